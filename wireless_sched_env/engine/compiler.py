@@ -1,0 +1,80 @@
+"""How kernels are compiled and cached.
+
+Kernels never allocate, so they run without Numba's reference counting, which would cost more than a slot does.
+"""
+
+from __future__ import annotations
+
+import hashlib
+import inspect
+import logging
+from collections.abc import Callable
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+import numba
+from numba.core import event
+
+_OPTIONS = {"nogil": True, "error_model": "numpy"}
+
+
+def inline(function: Callable[..., Any]) -> Any:
+    """A step of a kernel. It is inlined into its callers, and cached with them."""
+    options = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, "forceinline": True, "_nrt": False}
+    return numba.njit(**options, **_OPTIONS)(function)
+
+
+def kernel(function: Callable[..., Any], *, allocates: bool = False) -> Any:
+    """A compiled function that Python calls. It is cached on disk wherever a folder is writable."""
+    # Numba names a cache file after the function, and checks only that function's own file for edits.
+    # With a digest of all that it can inline in the name, an edit elsewhere leads to another file.
+    source = Path(inspect.getfile(function)).parent
+    function.__qualname__ += f"_{_digest(Path(__file__).parent)}{_digest(source)}"
+    dispatcher = numba.njit(_nrt=allocates, **_OPTIONS)(function)
+    try:
+        dispatcher.enable_caching()
+    except RuntimeError:
+        _say("no cache folder is writable, so each run compiles afresh. Set NUMBA_CACHE_DIR to one that is.")
+    _NOTICE.watched.add(dispatcher)
+    return dispatcher
+
+
+def uncached(function: Callable[..., Any]) -> Any:
+    """Compile a user's function, whose globals and helpers a cache could not follow."""
+    return numba.njit(**_OPTIONS)(getattr(function, "py_func", function))
+
+
+def bound(dispatcher: Any, *arguments: Any) -> Callable[..., Any]:
+    """The machine code for arguments like these, without the type checks of each call.
+
+    Those checks take longer than a step. The caller must go on passing exactly the same types.
+    """
+    return dispatcher.compile(tuple(numba.typeof(argument) for argument in arguments))
+
+
+@cache
+def _digest(folder: Path) -> str:
+    sources = b"".join(path.read_bytes() for path in sorted(folder.glob("*.py")))
+    return hashlib.sha256(sources).hexdigest()[:8]
+
+
+@cache
+def _say(message: str) -> None:
+    logging.getLogger("wireless_sched_env").warning("wireless-sched-env: %s", message)
+
+
+class _CompileNotice(event.Listener):
+    def __init__(self) -> None:
+        self.watched: set[Any] = set()
+
+    def on_start(self, started: Any) -> None:
+        if started.data["dispatcher"] in self.watched:
+            _say("compiling the simulator for this machine. It takes some seconds, the first time only.")
+
+    def on_end(self, ended: Any) -> None:
+        pass
+
+
+_NOTICE = _CompileNotice()
+event.register("numba:compile", _NOTICE)

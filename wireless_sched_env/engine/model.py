@@ -1,0 +1,117 @@
+"""Turning a scenario into the tables that kernels read."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ..checks import Floats, Ints
+from ..process_list import BERNOULLI, POISSON, ProcessList
+from ..processes import Chain, Pmf, Process, Replay, poisson_pmf
+from ..scenario import Scenario
+from . import records as r
+from .compiler import kernel
+from .records import Array, Model, Side
+from .streams import ONE
+
+LIGHT = 1 / 16
+"""A link whose chance of an arrival is below this is light. Changing it changes every trajectory."""
+
+
+def build_model(scenario: Scenario) -> Model:
+    arrivals, channels, tables = scenario.arrivals, scenario.channels, _Tables()
+    iid = np.array([isinstance(process._law(), Pmf) for process in arrivals.others] + [True, True])
+    light = (arrivals.p_positive < LIGHT) & iid[arrivals.codes] & (arrivals.joint is None)
+    hit = np.flatnonzero(light & (arrivals.means > 0))
+    hazards = -np.log1p(-arrivals.p_positive[hit])
+    points = poisson_pmf(hazards.sum())
+    points_law = tables.add(points)
+    sides = tables.side(arrivals, light), tables.side(channels, np.zeros_like(light))
+    buffers = np.zeros(0) if scenario.buffer is None else np.broadcast_to(scenario.buffer, scenario.n_links)
+    return Model(
+        scenario.n_links,
+        *sides,
+        laws=np.array(tables.laws, dtype=r.LAW),
+        atoms=np.concatenate(tables.atoms),
+        replayed=np.concatenate(tables.replayed, dtype=np.int32),
+        heavy=np.flatnonzero(~light),
+        bins=_alias_table(hit, hazards),
+        points_law=points_law,
+        most_points=int(points.values[-1]),
+        poisson=arrivals.codes == POISSON,
+        buffers=buffers.astype(np.int64),
+        statistics=np.array([arrivals.means, channels.means, 1 - channels.p_positive], dtype=np.float32),
+    )
+
+
+class _Tables:
+    """The laws, atoms and replayed values, as they are collected."""
+
+    def __init__(self) -> None:
+        self.laws: list[tuple[int, int, int]] = []
+        self.atoms: list[Array] = []
+        self.replayed: list[Array] = [np.zeros(0, np.int32)]
+        self._n_atoms = 0
+
+    def side(self, processes: ProcessList, light: Array) -> Side:
+        law = np.full(len(processes), r.COIN, dtype=np.int32)
+        if processes.joint:
+            outcomes, probabilities = processes.joint._table()
+            law[:] = [self.add(Pmf(column, probabilities), r.SHARED_TABLE) for column in outcomes.T]
+        else:
+            tabled = np.flatnonzero((processes.codes != BERNOULLI) & ~(light & (processes.codes == POISSON)))
+            if len(tabled):
+                _, first, index = np.unique(processes.classes[tabled], return_index=True, return_inverse=True)
+                law[tabled] = np.array([self._process(processes[i], light[i]) for i in tabled[first]])[index]
+        coin = np.rint(np.where(light, 1, np.minimum(processes.means, 1)) * ONE).astype(np.int64)
+        kinds = np.array([kind for kind, _, _ in self.laws] + [r.TABLE])[law]
+        return Side(law, coin, np.flatnonzero(kinds >= r.CHAIN), bool((law == r.COIN).all()))
+
+    def _process(self, process: Process, light: bool) -> int:
+        law = process._law()
+        if light and process.mean > 0:
+            assert isinstance(law, Pmf)
+            law = Pmf.of(law.values, law.probabilities * (law.values > 0))
+        return self.add(law)
+
+    def add(self, law: Pmf | Chain | Replay, kind: int = r.TABLE) -> int:
+        if isinstance(law, Replay):
+            self.laws.append((r.REPLAY, sum(map(len, self.replayed)), len(law.values)))
+            self.replayed.append(law.values)
+        elif isinstance(law, Chain):
+            start, states = len(self.laws), np.arange(len(law.stationary))
+            for pmf in [*law.emissions, *(Pmf.of(states, row) for row in [*law.transition, law.stationary])]:
+                self.add(pmf)
+            self.laws.append((r.CHAIN, start, len(states)))
+        else:
+            atoms = np.zeros(len(law.values), r.ATOM)
+            atoms["value"], atoms["edge"] = law.values, np.rint(np.cumsum(law.probabilities) * ONE)
+            atoms["edge"][-1] = ONE
+            self.laws.append((kind, self._n_atoms, len(atoms)))
+            self.atoms.append(atoms)
+            self._n_atoms += len(atoms)
+        return len(self.laws) - 1
+
+
+def _alias_table(links: Ints, weights: Floats) -> Array:
+    bins = np.zeros(len(links), r.BIN)
+    if len(links):
+        bins["own"] = bins["alias"] = links
+        bins["edge"] = weights / weights.mean()
+        _level(bins, np.flatnonzero(bins["edge"] < 1), np.flatnonzero(bins["edge"] >= 1))
+    return bins
+
+
+@kernel
+def _level(bins: Array, short: Array, tall: Array) -> None:
+    """Top up each short bin from a tall one. A tall bin that gives too much is the next to be topped up."""
+    donor = 0
+    for index in short:
+        taker = index
+        while donor < len(tall):
+            giver = bins[tall[donor]]
+            bins[taker].alias = giver.own
+            giver.edge -= 1 - bins[taker].edge
+            if giver.edge >= 1:
+                break
+            taker = tall[donor]
+            donor += 1

@@ -1,0 +1,113 @@
+"""Following single packets: first in, first out, with each one's delay."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from .compiler import inline
+from .records import EXACT_DELAY_BITS, THROUGHPUT_WINDOW, Array, Model, Record, State
+
+_FORGET = 1 - 1 / THROUGHPUT_WINDOW
+
+
+@inline
+def enqueue(state: State, row: int, link: int, count: int, slot: int) -> None:
+    """Note a new batch. Call it before the queue's length is raised."""
+    run, ledger, pool = state.runs[row], state.ledgers[row, link], state.pool[0]
+    index = pool.free
+    if index >= 0:
+        pool.free = state.batches[index].next
+    else:
+        index = pool.unused
+        pool.unused += 1
+    pool.in_use += 1
+    batch = state.batches[index]
+    batch.slot, batch.count = slot, count
+    if state.queues[row, link]:
+        state.batches[ledger.tail].next = index
+    else:
+        ledger.head, ledger.place = index, run.n_waiting
+        state.waiting[row, run.n_waiting] = link
+        run.n_waiting += 1
+    ledger.tail = index
+    ledger.stamps += count * slot
+
+
+@inline
+def dequeue(state: State, row: int, link: int, count: int) -> None:
+    """Send the `count` oldest packets. Call it after the queue's length is lowered."""
+    run, ledger, pool = state.runs[row], state.ledgers[row, link], state.pool[0]
+    ledger.served += count
+    if state.averaged:
+        ledger.throughput = throughput(ledger, run.slot + 1) + count / THROUGHPUT_WINDOW
+        ledger.throughput_slot = run.slot + 1
+    while count:
+        index = ledger.head
+        batch = state.batches[index]
+        sent, delay = min(count, batch.count), run.slot - batch.slot
+        state.delays[_delay_bin(delay)] += sent
+        ledger.delay_sum += sent * delay
+        ledger.stamps -= sent * batch.slot
+        count -= sent
+        batch.count -= sent
+        if not batch.count:
+            ledger.head, batch.next, pool.free = batch.next, pool.free, index
+            pool.in_use -= 1
+    if not state.queues[row, link]:
+        run.n_waiting -= 1
+        last = state.waiting[row, run.n_waiting]
+        state.waiting[row, ledger.place] = last
+        state.ledgers[row, last].place = ledger.place
+
+
+@inline
+def discard(state: State, row: int) -> None:
+    """Release every batch of a run, and clear its ledgers."""
+    pool = state.pool[0]
+    for link in range(state.ledgers.shape[1]):
+        ledger = state.ledgers[row, link]
+        left = state.queues[row, link]
+        while left:
+            index = ledger.head
+            batch = state.batches[index]
+            left -= batch.count
+            ledger.head, batch.next, pool.free = batch.next, pool.free, index
+            pool.in_use -= 1
+        ledger.served = ledger.delay_sum = ledger.stamps = ledger.throughput_slot = 0
+        ledger.throughput = 0.0
+
+
+@inline
+def has_room(model: Model, state: State, slots: int) -> bool:
+    """Whether the pool can take every batch that so many slots might bring."""
+    most = len(model.heavy) + model.most_points
+    return not state.tracked or state.pool[0].in_use + slots * most <= len(state.batches)
+
+
+@inline
+def head_of_line(state: State, row: int, link: int) -> int:
+    """The delay that the oldest packet would have if it left in this slot, or 0 for an empty queue."""
+    if not state.queues[row, link]:
+        return 0
+    return state.runs[row].slot - state.batches[state.ledgers[row, link].head].slot
+
+
+@inline
+def throughput(ledger: Record, slot: int) -> float:
+    """The moving average of packets sent a slot. It is stored only when the link is served."""
+    return ledger.throughput * _FORGET ** float(slot - ledger.throughput_slot)
+
+
+@inline
+def _delay_bin(delay: int) -> int:
+    shift = 0
+    while delay >> EXACT_DELAY_BITS:
+        delay >>= 1
+        shift += 1
+    return (shift << (EXACT_DELAY_BITS - 1)) + delay
+
+
+def longest_delay_in(bins: Array) -> Array:
+    """The longest delay that falls in each of these bins of the histogram."""
+    shift = np.maximum((bins >> (EXACT_DELAY_BITS - 1)) - 1, 0)
+    return ((bins - (shift << (EXACT_DELAY_BITS - 1)) + 1) << shift) - 1

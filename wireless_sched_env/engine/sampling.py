@@ -1,0 +1,66 @@
+"""Drawing arrivals and channels from a model's tables."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from .compiler import inline
+from .records import CHAIN, COIN, REPLAY, SHARED_TABLE, Array, Model, Record, Side
+from .streams import ONE, POINTS, draw
+
+
+@inline
+def look_up(model: Model, law: int, u: int) -> int:
+    """The inverse of a table's distribution function, by a bisection with no unpredictable branch."""
+    table = model.laws[np.uint64(law)]
+    at, size = table.start, table.size
+    while size > 1:
+        half = size >> 1
+        at += half * (model.atoms[np.uint64(at + half - 1)].edge <= u)
+        size -= half
+    return model.atoms[np.uint64(at)].value
+
+
+@inline
+def sample(model: Model, side: Side, phases: Array, row: int, key: np.uint64, slot: int, link: int) -> int:
+    """A link's arrivals or channel in this slot."""
+    first, at = slot * model.n_links, np.uint64(link)
+    if side.only_coins or side.law[at] == COIN:
+        return np.int64(draw(key, first + link) < side.coin[at])  # type: ignore[return-value]
+    table = np.int64(side.law[at])
+    law = model.laws[table]
+    if law.kind == REPLAY:
+        return np.int64(model.replayed[law.start + phases[row, at]])  # type: ignore[return-value]
+    if law.kind == CHAIN:
+        table = law.start + phases[row, at]
+    return look_up(model, table, draw(key, first if law.kind == SHARED_TABLE else first + link))
+
+
+@inline
+def move(model: Model, side: Side, phases: Array, row: int, key: np.uint64, slot: int) -> None:
+    """Bring chains and replays to `slot`. Slot 0 draws where they start."""
+    for link in side.moving:
+        law = model.laws[side.law[link]]
+        u, phase = draw(key, slot * model.n_links + link), phases[row, link]
+        if law.kind == CHAIN:
+            phases[row, link] = look_up(model, law.start + law.size + (phase if slot else law.size), u)
+        elif slot:
+            phases[row, link] = phase + 1 if phase + 1 < law.size else 0
+        else:
+            phases[row, link] = u % law.size
+
+
+@inline
+def count_points(model: Model, run: Record) -> int:
+    """How many points fall on the light links in this slot."""
+    return look_up(model, model.points_law, draw(run.keys[POINTS], run.slot * (model.most_points + 1)))
+
+
+@inline
+def place_point(model: Model, run: Record, point: int) -> int:
+    """The light link that a point of this slot falls on."""
+    u = draw(run.keys[POINTS], run.slot * (model.most_points + 1) + point + 1)
+    position = u * (len(model.bins) / ONE)
+    index = min(int(position), len(model.bins) - 1)
+    chosen = model.bins[np.uint64(index)]
+    return np.int64(chosen.own if position - index < chosen.edge else chosen.alias)  # type: ignore[return-value]
