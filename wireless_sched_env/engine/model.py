@@ -39,8 +39,13 @@ def build_model(scenario: Scenario) -> Model:
         most_points=int(points.values[-1]),
         poisson=arrivals.codes == POISSON,
         buffers=buffers.astype(np.int64),
-        statistics=np.array([arrivals.means, channels.means, 1 - channels.p_positive], dtype=np.float32),
+        statistics=link_statistics(scenario),
     )
+
+
+def link_statistics(s: Scenario) -> Array:
+    """The features that never change: a row for each of ARRIVAL_RATE, MEAN_RATE and P_OFF."""
+    return np.array([s.arrivals.means, s.channels.means, 1 - s.channels.p_positive], dtype=np.float32)
 
 
 class _Tables:

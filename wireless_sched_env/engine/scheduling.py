@@ -9,7 +9,8 @@ from __future__ import annotations
 
 import math
 import warnings
-from functools import cache
+from collections.abc import Callable
+from functools import partial
 from typing import Any, NamedTuple
 
 import numba
@@ -55,16 +56,13 @@ def scheduler(
     return Scheduler(parameters, codes, queue_blind, TIE_RULES.index(ties), guard, np.zeros(n_links, r.LINK), slot)
 
 
-def call(dispatcher: Any, rule: Any, *arguments: Any) -> Any:
-    """Call `run` or `decide`, with the rule typed by its signature and not by its identity."""
-    return _compiled(dispatcher, tuple(numba.typeof(argument) for argument in arguments))(rule, *arguments)
-
-
-@cache
-def _compiled(dispatcher: Any, types: tuple[Any, ...]) -> Any:
+def bound_to_rule(dispatcher: Any, rule: Any, *arguments: Any) -> Callable[..., int]:
+    """Like `compiler.bound`, for `run` or `decide`. The rule is typed by its signature and not by its identity."""
+    types = numba.types.FunctionType(RULE_SIGNATURE), *(numba.typeof(argument) for argument in arguments)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", NumbaExperimentalFeatureWarning)
-        return dispatcher.compile((numba.types.FunctionType(RULE_SIGNATURE), *types))
+        rule.compile(RULE_SIGNATURE)
+        return partial(dispatcher.compile(types), rule)
 
 
 @kernel
@@ -122,6 +120,8 @@ def decide(
         place = _choose(rule, how, how.links[:seen], keys[0], keys[1], time)
         if place == _NAN:
             return BAD_SCORE
+        if how.guard_slack != r.NO_GUARD:
+            place = _guarded(how, how.links[:seen], place, keys[0], time)
         actions[row] = 0
         if place != _NONE:
             actions[row] = last[row] = how.links[place].index

@@ -1,0 +1,114 @@
+"""What `evaluate` returns."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from wireless_sched_env import checks
+from wireless_sched_env.checks import Floats, Ints
+from wireless_sched_env.engine.packets import longest_delay_in
+from wireless_sched_env.text import figure, printable
+
+from .intervals import Interval, mean_interval
+from .plan import Plan
+from .tally import Tally
+from .verdict import UNSTABLE, Verdict
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Evaluation:
+    """A policy's steady state. Backlogs are in packets, delays in slots, and throughputs in packets a slot.
+
+    Where the verdict is "unstable", backlogs and delays are infinite. Where it is "undecided" because the run
+    had not settled, they are NaN. `run_backlog` is the plain average of the run in any case.
+    """
+
+    policy: str
+    verdict: str
+    reason: str
+    backlog: float
+    backlog_interval: Interval  # 95%
+    delay: float
+    throughput: float
+    drop_rate: float  # the share of arrivals that found a full buffer
+    override_rate: float  # the share of slots in which the guard replaced the action
+    run_backlog: float
+    replications: tuple[float, ...]  # the mean backlog of each
+    link_backlogs: Floats
+    link_delays: Floats  # NaN for a link that sent nothing
+    link_throughputs: Floats
+    slots: int  # measured, in all replications together
+    warm_up: int  # left out at the start of each replication
+    seed: int
+    guard_slack: float | None
+    _delays: tuple[Ints, Ints] = field(repr=False)  # each delay that was seen, and how many packets had it
+
+    @classmethod
+    def _of(cls, name: str, plan: Plan, tally: Tally, verdict: Verdict, seed: int, slack: float | None) -> Evaluation:
+        def steady(value: Any) -> Any:
+            return value if verdict.settled else value * 0 + (math.inf if verdict.word == UNSTABLE else math.nan)
+
+        low, high = mean_interval(tally.backlogs)
+        served, bins = int(tally.served.sum()), np.flatnonzero(tally.delays)
+        with np.errstate(invalid="ignore"):
+            link_delays = tally.delay_sums / tally.served
+        # Which links diverge is not settled, so their figures are unknown rather than infinite.
+        by_link = 1.0 if verdict.settled else math.nan
+        return cls(
+            policy=name,
+            verdict=verdict.word,
+            reason=verdict.reason,
+            backlog=steady(float(np.mean(tally.backlogs))),
+            backlog_interval=(steady(max(low, 0.0)), steady(high)),
+            delay=float(tally.delay_sums.sum() / served) if served and verdict.settled else steady(0.0) or math.nan,
+            throughput=served / plan.slots,
+            drop_rate=tally.dropped / max(tally.arrived, 1),
+            override_rate=tally.overridden / plan.slots,
+            run_backlog=float(np.mean(tally.backlogs)),
+            replications=tuple(tally.backlogs),
+            link_backlogs=checks.frozen(tally.link_backlogs * by_link),
+            link_delays=checks.frozen(link_delays * by_link),
+            link_throughputs=checks.frozen(tally.served / plan.slots),
+            slots=plan.slots,
+            warm_up=plan.warm_up,
+            seed=seed,
+            guard_slack=slack,
+            _delays=(longest_delay_in(bins), tally.delays[bins]),
+        )
+
+    def delay_quantile(self, q: float) -> float:
+        """The least delay that a share `q` of the packets do not exceed. Above 4,095 it is good to 0.05%."""
+        q, (delays, packets) = checks.number("q", q, 0, 1), self._delays
+        if not math.isfinite(self.delay):
+            return self.delay
+        return float(delays[np.searchsorted(np.cumsum(packets), q * packets.sum() * (1 - 1e-15))])
+
+    def delay_tail(self) -> tuple[Ints, Floats]:
+        """Delays d, and the share of packets whose delay is at least d. Both are empty without a steady state."""
+        delays, packets = (part if math.isfinite(self.delay) else part[:0] for part in self._delays)
+        return delays.copy(), np.cumsum(packets[::-1])[::-1] / packets.sum()
+
+    @property
+    def fairness(self) -> float:
+        """Jain's index of the links' mean delays: 1 where all are equal, and 1/N where one link has all the delay."""
+        delays = self.link_delays[np.isfinite(self.link_delays)]
+        return float(delays.mean() ** 2 / (delays**2).mean()) if len(delays) else math.nan
+
+    def to_dict(self) -> dict[str, Any]:
+        """Every figure, as plain Python values."""
+        public = {key: value for key, value in vars(self).items() if not key.startswith("_")}
+        plain = {key: np.asarray(value).tolist() if np.ndim(value) else value for key, value in public.items()}
+        quantiles = {f"delay_p{percent}": self.delay_quantile(percent / 100) for percent in (50, 95, 99)}
+        return plain | quantiles | {"fairness": self.fairness}
+
+    def __repr__(self) -> str:
+        head = f"{printable(self.policy)}: {self.verdict}"
+        if not math.isfinite(self.backlog):
+            return f"<{head}. {self.reason}>"
+        low, high = map(figure, self.backlog_interval)
+        drops = f", {self.drop_rate:.3%} dropped" if self.drop_rate else ""
+        return f"<{head}, backlog {figure(self.backlog)} ({low} to {high}), delay {figure(self.delay)}{drops}>"

@@ -1,0 +1,108 @@
+"""From whatever a user calls a policy to the policy itself."""
+
+from __future__ import annotations
+
+import inspect
+import os
+from collections.abc import Callable, Iterable, Mapping
+from functools import cache
+from importlib.metadata import EntryPoint, entry_points
+from pathlib import Path
+from typing import Any
+
+from wireless_sched_env import checks
+
+from .rules.base import BASELINES
+
+POLICY_GROUP = "wireless_sched.policies"
+AGENT_GROUP = "wireless_sched.agents"
+
+
+def policy_names() -> list[str]:
+    """The baselines, then the policies that installed packages offer."""
+    return [*BASELINES, *(name for name in _offered(POLICY_GROUP) if name not in BASELINES)]
+
+
+def factory(name: str) -> Callable[..., Any]:
+    name = checks.choice("policy", name, policy_names())
+    return BASELINES[name] if name in BASELINES else _offered(POLICY_GROUP)[name].load()
+
+
+def from_agents(function: str) -> Callable[..., Any]:
+    """`load` or `train` of the layer above, which this one may not import."""
+    if function not in _offered(AGENT_GROUP):
+        raise ImportError("wireless-sched-env is on the path but not installed. Run `pip install .` in its folder.")
+    return _offered(AGENT_GROUP)[function].load()
+
+
+def resolve(policy: Any) -> Any:
+    """An object with `predict`, or a function, from a name, a path, a class, or one of those two."""
+    if isinstance(policy, str):
+        name, _, settings = policy.partition(":")
+        if name.lower() in map(str.lower, policy_names()) or not _could_be_path(policy):
+            return _built(name, settings)
+    if isinstance(policy, str | os.PathLike):
+        return from_agents("load")(policy)
+    if inspect.isclass(policy):
+        policy = policy()
+    if not (hasattr(policy, "predict") or callable(policy)):
+        raise ValueError(
+            "a policy must be a name, a saved agent's path, an object with `predict`, or a function from a batch "
+            f"of observations to actions, got {checks.shown(policy)}."
+        )
+    return policy
+
+
+def label(given: Any, policy: Any) -> str:
+    """What reports call a policy that was `given` and has been resolved."""
+    if isinstance(given, str | os.PathLike):
+        return next((name for name in policy_names() if name.lower() == str(given).lower()), str(given))
+    name = getattr(policy, "name", None)
+    return name if isinstance(name, str) else getattr(policy, "__name__", type(policy).__name__)
+
+
+def labelled(policies: Iterable[Any] | Mapping[str, Any]) -> dict[str, Any]:
+    """Resolved policies by their labels. A label that repeats gets a number."""
+    if isinstance(policies, Mapping):
+        return {str(name): resolve(policy) for name, policy in policies.items()}
+    if isinstance(policies, str) or not isinstance(policies, Iterable):
+        raise ValueError(f"policies must be a list, or a dict from labels to policies, got {checks.shown(policies)}.")
+    found: dict[str, Any] = {}
+    for given in policies:
+        policy = resolve(given)
+        name = first = label(given, policy)
+        copy = 1
+        while name in found:
+            copy += 1
+            name = f"{first} ({copy})"
+        found[name] = policy
+    return found
+
+
+def parsed(text: str) -> int | float | str:
+    """A value typed on a command line."""
+    for kind in (int, float):
+        try:
+            return kind(text)
+        except ValueError:
+            continue
+    return text
+
+
+def _could_be_path(text: str) -> bool:
+    return "/" in text or os.sep in text or text.lower().endswith(".zip") or (bool(text) and Path(text).exists())
+
+
+def _built(name: str, settings: str) -> Any:
+    """The policy of a text such as "max-weight-alpha:alpha=2,ties=first"."""
+    build = factory(name)
+    pairs = [setting.partition("=") for setting in settings.split(",") if setting]
+    options = {key.strip(): parsed(value.strip()) for key, _, value in pairs}
+    if options:
+        checks.keywords(name, options, [key for key in inspect.signature(build).parameters if key != "env"])
+    return build(**options)
+
+
+@cache
+def _offered(group: str) -> dict[str, EntryPoint]:
+    return {point.name: point for point in entry_points(group=group)}

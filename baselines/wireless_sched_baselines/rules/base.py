@@ -1,0 +1,29 @@
+"""What the shipped baselines share: a kernel as a class attribute, and a place in the list of names."""
+
+from __future__ import annotations
+
+from typing import Any, ClassVar
+
+from wireless_sched_env import Scenario
+
+from ..policy import CompiledPolicy
+
+BASELINES: dict[str, type[CompiledPolicy]] = {}
+
+
+class Baseline(CompiledPolicy):
+    """`class Rule(Baseline, name="rule", scores=kernel)` is all that a new baseline needs."""
+
+    _scores: ClassVar[tuple[Any]]  # In a tuple, as a kernel would bind like a method.
+    _throughput_optimal: ClassVar[bool]
+
+    def __init_subclass__(cls, name: str | None = None, scores: Any = None, throughput_optimal: bool = False) -> None:
+        if name is not None:
+            cls.name, cls._scores, cls._throughput_optimal = name, (scores,), throughput_optimal
+            BASELINES[name] = cls
+
+    def _rule(self) -> Any:
+        return self._scores[0]
+
+    def _proven_stable(self, scenario: Scenario) -> bool:
+        return self._throughput_optimal

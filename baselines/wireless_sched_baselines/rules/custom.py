@@ -1,0 +1,76 @@
+"""Compiling a user's own index rule."""
+
+from __future__ import annotations
+
+import inspect
+from collections.abc import Callable
+from functools import cache
+from types import CodeType
+from typing import Any
+
+from numba.core.errors import NumbaError
+from numba.extending import is_jitted
+
+from wireless_sched_env import checks
+from wireless_sched_env.engine.compiler import uncached
+from wireless_sched_env.engine.records import FEATURES, LINK, Array, Record
+from wireless_sched_env.engine.scheduling import RULE_SIGNATURE
+
+from ..policy import CompiledPolicy
+
+
+def index_rule(score: Callable[[Any], float]) -> type[CompiledPolicy]:
+    """Turn `score(link)` into a policy class like `MaxWeight`, which serves the link with the highest score.
+
+    `link` has `index`, `queue`, `rate`, `head_of_line`, `throughput`, `arrival_rate`, `mean_rate` and `p_off`.
+    The function is asked only about links with packets and a rate above 0. Numba compiles it, so it may use
+    numbers, `math`, NumPy and constants, and call functions under `numba.njit`.
+    """
+    function = getattr(score, "py_func", score)
+    if not inspect.isfunction(function) or len(inspect.signature(function).parameters) != 1:
+        raise ValueError(f"index_rule needs a function of one link, got {checks.shown(score)}.")
+
+    class IndexRule(CompiledPolicy):
+        name = function.__name__
+        features = _features_read(function)
+
+        def _rule(self) -> Any:
+            return _compiled(function)
+
+    IndexRule.__name__, IndexRule.__doc__ = function.__name__, function.__doc__
+    return IndexRule
+
+
+@cache
+def _compiled(function: Callable[[Any], float]) -> Any:
+    score = uncached(function)
+
+    def scores(links: Array, slot: Record, parameters: Array) -> None:
+        for link in links:
+            if link.rate:
+                link.score = score(link)
+
+    rule = uncached(scores)
+    try:
+        rule.compile(RULE_SIGNATURE)
+    except NumbaError as error:
+        fields = ", ".join(name for name in LINK.names or () if name != "score")
+        raise ValueError(
+            f"Numba cannot compile the rule {function.__name__!r}. It must return a number, and a link has: {fields}."
+        ) from error
+    return rule
+
+
+def _features_read(function: Any) -> tuple[str, ...]:
+    """The features that the function's code names. If it can reach a compiled helper, all of them."""
+    words = _words(function.__code__)
+    closed = inspect.getclosurevars(function).nonlocals.values()
+    reached = [*closed, *(function.__globals__.get(word) for word in words)]
+    reached += [vars(module).get(word) for module in reached if inspect.ismodule(module) for word in words]
+    hidden = any(is_jitted(value) or inspect.isfunction(value) for value in reached)
+    return tuple(name for name in FEATURES if hidden or name in words)
+
+
+def _words(code: CodeType) -> set[str]:
+    inner = [_words(constant) for constant in code.co_consts if isinstance(constant, CodeType)]
+    return set(code.co_names).union([text for text in code.co_consts if isinstance(text, str)], *inner)

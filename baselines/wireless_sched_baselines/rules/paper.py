@@ -1,0 +1,109 @@
+"""The policies of Neely's paper."""
+
+from __future__ import annotations
+
+import heapq
+from typing import Any
+
+import numpy as np
+
+from wireless_sched_env import Scenario, checks
+from wireless_sched_env.bounds.ceilings import groups_needed
+from wireless_sched_env.bounds.hypotheses import has_on_off_channels
+from wireless_sched_env.checks import Floats
+from wireless_sched_env.engine.compiler import kernel
+from wireless_sched_env.engine.records import Array, Record
+
+from .base import Baseline
+
+
+@kernel
+def _lcq(links: Array, slot: Record, parameters: Array) -> None:
+    for link in links:
+        link.score = link.queue
+
+
+class LCQ(Baseline, name="lcq", scores=_lcq):
+    """The longest connected queue. On ON/OFF channels this is max-weight."""
+
+    def _proven_stable(self, scenario: Scenario) -> bool:
+        return has_on_off_channels(scenario)
+
+
+@kernel
+def _max_weight(links: Array, slot: Record, parameters: Array) -> None:
+    for link in links:
+        link.score = link.queue * link.rate
+
+
+class MaxWeight(Baseline, name="max-weight", scores=_max_weight, throughput_optimal=True):
+    """The largest Q x S."""
+
+
+@kernel
+def _modified_max_weight(links: Array, slot: Record, parameters: Array) -> None:
+    for link in links:
+        link.score = link.queue * min(link.queue, link.rate)
+
+
+class ModifiedMaxWeight(Baseline, name="modified-max-weight", scores=_modified_max_weight, throughput_optimal=True):
+    """The largest Q x min(Q, S)."""
+
+
+@kernel
+def _largest_group(links: Array, slot: Record, parameters: Array) -> None:
+    group_of, backlogs = parameters[: slot.n_links], parameters[slot.n_links :]
+    for link in links:
+        backlogs[int(group_of[link.index])] = 0
+    for link in links:
+        backlogs[int(group_of[link.index])] += link.queue
+    for link in links:
+        link.score = backlogs[int(group_of[link.index])]
+
+
+class LargestConnectedGroup(Baseline, name="lcg", scores=_largest_group):
+    """A link of the group with the largest backlog, out of K groups of balanced traffic.
+
+    `k` is by default Theorem 3's K, or N where that is larger or there is overload.
+    """
+
+    def __init__(self, env: Any = None, *, k: int | None = None, ties: str = "random", seed: int = 0) -> None:
+        super().__init__(env, ties=ties, seed=seed)
+        self.k = None if k is None else checks.integer("k", k, 1)
+
+    def _parameters(self, scenario: Scenario | None, n_links: int) -> Floats:
+        s, k = self._needed(scenario), self.k
+        if k is None and 0 < s.load < 1:
+            k = groups_needed(s.channels.p_positive[s.arrival_rates > 0].min(), s.load)
+        k = min(k or n_links, n_links)
+        groups, group_of = [(0.0, group) for group in range(k)], np.zeros(n_links)
+        for link in np.argsort(-s.arrival_rates, kind="stable").tolist():
+            traffic, lightest = groups[0]
+            group_of[link] = lightest
+            heapq.heapreplace(groups, (traffic + s.arrival_rates[link], lightest))
+        return np.concatenate([group_of, np.zeros(k)])
+
+
+@kernel
+def _weight_mixture(links: Array, slot: Record, parameters: Array) -> None:
+    # Each row holds its cumulative probability, then a weight for each link.
+    row, width = 0, 1 + slot.n_links
+    while row + width < len(parameters) and parameters[row] <= slot.uniform:
+        row += width
+    for link in links:
+        link.score = parameters[row + 1 + link.index] * link.rate
+
+
+class StationaryRandomized(Baseline, name="randomized", scores=_weight_mixture, throughput_optimal=True):
+    """Theorem 1's policy, which knows the arrival rates and never looks at a queue."""
+
+    queue_blind = True
+
+    def __init__(self, env: Any = None, *, seed: int = 0) -> None:
+        super().__init__(env, seed=seed)
+
+    def _parameters(self, scenario: Scenario | None, n_links: int) -> Floats:
+        s = self._needed(scenario)
+        # The policy depends only on the mix of the rates, so overload gets that of the region's boundary.
+        mixture = s.capacity_region.randomized_policy(s.arrival_rates / s.load if 1 < s.load < np.inf else None)
+        return np.column_stack([np.cumsum(mixture.probabilities), mixture.weights]).ravel()

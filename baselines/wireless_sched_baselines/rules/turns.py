@@ -1,0 +1,45 @@
+"""Round robin and random choice. The blind forms see channels but not queues, and so may waste a slot."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from wireless_sched_env.engine.compiler import kernel
+from wireless_sched_env.engine.records import Array, Record
+
+from .base import Baseline
+
+
+@kernel
+def _next_in_turn(links: Array, slot: Record, parameters: Array) -> None:
+    for link in links:
+        link.score = -link.index if link.index > slot.last_link else -link.index - slot.n_links
+
+
+@kernel
+def _all_equal(links: Array, slot: Record, parameters: Array) -> None:
+    for link in links:
+        link.score = 0
+
+
+class RoundRobin(Baseline, name="round-robin", scores=_next_in_turn):
+    """The next link in turn that is connected and has a packet."""
+
+
+class BlindRoundRobin(RoundRobin, name="blind-round-robin", scores=_next_in_turn):
+    """The next link in turn that is connected."""
+
+    queue_blind = True
+
+
+class Random(Baseline, name="random", scores=_all_equal):
+    """Any link that is connected and has a packet, uniformly."""
+
+    def __init__(self, env: Any = None, *, seed: int = 0) -> None:
+        super().__init__(env, seed=seed)
+
+
+class BlindRandom(Random, name="blind-random", scores=_all_equal):
+    """Any connected link, uniformly."""
+
+    queue_blind = True
