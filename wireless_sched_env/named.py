@@ -13,9 +13,11 @@ from numpy.typing import ArrayLike
 from . import checks
 from .capacity import CapacityRegion
 from .checks import Floats
+from .fading import Rayleigh
 from .process_list import MAX_LINKS, ProcessList
 from .processes import Categorical, Markov, Process, rounded_at_random
 from .scenario import Scenario
+from .scenario_file import read_scenario
 
 ScenarioLike: TypeAlias = "Scenario | str | os.PathLike[str] | Mapping[str, Any]"
 Links = tuple[Sequence[Process], Sequence[Process]]
@@ -35,8 +37,6 @@ def get_scenario(scenario: ScenarioLike, /, **options: Any) -> Scenario:
         buffer = given.pop("buffer", None)
         return Scenario(*NAMED[name](**given), buffer=buffer, name=name)
     if isinstance(scenario, str | os.PathLike):
-        from .scenario_file import read_scenario
-
         scenario = read_scenario(scenario)
     elif isinstance(scenario, Mapping):
         scenario = Scenario.from_dict(scenario)
@@ -164,3 +164,11 @@ def _bursty(n_links: int = 8, load: float = 0.8) -> Links:
     # Bursts last 10 slots and pauses 40, so a burst runs at five times the mean rate.
     burst = rounded_at_random(5 * _rates(np.ones(n), channels, load)[0])
     return [Markov.gilbert_elliott(to_bad=0.1, to_good=0.025, good=burst)] * n, channels
+
+
+@_named("Fading")
+def _fading(n_links: int = 8, load: float = 0.8) -> Links:
+    """Rayleigh fading at 20, 15, 10 and 5 dB in turn, with traffic in proportion to each link's mean rate."""
+    tiers = [Rayleigh(snr_db, doppler_hz=30) for snr_db in (20, 15, 10, 5)]
+    channels = ProcessList.of("channels", [tiers[link % len(tiers)] for link in range(_size(n_links))])
+    return _links(channels.means, channels, load)

@@ -35,6 +35,11 @@ class Pmf(NamedTuple):
         mass = np.bincount(index, weights=weights)
         return cls(distinct[mass > 0], mass[mass > 0] / mass.sum())
 
+    @classmethod
+    def mixture(cls, shares: Floats, parts: Sequence[Pmf]) -> Pmf:
+        weights = [share * part.probabilities for share, part in zip(shares, parts, strict=True)]
+        return cls.of(np.concatenate([part.values for part in parts]), np.concatenate(weights))
+
 
 class Chain(NamedTuple):
     """A Markov chain that starts in its stationary law, and emits from one pmf in each state."""
@@ -272,8 +277,7 @@ class Markov(Process):
 
     def _marginal(self) -> Pmf:
         _, shares, emissions = self._law()
-        weights = [share * pmf.probabilities for share, pmf in zip(shares, emissions, strict=True)]
-        return Pmf.of(np.concatenate([pmf.values for pmf in emissions]), np.concatenate(weights))
+        return Pmf.mixture(shares, emissions)
 
     def _scaled(self, factor: float) -> Markov:
         values = [rounded_at_random(v * factor) if isinstance(v, int) else v._scaled(factor) for v in self.values]

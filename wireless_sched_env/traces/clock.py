@@ -1,0 +1,101 @@
+"""Dates and times of day, as seconds."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Sequence
+from contextlib import suppress
+from datetime import datetime
+
+import numpy as np
+
+from ..checks import Floats, shown
+
+_DAY = 86_400
+_STAMP = re.compile(
+    r"(?:(?P<day>.*?\w)(?:[T_-]|,?\s+))??"
+    r"(?P<hour>\d{1,2})(?P<mark>[:.-])(?P<minute>[0-5]\d)(?P=mark)(?P<second>[0-5]\d(?:[.,]\d+)?)"
+    r"\s*(?:(?P<half>[AP])\.?M\.?)?\s*(?:Z|UTC|GMT)?(?:(?P<sign>[-+])(?P<zone>\d\d):?(?P<zone_minutes>\d\d)?)?",
+    re.I,
+)
+_LOOKS_DATED = re.compile(
+    r"\d:\d\d|\d{1,4}([-./])\w{1,9}\1\d{2,4}(?![\d.,])|\d{4}\.\d\d\.\d\d|\d+ [a-z]{3,9} \d{4}", re.I
+)
+_ORDERS = [
+    order.replace("%Y", year).replace("%m", month)
+    for order in ("%Y %m %d", "%d %m %Y", "%m %d %Y")
+    for year in ("%Y", "%y")
+    for month in ("%m", "%b", "%B")
+] + ["%Y%m%d"]
+
+
+def looks_dated(cell: str) -> bool:
+    return len(cell) < 60 and bool(_LOOKS_DATED.search(cell))
+
+
+class Clock:
+    """Reads one column of timestamps. Which number is the day is settled only once all of them are known."""
+
+    def __init__(self) -> None:
+        self._days: dict[str, int] = {}
+        self._first_lines: list[int] = []
+        self._day_of_row: list[int] = []
+
+    def read(self, cells: Sequence[str], lines: Sequence[int]) -> Floats:
+        """Seconds since each row's own midnight."""
+        return np.array([self._seconds(cell.strip(), line) for cell, line in zip(cells, lines, strict=True)])
+
+    def _seconds(self, cell: str, line: int) -> float:
+        stamp = _STAMP.fullmatch(cell) if len(cell) < 60 else None
+        # With no date before it, 21.11.19 is a date itself.
+        if not stamp or int(stamp["hour"]) > 23 or not (stamp["day"] or stamp["mark"] == ":"):
+            raise ValueError(
+                f"line {line}: expected a time with its seconds, such as 2019-11-21 10:20:17, got {shown(cell)}. "
+                "A spreadsheet drops the seconds unless the cell's format shows them."
+            )
+        day = self._days.setdefault(stamp["day"] or "", len(self._days))
+        if day == len(self._first_lines):
+            self._first_lines.append(line)
+        self._day_of_row.append(day)
+        hour = int(stamp["hour"])
+        if stamp["half"]:
+            hour = hour % 12 + 12 * (stamp["half"].upper() == "P")
+        minutes = 60 * hour + int(stamp["minute"])
+        if stamp["sign"]:
+            minutes -= int(stamp["sign"] + "1") * (60 * int(stamp["zone"]) + int(stamp["zone_minutes"] or 0))
+        return 60 * minutes + float(stamp["second"].replace(",", "."))
+
+    def with_days(self, seconds: Floats) -> Floats:
+        """All that `read` gave, as seconds since the first midnight."""
+        if list(self._days) == [""]:
+            return np.unwrap(seconds, period=_DAY, discont=_DAY - 3600)
+        return seconds + _DAY * np.array(self._day_numbers())[self._day_of_row]
+
+    def _day_numbers(self) -> tuple[int, ...]:
+        if len(self._days) == 1:
+            return (0,)
+        readings: dict[str, list[int]] = {order: [] for order in _ORDERS}
+        for day, line in zip(self._days, self._first_lines, strict=True):
+            dates = _dates(day)
+            readings = {order: [*days, dates[order]] for order, days in readings.items() if order in dates}
+            if not readings:
+                raise ValueError(f"line {line}: cannot read {shown(day)} as a date like the others. Use 2019-11-21.")
+        elapsed = {tuple(day - days[0] for day in days) for days in readings.values()}
+        if len(elapsed) > 1:  # A log that runs past midnight moves on by a day, and not by a month.
+            elapsed = {days for days in elapsed if days == tuple(range(len(days)))}
+        if len(elapsed) != 1:
+            raise ValueError(
+                f"line {self._first_lines[1]}: in {shown(list(self._days)[1])} the day or the month could come first. "
+                "Write dates as 2019-11-21."
+            )
+        return elapsed.pop()
+
+
+def _dates(day: str) -> dict[str, int]:
+    """The day's number under each order of its fields that fits."""
+    fields = re.sub(r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]* ", "", " ".join(re.findall(r"[^\W_]+", day.lower())))
+    dates = {}
+    for order in _ORDERS:
+        with suppress(ValueError):
+            dates[order] = datetime.strptime(fields, order).toordinal()
+    return dates

@@ -1,0 +1,138 @@
+"""Where a text table starts, what separates its cells, and what its columns are called."""
+
+from __future__ import annotations
+
+import csv
+import re
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from itertools import islice
+from typing import NamedTuple
+
+from . import names
+from .clock import looks_dated
+from .numerals import MISSING, NUMERAL, is_number
+
+SPACES = " "
+ONE_COLUMN = "\x1f"
+"""A separator that no line holds."""
+
+_HEAD_LINES = 200
+_SAMPLE_ROWS = 2_000
+_BLANK = re.compile(r"[\s,;|\"\x1a]*")
+_SPACED_NUMBERS = re.compile(rf"{NUMERAL}(?<!,)( +{NUMERAL}(?<!,))+")
+
+
+class Row(NamedTuple):
+    line: int
+    cells: list[str]
+
+
+@dataclass(frozen=True)
+class Layout:
+    """`header` is None where there is none. `sample` holds the first rows of data, and `titles` the lines above."""
+
+    separator: str
+    header: list[str] | None
+    sample: list[Row]
+    titles: dict[int, str]
+
+    @property
+    def filled(self) -> list[int]:
+        """The columns that hold anything."""
+        if self.header:
+            return [index for index, name in enumerate(self.header) if name]
+        first = self.sample[0].cells
+        return [index for index in range(len(first)) if any(self.cells(index)[:2])]
+
+    def cells(self, index: int) -> list[str]:
+        return [cells[index] if index < len(cells) else "" for _, cells in self.sample]
+
+
+def split(text: str, separator: str, line: int) -> list[str]:
+    if separator == SPACES and '"' not in text:
+        return text.split()
+    if separator == "\t" and "\t" not in text and _SPACED_NUMBERS.fullmatch(text.strip()):
+        return text.split()
+    if '"' not in text:
+        return text.split(separator)
+    try:
+        return next(csv.reader([text.strip(" ")], delimiter=separator, skipinitialspace=True))
+    except csv.Error as error:
+        raise ValueError(f"line {line}: {error}.") from None
+
+
+def numbered(lines: Sequence[str], first: int, comments: bool = False) -> Iterator[tuple[int, str]]:
+    """The lines that hold something, with their numbers."""
+    for line, text in enumerate(lines, first):
+        if not _BLANK.fullmatch(text) and (comments or not _is_comment(text)):
+            yield line, text
+
+
+def _is_comment(text: str) -> bool:
+    return text.lstrip().startswith("#") and not text.lstrip().upper().startswith("#N/A")
+
+
+def find_layout(lines: Sequence[str]) -> Layout:
+    head = dict(islice(numbered(lines, 1, comments=True), _HEAD_LINES))
+    if not head:
+        raise ValueError("line 1: the file is empty.")
+    separator = _separator([text for text in head.values() if not _is_comment(text)])
+    rows = [_row(line, text.lstrip("# ") if _is_comment(text) else text, separator) for line, text in head.items()]
+    data = [row for row in rows if not _is_comment(head[row.line]) and any(map(_is_datum, row.cells))]
+    if not data:
+        raise ValueError(f"line {rows[-1].line}: found no row of numbers up to here. Is this a trace?")
+    width = Counter(len(row.cells) for row in reversed(data)).most_common(1)[0][0]
+    several = sum(map(bool, data[-1].cells)) > 1
+    plain = [row for row in data if all(_is_datum(cell) or cell.lower() in MISSING for cell in row.cells)]
+    # A lone date or number above a wide table is a title.
+    first_full = next((row.line for row in plain if sum(map(bool, row.cells)) > several), data[-1].line)
+    header = _header([row for row in rows if row.line < first_full], width, several, separator)
+    start = header.line + 1 if header else (plain or data)[0].line
+    sample = [_row(*found, separator) for found in islice(numbered(lines[start - 1 :], start), _SAMPLE_ROWS)]
+    titles = {line: text for line, text in head.items() if line < (header.line if header else start)}
+    return Layout(separator, header.cells if header else None, sample, titles)
+
+
+def _row(line: int, text: str, separator: str) -> Row:
+    return Row(line, [cell.strip() for cell in split(text, separator, line)])
+
+
+def _is_datum(cell: str) -> bool:
+    return is_number(cell) or (looks_dated(cell) and (cell[0].isdigit() or cell[-1].isdigit()))
+
+
+def _separator(lines: list[str]) -> str:
+    votes = Counter(_separator_of(text) for text in reversed(lines) if re.search(r"\d", text))
+    # One name above lines such as 1,5: the comma is a decimal mark.
+    numbers = [is_number(text.strip()) for text in lines]
+    above = lines[numbers.index(True) - 1] if True in numbers[1:] and not numbers[0] else ","
+    if "," not in above and names.is_value(above) and not any(map(names.is_time, above.split())):
+        return ONE_COLUMN
+    return votes.most_common(1)[0][0] if votes else ONE_COLUMN
+
+
+def _separator_of(text: str) -> str:
+    bare = re.sub(r'"[^"]*"', "0", text).strip()
+    for separator in ";|\t":
+        if separator in bare:
+            return separator
+    if "," in bare and not _SPACED_NUMBERS.fullmatch(bare):
+        return ","
+    return SPACES if " " in bare else ONE_COLUMN
+
+
+def _header(rows: list[Row], width: int, several: bool, separator: str) -> Row | None:
+    """Of the rows above the data that hold only names, the one with the most names that we know."""
+
+    def known(row: Row) -> int:
+        return sum(names.is_time(name) or names.is_value(name) for name in row.cells)
+
+    def fits(row: Row) -> bool:
+        filled = [cell for cell in row.cells if cell.lower() not in MISSING]
+        if separator == SPACES and (len(filled) != width or not known(row)):
+            return False
+        return len(filled) > several and not any(map(_is_datum, filled))
+
+    return max(filter(fits, rows), key=lambda row: (known(row), row.line), default=None)

@@ -1,0 +1,81 @@
+"""Units of rate and time, and how column names spell them."""
+
+from __future__ import annotations
+
+import re
+from typing import Any
+
+from .. import checks
+
+BITS_PER_SECOND = {
+    "bit/s": 1.0,
+    "kbit/s": 1e3,
+    "Mbit/s": 1e6,
+    "Gbit/s": 1e9,
+    "byte/s": 8.0,
+    "kbyte/s": 8e3,
+    "Mbyte/s": 8e6,
+    "Gbyte/s": 8e9,
+}
+AMOUNTS = ("packets", "bytes")
+"""These count what passed during a row. The others are rates."""
+
+UNITS = (*BITS_PER_SECOND, "packets/s", *AMOUNTS, "cqi")
+MILLISECONDS = {"s": 1e3, "ms": 1.0, "us": 1e-3, "ns": 1e-6}
+
+_RATE = re.compile(
+    r"(?<![a-z])([kmg]?)(bit|byte|b|packet|pkt|p)s?(ps|[ _]?(?:/|per)[ _]?s(?:ec|econd)?)(?![a-z])", re.I
+)
+_TIME_WORDS = {
+    "s": {"s", "sec", "secs", "second", "seconds"},
+    "ms": {"ms", "msec", "millis", "millisecond", "milliseconds"},
+    "us": {"us", "\u00b5s", "\u03bcs", "usec", "microsecond", "microseconds"},
+    "ns": {"ns", "nanosecond", "nanoseconds"},
+}
+_AMOUNT_NAME = re.compile(r"((n|num|rx|tx) )?(packets|pkts|bytes)( (sent|received|(per |a )?slot))?")
+
+
+def words(name: str) -> list[str]:
+    """The words of a column's name, in lower case: `rxRate_kbps` has three."""
+    return re.findall(r"(?:[^\W\d_]|\ufffd)+", re.sub(r"(?<=[a-z]{2})(?=[A-Z])", " ", name).lower())
+
+
+def of_values(name: str) -> str | None:
+    """The unit that a column's name gives beyond doubt."""
+    if "cqi" in words(name):
+        return "cqi"
+    if amount := _AMOUNT_NAME.fullmatch(" ".join(words(name))):
+        return "bytes" if amount[3] == "bytes" else "packets"
+    if not (rate := _rate_in(name)):
+        return None
+    prefix, what, per = rate[1].upper().replace("K", "k"), rate[2].lower(), rate[3]
+    if what in ("packet", "pkt", "p"):
+        return None if prefix else "packets/s"
+    if what == "b":
+        # Only letter case tells bits from bytes here, and a header may have had its case changed.
+        if per.lower() == "ps":
+            return None if rate[2] + per == "Bps" else f"{prefix}bit/s"
+        if rate[1] in ("m", "g") or not per.islower():
+            return None
+        what = "bit" if rate[2] == "b" else "byte"
+    return f"{prefix}{what}/s"
+
+
+def names_a_rate(name: str) -> bool:
+    """Whether there is a unit of rate in a name, even one that could be bits or bytes."""
+    return _rate_in(name) is not None
+
+
+def _rate_in(name: str) -> re.Match[str] | None:
+    return _RATE.search(re.sub(r"(?<=[a-z]{2})(?=[KMG])", " ", name))
+
+
+def of_times(name: str) -> str | None:
+    return next((unit for unit, spellings in _TIME_WORDS.items() if spellings.intersection(words(name))), None)
+
+
+def checked(unit: Any) -> str:
+    """One of UNITS, from that or from a usual spelling such as Mbps."""
+    if isinstance(unit, str) and (_RATE.fullmatch(unit) or unit == "packets/slot") and (known := of_values(unit)):
+        return known
+    return checks.choice("unit", unit, UNITS)
