@@ -1,7 +1,44 @@
 """Reference policies, the exact optimum, and the means to compare any policy with them."""
 
-from .evaluation import Evaluation, evaluate
-from .rules.cellular import MLWDF, ExpRule, LogRule, MaxRate, MaxWeightAlpha, ProportionalFair
-from .rules.custom import index_rule
+# The baselines are listed in the order in which their modules load.
+# isort: off
 from .rules.paper import LCQ, LargestConnectedGroup, MaxWeight, ModifiedMaxWeight, StationaryRandomized
 from .rules.turns import BlindRandom, BlindRoundRobin, Random, RoundRobin
+from .rules.cellular import MLWDF, ExpRule, LogRule, MaxRate, MaxWeightAlpha, ProportionalFair
+
+# isort: on
+from .comparison import compare
+from .decisions import decision_map
+from .evaluation import Evaluation, evaluate
+from .optimum import Optimal, Optimum, solve_optimal
+from .reports import Comparison
+from .rules.custom import index_rule
+from .standing import Standing
+
+__all__ = [
+    "LCQ",
+    "MLWDF",
+    "BlindRandom",
+    "BlindRoundRobin",
+    "Comparison",
+    "Evaluation",
+    "ExpRule",
+    "LargestConnectedGroup",
+    "LogRule",
+    "MaxRate",
+    "MaxWeight",
+    "MaxWeightAlpha",
+    "ModifiedMaxWeight",
+    "Optimal",
+    "Optimum",
+    "ProportionalFair",
+    "Random",
+    "RoundRobin",
+    "Standing",
+    "StationaryRandomized",
+    "compare",
+    "decision_map",
+    "evaluate",
+    "index_rule",
+    "solve_optimal",
+]

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
 from os import PathLike
@@ -66,6 +67,12 @@ class CompiledPolicy(ABC):
         if scenario is None:
             raise ValueError(f"{self.name} needs to know the system. Pass the env: {type(self).__name__}(env).")
         return scenario
+
+    def _on(self, scenario: Scenario, features: tuple[str, ...]) -> CompiledPolicy:
+        """A copy whose `predict` reads observations of this scenario."""
+        twin = copy.copy(self)
+        twin._scenario, twin._observed, twin._last = scenario, features, self._last[:0]
+        return twin
 
     def _scheduler(self, scenario: Scenario | None, n_links: int, slack: float | None) -> scheduling.Scheduler:
         parameters = np.array(self._parameters(scenario, n_links), np.float64)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 from collections.abc import Sequence
 from typing import Any
 
@@ -13,6 +14,7 @@ from wireless_sched_env.terminal import progress_bar
 
 from .. import names
 from ..policy import CompiledPolicy
+from .fit import observed_features
 from .plan import REPLICATIONS, Plan, make_plan
 from .result import Evaluation
 from .runs import Job, Overflow, usable_cores
@@ -68,9 +70,9 @@ class Bench:
         self._threads = min(usable_cores() if threads is None else checks.integer("threads", threads, 1), REPLICATIONS)
         self._model = build_model(scenario)
 
-    def measure(self, name: str, policy: Any, *, guarded: bool = True) -> Evaluation:
+    def measure(self, name: str, policy: Any) -> Evaluation:
         s, plan, overflowed = self._scenario, self._plan, False
-        slacks = self._slack if guarded else None, checked_slack(getattr(policy, "guard_slack", None))
+        slacks = self._slack, checked_slack(getattr(policy, "guard_slack", None))
         slack = min((slack for slack in slacks if slack is not None), default=None)
         features = self.check(name, policy)
         with progress_bar(f"{name} on {s.name}", 1, self._progress) as report:
@@ -87,19 +89,9 @@ class Bench:
         return Evaluation._of(name, plan, tally, verdict, self._seed, slack)
 
     def check(self, name: str, policy: Any) -> tuple[str, ...]:
-        """Refuse a policy that does not fit the system. Returns the features of its observations."""
-        if hasattr(policy, "check_scenario"):
-            policy.check_scenario(self._scenario)
-        if isinstance(policy, CompiledPolicy):
-            return ()
-        own = [getattr(holder, "features", None) for holder in (policy, getattr(policy, "policy", None))]
-        features = checked_features(next((f for f in own if isinstance(f, list | tuple)), self._features or ()))
-        shape, n = getattr(getattr(policy, "observation_space", None), "shape", None), self._scenario.n_links
-        links = getattr(getattr(policy, "action_space", None), "n", n)
-        if links != n or shape not in (None, ((2 + len(features)) * n,)):
-            raise ValueError(
-                f"{checks.shown(name)} was made for {links} links and observations of shape {shape}, but "
-                f"{self._scenario.name} has {n} links and gives {(2 + len(features)) * n} values. "
-                "Pass the scenario and the features= that it was trained with."
-            )
-        return features
+        return observed_features(name, policy, self._scenario, self._features)
+
+    def unguarded(self) -> Bench:
+        twin = copy.copy(self)
+        twin._slack = None
+        return twin

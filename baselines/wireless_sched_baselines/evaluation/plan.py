@@ -48,8 +48,8 @@ def make_plan(scenario: Scenario, policies: Iterable[Any], slots: int | None) ->
         length = max(USUAL_SLOTS / REPLICATIONS, min(4 * wanted, most))
     else:
         length = checks.integer("slots", slots, 2 * REPLICATIONS, MAX_SLOTS) / REPLICATIONS
-    warm_up = int(max(length / 4, min(wanted, most / 4), 1_000))
-    return Plan(warm_up, int(np.ceil(length / 2)), ample=length >= max(wanted, 10_000))
+    half = int(np.ceil(length / 2))
+    return Plan(int(max(half / 2, min(wanted, most / 4), 1_000)), half, ample=2 * half >= max(wanted, 10_000))
 
 
 def longest_trace(scenario: Scenario) -> int:

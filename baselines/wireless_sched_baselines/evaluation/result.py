@@ -101,7 +101,10 @@ class Evaluation:
     def to_dict(self) -> dict[str, Any]:
         """Every figure, as plain Python values."""
         public = {key: value for key, value in vars(self).items() if not key.startswith("_")}
-        plain = {key: np.asarray(value).tolist() if np.ndim(value) else value for key, value in public.items()}
+        plain = {
+            key: np.asarray(value).tolist() if isinstance(value, tuple | np.ndarray) else value
+            for key, value in public.items()
+        }
         quantiles = {f"delay_p{percent}": self.delay_quantile(percent / 100) for percent in (50, 95, 99)}
         return plain | quantiles | {"fairness": self.fairness}
 

@@ -1,0 +1,79 @@
+"""`wireless-sched compare`."""
+
+import shlex
+import sys
+from collections.abc import Callable
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Argument, Option
+
+from wireless_sched_env.cli import options
+from wireless_sched_env.files import check_free, write_atomically
+from wireless_sched_env.terminal import as_json
+from wireless_sched_env.text import printable
+
+from .. import names
+from ..comparison import compare, default_policies
+from ..decisions import decision_map
+from . import shared
+
+
+def _file(what: str) -> Any:
+    return Option(metavar="FILE", help=f"Write {what}.")
+
+
+def command(
+    scenario: options.ScenarioName,
+    policies: Annotated[list[str] | None, Argument(metavar="[POLICY]...", help=shared.POLICIES_HELP)] = None,
+    n_links: options.NLinks = None,
+    load: options.Load = None,
+    p_on: options.POn = None,
+    buffer: options.Buffer = None,
+    slots: shared.Slots = None,
+    seed: options.Seed = 0,
+    guard_slack: options.GuardSlack = None,
+    optimum: Annotated[bool | None, Option(help="Solve for the exact optimum. By default, if it is quick.")] = None,
+    json: options.AsJson = False,
+    html: Annotated[Path | None, _file("a self-contained page")] = None,
+    csv: Annotated[Path | None, _file("every figure as CSV")] = None,
+    markdown: Annotated[Path | None, _file("the table as Markdown")] = None,
+    latex: Annotated[Path | None, _file("the table as LaTeX")] = None,
+    decisions: Annotated[Path | None, _file("a decision map of links 0 and 1 (.png, .svg or .pdf)")] = None,
+    overwrite: options.Overwrite = False,
+) -> None:
+    """Evaluate policies on the same arrivals and channels, beside max-weight, the optimum and the bounds."""
+    shape = options.given(n_links=n_links, load=load, p_on=p_on, buffer=buffer)
+    run = options.given(slots=slots, seed=seed, guard_slack=guard_slack)
+    s = options.chosen_scenario(scenario, **shape)
+    wanted = shared.expanded(policies or default_policies())
+    chosen = names.labelled(wanted)
+    paths = [check_free(path, overwrite).resolve() for path in (html, csv, markdown, latex, decisions) if path]
+    if len(set(paths)) < len(paths):
+        raise ValueError("two outputs have the same path. Give each its own.")
+    picture = _decision_picture(decisions, chosen, s) if decisions else b""
+
+    result = compare(chosen, s, optimum=optimum, **run)
+    print(as_json(result.to_dict()) if json else result)
+    flags = [word for key, value in (shape | run).items() for word in (f"--{key.replace('_', '-')}", str(value))]
+    flags += [] if optimum is None else ["--optimum" if optimum else "--no-optimum"]
+    line = shlex.join(["wireless-sched", "compare", scenario, *wanted, *flags])
+    forms: list[tuple[Path | None, Callable[[], str | bytes]]] = [
+        (csv, result.to_csv),
+        (markdown, result.to_markdown),
+        (latex, result.to_latex),
+        (html, lambda: result.to_html(line)),
+        (decisions, lambda: picture),
+    ]
+    for path, form in forms:
+        if path:
+            write_atomically(path, form(), overwrite=overwrite)
+            print(f"wrote {printable(str(path))}", file=sys.stderr)
+
+
+def _decision_picture(path: Path, policies: dict[str, Any], scenario: Any) -> bytes:
+    form = path.suffix.lower().removeprefix(".")
+    if form not in ("png", "svg", "pdf"):
+        raise ValueError(f"--decisions must end in .png, .svg or .pdf, got {path}.")
+    picture: Any = decision_map(policies, scenario)
+    return picture.encoded(form)

@@ -1,0 +1,39 @@
+"""`wireless-sched list`."""
+
+import inspect
+
+from wireless_sched_env import get_scenario
+from wireless_sched_env.cli import options
+from wireless_sched_env.named import NAMED, parameters
+from wireless_sched_env.terminal import as_json, table
+
+from ..names import factory, policy_names
+
+
+def command(json: options.AsJson = False) -> None:
+    """Show the named scenarios and policies."""
+    scenarios = []
+    for name, build in NAMED.items():
+        s = get_scenario(name)
+        facts = {"name": name, "id": f"WirelessSched/{name}-v0", "n_links": s.n_links, "load": s.load}
+        scenarios.append(facts | {"options": list(parameters(name)), "summary": _summary(build)})
+    policies = [{"name": name, "summary": _policy_summary(name)} for name in policy_names()]
+    if json:
+        print(as_json({"format_version": 1, "scenarios": scenarios, "policies": policies}))
+        return
+    rows = [[f"{s['name']}", f"{s['n_links']}", f"{s['load']:.3f}", f"{s['summary']}"] for s in scenarios]
+    print(table(["scenario", "links", "load", ""], rows, left=(0, 3)))
+    sized = ", ".join(name for name in NAMED if "n_links" in parameters(name))
+    print(f"\nEnv ids are WirelessSched/<scenario>-v0. All take --load and --buffer.\nThese take --n-links: {sized}.\n")
+    print(table(["policy", ""], [list(policy.values()) for policy in policies], left=(0, 1)))
+
+
+def _policy_summary(name: str) -> str:
+    try:
+        return _summary(factory(name))
+    except (ImportError, AttributeError) as error:  # Someone else's broken package must not hide the rest.
+        return f"cannot be loaded: {error}"
+
+
+def _summary(thing: object) -> str:
+    return (inspect.getdoc(thing) or "").partition("\n")[0]

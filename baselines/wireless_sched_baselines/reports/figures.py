@@ -1,0 +1,92 @@
+"""The plots of a comparison."""
+
+from __future__ import annotations
+
+import math
+from typing import TYPE_CHECKING
+
+import numpy as np
+from matplotlib.ticker import MaxNLocator
+
+from wireless_sched_env.pictures import Picture, colour, plain, plain_log_ticks
+from wireless_sched_env.text import figure
+
+if TYPE_CHECKING:
+    from . import Comparison
+
+_MOST_LINKS = 40
+
+
+def backlog_figure(comparison: Comparison) -> Picture:
+    rows = list(comparison.values())
+    picture = Picture(8, 1.5 + 0.34 * len(rows))
+    axes = picture.subplots()
+    for place, row in enumerate(rows):
+        if math.isfinite(row.backlog):
+            low, high = row.backlog_interval
+            margins = [[row.backlog - low], [high - row.backlog]]
+            axes.errorbar(row.backlog, place, xerr=margins, fmt="o", markersize=5, capsize=5, color=colour(place))
+        else:
+            where = axes.get_yaxis_transform()
+            axes.text(0.5, place, row.verdict, transform=where, ha="center", va="center", backgroundcolor="white")
+    ceiling, optimum = comparison[comparison._reference].ceiling, comparison.optimum
+    lines = [("floor", comparison.floor, ":"), ("optimum", optimum, "-"), ("ceiling on max-weight", ceiling, "--")]
+    for name, bound, style in lines:
+        if bound and bound.backlog:
+            axes.axvline(
+                bound.backlog, color="0.3", linestyle=style, linewidth=1, label=f"{name} {figure(bound.backlog)}"
+            )
+    axes.set_yticks(range(len(rows)), [plain(row.policy) for row in rows])
+    axes.set(ylim=(len(rows) - 0.5, -0.5), xlabel="mean backlog (packets), with 95% interval")
+    shown = [row.backlog for row in rows if math.isfinite(row.backlog)]
+    if shown and min(shown) > 0:
+        axes.set_xscale("log")
+        plain_log_ticks(axes.xaxis)
+    axes.grid(axis="y", color="0.92")
+    if comparison.floor.applies:
+        picture.legend(loc="outside upper center", ncols=3, frameon=False)
+    return picture
+
+
+def tail_figure(comparison: Comparison) -> Picture:
+    picture = _with_room_for_legend(comparison)
+    axes = picture.subplots()
+    for place, row in enumerate(comparison.values()):
+        delays, shares = row.delay_tail()
+        seen = shares >= 1e-4  # Rarer delays come from a handful of episodes.
+        if len(delays):
+            axes.step(delays[seen], shares[seen], color=colour(place), label=plain(row.policy), marker=_lone(seen))
+    axes.set(xlabel="delay d (slots)", ylabel="share of packets with delay at least d", xscale="log", yscale="log")
+    plain_log_ticks(axes.xaxis)
+    axes.grid(color="0.92")
+    picture.legend(loc="outside right upper", frameon=False)
+    return picture
+
+
+def link_figure(comparison: Comparison) -> Picture:
+    picture = _with_room_for_legend(comparison)
+    axes, many = picture.subplots(), comparison.scenario.n_links > _MOST_LINKS
+    for place, row in enumerate(comparison.values()):
+        if not math.isfinite(row.delay):
+            continue
+        style = {"color": colour(place), "label": plain(row.policy)}
+        if many:
+            percents = np.linspace(0, 100, 201)
+            axes.plot(percents, np.nanpercentile(row.link_delays, percents), **style)
+        else:
+            axes.plot(row.link_delays, "o-", markersize=4, linewidth=0.6, **style)
+    axes.set(xlabel="links, from least to most delay (%)" if many else "link", ylabel="mean delay (slots)")
+    axes.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
+    axes.set_ylim(bottom=0)
+    axes.grid(color="0.92")
+    picture.legend(loc="outside right upper", frameon=False)
+    return picture
+
+
+def _with_room_for_legend(comparison: Comparison) -> Picture:
+    return Picture(8, max(3.6, 0.3 + 0.23 * len(comparison)))
+
+
+def _lone(seen: np.ndarray) -> str:
+    """A curve of one point would not show without a marker."""
+    return "o" if seen.sum() == 1 else ""

@@ -1,0 +1,69 @@
+"""Tables as CSV, Markdown and LaTeX. In each, a user's text stays text."""
+
+from __future__ import annotations
+
+import csv
+import io
+import math
+import re
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from wireless_sched_env.text import printable
+
+Rows = Sequence[Sequence[str]]
+
+_LATEX = {char: f"\\{char}" for char in "&%$#_{}"} | {
+    "\\": r"\textbackslash{}",
+    "~": r"\textasciitilde{}",
+    "^": r"\textasciicircum{}",
+    "<": r"\textless{}",
+    ">": r"\textgreater{}",
+    "|": r"\textbar{}",
+    "[": "{[}",
+    "]": "{]}",
+    "*": "{*}",
+    "±": r"$\pm$",
+}
+
+
+def csv_text(records: Sequence[Mapping[str, Any]]) -> str:
+    """Columns come in the order in which they first appear. What is missing or NaN is left empty."""
+    text = io.StringIO()
+    writer = csv.DictWriter(text, list(dict.fromkeys(key for row in records for key in row)), lineterminator="\n")
+    writer.writeheader()
+    writer.writerows({key: _csv_cell(value) for key, value in row.items()} for row in records)
+    return text.getvalue()
+
+
+def _csv_cell(value: Any) -> Any:
+    if isinstance(value, str):  # A spreadsheet would run these as formulas.
+        return f"'{printable(value)}" if value.lstrip().startswith(("=", "+", "-", "@")) else printable(value)
+    return None if isinstance(value, float) and math.isnan(value) else value
+
+
+def markdown_text(text: str) -> str:
+    escaped = re.sub(r"([\\`*_\[\]<>|&~$#@])", r"\\\1", printable(text))
+    return re.sub(r"^( *)([-+]|\d+[.)])(?= )", lambda item: f"{item[0][:-1]}\\{item[0][-1]}", escaped)
+
+
+def markdown_table(header: Sequence[str], rows: Rows) -> str:
+    lines = [[markdown_text(cell) for cell in row] for row in [header, *rows]]
+    lines.insert(1, ["---"] + ["---:"] * (len(header) - 1))
+    return "\n".join(f"| {' | '.join(line)} |" for line in lines)
+
+
+def latex_text(text: str) -> str:
+    escaped = "".join(_LATEX.get(char, char) for char in printable(text))
+    return re.sub(r"(?<![^ (])-(?=\d)", "$-$", escaped)
+
+
+def latex_table(header: Sequence[str], rows: Rows, caption: str) -> str:
+    head, *body = (" & ".join(map(latex_text, row)) + r" \\" for row in [header, *rows])
+    lines = [
+        r"\begin{table}",
+        r"\centering\scriptsize\setlength{\tabcolsep}{3pt}",
+        rf"\caption{{{latex_text(caption)}}}",
+    ]
+    lines += [rf"\begin{{tabular}}{{l{'r' * (len(header) - 1)}}}", r"\hline", head, r"\hline", *body, r"\hline"]
+    return "\n".join([*lines, r"\end{tabular}", r"\end{table}", ""])
