@@ -42,7 +42,8 @@ def _encoding(head: bytes) -> str:
     # UTF-16 with no mark: every other byte of ASCII text is zero.
     even, odd = head[::2].count(0), head[1::2].count(0)
     if abs(even - odd) < len(head) / 4:
-        raise ValueError("it holds binary data, not text.")
+        line = head.count(b"\n", 0, head.index(0)) + 1
+        raise ValueError(f"line {line}: there is a zero byte, so this is binary data or damaged text.")
     return "utf-16-be" if even > odd else "utf-16-le"
 
 

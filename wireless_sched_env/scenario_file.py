@@ -69,10 +69,10 @@ def _parsed(text: str, suffix: str) -> Any:
     except tomllib.TOMLDecodeError as error:
         last = text.rstrip().count("\n") + 1
         fault = str(error).replace("at end of document", f"at line {last}, where the file ends")
-        raise ValueError(
-            f"not valid TOML: {fault}. Write numbers as 0.5, text in straight quotes, paths with / "
-            "and comments after #."
-        ) from None
+        advice = "Write numbers as 0.5, text in straight quotes, paths with / and comments after #."
+        if "\u00a0" in text:
+            advice = "The file has no-break spaces, as pasted text often does. Make them plain spaces."
+        raise ValueError(f"not valid TOML: {fault}. {advice}") from None
 
 
 def _folded(data: Any, depth: int = 0) -> Any:

@@ -8,9 +8,11 @@ from contextlib import suppress
 from datetime import datetime
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ..checks import Floats, shown
 
+LONGEST_STAMP = 48
 _DAY = 86_400
 _STAMP = re.compile(
     r"(?:(?P<day>.*?\w)(?:[T_-]|,?\s+))??"
@@ -30,7 +32,7 @@ _ORDERS = [
 
 
 def looks_dated(cell: str) -> bool:
-    return len(cell) < 60 and bool(_LOOKS_DATED.search(cell))
+    return len(cell) < LONGEST_STAMP and bool(_LOOKS_DATED.search(cell))
 
 
 class Clock:
@@ -39,37 +41,64 @@ class Clock:
     def __init__(self) -> None:
         self._days: dict[str, int] = {}
         self._first_lines: list[int] = []
-        self._day_of_row: list[int] = []
+        self._day_of_row: list[NDArray[np.int32]] = []
 
     def read(self, cells: Sequence[str], lines: Sequence[int]) -> Floats:
         """Seconds since each row's own midnight."""
-        return np.array([self._seconds(cell.strip(), line) for cell, line in zip(cells, lines, strict=True)])
+        read = np.array([self._stamp(cell.strip(), line) for cell, line in zip(cells, lines, strict=True)])
+        days, seconds = read.reshape(-1, 2).T
+        self._day_of_row.append(days.astype(np.int32))
+        return seconds
 
-    def _seconds(self, cell: str, line: int) -> float:
-        stamp = _STAMP.fullmatch(cell) if len(cell) < 60 else None
+    def read_aligned(self, cells: NDArray[np.str_], lines: NDArray[np.int32]) -> Floats | None:
+        """Like `read`, but it parses each minute once. None unless all cells have their seconds in one place."""
+        if not (first := _STAMP.fullmatch(cells[0].strip())):
+            return None
+        start, stop = (place + cells[0].index(first[0]) for place in first.span("second"))
+        places = [place for place in range(start, stop) if place != start + 2]
+        codes = np.array(cells).view(np.int32).reshape(len(cells), -1)
+        digits = codes[:, places] - ord("0")
+        if digits.min() < 0 or digits.max() > 9 or digits[:, 0].max() > 5:
+            return None
+        codes[:, places] = ord("0")
+        fresh = np.append(True, (codes[1:] != codes[:-1]).any(axis=1))
+        minutes = codes[fresh].view(cells.dtype).ravel().tolist()
+        shape = re.sub(r"\d", "0", minutes[0])
+        if any(re.sub(r"\d", "0", minute) != shape for minute in minutes):
+            return None
+        minute_of_row = np.cumsum(fresh) - 1
+        try:
+            seconds = self.read(minutes, lines[fresh].tolist())[minute_of_row]
+        except ValueError:  # `read` names the fault, with the cell as it was written.
+            return None
+        self._day_of_row[-1] = self._day_of_row[-1][minute_of_row]
+        return seconds + digits @ 10.0 ** (1 - np.arange(len(places)))
+
+    def _stamp(self, cell: str, line: int) -> tuple[int, float]:
+        """The index of its day, and its seconds."""
+        stamp = _STAMP.fullmatch(cell) if len(cell) < LONGEST_STAMP else None
         # With no date before it, 21.11.19 is a date itself.
         if not stamp or int(stamp["hour"]) > 23 or not (stamp["day"] or stamp["mark"] == ":"):
+            advice = " A spreadsheet drops the seconds unless the cell's format shows them." if ":" in cell else ""
             raise ValueError(
-                f"line {line}: expected a time with its seconds, such as 2019-11-21 10:20:17, got {shown(cell)}. "
-                "A spreadsheet drops the seconds unless the cell's format shows them."
+                f"line {line}: expected a time with seconds, such as 2019-11-21 10:20:17, got {shown(cell)}.{advice}"
             )
         day = self._days.setdefault(stamp["day"] or "", len(self._days))
         if day == len(self._first_lines):
             self._first_lines.append(line)
-        self._day_of_row.append(day)
         hour = int(stamp["hour"])
         if stamp["half"]:
             hour = hour % 12 + 12 * (stamp["half"].upper() == "P")
         minutes = 60 * hour + int(stamp["minute"])
         if stamp["sign"]:
             minutes -= int(stamp["sign"] + "1") * (60 * int(stamp["zone"]) + int(stamp["zone_minutes"] or 0))
-        return 60 * minutes + float(stamp["second"].replace(",", "."))
+        return day, 60 * minutes + float(stamp["second"].replace(",", "."))
 
     def with_days(self, seconds: Floats) -> Floats:
         """All that `read` gave, as seconds since the first midnight."""
         if list(self._days) == [""]:
             return np.unwrap(seconds, period=_DAY, discont=_DAY - 3600)
-        return seconds + _DAY * np.array(self._day_numbers())[self._day_of_row]
+        return seconds + _DAY * np.array(self._day_numbers())[np.concatenate(self._day_of_row)]
 
     def _day_numbers(self) -> tuple[int, ...]:
         if len(self._days) == 1:

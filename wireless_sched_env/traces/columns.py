@@ -36,11 +36,11 @@ class Columns:
 def choose_columns(layout: Layout, request: Request, remarks: Remarks) -> Columns:
     header = layout.header
     if len(layout.filled) == 1 and not (header and names.is_value(header[layout.filled[0]])):
-        return _lone_column(layout, request)
+        return _lone_column(layout, request, remarks)
     return _named(layout, header, request, remarks) if header else _unnamed(layout, request, remarks)
 
 
-def _lone_column(layout: Layout, request: Request) -> Columns:
+def _lone_column(layout: Layout, request: Request, remarks: Remarks) -> Columns:
     index = layout.filled[0]
     name = layout.header[index] if layout.header else None
     if request.column is not None:
@@ -50,6 +50,8 @@ def _lone_column(layout: Layout, request: Request) -> Columns:
     stated = request.time_unit or (units.of_times(name) if name and names.is_time(name) else None)
     if stated not in (None, "ms"):
         raise ValueError(f"one column of times is read as a Mahimahi trace, in ms, but these are in {stated}.")
+    if name:
+        remarks.notes.append(f"The numbers under {checks.shown(name)} were read as timestamps in ms.")
     return Columns(MAHIMAHI, index, None, "packets of 1,500 bytes")
 
 
@@ -80,12 +82,12 @@ def _unnamed(layout: Layout, request: Request, remarks: Remarks) -> Columns:
 
 
 def _named(layout: Layout, header: list[str], request: Request, remarks: Remarks) -> Columns:
-    folded = [name.lower() for name in header]
+    folded = ["_".join(units.words(name)) for name in header]
     gnettrack = {"timestamp", "dl_bitrate"} <= set(folded)
     if request.column is not None:
         value = _asked_for(layout, request.column)
     elif gnettrack and request.unit != "cqi":
-        value = _asked_for(layout, "DL_bitrate")
+        value = _asked_for(layout, header[folded.index("dl_bitrate")])
     else:
         value = _only_value(layout, header, request.unit)
     name = header[value]

@@ -7,9 +7,11 @@ import re
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import islice
 from typing import NamedTuple
 
+from ..checks import shown
 from . import names
 from .clock import looks_dated
 from .numerals import MISSING, NUMERAL, is_number
@@ -21,6 +23,7 @@ ONE_COLUMN = "\x1f"
 _HEAD_LINES = 200
 _SAMPLE_ROWS = 2_000
 _BLANK = re.compile(r"[\s,;|\"\x1a]*")
+_COMMENT = re.compile(r"\s*#(?!N/A|[A-Z/0]+[!?])", re.I)  # not a spreadsheet's #N/A or #DIV/0!
 _SPACED_NUMBERS = re.compile(rf"{NUMERAL}(?<!,)( +{NUMERAL}(?<!,))+")
 
 
@@ -38,13 +41,13 @@ class Layout:
     sample: list[Row]
     titles: dict[int, str]
 
-    @property
+    @cached_property
     def filled(self) -> list[int]:
         """The columns that hold anything."""
         if self.header:
             return [index for index, name in enumerate(self.header) if name]
         first = self.sample[0].cells
-        return [index for index in range(len(first)) if any(self.cells(index)[:2])]
+        return [index for index in range(len(first)) if any(self.cells(index))]
 
     def cells(self, index: int) -> list[str]:
         return [cells[index] if index < len(cells) else "" for _, cells in self.sample]
@@ -66,31 +69,34 @@ def split(text: str, separator: str, line: int) -> list[str]:
 def numbered(lines: Sequence[str], first: int, comments: bool = False) -> Iterator[tuple[int, str]]:
     """The lines that hold something, with their numbers."""
     for line, text in enumerate(lines, first):
-        if not _BLANK.fullmatch(text) and (comments or not _is_comment(text)):
+        if not _BLANK.fullmatch(text) and (comments or not _COMMENT.match(text)):
             yield line, text
 
 
-def _is_comment(text: str) -> bool:
-    return text.lstrip().startswith("#") and not text.lstrip().upper().startswith("#N/A")
-
-
-def find_layout(lines: Sequence[str]) -> Layout:
+def find_layout(lines: Sequence[str], decimal: str | None) -> Layout:
     head = dict(islice(numbered(lines, 1, comments=True), _HEAD_LINES))
     if not head:
         raise ValueError("line 1: the file is empty.")
-    separator = _separator([text for text in head.values() if not _is_comment(text)])
-    rows = [_row(line, text.lstrip("# ") if _is_comment(text) else text, separator) for line, text in head.items()]
-    data = [row for row in rows if not _is_comment(head[row.line]) and any(map(_is_datum, row.cells))]
+    separator = _separator({line: text for line, text in head.items() if not _COMMENT.match(text)}, decimal)
+    rows = [_row(line, text.lstrip("# ") if _COMMENT.match(text) else text, separator) for line, text in head.items()]
+    data = [row for row in rows if not _COMMENT.match(head[row.line]) and any(map(_is_datum, row.cells))]
     if not data:
         raise ValueError(f"line {rows[-1].line}: found no row of numbers up to here. Is this a trace?")
     width = Counter(len(row.cells) for row in reversed(data)).most_common(1)[0][0]
-    several = sum(map(bool, data[-1].cells)) > 1
+    several = _filled(data[-1]) > 1
     plain = [row for row in data if all(_is_datum(cell) or cell.lower() in MISSING for cell in row.cells)]
     # A lone date or number above a wide table is a title.
-    first_full = next((row.line for row in plain if sum(map(bool, row.cells)) > several), data[-1].line)
+    first_full = next((row.line for row in plain if _filled(row) > several), data[-1].line)
     header = _header([row for row in rows if row.line < first_full], width, several, separator)
-    start = header.line + 1 if header else (plain or data)[0].line
+    # A row that is as wide as the data and holds a number is data, however damaged: never a title to skip.
+    body = [row for row in data if row in plain or (len(row.cells) == width and _filled(row) > several)]
+    start = header.line + 1 if header else (body or data)[0].line
     sample = [_row(*found, separator) for found in islice(numbered(lines[start - 1 :], start), _SAMPLE_ROWS)]
+    if not any(_is_datum(cell) or cell.lower() in MISSING for cell in sample[0].cells):
+        raise ValueError(
+            f"line {sample[0].line}: expected the first row of numbers, got {shown(sample[0].cells)}. "
+            "A header is one line, with units in its names, such as time_s,rate_mbps."
+        )
     titles = {line: text for line, text in head.items() if line < (header.line if header else start)}
     return Layout(separator, header.cells if header else None, sample, titles)
 
@@ -99,18 +105,36 @@ def _row(line: int, text: str, separator: str) -> Row:
     return Row(line, [cell.strip() for cell in split(text, separator, line)])
 
 
+def _filled(row: Row) -> int:
+    return sum(map(bool, row.cells))
+
+
 def _is_datum(cell: str) -> bool:
     return is_number(cell) or (looks_dated(cell) and (cell[0].isdigit() or cell[-1].isdigit()))
 
 
-def _separator(lines: list[str]) -> str:
-    votes = Counter(_separator_of(text) for text in reversed(lines) if re.search(r"\d", text))
-    # One name above lines such as 1,5: the comma is a decimal mark.
-    numbers = [is_number(text.strip()) for text in lines]
-    above = lines[numbers.index(True) - 1] if True in numbers[1:] and not numbers[0] else ","
-    if "," not in above and names.is_value(above) and not any(map(names.is_time, above.split())):
-        return ONE_COLUMN
-    return votes.most_common(1)[0][0] if votes else ONE_COLUMN
+def _separator(lines: dict[int, str], decimal: str | None) -> str:
+    votes = Counter(_separator_of(text) for text in reversed(lines.values()) if re.search(r"\d", text))
+    separator = votes.most_common(1)[0][0] if votes else ONE_COLUMN
+    return ONE_COLUMN if separator == "," and _commas_are_decimal(lines, decimal) else separator
+
+
+def _commas_are_decimal(lines: dict[int, str], decimal: str | None) -> bool:
+    """Lines such as 1,5 are two cells, unless they stand under one name or the user says otherwise."""
+    texts = [text.strip() for text in lines.values()]
+    first = next((index for index, text in enumerate(texts) if is_number(text)), None)
+    if first is None or any("." in text or text.count(",") > 1 for text in texts[first:]):
+        return False
+    above = texts[first - 1] if first else ""
+    if "," in above or decimal or not names.is_value(above):
+        return decimal == "," and "," not in above
+    wholes = [int(whole) for text in texts[first:] if (whole := text.split(",")[0]).isdecimal()]
+    if wholes == sorted(wholes) and len(set(wholes)) > 1 and all("," in text for text in texts[first:]):
+        raise ValueError(
+            f"line {list(lines)[first]}: {shown(texts[first])} could be one number or two cells. "
+            "Give decimal=',' for one, or decimal='.' for two."
+        )
+    return True
 
 
 def _separator_of(text: str) -> str:

@@ -55,7 +55,7 @@ def _recording(file: TextIO, request: Request, remarks: Remarks) -> tuple[Column
             raise checks.TooLargeError(f"a JSON trace has up to {MAX_JSON_CHARACTERS:,} characters. Use CSV.")
         layout = json_layout(text)
     else:
-        layout = find_layout(next(text_blocks(file), "").split("\n"))
+        layout = find_layout(next(text_blocks(file), "").split("\n"), request.decimal)
         file.seek(0)
     if layout.titles:
         line, title = next(iter(layout.titles.items()))

@@ -5,7 +5,7 @@ from __future__ import annotations
 import json
 import re
 from collections.abc import Iterable, Iterator, Sequence
-from typing import NamedTuple, TextIO
+from typing import Any, NamedTuple, TextIO
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from .. import checks
 from ..checks import Floats
 from ..decoding import parse_json
-from .clock import Clock
+from .clock import LONGEST_STAMP, Clock
 from .columns import DATES, Columns
 from .layout import ONE_COLUMN, SPACES, Layout, Row, numbered, split
 from .numerals import Style, style_of
@@ -92,15 +92,14 @@ class RowReader:
         for text in texts:
             if first < start:
                 text, first = text.split("\n", start - first)[-1], start
-            lines = text.removesuffix("\n").split("\n")
-            block = self._quickly(text, lines, first) or self.from_rows(
-                [Row(line, split(row, self._layout.separator, line)) for line, row in numbered(lines, first)]
-            )
+            ended, text = text.endswith("\n"), text.removesuffix("\n")
+            lines = np.arange(first, first + text.count("\n") + 1, dtype=np.int32)
+            block = self._digits(text, lines) or self._plain(text, lines) or self._any(text, first)
             first += len(lines)
             if not len(block.lines):
                 continue
-            if not text.endswith("\n") and block.lines[-1] == first - 1:
-                self._check_last_line(first - 1, lines[-1], block.values[-1])
+            if not ended and block.lines[-1] == lines[-1]:
+                self._check_last_line(lines[-1], text, block.values[-1])
             yield block
 
     def _check_last_line(self, line: int, text: str, value: float) -> None:
@@ -108,28 +107,46 @@ class RowReader:
             raise ValueError(f"line {line}: the file ends before this row's value. It looks cut off.")
         self._remarks.notes.append(f"Line {line} has no line end. If the file was cut off, its last number may be too.")
 
-    def _quickly(self, text: str, lines: list[str], first: int) -> Block | None:
-        """NumPy's reader, for a block of whole rows and plain numbers. It leaves anything else to `from_rows`."""
-        separator, styles = self._layout.separator, set(self._styles.values())
-        if self.clock or len(styles) > 1 or "#" in text or not text.strip():
+    def _digits(self, text: str, lines: NDArray[np.int32]) -> Block | None:
+        """The quickest reader, for a whole number on every line. Mahimahi files have the most lines."""
+        if self._width > 1 or not text.encode().replace(b"\n", b"").isdigit():
+            return None
+        values = np.fromstring(text, np.int64, sep="\n")
+        complete = len(values) == len(lines) and values.max() < 2**53
+        return Block(lines, np.zeros(0), values.astype(np.float64)) if complete else None
+
+    def _plain(self, text: str, lines: NDArray[np.int32]) -> Block | None:
+        """NumPy's table reader, for whole rows of plain numbers."""
+        separator, styles, time = self._layout.separator, set(self._styles.values()), self._columns.time
+        if len(time) > 1 or len(styles) > 1 or "#" in text or not text.strip():
             return None
         if styles.pop().decimal == ",":
-            if separator == "," or "." in text:
+            if self.clock or separator == "," or "." in text:
                 return None
-            lines = text.replace(",", ".").split("\n")[: len(lines)]
-        fields = np.dtype([(str(i), "f8" if i in self._styles else "U1") for i in range(self._width)])
+            text = text.replace(",", ".")
+        rows = (text + "\n").replace(f"{separator}-\n", f"{separator}nan\n").split("\n")[:-1]
+        kinds = dict.fromkeys(time, f"U{LONGEST_STAMP}") | dict.fromkeys(self._styles, "f8")
+        fields = np.dtype([(str(i), kinds.get(i, "U1")) for i in range(self._width)])
         try:
             delimiter = None if separator == SPACES else separator
-            table = np.loadtxt(lines, fields, delimiter=delimiter, comments=None, quotechar='"', ndmin=1)
+            table = np.loadtxt(rows, fields, delimiter=delimiter, comments=None, quotechar='"', ndmin=1)
         except ValueError:
             return None
-        numbers = np.arange(first, first + len(lines), dtype=np.int32)
         if len(table) < len(lines):
-            numbers = numbers[np.array([bool(line.strip()) for line in lines])]
-        if len(table) != len(numbers):
+            lines = lines[np.array([bool(row.strip()) for row in rows])]
+        if len(table) != len(lines):
             return None
-        times = table[str(self._columns.time[0])].copy() if self._columns.time else np.zeros(0)
-        return Block(numbers, times, table[str(self._columns.value)].copy())
+        times: NDArray[Any] = table[str(time[0])].copy() if time else np.zeros(0)
+        if self.clock:
+            if (seconds := self.clock.read_aligned(times, lines)) is None:
+                return None
+            times = seconds
+        return Block(lines, times, table[str(self._columns.value)].copy())
+
+    def _any(self, text: str, first: int) -> Block:
+        """The slow reader, which takes every spelling and names the line of a fault."""
+        rows = numbered(text.split("\n"), first)
+        return self.from_rows([Row(line, split(row, self._layout.separator, line)) for line, row in rows])
 
     def from_rows(self, rows: Sequence[Row]) -> Block:
         for line, cells in rows:

@@ -18,32 +18,32 @@ from .request import MAX_SLOTS, Remarks, Request
 from .rows import Block
 
 STEP_BACK_MS = 2_000
-_LARGEST = 1e19
+_LARGEST = 1e30
 Lines = NDArray[np.int32]
 
 
 def read_timeline(
     blocks: Iterable[Block], clock: Clock | None, columns: Columns, request: Request, remarks: Remarks
 ) -> Recording:
-    lines, times, values = _gathered(blocks, columns, remarks)
+    lines, times, values = _gathered(blocks, columns, request, remarks)
     if clock:
-        times = clock.with_days(times)
+        times = clock.with_days(times) * 1000
     edges: Floats
     if not columns.time:
         _check_one_a_slot(lines, values, columns, request, remarks)
         edges = np.arange(len(values) + 1, dtype=np.float64) * request.slot_ms
     else:
-        times *= _milliseconds(times, lines, columns, request, remarks)
         edges = np.append(0, np.cumsum(times)) if columns.durations else _standing_still(times, lines, remarks)
     request.check_length(edges[-len(lines) :], lines)
     values = _in_bits(values, columns.unit, request, remarks)
     amounts = columns.unit in units.AMOUNTS
+    before = np.nan
     if len(edges) == len(values):
         edges, values = _intervals(edges, values, amounts, remarks)
         if columns.time_unit == SLOTS:
             edges = np.concatenate([[0], edges + request.slot_ms])
         else:
-            values = values[1:]
+            before, values = np.nan if amounts else values[0], values[1:]
             remarks.notes.append(
                 "Each row covers the interval that ends at its time, so the first only sets the start."
             )
@@ -56,13 +56,14 @@ def read_timeline(
         values = np.divide(values, spans, out=values, where=spans > 0)
         if values[spans == 0].any():
             raise ValueError(f"line {lines[(spans == 0) & (values != 0)][0]}: an amount needs a duration above 0.")
-    _fill(values, spans, remarks)
+    _fill(values, before, spans, remarks)
     values *= spans
     return Recording.of(edges, values)
 
 
-def _gathered(blocks: Iterable[Block], columns: Columns, remarks: Remarks) -> Block:
-    kept = []
+def _gathered(blocks: Iterable[Block], columns: Columns, request: Request, remarks: Remarks) -> Block:
+    """All rows, with numeric times in ms. Each block is checked as it comes, so that a fault is found early."""
+    kept: list[Block] = []
     for block in blocks:
         lines, times, values = block
         what = "an amount" if columns.unit in units.AMOUNTS else "a rate"
@@ -71,10 +72,17 @@ def _gathered(blocks: Iterable[Block], columns: Columns, remarks: Remarks) -> Bl
             bad, rule = ~(np.isin(values, np.arange(16)) | np.isnan(values)), "a CQI is a whole number from 0 to 15"
         for row in np.flatnonzero(bad)[:1]:
             raise ValueError(f"line {lines[row]}: {rule}, got {values[row]:.15g}. Write - for a missing value.")
-        for row in np.flatnonzero(~np.isfinite(times) | (columns.durations & (times < 0)))[:1]:
+        for row in np.flatnonzero(~(np.abs(times) < _LARGEST) | (columns.durations & (times < 0)))[:1]:
             got = "none" if np.isnan(times[row]) else f"{times[row]:g}"
             rule = "a duration of 0 or more" if columns.durations else "a time"
             raise ValueError(f"line {lines[row]}: every row needs {rule}, got {got}.")
+        if columns.time and columns.time_unit != DATES:
+            if not kept:
+                origin = 0 if columns.durations else times[0]
+                scale = _milliseconds(times, lines, columns, request, remarks)
+            times -= origin
+            times *= scale
+            request.check_length(times, lines)
         remarks.rows += len(values)
         remarks.missing += int(np.isnan(values).sum())
         if remarks.rows > MAX_SLOTS + 1:
@@ -97,7 +105,7 @@ def _check_one_a_slot(lines: Lines, values: Floats, columns: Columns, request: R
 def _milliseconds(times: Floats, lines: Lines, columns: Columns, request: Request, remarks: Remarks) -> float:
     """The length of the time column's unit. Seconds are assumed only where they are believable."""
     if columns.time_unit:
-        return {**units.MILLISECONDS, DATES: 1000.0, SLOTS: request.slot_ms}[columns.time_unit]
+        return {**units.MILLISECONDS, SLOTS: request.slot_ms}[columns.time_unit]
     steps = times[:1000] if columns.durations else np.diff(times[:1000])
     step = np.median(steps[steps > 0]) if (steps > 0).any() else 1
     spreadsheet_days = 20_000 < times[0] < 80_000 and step < 9e-4
@@ -160,13 +168,15 @@ def _intervals(times: Floats, values: Floats, amounts: bool, remarks: Remarks) -
     return times[starts], merged
 
 
-def _fill(rates: Floats, spans: Floats, remarks: Remarks) -> None:
-    """A missing rate repeats the last known one. At the start, the first known one serves."""
+def _fill(rates: Floats, before: float, spans: Floats, remarks: Remarks) -> None:
+    """A missing rate repeats the last known one, or else the first. `before` is that of the row that set the start."""
     if not remarks.missing:
         return
     absent = np.isnan(rates)
+    if absent[0]:
+        rates[0] = rates[absent.argmin()] if np.isnan(before) else before
     donors = np.arange(len(rates), dtype=np.int32)
-    donors[absent] = absent.argmin()
+    donors[absent] = 0
     rates[absent] = rates[np.maximum.accumulate(donors)[absent]]
     remarks.warnings.append(
         f"{remarks.missing:,} of {remarks.rows:,} values are missing. The last known rate (at the start, the first) "

@@ -18,7 +18,6 @@ from .. import checks
 from ..processes import MAX_PACKETS, Pmf, Process, Replay
 from ..text import printable
 from . import packing
-from .reading import read_trace
 from .request import MAX_SLOTS, Request, Source
 
 _MEAN_TOLERANCE = 1e-6
@@ -78,6 +77,8 @@ class Trace(Process):
             decimal: "." or ",", where numbers such as 1,234 leave it open.
             bandwidth_mhz: For a CQI column, which gives its spectral efficiency times this.
         """
+        from .reading import read_trace  # Most programs read no trace, and need not wait for the readers.
+
         request = Request.checked(slot_ms, packet_bytes, column, unit, time_unit, decimal, bandwidth_mhz)
         trace = _restored(*read_trace(path, request))
         assert trace.source is not None
