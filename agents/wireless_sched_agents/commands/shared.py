@@ -1,0 +1,48 @@
+"""What `train` and `pretrain` have in common."""
+
+import sys
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Option
+
+from wireless_sched_baselines.names import parsed
+from wireless_sched_env import checks
+from wireless_sched_env.text import printable
+
+from .. import storage
+from ..agents import LinkAgent, MlpAgent
+from ..recipe import Recipe
+from ..run_folder import default_folder
+from ..training import follow, training_loop
+
+Steps = Annotated[int | None, Option(help="Slots in all envs together. By default, the algorithm's tuned number.")]
+Out = Annotated[Path | None, Option(metavar="FOLDER", help="Where to save. By default, a new folder under runs/.")]
+Resume = Annotated[bool, Option("--resume", help="Go on from the last checkpoint of the same command.")]
+Settings = Annotated[list[str] | None, Option("--set", metavar="KEY=VALUE", help="Change a setting, as in gamma=0.99.")]
+
+
+def settings_from(texts: list[str] | None) -> dict[str, Any]:
+    pairs = [text.partition("=") for text in texts or []]
+    for key, sign, _ in pairs:
+        if not sign:
+            raise ValueError(f"--set takes KEY=VALUE, such as gamma=0.99, got {checks.shown(key)}.")
+    return {key: parsed(value) for key, _, value in pairs}
+
+
+def trained(recipe: Recipe, out: Path | None, resume: bool, overwrite: bool) -> tuple[LinkAgent | MlpAgent, Path]:
+    """Follow the recipe, and say on stderr where the result is."""
+    training_loop(recipe)  # Without the extra, fail before a folder is made.
+    folder = out or default_folder(recipe, resume=resume)
+    shown = printable(str(folder))
+    try:
+        agent = follow(recipe, folder, resume=resume, overwrite=overwrite, progress=True)
+    except KeyboardInterrupt:
+        if (folder / storage.RECORD).exists():
+            advice = "in place of --overwrite" if overwrite else "at its end"
+            print(
+                f"\n{shown} holds the last checkpoint. Run the command again with --resume {advice}.", file=sys.stderr
+            )
+        raise
+    print(f"{shown} holds the agent and its learning curve.\n", file=sys.stderr)
+    return agent, folder

@@ -1,0 +1,43 @@
+"""`wireless-sched train`."""
+
+from typing import Annotated
+
+from typer import Option
+
+from wireless_sched_baselines import compare
+from wireless_sched_baselines.commands.shared import Slots
+from wireless_sched_baselines.evaluation.plan import make_plan
+from wireless_sched_env.cli import options
+from wireless_sched_env.terminal import as_json
+
+from ..recipe import Recipe
+from . import shared
+
+_BASELINES = ("lcq", "max-weight", "modified-max-weight")
+
+
+def command(
+    scenario: options.ScenarioName,
+    algo: Annotated[str, Option(help="ppo, maskable-ppo or dqn.")] = "ppo",
+    network: Annotated[str, Option(help="link, which all links share, or mlp, SB3's stock network.")] = "link",
+    steps: shared.Steps = None,
+    seed: options.Seed = 0,
+    n_links: options.NLinks = None,
+    load: options.Load = None,
+    p_on: options.POn = None,
+    buffer: options.Buffer = None,
+    guard_slack: options.GuardSlack = None,
+    settings: shared.Settings = None,
+    out: shared.Out = None,
+    resume: shared.Resume = False,
+    overwrite: options.Overwrite = False,
+    slots: Slots = None,
+    json: options.AsJson = False,
+) -> None:
+    """Train a scheduler, save it, and compare it with the paper's policies and bounds on fresh arrivals."""
+    s = options.chosen_scenario(scenario, n_links=n_links, load=load, p_on=p_on, buffer=buffer)
+    recipe = Recipe.checked(s, algo, network, steps, seed, guard_slack, shared.settings_from(settings))
+    make_plan(s, [], slots)  # Refuse a bad --slots before the training, not after.
+    agent, folder = shared.trained(recipe, out, resume, overwrite)
+    result = compare([*_BASELINES, agent], s, slots=slots)
+    print(as_json(result.to_dict() | {"agent_folder": str(folder)}) if json else result)
