@@ -16,6 +16,7 @@ from .checks import Floats
 from .joint import Joint
 from .process_list import ProcessList
 from .processes import BERNOULLI_ADVICE, Process
+from .text import counted
 
 FORMAT_VERSION = 1
 MAX_QUEUE = 2**24
@@ -98,7 +99,7 @@ class Scenario:
     def summary(self) -> str:
         """The name, size and load in a few words, as reports give them."""
         load = known_load(self)
-        links = "1 link" if self.n_links == 1 else f"{self.n_links:,} links"
+        links = counted(self.n_links, "link")
         buffers = "" if self.buffer is None else f", buffers of {checks.shown(self.buffer)} packets"
         return f"{self.name}: {links}, load {'not solved' if load is None else format(load, '.4g')}{buffers}"
 

@@ -10,6 +10,10 @@ def printable(text: str) -> str:
     return "".join(char if char.isprintable() else char.encode("unicode_escape").decode() for char in text)
 
 
+def counted(number: int, noun: str) -> str:
+    return f"1 {noun}" if number == 1 else f"{number:,} {noun}s"
+
+
 def figure(value: float | None, digits: int = 4) -> str:
     """A number to so many significant digits, with no exponent. A missing one is a dash."""
     if value is None or math.isnan(value):

@@ -6,8 +6,8 @@ import numpy as np
 
 from . import packets
 from .compiler import inline
-from .records import ARRIVAL_RATE, HEAD_OF_LINE, THROUGHPUT, Model, State
-from .sampling import count_points, move, place_point, sample
+from .records import ARRIVAL_RATE, HEAD_OF_LINE, THROUGHPUT, Index, Model, State
+from .sampling import count_points, move, place_point, sample, toss
 from .streams import ARRIVAL_MOVES, ARRIVALS, CHANNEL_MOVES, CHANNELS, N_STREAMS, stream_key
 
 
@@ -24,20 +24,32 @@ def begin(model: Model, state: State, row: int) -> None:
     run.episode += 1
     for stream in range(N_STREAMS):
         run.keys[stream] = stream_key(run.root, run.episode, stream)
-    run.slot = run.backlog = run.n_waiting = run.backlog_sum = run.arrived = run.dropped = run.overridden = 0
+    run.slot = run.backlog = run.n_waiting = run.arrived = run.dropped = run.overridden = 0
     run.last_link = -1
     _move_processes(model, state, row)
 
 
 @inline
-def channel(model: Model, state: State, row: int, link: int) -> int:
+def channel(model: Model, state: State, row: int, link: Index) -> int:
     """S_i(t)."""
     run = state.runs[row]
     return sample(model, model.channels, state.channel_phases, row, run.keys[CHANNELS], run.slot, link)
 
 
 @inline
-def feature(model: Model, state: State, row: int, link: int, which: int) -> np.float32:
+def look_at_channels(model: Model, state: State, row: int) -> None:
+    """Put S(t) of every link into `state.rates`."""
+    if model.channels.only_coins:  # This loop vectorises.
+        key, first = state.runs[row].keys[CHANNELS], state.runs[row].slot * model.n_links
+        for link in range(model.n_links):
+            state.rates[row, link] = toss(model.channels, key, first, link)
+    else:
+        for link in range(model.n_links):
+            state.rates[row, link] = channel(model, state, row, link)
+
+
+@inline
+def feature(model: Model, state: State, row: int, link: Index, which: int) -> np.float32:
     """One of `FEATURES`, rounded as an observation holds it."""
     if which == HEAD_OF_LINE:
         return np.float32(min(packets.head_of_line(state, row, link), 2**24))
@@ -47,23 +59,27 @@ def feature(model: Model, state: State, row: int, link: int, which: int) -> np.f
 
 
 @inline
-def advance(model: Model, state: State, row: int, link: int, rate: int) -> int:
-    """One slot: serve `link`, whose channel is `rate`, then add the arrivals. Returns the packets sent."""
+def serve(state: State, row: int, link: Index, rate: int) -> int:
+    """The first half of a slot: send from `link`, whose channel is `rate`. Returns the packets sent."""
     run = state.runs[row]
-    run.backlog_sum += run.backlog
     sent = min(state.queues[row, link], rate)
     state.queues[row, link] -= sent
     run.backlog -= sent
     if state.tracked and sent:
         packets.dequeue(state, row, link, sent)
-    _arrive(model, state, row)
-    run.slot += 1
-    _move_processes(model, state, row)
     return sent
 
 
 @inline
-def admit(model: Model, state: State, row: int, link: int, count: int, slot: int) -> None:
+def finish_slot(model: Model, state: State, row: int) -> None:
+    """The second half: add the arrivals, and move on to the next slot."""
+    _arrive(model, state, row)
+    state.runs[row].slot += 1
+    _move_processes(model, state, row)
+
+
+@inline
+def admit(model: Model, state: State, row: int, link: Index, count: int, slot: int) -> None:
     """Add packets that arrived in `slot` to a queue, and drop those that do not fit."""
     run = state.runs[row]
     run.arrived += count
@@ -81,12 +97,22 @@ def admit(model: Model, state: State, row: int, link: int, count: int, slot: int
 def _arrive(model: Model, state: State, row: int) -> None:
     run = state.runs[row]
     key, slot = run.keys[ARRIVALS], run.slot
+    if model.arrivals.only_coins and len(model.heavy) == model.n_links and not (state.tracked or len(model.buffers)):
+        # With nothing to drop or to follow, `admit` is a plain sum, in a loop that vectorises.
+        arrived = 0
+        for link in range(model.n_links):
+            count = toss(model.arrivals, key, slot * model.n_links, link)
+            state.queues[row, link] += count
+            arrived += count
+        run.arrived += arrived
+        run.backlog += arrived
+        return
     for link in model.heavy:
         admit(model, state, row, link, sample(model, model.arrivals, state.arrival_phases, row, key, slot, link), slot)
     if not len(model.bins):
         return
-    for point in range(count_points(model, run)):
-        link = place_point(model, run, point)
+    for point in range(count_points(model, run, slot)):
+        link = place_point(model, run, slot, point)
         ledger = state.ledgers[row, link]
         if ledger.last_hit != slot or model.poisson[link]:
             ledger.last_hit = slot

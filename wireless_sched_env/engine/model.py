@@ -33,7 +33,7 @@ def build_model(scenario: Scenario) -> Model:
         laws=np.array(tables.laws, dtype=r.LAW),
         atoms=np.concatenate(tables.atoms),
         replayed=np.concatenate(tables.replayed, dtype=np.int32),
-        heavy=np.flatnonzero(~light),
+        heavy=np.flatnonzero(~light).astype(np.uint32),
         bins=_alias_table(hit, hazards),
         points_law=points_law,
         most_points=int(points.values[-1]),

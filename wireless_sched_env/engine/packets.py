@@ -5,20 +5,20 @@ from __future__ import annotations
 import numpy as np
 
 from .compiler import inline
-from .records import EXACT_DELAY_BITS, THROUGHPUT_WINDOW, Array, Model, Record, State
+from .records import EXACT_DELAY_BITS, THROUGHPUT_WINDOW, Array, Index, Model, Record, State
 
 _FORGET = 1 - 1 / THROUGHPUT_WINDOW
 
 
 @inline
-def enqueue(state: State, row: int, link: int, count: int, slot: int) -> None:
+def enqueue(state: State, row: int, link: Index, count: int, slot: int) -> None:
     """Note a new batch. Call it before the queue's length is raised."""
     run, ledger, pool = state.runs[row], state.ledgers[row, link], state.pool[0]
     index = pool.free
-    if index >= 0:
+    if pool.in_use < pool.unused:
         pool.free = state.batches[index].next
     else:
-        index = pool.unused
+        index = np.uint32(pool.unused)
         pool.unused += 1
     pool.in_use += 1
     batch = state.batches[index]
@@ -27,14 +27,14 @@ def enqueue(state: State, row: int, link: int, count: int, slot: int) -> None:
         state.batches[ledger.tail].next = index
     else:
         ledger.head, ledger.place = index, run.n_waiting
-        state.waiting[row, run.n_waiting] = link
+        state.waiting[row, np.uint64(run.n_waiting)] = link
         run.n_waiting += 1
     ledger.tail = index
     ledger.stamps += count * slot
 
 
 @inline
-def dequeue(state: State, row: int, link: int, count: int) -> None:
+def dequeue(state: State, row: int, link: Index, count: int) -> None:
     """Send the `count` oldest packets. Call it after the queue's length is lowered."""
     run, ledger, pool = state.runs[row], state.ledgers[row, link], state.pool[0]
     ledger.served += count
@@ -45,7 +45,7 @@ def dequeue(state: State, row: int, link: int, count: int) -> None:
         index = ledger.head
         batch = state.batches[index]
         sent, delay = min(count, batch.count), run.slot - batch.slot
-        state.delays[_delay_bin(delay)] += sent
+        state.delays[np.uint64(_delay_bin(delay))] += sent
         ledger.delay_sum += sent * delay
         ledger.stamps -= sent * batch.slot
         count -= sent
@@ -55,7 +55,7 @@ def dequeue(state: State, row: int, link: int, count: int) -> None:
             pool.in_use -= 1
     if not state.queues[row, link]:
         run.n_waiting -= 1
-        last = state.waiting[row, run.n_waiting]
+        last = state.waiting[row, np.uint64(run.n_waiting)]
         state.waiting[row, ledger.place] = last
         state.ledgers[row, last].place = ledger.place
 
@@ -85,7 +85,7 @@ def has_room(model: Model, state: State, slots: int) -> bool:
 
 
 @inline
-def head_of_line(state: State, row: int, link: int) -> int:
+def head_of_line(state: State, row: int, link: Index) -> int:
     """The delay that the oldest packet would have if it left in this slot, or 0 for an empty queue."""
     if not state.queues[row, link]:
         return 0

@@ -1,4 +1,7 @@
-"""The data that kernels work on. A `Model` never changes, and a `State` holds any number of runs of it."""
+"""The data that kernels work on. A `Model` never changes, and a `State` holds any number of runs of it.
+
+Indices are unsigned where it is easy, which spares the test that Numba makes for a negative one.
+"""
 
 from __future__ import annotations
 
@@ -10,6 +13,7 @@ from .streams import N_STREAMS
 
 Array = Any
 Record = Any
+Index = Any
 
 
 def _record(**fields: Any) -> np.dtype[Any]:
@@ -28,7 +32,7 @@ each state's emissions, then each state's next state, then the first state."""
 ATOM = _record(edge="i8", value="i8")
 """A draw gives the value of the first atom whose edge is above it."""
 
-BIN = _record(edge="f8", own="i4", alias="i4")
+BIN = _record(edge="f8", own="u4", alias="u4")
 """One bin of Walker's alias table, which sends a point to a light link."""
 
 FEATURES = ("head_of_line", "throughput", "arrival_rate", "mean_rate", "p_off")
@@ -77,23 +81,22 @@ RUN = _record(
     backlog="i8",
     n_waiting="i8",
     last_link="i8",
-    backlog_sum="i8",
     arrived="i8",
     dropped="i8",
     overridden="i8",
 )
-"""One run. The last four fields are totals since it began."""
+"""One run. The last three fields are totals since it began."""
 
-LEDGER = _record(head="i4", tail="i4", place="i8", served="i8", delay_sum="i8", stamps="i8", last_hit="i8",
+LEDGER = _record(head="u4", tail="u4", place="u8", served="i8", delay_sum="i8", stamps="i8", last_hit="i8",
                  throughput="f8", throughput_slot="i8")  # fmt: skip
 """One link of one run: the ends of its list of batches, its place among the waiting links, and its totals.
 `stamps` sums the arrival slots of the packets that wait, and `last_hit` is the last slot with a point."""
 
-BATCH = _record(slot="i8", count="i4", next="i4")
+BATCH = _record(slot="i8", count="i4", next="u4")
 """Packets that arrived together and still wait."""
 
-POOL = _record(free="i8", unused="i8", in_use="i8")
-"""The first of the released batches, or -1, and the first that was never used."""
+POOL = _record(free="u4", unused="i8", in_use="i8")
+"""The first of the released batches, if there are any, and the first that was never used."""
 
 
 class State(NamedTuple):

@@ -5,7 +5,8 @@ from __future__ import annotations
 import numpy as np
 
 from .compiler import inline
-from .records import CHAIN, COIN, REPLAY, SHARED_TABLE, Array, Model, Record, Side
+from .hints import pick
+from .records import CHAIN, COIN, REPLAY, SHARED_TABLE, Array, Index, Model, Record, Side
 from .streams import ONE, POINTS, draw
 
 
@@ -16,19 +17,25 @@ def look_up(model: Model, law: int, u: int) -> int:
     at, size = table.start, table.size
     while size > 1:
         half = size >> 1
-        at += half * (model.atoms[np.uint64(at + half - 1)].edge <= u)
+        at = pick(model.atoms[np.uint64(at + half - 1)].edge <= u, at + half, at)
         size -= half
     return model.atoms[np.uint64(at)].value
 
 
 @inline
-def sample(model: Model, side: Side, phases: Array, row: int, key: np.uint64, slot: int, link: int) -> int:
+def toss(side: Side, key: np.uint64, first: int, link: Index) -> np.int64:
+    """The value of a COIN. `first` is the slot times N."""
+    return np.int64(draw(key, first + link) < side.coin[np.uint64(link)])
+
+
+@inline
+def sample(model: Model, side: Side, phases: Array, row: int, key: np.uint64, slot: int, link: Index) -> int:
     """A link's arrivals or channel in this slot."""
     first, at = slot * model.n_links, np.uint64(link)
     if side.only_coins or side.law[at] == COIN:
-        return np.int64(draw(key, first + link) < side.coin[at])  # type: ignore[return-value]
+        return toss(side, key, first, link)
     table = np.int64(side.law[at])
-    law = model.laws[table]
+    law = model.laws[np.uint64(table)]
     if law.kind == REPLAY:
         return np.int64(model.replayed[law.start + phases[row, at]])  # type: ignore[return-value]
     if law.kind == CHAIN:
@@ -51,16 +58,16 @@ def move(model: Model, side: Side, phases: Array, row: int, key: np.uint64, slot
 
 
 @inline
-def count_points(model: Model, run: Record) -> int:
-    """How many points fall on the light links in this slot."""
-    return look_up(model, model.points_law, draw(run.keys[POINTS], run.slot * (model.most_points + 1)))
+def count_points(model: Model, run: Record, slot: int) -> int:
+    """How many points fall on the light links in a slot."""
+    return look_up(model, model.points_law, draw(run.keys[POINTS], slot * (model.most_points + 1)))
 
 
 @inline
-def place_point(model: Model, run: Record, point: int) -> int:
-    """The light link that a point of this slot falls on."""
-    u = draw(run.keys[POINTS], run.slot * (model.most_points + 1) + point + 1)
+def place_point(model: Model, run: Record, slot: int, point: int) -> int:
+    """The light link that one of a slot's points falls on."""
+    u = draw(run.keys[POINTS], slot * (model.most_points + 1) + point + 1)
     position = u * (len(model.bins) / ONE)
     index = min(int(position), len(model.bins) - 1)
     chosen = model.bins[np.uint64(index)]
-    return np.int64(chosen.own if position - index < chosen.edge else chosen.alias)  # type: ignore[return-value]
+    return pick(position - index < chosen.edge, chosen.own, chosen.alias)

@@ -19,9 +19,11 @@ from numba.core.errors import NumbaExperimentalFeatureWarning
 
 from . import records as r
 from .compiler import inline, kernel
-from .dynamics import advance, channel, feature
+from .dynamics import channel, feature, finish_slot, serve
+from .hints import pick, prefetch
 from .packets import has_room
 from .records import Array, Model, Record, State
+from .sampling import count_points, place_point
 from .stepping import DONE, NEEDS_ROOM, allowed
 from .streams import ONE, POLICY, TIES, draw, stream_key
 
@@ -31,6 +33,8 @@ _RANDOM, _FIRST = 0, 1
 _NONE, _NAN = -1, -2
 _WORK = 300_000
 """How many links a call looks at before it returns, so that progress shows and Ctrl-C is heard."""
+
+_CACHED_LINKS, _AHEAD = 4_096, 16
 
 RULE_SIGNATURE = numba.void(numba.from_dtype(r.LINK)[::1], numba.from_dtype(r.SLOT), numba.float64[::1])
 
@@ -72,14 +76,17 @@ def run(rule: Any, how: Scheduler, model: Model, state: State, until: int) -> in
     while this.slot < until and work < _WORK:
         if not has_room(model, state, 1):
             return NEEDS_ROOM
+        if len(model.bins) > _CACHED_LINKS and this.slot % _AHEAD == 0:
+            _look_ahead(model, state)
         seen = model.n_links if how.queue_blind else this.n_waiting
         work += 1 + seen + len(model.heavy)
         links = how.links[:seen]
         for place in range(seen):
-            link, index = links[place], place if how.queue_blind else np.int64(state.waiting[0, place])
+            link, index = links[place], np.uint32(place) if how.queue_blind else state.waiting[0, place]
             link.index, link.queue, link.rate = index, state.queues[0, index], channel(model, state, 0, index)
-            for which in how.features:
-                _set_feature(link, which, feature(model, state, 0, index, which))
+        for which in how.features:
+            for link in links:
+                _set_feature(link, which, feature(model, state, 0, np.uint32(link.index), which))
         slot.backlog, slot.last_link = this.backlog, this.last_link
         place = _choose(rule, how, links, this.keys[TIES], this.keys[POLICY], this.slot)
         if place == _NAN:
@@ -91,7 +98,8 @@ def run(rule: Any, how: Scheduler, model: Model, state: State, until: int) -> in
         if place != _NONE:
             index, rate = links[place].index, links[place].rate
             this.last_link = index
-        advance(model, state, 0, index, rate)
+        serve(state, 0, np.uint32(index), rate)
+        finish_slot(model, state, 0)
     return DONE
 
 
@@ -129,6 +137,18 @@ def decide(
 
 
 @inline
+def _look_ahead(model: Model, state: State) -> None:
+    """Fetch the links that are about to get packets. Among very many, each would stall the slot that meets it."""
+    this = state.runs[0]
+    for slot in range(this.slot + _AHEAD, this.slot + 2 * _AHEAD):
+        for point in range(count_points(model, this, slot)):
+            link = place_point(model, this, slot, point)
+            prefetch(state.ledgers, link)
+            prefetch(state.queues, link)
+            prefetch(model.channels.coin, link)
+
+
+@inline
 def _set_feature(link: Record, which: int, value: float) -> None:
     if which == r.HEAD_OF_LINE:
         link.head_of_line = value
@@ -149,7 +169,7 @@ def _choose(rule: Any, how: Scheduler, links: Array, ties: np.uint64, policy: np
     connected, only = 0, _NONE
     for place in range(len(links)):
         connected += links[place].rate > 0
-        only = place if links[place].rate > 0 else only
+        only = pick(links[place].rate > 0, place, only)
     if connected < 2:
         return only
     slot.uniform = draw(policy, time) / ONE
@@ -162,8 +182,8 @@ def _choose(rule: Any, how: Scheduler, links: Array, ties: np.uint64, policy: np
         else:
             luck = -link.index if how.ties == _FIRST else link.index
         broken |= (link.rate > 0) & math.isnan(link.score)
-        if (link.rate > 0) & ((link.score > highest) | ((link.score == highest) & (luck > luckiest))):
-            best, highest, luckiest = place, link.score, luck
+        wins = (link.rate > 0) & ((link.score > highest) | ((link.score == highest) & (luck > luckiest)))
+        best, highest, luckiest = pick(wins, place, best), pick(wins, link.score, highest), pick(wins, luck, luckiest)
     return _NAN if broken else best
 
 

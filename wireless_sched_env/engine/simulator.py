@@ -61,9 +61,9 @@ class Simulator:
             arrival_phases=per_link(np.int64, len(model.arrivals.moving)),
             channel_phases=per_link(np.int64, len(model.channels.moving)),
             ledgers=per_link(r.LEDGER, tracked or len(model.bins)),
-            waiting=per_link(np.int32, tracked),
+            waiting=per_link(np.uint32, tracked),
             batches=np.zeros(1024 if tracked else 0, r.BATCH),
-            pool=np.array([(-1, 0, 0)], r.POOL),
+            pool=np.zeros(1, r.POOL),
             delays=np.zeros(r.N_DELAY_BINS if tracked else 0, np.int64),
         )
         self._shapes = (n_runs, (2 + len(view.features)) * n), (n_runs, n), n_runs, (4, n_runs)

@@ -9,7 +9,7 @@ import numpy as np
 from ..scenario import MAX_QUEUE
 from . import records as r
 from .compiler import inline, kernel
-from .dynamics import admit, advance, begin, channel, feature
+from .dynamics import admit, begin, feature, finish_slot, look_at_channels, serve
 from .packets import has_room
 from .records import Array, Model, State, View
 from .streams import TIES, draw
@@ -32,18 +32,30 @@ def step(
     rewards: Array, counts: Array,
 ) -> int:  # fmt: skip
     """Take one slot in each run that is not `idle`, and observe all. Nothing changes unless it returns DONE."""
-    for action in actions:
-        if not 0 <= action < model.n_links:
-            return BAD_ACTION
+    outside = False
+    for row in range(len(actions)):
+        outside |= (actions[row] < 0) | (actions[row] >= model.n_links)
+    if outside:
+        return BAD_ACTION
     if not has_room(model, state, len(actions)):
         return NEEDS_ROOM
+    # Short passes over all runs overlap in the processor, where one long pass would wait on each run in turn.
     for row in range(len(actions)):
-        if idle[row]:
-            rewards[row] = counts[r.SERVED, row] = counts[r.DROPPED, row] = counts[r.OVERRIDDEN, row] = 0
-        else:
+        rewards[row] = counts[r.SERVED, row] = counts[r.DROPPED, row] = counts[r.OVERRIDDEN, row] = 0
+        if not idle[row]:
             _act(model, state, view, row, actions[row], rewards, counts)
+    for row in range(len(actions)):
+        if not idle[row]:
+            _finish(model, state, view, row, rewards, counts)
         counts[r.BACKLOG, row] = state.runs[row].backlog
+    for row in range(len(actions)):
+        look_at_channels(model, state, row)
+    for row in range(len(actions)):
         _observe(model, state, view, row, obs, masks)
+    for block in range(len(view.features)):
+        for row in range(len(actions)):
+            for link in range(model.n_links):
+                obs[row, (2 + block) * model.n_links + link] = feature(model, state, row, link, view.features[block])
     return DONE
 
 
@@ -51,23 +63,30 @@ def step(
 def _act(model: Model, state: State, view: View, row: int, action: int, rewards: Array, counts: Array) -> None:
     run = state.runs[row]
     link = action if view.guard_slack == r.NO_GUARD else _guarded(model, state, view, row, action)
-    backlog, dropped = run.backlog, run.dropped
-    energy = _lyapunov(model, state, view, row) if view.reward == r.R_DRIFT else 0.0
-    sent = advance(model, state, row, link, state.rates[row, link])
+    if view.reward == r.R_DRIFT:
+        rewards[row] = _lyapunov(model, state, view, row)
+    counts[r.SERVED, row] = serve(state, row, np.uint32(link), state.rates[row, np.uint32(link)])
+    counts[r.OVERRIDDEN, row] = link != action
     run.last_link = link
     run.overridden += link != action
-    counts[r.SERVED, row], counts[r.DROPPED, row] = sent, run.dropped - dropped
-    counts[r.OVERRIDDEN, row] = link != action
+
+
+@inline
+def _finish(model: Model, state: State, view: View, row: int, rewards: Array, counts: Array) -> None:
+    run = state.runs[row]
+    after_service, dropped = run.backlog, run.dropped
+    finish_slot(model, state, row)
+    counts[r.DROPPED, row] = run.dropped - dropped
     if view.reward == r.R_BACKLOG:
         rewards[row] = -run.backlog
     elif view.reward == r.R_AFTER_SERVICE:
-        rewards[row] = sent - backlog
+        rewards[row] = -after_service
     elif view.reward == r.R_LOG:
         rewards[row] = -math.log1p(run.backlog)
     elif view.reward == r.R_THROUGHPUT:
-        rewards[row] = sent
+        rewards[row] = counts[r.SERVED, row]
     else:
-        rewards[row] = energy - _lyapunov(model, state, view, row)
+        rewards[row] -= _lyapunov(model, state, view, row)
 
 
 @inline
@@ -102,14 +121,10 @@ def allowed(weight: int, largest: int, slack: float) -> bool:
 def _observe(model: Model, state: State, view: View, row: int, obs: Array, masks: Array) -> None:
     n, largest = model.n_links, 0
     for link in range(n):
-        queue, rate = state.queues[row, link], channel(model, state, row, link)
-        state.rates[row, link] = rate
+        queue, rate = state.queues[row, link], state.rates[row, link]
         obs[row, link], obs[row, np.uint64(n + link)] = min(queue, MAX_QUEUE), rate
         largest = max(largest, queue * rate)
     least = 1 if view.guard_slack == r.NO_GUARD else max(1, math.ceil(largest - view.guard_slack))
     least = min(least, largest)  # With no useful link, all are allowed.
     for link in range(n):
         masks[row, link] = state.queues[row, link] * state.rates[row, link] >= least
-    for block in range(len(view.features)):
-        for link in range(n):
-            obs[row, (2 + block) * n + link] = feature(model, state, row, link, view.features[block])

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..checks import Ints
-from ..text import printable
+from ..text import counted, printable
 
 HISTORY = 200
 _ROWS, _BAR, _SPARK = 16, 40, 60
@@ -24,8 +24,8 @@ class Snapshot:
     backlogs: Ints  # up to this slot
 
     @property
-    def title(self) -> str:
-        return f"{printable(self.name)}: slot {self.slot:,}, backlog {self.queues.sum():,} packets"
+    def status(self) -> str:
+        return f"slot {self.slot:,}, backlog {counted(self.queues.sum(), 'packet')}"
 
 
 def as_text(shot: Snapshot) -> str:
@@ -35,7 +35,7 @@ def as_text(shot: Snapshot) -> str:
         longest = np.argsort(-shot.queues, kind="stable")[:_ROWS]
         links = links[np.isin(links, longest[shot.queues[longest] > 0]) | (links == shot.chosen)]
     scale = min(1.0, _BAR / max(shot.queues.max(), 1))
-    lines = [shot.title, "    link  channel  queue"]
+    lines = [f"{printable(shot.name)}: {shot.status}", "    link  channel  queue"]
     for link in links:
         mark, bar = ">" if link == shot.chosen else " ", "█" * int(np.ceil(shot.queues[link] * scale))
         lines.append(f"{mark}{link:7}  {shot.rates[link] or 'OFF':>7}  {shot.queues[link]:5} {bar}".rstrip())

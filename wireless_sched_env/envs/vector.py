@@ -68,6 +68,7 @@ class SchedulingVectorEnv(VectorEnv):
         self.action_space = batch_space(self.single_action_space, self.num_envs)
         self._all = np.ones(self.num_envs, np.bool_)
         self._ended: Flags | None = None
+        self._steps_left = 0  # at least, before any env is truncated
         self._masks: Flags | None = None
         self._screen = Screen(self.scenario, self.render_mode, self.metadata["render_fps"])
 
@@ -82,14 +83,19 @@ class SchedulingVectorEnv(VectorEnv):
         outcome = self._simulator.step(self._simulator.checked_actions(actions), self._ended)
         if self._ended is not None:
             outcome = self._restarted(self._ended, outcome)
-        truncated = self._simulator.state.runs["slot"] >= (self.max_episode_steps or 2**62)
-        self._ended = truncated.copy() if truncated.any() else None
+        truncated = self._truncated()
         final: dict[str, Any] = {}
         if self._ended is not None and self.autoreset_mode is AutoresetMode.SAME_STEP:
             final = _final(outcome, truncated)
             outcome, self._ended = self._restarted(truncated, outcome), None
         self._remember(outcome)
-        return outcome.obs, outcome.rewards, ~self._all, truncated, _info(outcome, self._all) | final
+        return (
+            outcome.obs,
+            outcome.rewards,
+            np.zeros(self.num_envs, np.bool_),
+            truncated,
+            _info(outcome, self._all) | final,
+        )
 
     def reset(
         self, *, seed: int | Sequence[int | None] | None = None, options: dict[str, Any] | None = None
@@ -126,6 +132,17 @@ class SchedulingVectorEnv(VectorEnv):
     def close_extras(self, **kwargs: Any) -> None:
         self._screen.close()
 
+    def _truncated(self) -> Flags:
+        """Which envs have reached the limit. It notes them in `_ended`, and looks only when one could have."""
+        self._steps_left, self._ended = self._steps_left - 1, None
+        if self._steps_left > 0:
+            return np.zeros(self.num_envs, np.bool_)
+        left = (self.max_episode_steps or 2**62) - self._simulator.state.runs["slot"]
+        self._steps_left = int(left.min())
+        if self._steps_left <= 0:
+            self._ended = left <= 0
+        return left <= 0
+
     def _remember(self, outcome: Outcome) -> None:
         self._masks = outcome.masks.view(np.bool_).copy()
         if self.render_mode:
@@ -157,14 +174,19 @@ class SchedulingVectorEnv(VectorEnv):
 
 
 def _info(outcome: Outcome, present: Flags) -> dict[str, Any]:
-    info = {
+    counts = outcome.counts
+    return {
         "action_mask": outcome.masks,
-        "backlog": outcome.counts[records.BACKLOG],
-        "served": outcome.counts[records.SERVED],
-        "dropped": outcome.counts[records.DROPPED],
-        "overridden": outcome.counts[records.OVERRIDDEN] == 1,
+        "backlog": counts[records.BACKLOG],
+        "served": counts[records.SERVED],
+        "dropped": counts[records.DROPPED],
+        "overridden": counts[records.OVERRIDDEN].astype(np.bool_),
+        "_action_mask": present.copy(),
+        "_backlog": present.copy(),
+        "_served": present.copy(),
+        "_dropped": present.copy(),
+        "_overridden": present.copy(),
     }
-    return info | {f"_{key}": present.copy() for key in info}
 
 
 def _only(outcome: Outcome, chosen: Flags) -> Outcome:
