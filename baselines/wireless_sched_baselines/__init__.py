@@ -10,10 +10,12 @@ from .rules.cellular import MLWDF, ExpRule, LogRule, MaxRate, MaxWeightAlpha, Pr
 from .comparison import compare
 from .decisions import decision_map
 from .evaluation import Evaluation, evaluate
+from .leaderboard import leaderboard
 from .optimum import Optimal, Optimum, solve_optimal
 from .reports import Comparison
 from .rules.custom import index_rule
 from .standing import Standing
+from .sweeps import sweep
 
 __all__ = [
     "LCQ",
@@ -40,5 +42,7 @@ __all__ = [
     "decision_map",
     "evaluate",
     "index_rule",
+    "leaderboard",
     "solve_optimal",
+    "sweep",
 ]

@@ -17,7 +17,7 @@ from . import names
 from .evaluation import Bench, Evaluation
 from .evaluation.intervals import Interval, mean_interval
 from .evaluation.plan import make_plan
-from .optimum import Optimal, Optimum, optimum_if_cheap, solve_optimal
+from .optimum import Optimal, Optimum, optimum_if_cheap
 from .reports import Comparison
 from .rules.paper import MaxWeight
 from .standing import Standing
@@ -55,8 +55,9 @@ def compare(
     for name, policy in chosen.items():  # Any that does not fit is refused before the long work.
         bench.check(name, policy)
     symmetric = max_weight_is_optimal(s)
-    if optimum or any(isinstance(policy, Optimal) for policy in chosen.values()):
-        solved: Optimum | None = solve_optimal(s, progress=progress)
+    listed = [policy for policy in chosen.values() if isinstance(policy, Optimal)]
+    if optimum or listed:
+        solved: Optimum | None = [*listed, Optimal()][0]._solved(s, progress)
     else:
         solved = optimum_if_cheap(s, _CHEAP) if optimum is None and (not symmetric or s.n_links < 4) else None
 

@@ -7,7 +7,6 @@ import os
 from collections.abc import Callable, Iterable, Mapping
 from functools import cache
 from importlib.metadata import EntryPoint, entry_points
-from pathlib import Path
 from typing import Any
 
 from wireless_sched_env import checks
@@ -37,10 +36,8 @@ def from_agents(function: str) -> Callable[..., Any]:
 
 def resolve(policy: Any) -> Any:
     """An object with `predict`, or a function, from a name, a path, a class, or one of those two."""
-    if isinstance(policy, str):
-        name, _, settings = policy.partition(":")
-        if name.lower() in map(str.lower, policy_names()) or not _could_be_path(policy):
-            return _built(name, settings)
+    if is_name(policy):
+        return _built(*policy.partition(":")[::2])
     if isinstance(policy, str | os.PathLike):
         return from_agents("load")(policy)
     if inspect.isclass(policy):
@@ -89,8 +86,12 @@ def parsed(text: str) -> int | float | str:
     return text
 
 
-def _could_be_path(text: str) -> bool:
-    return "/" in text or os.sep in text or text.lower().endswith(".zip") or (bool(text) and Path(text).exists())
+def is_name(given: Any) -> bool:
+    """Whether this is a policy's name, perhaps misspelt, and not a path or an object."""
+    if not isinstance(given, str):
+        return False
+    like_a_path = "/" in given or os.sep in given or given.lower().endswith(".zip") or os.path.exists(given)
+    return given.partition(":")[0].lower() in map(str.lower, policy_names()) or not like_a_path
 
 
 def _built(name: str, settings: str) -> Any:

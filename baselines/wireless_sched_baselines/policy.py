@@ -39,7 +39,7 @@ class CompiledPolicy(ABC):
     def __init__(self, env: Any = None, *, ties: str = "random", seed: int = 0) -> None:
         self.ties = checks.choice("tie rule", ties, scheduling.TIE_RULES)
         self._root = np.array([root_key(seed)], np.uint64)
-        self._scenario, self._observed = (None, None) if env is None else _layout(env)
+        self._scenario, self._observed = _layout(env)
         self._calls = 0
         self._last = np.zeros(0, np.int64)
         self._prepared: tuple[int, scheduling.Scheduler] | None = None
@@ -142,8 +142,10 @@ def bad_score(name: str) -> ValueError:
     return ValueError(f"the rule {checks.shown(name)} gave a link the score NaN. Does it divide 0 by 0?")
 
 
-def _layout(env: Any) -> tuple[Scenario, tuple[str, ...] | None]:
+def _layout(env: Any) -> tuple[Scenario | None, tuple[str, ...] | None]:
     """The scenario, and the features of its observations where they are known."""
+    if env is None:
+        return None, None
     if isinstance(env, Scenario | str | PathLike | Mapping):
         return get_scenario(env), None
     core = getattr(env, "unwrapped", env)

@@ -44,12 +44,16 @@ def make_plan(scenario: Scenario, policies: Iterable[Any], slots: int | None) ->
     compiled = all(isinstance(policy, CompiledPolicy) for policy in policies)
     most = _MOST_COMPILED if compiled else _MOST_IN_PYTHON
     wanted = _settling_time(scenario, any(getattr(policy, "queue_blind", False) for policy in policies))
-    if slots is None:
+    if (slots := checked_slots(slots)) is None:
         length = max(USUAL_SLOTS / REPLICATIONS, min(4 * wanted, most))
     else:
-        length = checks.integer("slots", slots, 2 * REPLICATIONS, MAX_SLOTS) / REPLICATIONS
+        length = slots / REPLICATIONS
     half = int(np.ceil(length / 2))
     return Plan(int(max(half / 2, min(wanted, most / 4), 1_000)), half, ample=2 * half >= max(wanted, 10_000))
+
+
+def checked_slots(slots: Any) -> int | None:
+    return None if slots is None else checks.integer("slots", slots, 2 * REPLICATIONS, MAX_SLOTS)
 
 
 def longest_trace(scenario: Scenario) -> int:

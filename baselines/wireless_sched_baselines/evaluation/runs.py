@@ -99,7 +99,8 @@ class _Threads:
         if not hasattr(own, "simulator"):
             own.simulator = self._simulator()
             own.how = scheduling.Scheduler._make(np.copy(x) if isinstance(x, np.ndarray) else x for x in self._how)
-        simulator, slot, readings = own.simulator, 0, []
+        simulator, slot = own.simulator, 0
+        readings: list[Reading] = []
         simulator.seed(0, job.seed, index)
         simulator.restart([0])
         # Looking for overflow at fixed slots keeps the outcome the same for any number of threads.
@@ -127,7 +128,8 @@ def _in_python(job: Job, plan: Plan) -> Tally:
     for row in range(REPLICATIONS):
         simulator.seed(row, job.seed, row)
     simulator.restart(range(REPLICATIONS))
-    act, outcome, slot, readings = actor(job.policy), simulator.observe(), 0, []
+    act, outcome, slot = actor(job.policy), simulator.observe(), 0
+    readings: list[list[Reading]] = []
     for mark in plan.marks:
         while slot < mark:
             actions = act(outcome.obs, outcome.masks)

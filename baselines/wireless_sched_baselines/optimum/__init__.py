@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -57,9 +58,11 @@ class Optimal(Baseline, name="optimal", scores=kernels.by_table, throughput_opti
 
     _optimum: Optimum | None = None
 
+    def _solved(self, s: Scenario, progress: bool = True) -> Optimum:
+        return self._optimum if self._optimum and self._optimum.scenario == s else solve_optimal(s, progress=progress)
+
     def _parameters(self, scenario: Scenario | None, n_links: int) -> Floats:
-        s = self._needed(scenario)
-        optimum = self._optimum if self._optimum and self._optimum.scenario == s else solve_optimal(s)
+        optimum = self._solved(self._needed(scenario))
         sizes = np.array(optimum.caps) + 1
         strides = np.append(np.cumprod(sizes[:0:-1])[::-1], 1)
         return np.concatenate([optimum.caps, strides, optimum._after.ravel()])
@@ -81,6 +84,7 @@ def solve_optimal(scenario: ScenarioLike, *, tolerance: float = TOLERANCE, progr
     return _RECENT[s, tolerance]
 
 
+@lru_cache(maxsize=4)
 def optimum_if_cheap(s: Scenario, work: float) -> Optimum | None:
     """The optimum, if it takes no more than so much work. About 1e10 is a second's worth."""
     try:

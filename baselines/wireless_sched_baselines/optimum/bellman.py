@@ -98,7 +98,10 @@ class Bellman:
 
 
 class _Anderson:
-    """The mix of recent iterates whose steps cancel best. It starts afresh when a mix makes things worse."""
+    """The mix of recent iterates whose steps cancel best. It starts afresh when a mix makes things worse.
+
+    Long sums go through einsum, since BLAS rounds them differently for each number of threads.
+    """
 
     def __init__(self, size: int) -> None:
         self._images, self._steps = np.zeros((_MEMORY, size)), np.zeros((_MEMORY, size))
@@ -110,16 +113,16 @@ class _Anderson:
         step -= step.mean()
         if self._seen > 1:
             last = (self._seen - 1) % _MEMORY
-            if step @ step > 4 * self._gram[last, last]:
+            if np.einsum("i,i", step, step) > 4 * self._gram[last, last]:
                 self._seen = 0
                 return self._images[last].copy()
         row, kept = self._seen % _MEMORY, min(self._seen + 1, _MEMORY)
         self._images[row], self._steps[row] = image, step
-        self._gram[row, :kept] = self._gram[:kept, row] = self._steps[:kept] @ step
+        self._gram[row, :kept] = self._gram[:kept, row] = np.einsum("ki,i", self._steps[:kept], step)
         self._seen += 1
         gram = self._gram[:kept, :kept]
         weights = np.linalg.solve(gram + np.diag(1e-10 * gram.diagonal() + 1e-300), np.ones(kept))
-        return weights / weights.sum() @ self._images[:kept]
+        return np.einsum("k,ki", weights / weights.sum(), self._images[:kept])
 
 
 def _arrivals(s: Scenario, links: Ints) -> list[tuple[float, list[Pmf]]]:

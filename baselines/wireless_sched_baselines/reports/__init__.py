@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
+import sys
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
@@ -51,6 +52,10 @@ class Comparison(Mapping[str, Standing]):
         tables = [terminal.table(*columns.cells(self, group), left=(0,)) for group in (columns.BACKLOG, columns.DELAY)]
         remarks = "\n".join(map(terminal.paragraph, notes.remarks(self)))
         return "\n\n".join([terminal.paragraph(notes.heading(self)), *tables, remarks])
+
+    def _ranked(self) -> Comparison:
+        order = sorted(self, key=lambda name: self[name].backlog if self[name].backlog >= 0 else sys.float_info.max)
+        return dataclasses.replace(self, _standings={name: self[name] for name in order})
 
     def _repr_html_(self) -> str:
         from .page import fragment

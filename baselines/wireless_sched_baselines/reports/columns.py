@@ -99,6 +99,7 @@ def records(comparison: Comparison) -> list[dict[str, Any]]:
     rows = []
     for row in comparison.values():
         record: dict[str, Any] = {"scenario": s.name, "n_links": s.n_links, "load": known_load(s)}
+        record["arrival_rate"] = float(s.arrival_rates.sum())
         record |= {name: getattr(row, name) for name in ("policy", "seed", "slots", "guard_slack", "verdict")}
         for name in ("backlog", "difference", "gap"):
             low, high = getattr(row, f"{name}_interval")
@@ -110,3 +111,9 @@ def records(comparison: Comparison) -> list[dict[str, Any]]:
         record |= {"floor": comparison.floor.backlog, "optimum": optimum and optimum.backlog}
         rows.append(record | {"ceiling": row.ceiling and row.ceiling.backlog, "ceiling_proven": row.ceiling_is_proven})
     return rows
+
+
+def rounded(record: dict[str, Any]) -> dict[str, Any]:
+    """A record to be stored: ten digits, which every machine agrees on, and None for NaN."""
+    floats = {key: value for key, value in record.items() if isinstance(value, float)}
+    return record | {key: None if math.isnan(value) else float(f"{value:.10g}") for key, value in floats.items()}

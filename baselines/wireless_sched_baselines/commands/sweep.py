@@ -1,0 +1,85 @@
+"""`wireless-sched sweep`."""
+
+import sys
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Argument, Exit, Option
+
+from wireless_sched_env import checks
+from wireless_sched_env.cli import options
+from wireless_sched_env.terminal import as_json, paragraph, table
+from wireless_sched_env.text import counted, figure, printable
+
+from ..names import parsed
+from ..sweeps import sweep
+from ..sweeps.cells import MAX_CELLS
+from . import shared
+
+_SHOWN = 40
+Values = Annotated[str | None, Option(metavar="LIST", help="Values with commas between.")]
+_POLICY_HELP = f"{shared.POLICIES_HELP} train:ppo and the like train in each cell. It may be repeated."
+
+
+def command(
+    scenarios: Annotated[list[str], Argument(metavar="SCENARIO...", help="Names, or scenario files.")],
+    out: Annotated[Path, Option(metavar="FOLDER", help="For the table, the plots and the finished cells.")],
+    policy: Annotated[list[str] | None, Option(help=_POLICY_HELP)] = None,
+    load: Values = None,
+    n_links: Values = None,
+    p_on: Values = None,
+    buffer: Values = None,
+    seeds: Annotated[str, Option(metavar="LIST", help="Seeds, as 0,1,2 or 0-9.")] = "0",
+    slots: shared.Slots = None,
+    steps: Annotated[int | None, Option(help="Training steps in each cell that trains.")] = None,
+    guard_slack: options.GuardSlack = None,
+    workers: Annotated[int | None, Option(help="Local processes. By default one for each core.")] = None,
+    scheduler: Annotated[str | None, Option(metavar="ADDRESS", help="Run on this Dask scheduler's workers.")] = None,
+    json: options.AsJson = False,
+    overwrite: options.Overwrite = False,
+) -> None:
+    """Run scenarios x parameters x policies x seeds into one CSV, with plots. The same command resumes it."""
+    given = options.given(n_links=n_links, load=load, p_on=p_on, buffer=buffer)
+    rows = sweep(
+        scenarios,
+        shared.expanded(policy or ["max-weight"]),
+        parameters={key: _values(text) for key, text in given.items()},
+        seeds=_values(seeds),
+        slots=slots,
+        steps=steps,
+        guard_slack=guard_slack,
+        out=out,
+        overwrite=overwrite,
+        workers=workers,
+        scheduler=scheduler,
+    )
+    if json:
+        print(as_json({"format_version": 1, "results": rows}))
+    else:
+        keys = list(
+            dict.fromkeys(["scenario", "n_links", "load", *given, "policy", "seed", "verdict", "backlog", "delay"])
+        )
+        keys += ["drop_rate"] if any(row.get("drop_rate") for row in rows) else []
+        print(table(keys, [[_cell(row.get(key)) for key in keys] for row in rows[:_SHOWN]]), end="\n\n")
+        print(paragraph(f"The whole table, {counted(len(rows), 'row')}, is in {out / 'results.csv'}."))
+    if failed := [row for row in rows if row["error"]]:
+        first = " ".join(f"{failed[0]['policy']} on {failed[0]['scenario']}: {failed[0]['error']}".split())
+        print(f"error: {len(failed)} of {len(rows)} cells failed. The first was {printable(first)}", file=sys.stderr)
+        raise Exit(1)
+
+
+def _values(text: str) -> list[Any]:
+    values: list[Any] = []
+    for word in text.split(","):
+        first, _, last = word.strip().partition("-")
+        if first.isdecimal() and last.isdecimal():
+            values += range(
+                int(first), 1 + checks.integer(f"the end of {word}", int(last), int(first), int(first) + MAX_CELLS)
+            )
+        else:
+            values.append(parsed(word.strip()))
+    return values
+
+
+def _cell(value: Any) -> str:
+    return figure(value) if value is None or isinstance(value, float) else str(value)

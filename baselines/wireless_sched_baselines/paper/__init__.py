@@ -1,0 +1,1 @@
+"""The experiments of Neely's paper, its claims beside what they measure, and their figures."""
