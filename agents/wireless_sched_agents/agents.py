@@ -29,7 +29,7 @@ class Agent:
     """What `train` and `load` return.
 
     Attributes:
-        record: The content of `agent.json`: how the agent was trained, and its learning curve.
+        record: How the agent was trained, and its learning curve, as `agent.json` holds them.
         scenario: What it was trained on, or None for random systems.
     """
 

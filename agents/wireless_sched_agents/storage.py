@@ -48,7 +48,8 @@ def read(folder: Path) -> tuple[dict[str, Any], Tensors]:
         raise FileNotFoundError(f"{folder} is not a saved agent: it has no {RECORD}.")
     with checks.located(str(folder / RECORD)):
         record = _checked(json.loads((folder / RECORD).read_bytes()))
-    path = folder / record["weights"]
+    del record["format_version"]
+    path = folder / record.pop("weights")
     if not path.is_file():
         raise FileNotFoundError(f"{path} is missing. Copy an agent's whole folder.")
     content = path.read_bytes()
