@@ -18,7 +18,7 @@ from .process_list import ProcessList
 
 MAX_UNLIKE_LINKS = 200
 _TOLERANCE = 1e-8
-_PRECISE = {"primal_feasibility_tolerance": 1e-10, "dual_feasibility_tolerance": 1e-10}
+_PRECISE = {"primal_feasibility_tolerance": 1e-10, "dual_feasibility_tolerance": 1e-10, "presolve": False}
 
 Oracle = Callable[[Floats], Floats]
 """From each class's weight to the packets a slot that the class is offered."""
@@ -112,6 +112,15 @@ def _cutting_planes(oracle: Oracle, demand: Floats) -> tuple[float, Floats, Floa
         try_weights(weights)
     if n == 1:
         return float(demand[0] / cuts[0][0]), best, np.ones((1, 1)), np.ones(1)
+
+    # A cut costs a thousandth of a linear program. Raising the weights of the classes that get too little
+    # service, in ever smaller steps, leads close to the answer and leaves the cuts that matter there.
+    weights = np.ones(n)
+    for step in np.geomspace(0.3, 3e-5, 60 * n):
+        try_weights(weights)
+        shortfall = 1 - cuts[-1] / demand * (demand @ tried[-1]) / (cuts[-1] @ tried[-1])
+        weights = tried[-1] * np.exp(step * np.maximum(shortfall, -5))
+    del tried[n + 1 : -3 * n], cuts[n + 1 : -3 * n]
 
     from scipy.optimize import linprog
 

@@ -10,8 +10,8 @@ from .rules.cellular import MLWDF, ExpRule, LogRule, MaxRate, MaxWeightAlpha, Pr
 from .comparison import compare
 from .decisions import decision_map
 from .evaluation import Evaluation, evaluate
-from .leaderboard import leaderboard
 from .optimum import Optimal, Optimum, solve_optimal
+from .protocol import leaderboard
 from .reports import Comparison
 from .rules.custom import index_rule
 from .standing import Standing

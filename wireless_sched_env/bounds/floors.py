@@ -17,7 +17,7 @@ _MAX_BANDED_WORK = 2e9
 
 
 def lower(scenario: ScenarioLike) -> Bound:
-    """A backlog that no policy gets under: the higher of the pooled queue and the residual-packet argument."""
+    """A backlog that no policy gets under: the highest of three floors, each of which is in `constants`."""
     s = get_scenario(scenario)
     if reason := unmet(s):
         return fails("lower", reason)
@@ -26,9 +26,22 @@ def lower(scenario: ScenarioLike) -> Bound:
         pooled = _pooled_on_off(arrivals, s.channels.p_positive[used])
     else:
         pooled = _pooled_behind_best(arrivals, _dense(best_channel(s)))
-    residual = _residual(s)
-    method = "pooled queue" if pooled >= residual else "residual packets"
-    return holds("lower", s, max(pooled, residual), method=method, pooled=pooled, residual=residual)
+    residual, separate = _residual(s), _separate(s)
+    floors = {"pooled queue": pooled, "residual packets": residual, "separate links": separate}
+    method = max(floors, key=lambda name: round(floors[name], 9))
+    return holds("lower", s, floors[method], method=method, pooled=pooled, residual=residual, separate=separate)
+
+
+def _separate(s: Scenario) -> float:
+    """The backlog if every link could send in every slot."""
+    used = np.flatnonzero(s.arrival_rates)
+    if has_on_off_channels(s):
+        rates, moments, p_on = s.arrival_rates[used], s.arrivals.second_moments[used], s.channels.p_positive[used]
+        return float(((rates + moments - 2 * rates**2) / (2 * (p_on - rates))).sum())
+    kinds = s.arrivals.classes[used] * s.n_links + s.channels.classes[used]
+    _, first, copies = np.unique(kinds, return_index=True, return_counts=True)
+    pmfs = [(_dense(s.arrivals[link]._marginal()), _dense(s.channels[link]._marginal())) for link in used[first]]
+    return float(copies @ [_pooled_behind_best(*pair) for pair in pmfs])
 
 
 def _residual(s: Scenario) -> float:

@@ -7,6 +7,7 @@ import io
 import os
 import sys
 from collections.abc import Sequence
+from itertools import pairwise
 
 from .. import __version__, checks
 from ..text import printable
@@ -59,7 +60,10 @@ def _run(name: str, arguments: list[str]) -> int:
         # Typer's usage errors have no public base class in all the releases that we support.
         if not hasattr(error, "format_message"):
             raise
-        return _refuse(f"{error.format_message()} See `wireless-sched {name} --help`.")
+        words = [word for argument in arguments for word in argument.split("=", 1)]
+        flags = getattr(getattr(error, "param", None), "opts", [])
+        typed = "".join(f", got {checks.shown(value)}" for flag, value in pairwise(words) if flag in flags)
+        return _refuse(f"{error.format_message().rstrip('.')}{typed}. See `wireless-sched {name} --help`.")
 
 
 def _refuse(message: str) -> int:

@@ -39,6 +39,8 @@ def command(
 
 
 def _row(bound: Bound) -> list[str]:
-    named = {key: value for key, value in bound.constants.items() if key not in ("rho", "pooled", "residual")}
+    named = {
+        key: value for key, value in bound.constants.items() if key not in ("rho", "pooled", "residual", "separate")
+    }
     constants = ", ".join(value if isinstance(value, str) else f"{key} = {value:.4g}" for key, value in named.items())
     return [bound.name, figure(bound.backlog, 6), figure(bound.delay, 6), bound.reason or constants]

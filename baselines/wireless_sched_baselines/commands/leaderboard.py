@@ -10,7 +10,7 @@ from wireless_sched_env.cli import options
 from wireless_sched_env.files import check_free, write_atomically
 from wireless_sched_env.terminal import as_json, paragraph, table
 
-from ..leaderboard import PROTOCOL, leaderboard
+from ..protocol import PROTOCOL, leaderboard
 from ..reports import Comparison, columns, notes
 from ..reports.formats import csv_text
 

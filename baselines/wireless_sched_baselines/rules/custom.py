@@ -53,7 +53,7 @@ def _compiled(function: Callable[[Any], float]) -> Any:
     rule = uncached(scores)
     try:
         rule.compile(RULE_SIGNATURE)
-    except NumbaError as error:
+    except (NumbaError, KeyError) as error:  # Numba reports an unknown field as a KeyError.
         fields = ", ".join(name for name in LINK.names or () if name != "score")
         raise ValueError(
             f"Numba cannot compile the rule {function.__name__!r}. It must return a number, and a link has: {fields}."
