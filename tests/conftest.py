@@ -1,0 +1,23 @@
+import os
+
+import pytest
+from hypothesis import settings
+
+from wireless_sched_env.cli import main
+
+os.environ.setdefault("OMP_NUM_THREADS", "1")  # Torch's threads crawl when other tests hold the cores.
+
+settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=40)
+settings.load_profile("seeded")
+
+
+@pytest.fixture
+def run(capsys, tmp_path, monkeypatch):
+    """Run `wireless-sched` in an empty folder, and give its status, output and errors."""
+    monkeypatch.chdir(tmp_path)
+
+    def command(*arguments):
+        capsys.readouterr()
+        return main([str(argument) for argument in arguments]), *capsys.readouterr()
+
+    return command
