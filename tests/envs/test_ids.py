@@ -92,6 +92,13 @@ def test_bad_starting_queues_are_refused(queues):
         make("WirelessSched/MultiRate-v0", buffer=10).reset(options={"queues": queues})
 
 
+def test_errors_and_info_have_the_forms_that_torchrl_reads():
+    with pytest.raises(TypeError, match="unexpected keyword argument 'frameskip'"):
+        make("WirelessSched/Custom-v0", frameskip=1)
+    info = make("WirelessSched/TwoLink-v0").reset(seed=0)[1]
+    assert [value.dtype.kind for value in info.values()] == ["i", "i", "i", "i", "b"]
+
+
 def test_a_single_link_works():
     env = make("WirelessSched/Symmetric-v0", n_links=1, p_on=1, load=1)
     env.reset(seed=0)

@@ -21,7 +21,8 @@ from ..processes import MAX_PACKETS
 from ..scenario import MAX_QUEUE, Scenario
 
 RENDER_MODES = ["rgb_array", "human", "ansi"]
-_KEYWORDS = ("scenario", "reward", "features", "guard_slack", "render_mode")
+_SCENARIO_KEYWORDS = dict.fromkeys(key for name in NAMED for key in parameters(name))
+_KEYWORDS = (*_SCENARIO_KEYWORDS, "buffer", "scenario", "reward", "features", "guard_slack", "render_mode")
 
 
 @dataclass(frozen=True)
@@ -44,9 +45,10 @@ class Settings:
     ) -> Settings:
         if scenario is None:
             raise ValueError("the Custom env needs scenario=: a Scenario, or its name, dict or file.")
-        own = parameters(scenario) if isinstance(scenario, str) and scenario in NAMED else None
-        if own is not None or not isinstance(scenario, str):
-            checks.keywords("this env", options, [*(own or ["load"]), "buffer", *_KEYWORDS])
+        for key in options:
+            if key not in _KEYWORDS:  # In Python's own words, by which TorchRL learns what an env does not take.
+                advice = checks.suggestion(key, _KEYWORDS)
+                raise checks.KeywordError(f"the env got an unexpected keyword argument {key!r}. {advice}")
         built = get_scenario(scenario, **options)
         return cls(
             built,

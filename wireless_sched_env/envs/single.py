@@ -13,6 +13,7 @@ from gymnasium.error import ResetNeeded
 from numpy.typing import NDArray
 
 from .. import checks
+from ..engine.records import BACKLOG, DROPPED, OVERRIDDEN, SERVED
 from ..engine.simulator import Outcome, bad_action
 from ..lyapunov import Lyapunov
 from ..named import ScenarioLike
@@ -116,14 +117,15 @@ class SchedulingEnv(gymnasium.Env[Observation, Any]):
         self._screen.close()
 
     def _report(self, outcome: Outcome) -> dict[str, Any]:
-        (backlog,), (served,), (dropped,), (overridden,) = outcome.counts.tolist()
+        counts = outcome.counts  # The values stay NumPy scalars, as TorchRL reads each one's dtype.
         self._mask = outcome.masks.tobytes()
         if self.render_mode:
             self._screen.record(self._simulator.state)
         return {
             "action_mask": outcome.masks[0],
-            "backlog": backlog,
-            "served": served,
-            "dropped": dropped,
-            "overridden": overridden == 1,
+            "backlog": counts[BACKLOG, 0],
+            "served": counts[SERVED, 0],
+            "dropped": counts[DROPPED, 0],
+            # Gymnasium would batch a NumPy boolean scalar as an object, so this is an array with no axes.
+            "overridden": np.array(counts[OVERRIDDEN, 0], np.bool_),
         }

@@ -87,7 +87,9 @@ class Comparison(Mapping[str, Standing]):
     def to_latex(self) -> str:
         """A `table` that needs no package."""
         caption = " ".join([notes.heading(self), *notes.remarks(self, brief=True)])
-        return formats.latex_table(*columns.cells(self, columns.PAPER), caption)
+        # The caption names every policy that is not stable, and the table must fit the page.
+        names = tuple(name for name in columns.PAPER if name != "verdict")
+        return formats.latex_table(*columns.cells(self, names), caption)
 
     def to_html(self, command: str | None = None) -> str:
         """One self-contained page. `command` is shown as the way to reproduce it, in place of Python code."""

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from matplotlib.ticker import MaxNLocator
@@ -55,7 +55,8 @@ def tail_figure(comparison: Comparison) -> Picture:
         delays, shares = row.delay_tail()
         seen = shares >= 1e-4  # Rarer delays come from a handful of episodes.
         if len(delays):
-            axes.step(delays[seen], shares[seen], color=colour(place), label=plain(row.policy), marker=_lone(seen))
+            # A curve of one point would not show without a marker.
+            axes.step(delays[seen], shares[seen], marker="o" if seen.sum() == 1 else "", **_line(place, row.policy))
     axes.set(xlabel="delay d (slots)", ylabel="share of packets with delay at least d", xscale="log", yscale="log")
     plain_log_ticks(axes.xaxis)
     axes.grid(color="0.92")
@@ -69,12 +70,12 @@ def link_figure(comparison: Comparison) -> Picture:
     for place, row in enumerate(comparison.values()):
         if not math.isfinite(row.delay):
             continue
-        style = {"color": colour(place), "label": plain(row.policy)}
+        style = _line(place, row.policy)
         if many:
             percents = np.linspace(0, 100, 201)
             axes.plot(percents, np.nanpercentile(row.link_delays, percents), **style)
         else:
-            axes.plot(row.link_delays, "o-", markersize=4, linewidth=0.6, **style)
+            axes.plot(row.link_delays, marker="osD^v"[place % 5], fillstyle="none", **style)
     axes.set(xlabel="links, from least to most delay (%)" if many else "link", ylabel="mean delay (slots)")
     axes.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
     axes.set_ylim(bottom=0)
@@ -87,6 +88,6 @@ def _with_room_for_legend(comparison: Comparison) -> Picture:
     return Picture(8, max(3.6, 0.3 + 0.23 * len(comparison)))
 
 
-def _lone(seen: np.ndarray) -> str:
-    """A curve of one point would not show without a marker."""
-    return "o" if seen.sum() == 1 else ""
+def _line(place: int, policy: str) -> dict[str, Any]:
+    """Policies often act alike, and dashes let one curve show through another."""
+    return {"color": colour(place), "linestyle": ("-", "--", "-.", ":")[place % 4], "label": plain(policy)}

@@ -60,10 +60,6 @@ def latex_text(text: str) -> str:
 
 def latex_table(header: Sequence[str], rows: Rows, caption: str) -> str:
     head, *body = (" & ".join(map(latex_text, row)) + r" \\" for row in [header, *rows])
-    lines = [
-        r"\begin{table}",
-        r"\centering\scriptsize\setlength{\tabcolsep}{3pt}",
-        rf"\caption{{{latex_text(caption)}}}",
-    ]
+    lines = [r"\begin{table}", r"\centering\scriptsize\setlength{\tabcolsep}{3pt}"]
     lines += [rf"\begin{{tabular}}{{l{'r' * (len(header) - 1)}}}", r"\hline", head, r"\hline", *body, r"\hline"]
-    return "\n".join([*lines, r"\end{tabular}", r"\end{table}", ""])
+    return "\n".join([*lines, r"\end{tabular}", rf"\caption{{{latex_text(caption)}}}", r"\end{table}", ""])
