@@ -1,6 +1,6 @@
 """The figures of docs/training.md, each beside its target: `python benchmarks/learning.py [PART]...`.
 
-The parts are ppo, others, mlp and pretrained. It exits with 1 if a target is missed.
+The parts are ppo, others, mlp, fading and pretrained. It exits with 1 if a target is missed.
 """
 
 from __future__ import annotations
@@ -51,7 +51,7 @@ def ratio(result: Evaluation, reference: Evaluation) -> tuple[float, float, floa
     return value, value + low / reference.backlog, value + high / reference.backlog
 
 
-def trained(scenario: str, algo: str, network: str, seed: int, slots: int) -> tuple[Evaluation, float]:
+def trained(scenario: str, algo: str, network: str, seed: int, slots: int | None) -> tuple[Evaluation, float]:
     """Train with the default settings, and print the evaluation. Returns it with the training's CPU seconds."""
     cpu, wall = time.process_time(), time.perf_counter()
     agent = train(scenario, algo, seed=seed, network=network, progress=False)
@@ -80,9 +80,18 @@ def meets(target: Target) -> bool:
 
 def stock_mlp() -> bool:
     """It has no target. It is evaluated in Python, so on fewer slots."""
-    for scenario in ("Asymmetric", "MultiRate", "Tiered"):
+    for scenario in ("MultiRate", "Tiered"):
         for seed in TRAINING_SEEDS:
             trained(scenario, "ppo", "mlp", seed, 1_000_000)
+    return True
+
+
+def fading() -> bool:
+    """Long delays, where discounting fails. It has no target."""
+    print(evaluate("max-weight", "Fading", seed=EVALUATION_SEED))
+    for algo in "ppo", "evolution":
+        for seed in TRAINING_SEEDS:
+            trained("Fading", algo, "link", seed, None)
     return True
 
 
@@ -116,6 +125,7 @@ PARTS: dict[str, Callable[[], bool]] = {
     "ppo": lambda: min(map(meets, PPO)),
     "others": lambda: min(map(meets, OTHERS)),
     "mlp": stock_mlp,
+    "fading": fading,
     "pretrained": pretrained,
 }
 

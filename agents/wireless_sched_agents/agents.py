@@ -17,7 +17,7 @@ from wireless_sched_env.envs.settings import checked_slack
 
 from . import rule, storage
 from .inputs import FEATURES
-from .recipe import ALGORITHMS, EVOLUTION, NETWORKS
+from .recipe import ALGORITHMS, NETWORKS
 from .storage import Tensors
 
 SCORER = "scorer."
@@ -133,7 +133,7 @@ def scorer_of(tensors: Tensors) -> Tensors:
 
 
 def make_agent(record: Mapping[str, Any], scenario: Scenario | None, tensors: Tensors) -> LinkAgent | MlpAgent:
-    checks.choice("algo", record["algo"], [*ALGORITHMS, EVOLUTION])
+    checks.choice("algo", record["algo"], ALGORITHMS)
     kind = LinkAgent if checks.choice("network", record["network"], NETWORKS) == "link" else MlpAgent
     if record["features"] != list(kind.features):
         raise ValueError(

@@ -1,8 +1,8 @@
-"""Training one link network on many random systems, by an evolution strategy in the compiled loop.
+"""Training the link network by an evolution strategy in the compiled loop, on one scenario or on random systems.
 
 Each trial runs a random change of the weights and its opposite on the same arrivals and channels, and compares
-the logs of their backlogs. That aims at the steady state itself. A discounted reward does not: over its horizon
-it costs little to starve the slow links of a large system, and PPO learns to.
+the logs of their backlogs. That aims at the steady state itself. It needs no critic and no discount, which
+are what fail where delays are long.
 """
 
 from __future__ import annotations
@@ -60,7 +60,8 @@ class _Trials:
                 raise ValueError("training diverged: a score is NaN. Lower the learning_rate or the noise.")
             if status == NEEDS_ROOM:
                 simulator.grow()
-        return math.log(0.01 + Reading.of(simulator.state, 0).areas.sum() / slots)
+        reading = Reading.of(simulator.state, 0)
+        return math.log(0.01 + reading.areas.sum() / slots + reading.dropped)  # A drop waits a whole trial.
 
     def move_on(self) -> None:
         self.queues = self._simulator.state.queues[0].copy()
@@ -81,7 +82,7 @@ def evolve(journal: Journal) -> LinkAgent | MlpAgent:
         return journal.keep(done, rule.unflatten(weights), state)
 
     agent = None if journal.state else keep()
-    with progress_bar("pretraining", recipe.steps, journal.progress) as report:
+    with progress_bar("training evolution", recipe.steps, journal.progress) as report:
         for generation in range(done // stride, recipe.steps // stride):
             slope = _slope(recipe, generation, systems, weights, reach)
             momentum = _MOMENTUM * momentum + (1 - _MOMENTUM) * slope
@@ -118,10 +119,10 @@ def _first_weights(recipe: Recipe) -> Floats:
 def _systems(journal: Journal, weights: Floats) -> list[_Trials]:
     """The training systems, with their queues from the checkpoint or from a warm-up."""
     recipe, systems, start = journal.recipe, [], 0
-    with progress_bar("drawing systems", recipe.settings["n_systems"], journal.progress) as report:
-        for index in range(recipe.settings["n_systems"]):
+    with progress_bar("warming up", recipe.settings["n_envs"], journal.progress) as report:
+        for index in range(recipe.settings["n_envs"]):
             seed = recipe.derived_seed(_SYSTEM, index)
-            system = _Trials(random_system(seed), weights, recipe.guard_slack)
+            system = _Trials(recipe.scenario or random_system(seed), weights, recipe.guard_slack)
             if journal.state:
                 system.queues = journal.state["queues"][start : start + len(system.queues)]
                 start += len(system.queues)

@@ -15,9 +15,8 @@ from wireless_sched_env.envs.settings import checked_slack
 
 from .inputs import FEATURES
 
-ALGORITHMS = ("ppo", "maskable-ppo", "dqn")
 EVOLUTION = "evolution"
-"""What trains on random systems."""
+ALGORITHMS = ("ppo", "maskable-ppo", "dqn", EVOLUTION)
 NETWORKS = ("link", "mlp")
 VALIDATION_SEED = 2**40
 """Of the runs and the random systems behind a learning curve."""
@@ -51,10 +50,9 @@ class Recipe:
         guard_slack: float | None,
         changes: Mapping[str, Any] | None,
     ) -> Recipe:
-        known = ALGORITHMS if scenario is not None else [EVOLUTION]
-        algo = checks.choice("algo", algo.replace("_", "-") if isinstance(algo, str) else algo, known)
+        algo = checks.choice("algo", algo.replace("_", "-") if isinstance(algo, str) else algo, ALGORITHMS)
         tables = tomllib.loads(files(__package__).joinpath("defaults.toml").read_text("utf-8"))
-        settings = tables[algo.removeprefix("maskable-")]
+        settings = tables[algo.removeprefix("maskable-")] | (tables["pretrain"] if scenario is None else {})
         usual_steps = settings.pop("steps")
         settings |= _checked_changes(algo, {} if changes is None else changes, settings)
         rollout = _rollout(algo, settings)
@@ -68,7 +66,9 @@ class Recipe:
             checked_slack(guard_slack),
             settings,
         )
-        if scenario is not None:
+        if algo == EVOLUTION and recipe.network != "link":
+            raise ValueError(f"evolution trains only the link network, got {recipe.network!r}.")
+        if algo != EVOLUTION and scenario is not None:
             recipe._check_memory(scenario)
         return recipe
 

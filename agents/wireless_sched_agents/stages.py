@@ -19,6 +19,8 @@ from .agents import LinkAgent, MlpAgent
 from .journal import Journal
 from .training_env import TrainingEnv
 
+_RUNAWAY = {"link": 30, "mlp": 5}
+"""An env is emptied at this many times max-weight's backlog. The MLP starts at random, so it needs that sooner."""
 _MODEL, _WARM_UP, _STAGE = range(3)
 
 
@@ -61,14 +63,16 @@ class _Stages(BaseCallback):
     def _on_rollout_start(self) -> None:
         recipe, done = self._journal.recipe, self.model.num_timesteps
         self._report(done)
-        if recipe.stage(done) == self._stage:
-            return
+        if recipe.stage(done) != self._stage:
+            self._begin(recipe.stage(done))
+        self.model._last_obs = self._env.without_runaways(self.model._last_obs, _RUNAWAY[recipe.network])
+
+    def _begin(self, stage: int) -> None:
         if self._stage is not None:
             self._queues = self._env.queues(self.model._last_obs)
         if self._stage is not None or not self._journal.state:
             self.keep()
-        self._stage = recipe.stage(done)
-        seed = recipe.derived_seed(_STAGE, self._stage)
+        self._stage, seed = stage, self._journal.recipe.derived_seed(_STAGE, stage)
         self.model.set_random_seed(seed % 2**32)
         self.model._last_obs = self._env.begin_stage(seed, self._queues)
 

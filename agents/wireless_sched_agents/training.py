@@ -31,11 +31,11 @@ def train(
     overwrite: bool = False,
     progress: bool = True,
 ) -> LinkAgent | MlpAgent:
-    """Train a scheduler with Stable-Baselines3, on one core. The agent has `predict` and `save`.
+    """Train a scheduler on one core. The agent has `predict` and `save`.
 
     Args:
         scenario: A Scenario, or its name, dict or file.
-        algo: "ppo", "maskable-ppo" or "dqn".
+        algo: "ppo", "maskable-ppo" or "dqn" from Stable-Baselines3, or "evolution", which suits long delays.
         steps: Slots in all envs together, rounded up to whole rollouts. By default as in `defaults.toml`.
         seed: On one machine, the same seed trains the same agent.
         out: A folder for checkpoints, the agent, its learning curve and TensorBoard's log. None writes nothing.

@@ -16,8 +16,6 @@ from .vec_env import SB3VecEnv
 REWARD = "backlog-after-service"
 """It has the same best policy as the backlog, without the noise of the slot's arrivals."""
 WARM_UP = 1_000
-RUNAWAY = 30
-"""A copy whose backlog is this many times max-weight's starts the next stage empty."""
 
 
 class TrainingEnv(SB3VecEnv):
@@ -39,7 +37,7 @@ class TrainingEnv(SB3VecEnv):
     def warm_up(self, seed: int) -> Array:
         """Run max-weight from empty queues, to set the reward's scale. Returns the queues that it ends with."""
         n, costs = self.scenario.n_links, []
-        obs = self._start(seed, np.zeros((self.num_envs, n), np.int64))
+        obs = self.begin_stage(seed, np.zeros((self.num_envs, n), np.int64))
         for _ in range(WARM_UP):
             obs, cost = self._advance((obs[:, :n] * obs[:, n : 2 * n]).argmax(axis=1))
             costs.append(cost)
@@ -50,7 +48,12 @@ class TrainingEnv(SB3VecEnv):
 
     def begin_stage(self, seed: int, queues: Array) -> Array:
         """Go on from these queues with fresh randomness. A stage then depends on nothing but a checkpoint."""
-        return self._start(seed, queues * (queues.sum(axis=1) < RUNAWAY * (self._usual + 1))[:, None])
+        return self._env.reset(seed=seed, options={"queues": queues})[0]
+
+    def without_runaways(self, obs: Array, limit: float) -> Array:
+        """The observations, after emptying each copy whose backlog is `limit` times max-weight's."""
+        lost = self.queues(obs).sum(axis=1) >= limit * (self._usual + 1)
+        return self._env.reset(options={"reset_mask": lost})[0] if lost.any() else obs
 
     def queues(self, obs: Array) -> Array:
         return obs[:, : self.scenario.n_links].astype(np.int64)
@@ -59,9 +62,6 @@ class TrainingEnv(SB3VecEnv):
         obs, cost = self._advance(self._actions)
         rewards = (self._centre - cost) / self._scale
         return obs, rewards.astype(np.float32), np.zeros(self.num_envs, np.bool_), self._no_infos
-
-    def _start(self, seed: int, queues: Array) -> Array:
-        return self._env.reset(seed=seed, options={"queues": queues})[0]
 
     def _advance(self, actions: Array) -> tuple[Array, Array]:
         obs, rewards, _, _, info = self._env.step(actions)

@@ -19,7 +19,7 @@ from wireless_sched_env.cli import main
 SMALL = {"n_envs": 8, "n_steps": 8, "batch_size": 32}
 TINY = {"steps": 192, "settings": SMALL, "progress": False}
 TINY_FLAGS = ["--steps", "64", "--slots", "32000", *(f"--set={key}={value}" for key, value in SMALL.items())]
-EVOLUTION = ["pretrain", "--steps", "1200", "--set=n_systems=3", "--set=pairs=2", "--set=slots=100"]
+EVOLUTION = ["pretrain", "--steps", "1200", "--set=n_envs=3", "--set=pairs=2", "--set=slots=100"]
 
 
 def tensors_file(folder):
@@ -51,6 +51,18 @@ def test_ppo_learns_on_multi_rate():
     # Exact backlogs: 7.742 for max-weight, 5.975 for the untrained network and 4.292 at best.
     agent = train("MultiRate", steps=200_000, progress=False)
     assert evaluate(agent, "MultiRate", slots=400_000).backlog < 4.7
+
+
+def test_evolution_learns_on_multi_rate():
+    agent = train("MultiRate", "evolution", 1_500_000, settings={"pairs": 16, "slots": 500}, progress=False)
+    assert evaluate(agent, "MultiRate", slots=400_000).backlog < 4.7
+
+
+def test_only_a_runaway_env_is_emptied():
+    env = TrainingEnv(get_scenario("TwoLink"), 2, (), None, gamma=0.9)
+    before = env.begin_stage(0, np.array([[2, 1], [40, 1]]))
+    after = env.without_runaways(before, limit=30)
+    assert (after[0].tolist(), after[1, :2].tolist()) == (before[0].tolist(), [0, 0])
 
 
 def test_the_seed_alone_decides_the_agent(finished, tmp_path):
@@ -184,6 +196,7 @@ def test_the_command_trains_compares_and_can_be_run_again(tmp_path, monkeypatch,
     [
         (["--algo", "sac"], "unknown algo 'sac'"),
         (["--network", "cnn"], "unknown network 'cnn'"),
+        (["--network", "mlp", "--algo", "evolution"], "only the link network"),
         (["--steps", "0"], "steps must be at least 1"),
         (["--seed", "-1"], "seed must be at least 0"),
         (["--set", "gama=0.9"], "Did you mean 'gamma'"),

@@ -1,5 +1,6 @@
 """`wireless-sched train`."""
 
+import sys
 from typing import Annotated
 
 from typer import Option
@@ -10,7 +11,7 @@ from wireless_sched_baselines.evaluation.plan import make_plan
 from wireless_sched_env.cli import options
 from wireless_sched_env.terminal import as_json
 
-from ..recipe import Recipe
+from ..recipe import EVOLUTION, Recipe
 from . import shared
 
 _BASELINES = ("lcq", "max-weight", "modified-max-weight")
@@ -18,7 +19,7 @@ _BASELINES = ("lcq", "max-weight", "modified-max-weight")
 
 def command(
     scenario: options.ScenarioName,
-    algo: Annotated[str, Option(help="ppo, maskable-ppo or dqn.")] = "ppo",
+    algo: Annotated[str, Option(help="ppo, maskable-ppo, dqn or evolution.")] = "ppo",
     network: Annotated[str, Option(help="link, which all links share, or mlp, SB3's stock network.")] = "link",
     steps: shared.Steps = None,
     seed: options.Seed = 0,
@@ -41,3 +42,5 @@ def command(
     agent, folder = shared.trained(recipe, out, resume, overwrite)
     result = compare([*_BASELINES, agent], s, slots=slots)
     print(as_json(result.to_dict() | {"agent_folder": str(folder)}) if json else result)
+    if recipe.algo != EVOLUTION and result[agent.name].run_backlog > 1.05 * result["max-weight"].run_backlog:
+        print("\nThe agent is behind max-weight. Where delays are long, try --algo evolution.", file=sys.stderr)
