@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from wireless_sched_env import bounds, get_scenario
+from wireless_sched_env import get_scenario
 from wireless_sched_env.bounds import Bound
 from wireless_sched_env.named import ScenarioLike
 
@@ -62,11 +62,11 @@ def compare(
         solved = optimum_if_cheap(s, _CHEAP) if optimum is None and (not symmetric or s.n_links < 4) else None
 
     results = {name: bench.measure(name, policy) for name, policy in chosen.items()}
-    max_weight, floor = results[reference], bounds.lower(s)
+    max_weight, floor = results[reference], bench.floor
     best = max_weight if symmetric else None
     if solved and not symmetric:
         best = bench.unguarded().measure(Optimal.name, solved.policy)
-    if best and not math.isfinite(best.backlog):
+    if best and not 0 < best.backlog < math.inf:
         best = None
     room, nothing_to_learn = _room(max_weight, best, floor, symmetric)
     ceiling = cache(partial(tightest_ceiling, s))
@@ -100,7 +100,7 @@ def _gap(result: Evaluation, best: Evaluation | None, floor: Bound) -> tuple[flo
     """How far the backlog is above the best possible, as a share of it."""
     if not math.isfinite(result.backlog):
         return _UNKNOWN
-    if best and best.backlog > 0:
+    if best:
         # The optimal policy ran on the same slots, so most of the noise cancels. The interval is a ratio's.
         ratio = result.backlog / best.backlog
         low, high = mean_interval(np.array(result.replications) - ratio * np.array(best.replications))
@@ -119,8 +119,8 @@ def _room(max_weight: Evaluation, best: Evaluation | None, floor: Bound, symmetr
     if best:
         reason = f"max-weight is within {max(high, 0):.2%} of the optimum"
         return max_weight.backlog - best.backlog, reason if high <= 0.002 else None
-    reason = f"max-weight is at the floor, to within {max(high, 0):.1%}"
-    return max_weight.backlog - (floor.backlog or math.nan), reason if low <= 0.005 and high <= 0.04 else None
+    reason = f"max-weight is at the floor, to within {max(high, -low):.1%}"
+    return max_weight.backlog - (floor.backlog or math.nan), reason if -0.08 <= low <= 0.005 and high <= 0.04 else None
 
 
 def default_policies() -> list[str]:

@@ -42,6 +42,8 @@ def decision_map(
     from .reports.maps import map_figure
 
     s, size = get_scenario(scenario), checks.integer("max_queue", max_queue, 1, 200) + 1
+    if s.n_links < 2:
+        raise ValueError(f"a decision map needs two links, and {s.name} has one.")
     pair = checks.counts("links", links, 2, s.n_links - 1)
     if pair[0] == pair[1]:
         raise ValueError(f"links must be two different links, got {pair.tolist()}.")

@@ -27,6 +27,12 @@ def factory(name: str) -> Callable[..., Any]:
     return BASELINES[name] if name in BASELINES else _offered(POLICY_GROUP)[name].load()
 
 
+def is_shipped(name: str) -> bool:
+    """Whether a policy's name, with any settings, is one of this distribution's own."""
+    name = checks.choice("policy", name.partition(":")[0], policy_names())
+    return name in BASELINES or _offered(POLICY_GROUP)[name].module.startswith("wireless_sched_agents")
+
+
 def from_agents(function: str) -> Callable[..., Any]:
     """`load` or `train` of the layer above, which this one may not import."""
     if function not in _offered(AGENT_GROUP):
@@ -61,7 +67,9 @@ def label(given: Any, policy: Any) -> str:
 def labelled(policies: Iterable[Any] | Mapping[str, Any]) -> dict[str, Any]:
     """Resolved policies by their labels. A label that repeats gets a number."""
     if isinstance(policies, Mapping):
-        return {str(name): resolve(policy) for name, policy in policies.items()}
+        if not all(isinstance(name, str) for name in policies):
+            raise ValueError(f"the labels of policies must be text, got {checks.shown(list(policies))}.")
+        return {name: resolve(policy) for name, policy in policies.items()}
     if isinstance(policies, str) or not isinstance(policies, Iterable):
         raise ValueError(f"policies must be a list, or a dict from labels to policies, got {checks.shown(policies)}.")
     found: dict[str, Any] = {}

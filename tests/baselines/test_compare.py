@@ -63,6 +63,7 @@ def test_a_ceiling_is_proven_only_for_max_weight_and_guarded_policies(multi_rate
     guarded = compare(["random"], "Asymmetric", guard_slack=3, slots=50_000)
     assert guarded["random"].ceiling_is_proven
     assert guarded["random"].ceiling.backlog > guarded["max-weight"].ceiling.backlog == pytest.approx(21.8224, abs=1e-4)
+    assert all("guarded, with slack 3" in form() for form in (guarded.to_markdown, guarded.to_latex))
     assert "proven to be at most" in " ".join(str(guarded).split())
 
 
@@ -79,6 +80,11 @@ def test_it_says_when_there_is_nothing_to_learn(s, words):
     assert words in result.nothing_to_learn
     assert "Nothing to learn" in str(result)
     assert math.isnan(result["random"].gain_share)
+
+
+def test_a_run_that_met_no_packet_claims_nothing():
+    result = compare(["lcq"], get_scenario("Asymmetric", load=1e-9), slots=1_000)
+    assert (result.nothing_to_learn, result["lcq"].verdict) == (None, "undecided")
 
 
 def test_max_weight_is_added_and_labels_stay_apart():

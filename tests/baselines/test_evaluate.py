@@ -1,4 +1,5 @@
 import math
+import re
 
 import numpy as np
 import pytest
@@ -7,7 +8,7 @@ import brute
 from wireless_sched_baselines import MaxWeight, evaluate, index_rule
 from wireless_sched_baselines.evaluation import runs
 from wireless_sched_baselines.yardsticks import tightest_ceiling
-from wireless_sched_env import Bernoulli, Categorical, Joint, Poisson, Scenario, get_scenario
+from wireless_sched_env import Bernoulli, Categorical, Joint, Markov, Poisson, Scenario, Trace, get_scenario
 
 IID = "Symmetric", "Heterogeneous", "Residual", "Asymmetric", "NearFar", "MultiRate", "Tiered", "TwoLink", "FourLink"
 
@@ -134,6 +135,38 @@ def test_a_policy_that_starves_a_light_link_is_never_stable(rate):
     result = evaluate(lambda obs: (obs[:, :2] * obs[:, 3:5]).argmax(axis=1), s, slots=200_000)
     assert result.verdict != "stable"
     assert rate < 1e-3 or result.backlog == math.inf
+
+
+@pytest.mark.parametrize(
+    ("s", "backlog"),
+    [
+        (Scenario([Categorical({0: 0.9985, 300: 0.0015})], [Bernoulli(0.5)]), (0.45 + 135 - 2 * 0.45**2) / 0.1),
+        (Scenario.on_off([0.5], [0.5], buffer=300), 150.25),
+    ],
+    ids=["batches", "a buffer at load 1"],
+)
+def test_a_slow_system_gets_a_run_that_is_long_enough(s, backlog):
+    assert evaluate("lcq", s).backlog == pytest.approx(backlog, rel=0.08)
+
+
+STEADY, ALTERNATING = Categorical({1: 1}), Markov([[0, 1], [1, 0]], [0, 1])
+
+
+@pytest.mark.parametrize(
+    ("s", "words"),
+    [
+        (Scenario([STEADY, Bernoulli(1e-5)], [Categorical({50: 1}), STEADY]), "still waits|growing|under the proven"),
+        (Scenario.on_off([0.4999], [0.5]), "to settle"),
+        (Scenario([Categorical({0: 0.7 - 1e-9, 1: 0.3, 10_000: 1e-9})], [Bernoulli(0.5)]), "under the proven floor"),
+        (Scenario([Bernoulli(0.3)] * 2, [ALTERNATING] * 2), "some replications"),
+        (Scenario([Bernoulli(0.3)] * 2, [Trace([0, 1])] * 2), "some replications"),
+    ],
+    ids=["a link that waits for 50 packets", "at the edge", "a rare flood", "periodic chains", "traces in step"],
+)
+def test_a_proof_of_stability_does_not_vouch_for_a_run_that_has_not_settled(s, words):
+    result = evaluate("max-weight", s, slots=1_000_000)
+    assert (result.verdict, math.isnan(result.backlog)) == ("undecided", True)
+    assert re.search(words, result.reason)
 
 
 def test_a_uniformly_random_useful_link_is_unstable_on_asymmetric():

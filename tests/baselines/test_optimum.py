@@ -53,6 +53,13 @@ def test_a_queue_that_would_be_cheap_to_abandon_is_still_served():
     assert result.backlog == pytest.approx(optimum.backlog, rel=0.015)
 
 
+def test_a_rare_large_batch_is_not_hidden_by_the_truncation():
+    arrivals = Categorical({0: 0.69999, 1: 0.3, 200: 1e-5})
+    rate, moment = 0.302, 0.3 + 0.4
+    optimum = solve_optimal(Scenario([arrivals], [Bernoulli(0.5)]), tolerance=0.01)
+    assert optimum.backlog == pytest.approx((rate + moment - 2 * rate**2) / (2 * (0.5 - rate)), abs=optimum.error)
+
+
 def test_outside_its_table_the_optimal_policy_is_max_weight():
     policy = solve_optimal("TwoLink").policy
     assert policy.predict([[900, 400, 1, 2], [900, 500, 1, 2]])[0].tolist() == [0, 1]

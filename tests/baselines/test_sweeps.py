@@ -39,6 +39,17 @@ def test_each_cell_is_a_row_with_the_figures_of_evaluate(tmp_path):
     assert (tmp_path / "results.csv").read_text() == before
 
 
+def test_scenarios_that_share_a_name_stay_apart():
+    systems = [
+        get_scenario("Symmetric", p_on=0.9),
+        "Symmetric",
+        Scenario.on_off([0.1], 0.5),
+        Scenario.on_off([0.2], 0.5),
+    ]
+    rows = sweep(systems, ["lcq"], slots=1_000, workers=1)
+    assert [row["scenario"] for row in rows] == ["Symmetric", "Symmetric (2)", "Custom", "Custom (2)"]
+
+
 def test_a_cell_that_fails_or_kills_its_process_loses_no_other():
     policies = {"raises": lambda obs: 1 / 0, "dies": lambda obs: os._exit(1), "lcq": "lcq"}
     raises, dies, lcq = sweep(["TwoLink"], policies, slots=1_000, workers=1)

@@ -12,7 +12,7 @@ from ..checks import Floats
 from ..lyapunov import apart, padded
 from ..named import ScenarioLike, get_scenario
 from ..process_list import POISSON
-from ..scenario import Scenario
+from ..scenario import Scenario, known_load
 from .best_channel import best_channel
 from .hypotheses import Bound, fails, holds, unmet
 
@@ -124,6 +124,14 @@ def groups_needed(p_min: float, rho: float) -> int:
         return 1
     # The allowance keeps rounding in the load from adding 1 where the two sides are equal.
     return max(1, int(np.ceil(np.log((1 - rho) / 2) / np.log1p(-p_min) - 1e-9)))
+
+
+def usual_groups(s: Scenario) -> int:
+    """Theorem 3's K, or N where that is smaller or the theorem has none."""
+    load = known_load(s)
+    if load is None or not 0 < load < 1:
+        return s.n_links
+    return min(groups_needed(s.channels.p_positive[s.arrival_rates > 0].min(), load), s.n_links)
 
 
 def _tight(name: str, s: Scenario, x: _Symbols) -> Bound:

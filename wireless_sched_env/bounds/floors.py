@@ -14,6 +14,7 @@ from .hypotheses import Bound, fails, has_on_off_channels, holds, unmet
 
 _NEGLIGIBLE = 1e-17
 _MAX_BANDED_WORK = 2e9
+_MAX_CHAIN_WORK = 10**8
 
 
 def lower(scenario: ScenarioLike) -> Bound:
@@ -61,7 +62,7 @@ def _pooled_on_off(arrivals: Floats, p_on: Floats) -> float:
     reach = len(arrivals)
     rising = np.zeros(reach)  # rising[j]: the flow from the levels so far to above level x + j
     weight, mass, moment = 1.0, 0.0, 0.0
-    for x in range(1_000_000):
+    for x in range(min(100_000, 1 + _MAX_CHAIN_WORK // reach)):  # Stopping early only lowers the mean.
         mass, moment = mass + weight, moment + x * weight
         r = serves[min(x, len(p_on))]
         rising += weight * ((1 - r) * at_least[1:] + r * np.append(at_least[2:], 0.0))

@@ -10,7 +10,7 @@ import numpy as np
 from gymnasium import spaces
 
 from .. import bounds, checks, lyapunov
-from ..bounds.ceilings import groups_needed
+from ..bounds.ceilings import usual_groups
 from ..checks import Ints
 from ..engine.model import build_model
 from ..engine.records import FEATURES, REWARDS
@@ -119,5 +119,4 @@ def _checked_reward(reward: Any, s: Scenario) -> str | Lyapunov:
         )
     if name == "pooled-drift":
         return lyapunov.pooled(theorem.constants["theta"])
-    k = groups_needed(s.channels.p_positive[s.arrival_rates > 0].min(), s.load)
-    return lyapunov.grouped(s.n_links, min(k, s.n_links))
+    return lyapunov.grouped(s.n_links, usual_groups(s))

@@ -6,7 +6,7 @@ import copy
 from collections.abc import Sequence
 from typing import Any
 
-from wireless_sched_env import Scenario, checks, get_scenario
+from wireless_sched_env import Scenario, bounds, checks, get_scenario
 from wireless_sched_env.engine.model import build_model
 from wireless_sched_env.envs.settings import checked_features, checked_slack
 from wireless_sched_env.named import ScenarioLike
@@ -15,10 +15,11 @@ from wireless_sched_env.terminal import progress_bar
 from .. import names
 from ..policy import CompiledPolicy
 from .fit import observed_features
+from .pace import settling_time
 from .plan import REPLICATIONS, Plan, make_plan
 from .result import Evaluation
 from .runs import Job, Overflow, usable_cores
-from .verdict import judge
+from .verdict import Known, judge
 
 
 def evaluate(
@@ -68,7 +69,7 @@ class Bench:
         self._seed, self._slack = checks.integer("seed", seed), checked_slack(guard_slack)
         self._features = None if features is None else checked_features(features)
         self._threads = min(usable_cores() if threads is None else checks.integer("threads", threads, 1), REPLICATIONS)
-        self._model = build_model(scenario)
+        self._model, self.floor = build_model(scenario), bounds.lower(scenario)
 
     def measure(self, name: str, policy: Any) -> Evaluation:
         s, plan, overflowed = self._scenario, self._plan, False
@@ -85,7 +86,8 @@ class Bench:
                     part = max(1, min(overflow.slot, plan.marks[-1]) // 20)
                     plan, overflowed = Plan(part, 2 * part, ample=True), True
         proven = slack is not None or (isinstance(policy, CompiledPolicy) and policy._proven_stable(s))
-        verdict = judge(s, plan, tally, proven=proven, overflowed=overflowed)
+        known = Known(proven, self.floor.backlog, settling_time(s, [policy]))
+        verdict = judge(s, plan, tally, known, overflowed=overflowed)
         return Evaluation._of(name, plan, tally, verdict, self._seed, slack)
 
     def check(self, name: str, policy: Any) -> tuple[str, ...]:

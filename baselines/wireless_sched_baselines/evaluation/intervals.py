@@ -17,8 +17,8 @@ def t_quantile(samples: int, tail: float) -> float:
     return float(-stdtrit(samples - 1, tail))
 
 
-def mean_interval(samples: ArrayLike) -> Interval:
-    """The 95% interval of the mean."""
+def mean_interval(samples: ArrayLike, tail: float = 0.025) -> Interval:
+    """The interval of the mean, by default at 95%."""
     values = np.asarray(samples, dtype=np.float64)
-    margin = t_quantile(len(values), 0.025) * values.std(ddof=1) / math.sqrt(len(values))
+    margin = t_quantile(len(values), tail) * values.std(ddof=1) / math.sqrt(len(values))
     return float(values.mean() - margin), float(values.mean() + margin)

@@ -9,11 +9,9 @@ from typing import Any
 import numpy as np
 
 from wireless_sched_env import Scenario, checks
-from wireless_sched_env.bounds.hypotheses import has_on_off_channels
-from wireless_sched_env.processes import Chain, Replay
-from wireless_sched_env.scenario import known_load
 
 from ..policy import CompiledPolicy
+from .pace import longest_trace, settling_time
 
 REPLICATIONS = 16
 USUAL_SLOTS = 1_000_000
@@ -43,7 +41,7 @@ def make_plan(scenario: Scenario, policies: Iterable[Any], slots: int | None) ->
     policies = list(policies)
     compiled = all(isinstance(policy, CompiledPolicy) for policy in policies)
     most = _MOST_COMPILED if compiled else _MOST_IN_PYTHON
-    wanted = _settling_time(scenario, any(getattr(policy, "queue_blind", False) for policy in policies))
+    wanted = max(longest_trace(scenario), settling_time(scenario, policies))
     if (slots := checked_slots(slots)) is None:
         length = max(USUAL_SLOTS / REPLICATIONS, min(4 * wanted, most))
     else:
@@ -54,34 +52,3 @@ def make_plan(scenario: Scenario, policies: Iterable[Any], slots: int | None) ->
 
 def checked_slots(slots: Any) -> int | None:
     return None if slots is None else checks.integer("slots", slots, 2 * REPLICATIONS, MAX_SLOTS)
-
-
-def longest_trace(scenario: Scenario) -> int:
-    return max((len(law.values) for law in _laws(scenario) if isinstance(law, Replay)), default=0)
-
-
-def _settling_time(s: Scenario, queue_blind: bool) -> float:
-    """Slots in which a good policy forgets its empty start, many times over.
-
-    A queue near load rho relaxes in about 1 / (1 - rho)^2 of its own events. They are further apart where
-    a chain moves slowly, a channel is rarely ON, or the policy visits N queues without looking.
-    """
-    load, used = known_load(s), s.arrival_rates > 0
-    if load is None:
-        load = 0.9
-    if not 0 < load < 1:
-        return longest_trace(s)
-    memory = max((_memory(law) for law in _laws(s) if isinstance(law, Chain)), default=1)
-    pace = max(1, memory / 2, 0.25 / s.channels.p_positive[used].min(), used.sum() / 4 if queue_blind else 1)
-    residue = 0 if has_on_off_channels(s) else 10 * used.sum() / min(s.arrival_rates.sum(), 1)
-    return float(max(40 * pace / (1 - load) ** 2, residue, longest_trace(s)))
-
-
-def _laws(s: Scenario) -> list[Any]:
-    return [process._law() for process in (*s.arrivals.others, *s.channels.others)]
-
-
-def _memory(chain: Chain) -> float:
-    """A chain's relaxation time."""
-    gaps = np.sort(np.abs(1 - np.linalg.eigvals(chain.transition)))
-    return float(1 / max(gaps[1], 1e-12)) if len(gaps) > 1 else 1.0

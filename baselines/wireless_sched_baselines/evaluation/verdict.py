@@ -14,8 +14,9 @@ from wireless_sched_env import Scenario
 from wireless_sched_env.capacity import ROUNDING
 from wireless_sched_env.scenario import known_load
 
-from .intervals import t_quantile
-from .plan import REPLICATIONS, Plan, longest_trace
+from .intervals import mean_interval, t_quantile
+from .pace import may_move_in_step
+from .plan import REPLICATIONS, Plan
 from .tally import Tally
 
 STABLE, UNSTABLE, UNDECIDED = "stable", "unstable", "undecided"
@@ -30,41 +31,62 @@ class Verdict(NamedTuple):
     settled: bool  # whether the run's means may stand as steady-state figures
 
 
-def judge(s: Scenario, plan: Plan, tally: Tally, *, proven: bool, overflowed: bool) -> Verdict:
-    """`proven` says that a theorem makes the policy stable below load 1."""
-    load, bounded = known_load(s), s.buffer is not None
-    # Traces may move in step, and then their marginals do not settle what can be carried.
-    theory = not longest_trace(s)
+class Known(NamedTuple):
+    """What is known apart from the run."""
+
+    proven: bool  # a theorem makes the policy stable below load 1
+    floor: float | None
+    settling_time: float
+
+
+def judge(s: Scenario, plan: Plan, tally: Tally, known: Known, *, overflowed: bool) -> Verdict:
+    load, bounded, theory = known_load(s), s.buffer is not None, not may_move_in_step(s)
     if load is not None and load > 1 + ROUNDING and theory and not bounded:
         return Verdict(UNSTABLE, f"The load is {load:.4g}, and no policy carries more than 1.", False)
-    at_limit = load is not None and load >= 1 - ROUNDING and not bounded
-    proven = proven and theory and load is not None and load < 1 - ROUNDING
+    proven = known.proven and theory and load is not None and load < 1 - ROUNDING
     may_diverge = not (proven or bounded)
     if overflowed:
         return Verdict(UNSTABLE if may_diverge else UNDECIDED, "Millions of packets piled up, so it was cut.", False)
-
-    rise, spread, mean = np.mean(tally.rises), np.std(tally.rises), np.mean(tally.backlogs)
-    least, most = _growth(plan, rise, spread, mean, -_FALSE_ALARM), _growth(plan, rise, spread, mean, 0.025)
-    spreads = np.sqrt(np.maximum(tally.link_squared_rises - tally.link_rises**2, 0))
-    by_link = _growth(plan, tally.link_rises, spreads, tally.link_backlogs, -_FALSE_ALARM / s.n_links)
-    link = int(by_link.argmax())
-    growth = max(least, by_link[link])
-    what = "The backlog" if least >= min(growth, _CLEAR) else f"Link {link}'s queue"
+    growth, what = _least_growth(plan, tally)
     if growth > _CLEAR and may_diverge and plan.ample:
         return Verdict(UNSTABLE, f"{what} grows steadily.", False)
     if growth > _SLIGHT:
         return Verdict(UNDECIDED, f"{what} is still growing. {_LONGER}", False)
-    if at_limit:
+    if load is not None and load >= 1 - ROUNDING and not bounded:
         return Verdict(UNDECIDED, f"The load is {load:.4g}, which leaves no margin.", False)
-    if proven:
-        return Verdict(STABLE, "The policy is proven stable below load 1, and the run shows no growth.", True)
+    if doubt := _unsettled(plan, tally, known):
+        return Verdict(UNDECIDED, f"{doubt} {_LONGER}", False)
     if tally.oldest > plan.marks[-1] / 5:
         return Verdict(UNDECIDED, f"A packet still waits after {tally.oldest:,} slots. Is its link starved?", bounded)
+    if proven:
+        return Verdict(STABLE, "The policy is proven stable below load 1, and the run shows no growth.", True)
     for link in np.flatnonzero((tally.served == 0) & (s.arrival_rates > 0))[:1]:
         return Verdict(UNDECIDED, f"Link {link} has traffic, but sent no packet. {_LONGER}", True)
+    most = _growth(plan, np.mean(tally.rises), np.std(tally.rises), np.mean(tally.backlogs), 0.025)
     if most > _CLEAR and not bounded:
         return Verdict(UNDECIDED, f"The run is too noisy to rule out growth. {_LONGER}", True)
     return Verdict(STABLE, "Neither the backlog nor any one queue grows.", True)
+
+
+def _least_growth(plan: Plan, tally: Tally) -> tuple[float, str]:
+    """The most growth that is sure, of the total or of one link, and whose it is."""
+    total = _growth(plan, np.mean(tally.rises), np.std(tally.rises), np.mean(tally.backlogs), -_FALSE_ALARM)
+    spreads = np.sqrt(np.maximum(tally.link_squared_rises - tally.link_rises**2, 0))
+    by_link = _growth(plan, tally.link_rises, spreads, tally.link_backlogs, -_FALSE_ALARM / len(spreads))
+    growth = max(total, by_link.max())
+    return growth, "The backlog" if total >= min(growth, _CLEAR) else f"Link {by_link.argmax()}'s queue"
+
+
+def _unsettled(plan: Plan, tally: Tally, known: Known) -> str | None:
+    """A sign that the run is not in steady state, though its mean does not surely grow."""
+    backlogs = np.array(tally.backlogs)
+    if plan.warm_up < known.settling_time / 8:
+        return f"This system takes about {known.settling_time / 8:.1g} slots to settle, and the warm-up was shorter."
+    if known.floor and mean_interval(backlogs, _FALSE_ALARM)[1] < known.floor * (1 - 1e-6):
+        return f"The run's backlog is under the proven floor of {known.floor:.4g}, so it missed rare events."
+    if ((_growth(plan, np.array(tally.rises), 0, backlogs, 0.5) > 0.8) & (backlogs > 10 * backlogs.min() + 10)).any():
+        return "The backlog grows in some replications, and is small in others."
+    return None
 
 
 def _growth(plan: Plan, rise: Any, spread: Any, mean: Any, tail: float) -> Any:

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from wireless_sched_env import Scenario, checks, get_scenario
+from wireless_sched_env import Scenario, bounds, checks, get_scenario
 from wireless_sched_env.bounds.hypotheses import unmet
 from wireless_sched_env.checks import Floats, Ints, TooLargeError
 from wireless_sched_env.named import ScenarioLike
@@ -19,7 +19,7 @@ from wireless_sched_env.terminal import progress_bar
 from ..evaluation import evaluate
 from ..rules.base import Baseline
 from . import kernels
-from .bellman import Bellman, count_outcomes
+from .bellman import Bellman, count_outcomes, strides
 
 MAX_STATES = 8_000_000
 MAX_OUTCOMES = 2_000
@@ -63,9 +63,7 @@ class Optimal(Baseline, name="optimal", scores=kernels.by_table, throughput_opti
 
     def _parameters(self, scenario: Scenario | None, n_links: int) -> Floats:
         optimum = self._solved(self._needed(scenario))
-        sizes = np.array(optimum.caps) + 1
-        strides = np.append(np.cumprod(sizes[:0:-1])[::-1], 1)
-        return np.concatenate([optimum.caps, strides, optimum._after.ravel()])
+        return np.concatenate([optimum.caps, strides(np.array(optimum.caps) + 1), optimum._after.ravel()])
 
 
 _RECENT: dict[tuple[Scenario, float], Optimum] = {}
@@ -105,9 +103,10 @@ def _solve(s: Scenario, tolerance: float, budget: float) -> Optimum:
         raise ValueError(f"the exact optimum {reason}.")
     used = s.arrival_rates > 0
     _check_size(s, np.full(used.sum(), _MARGIN + 3), budget)
-    means = _pilot("modified-max-weight", s)
-    _check_size(s, _caps(s, means, max(_FIRST_DEPTH, -math.log(tolerance))), budget)
-    depth, caps = _FIRST_DEPTH, _caps(s, means, _FIRST_DEPTH)
+    means, least = _pilot("modified-max-weight", s), _largest_batches(s, tolerance) + 1
+    _check_size(s, np.maximum(_caps(s, means, max(_FIRST_DEPTH, -math.log(tolerance))), least), budget)
+    depth, caps = _FIRST_DEPTH, np.maximum(_caps(s, means, _FIRST_DEPTH), least)
+    floor = bounds.lower(s).backlog or 0.0
     values, previous, spend = np.zeros(caps + 1), math.inf, _Budget(s, budget)
     while True:
         solved = Bellman(s, caps).solve(values, tolerance / 4, spend.charger(values.size))
@@ -116,7 +115,7 @@ def _solve(s: Scenario, tolerance: float, budget: float) -> Optimum:
         all_caps[used] = caps
         delay = backlog / float(s.arrival_rates.sum())
         optimum = Optimum(backlog, delay, error, tuple(all_caps.tolist()), s, solved.after)
-        if error <= tolerance * backlog:
+        if floor - backlog <= error <= tolerance * backlog:
             return optimum
         # The optimal policy may keep one queue far longer than max-weight does, so the caps follow its means.
         depth, previous = depth * _GROWTH, backlog
@@ -136,6 +135,19 @@ def _caps(s: Scenario, means: Floats, depth: float) -> Ints:
     """Where a geometric law of these means has a tail of exp(-depth), with room for a slot's arrivals."""
     batches = (s.arrivals.second_moments / np.maximum(s.arrival_rates, 1e-300))[s.arrival_rates > 0]
     return np.ceil(depth / np.log1p(1 / np.maximum(means, 1e-9)) + _MARGIN * batches - 2).astype(np.int64)
+
+
+def _largest_batches(s: Scenario, tolerance: float) -> Ints:
+    """Each link's largest batch that matters. A batch costs about its square, so a very rare one may.
+
+    A cap far below it would hide it, and the answer would seem to have stopped moving.
+    """
+    largest, negligible = [], tolerance / 10 * s.arrivals.second_moments.sum()
+    for link in np.flatnonzero(s.arrival_rates):
+        counts, probabilities = s.arrivals[link]._marginal()
+        at_or_above = np.cumsum((probabilities * counts**2)[::-1])[::-1]
+        largest.append(counts[at_or_above > negligible].max(initial=1))
+    return np.array(largest)
 
 
 def _extended(values: Floats, caps: Ints) -> Floats:

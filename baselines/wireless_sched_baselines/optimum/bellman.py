@@ -34,6 +34,11 @@ def count_outcomes(s: Scenario) -> int:
     return math.prod(len(s.channels[link]._marginal().values) for link in np.flatnonzero(s.arrival_rates))
 
 
+def strides(sizes: Ints) -> Ints:
+    """How far apart in a table two states lie that differ by one packet on each link."""
+    return np.append(np.cumprod(sizes[:0:-1])[::-1], 1)
+
+
 class Bellman:
     """The operator V -> backlog + E min over links of E V(next state), on the links with traffic.
 
@@ -44,7 +49,7 @@ class Bellman:
     def __init__(self, s: Scenario, caps: Ints) -> None:
         links = np.flatnonzero(s.arrival_rates)
         self._sizes = caps + 1
-        self._strides = np.append(np.cumprod(self._sizes[:0:-1])[::-1], 1)
+        self._strides = strides(self._sizes)
         self._channels, self._arrivals = _channels(s, links), _arrivals(s, links)
         self._scratch = np.zeros((len(self._channels.links) + len(links), kernels.BLOCK))
         queues = np.ogrid[tuple(slice(size) for size in self._sizes)]

@@ -29,7 +29,7 @@ def with_margin(value: float, interval: Interval, sign: str = "") -> str:
     margin = interval[1] - value
     if margin < 1e-12:
         return figure(value)
-    decimals = min(max(0, 1 - math.floor(math.log10(margin))), 4)
+    decimals = min(max(0, 1 - math.floor(math.log10(margin))), 10)
     return f"{value:{sign},.{decimals}f} ± {margin:,.{decimals}f}"
 
 

@@ -11,6 +11,9 @@ from matplotlib.ticker import MaxNLocator
 from wireless_sched_env.pictures import Picture, colour, plain, plain_log_ticks
 from wireless_sched_env.text import figure
 
+from ..evaluation.verdict import STABLE
+from ..standing import Standing
+
 if TYPE_CHECKING:
     from . import Comparison
 
@@ -36,7 +39,7 @@ def backlog_figure(comparison: Comparison) -> Picture:
             axes.axvline(
                 bound.backlog, color="0.3", linestyle=style, linewidth=1, label=f"{name} {figure(bound.backlog)}"
             )
-    axes.set_yticks(range(len(rows)), [plain(row.policy) for row in rows])
+    axes.set_yticks(range(len(rows)), [_label(row) for row in rows])
     axes.set(ylim=(len(rows) - 0.5, -0.5), xlabel="mean backlog (packets), with 95% interval")
     shown = [row.backlog for row in rows if math.isfinite(row.backlog)]
     if shown and min(shown) > 0:
@@ -56,7 +59,7 @@ def tail_figure(comparison: Comparison) -> Picture:
         seen = shares >= 1e-4  # Rarer delays come from a handful of episodes.
         if len(delays):
             # A curve of one point would not show without a marker.
-            axes.step(delays[seen], shares[seen], marker="o" if seen.sum() == 1 else "", **_line(place, row.policy))
+            axes.step(delays[seen], shares[seen], marker="o" if seen.sum() == 1 else "", **_line(place, row))
     axes.set(xlabel="delay d (slots)", ylabel="share of packets with delay at least d", xscale="log", yscale="log")
     plain_log_ticks(axes.xaxis)
     axes.grid(color="0.92")
@@ -70,7 +73,7 @@ def link_figure(comparison: Comparison) -> Picture:
     for place, row in enumerate(comparison.values()):
         if not math.isfinite(row.delay):
             continue
-        style = _line(place, row.policy)
+        style = _line(place, row)
         if many:
             percents = np.linspace(0, 100, 201)
             axes.plot(percents, np.nanpercentile(row.link_delays, percents), **style)
@@ -84,10 +87,17 @@ def link_figure(comparison: Comparison) -> Picture:
     return picture
 
 
+def _label(row: Standing) -> str:
+    """A policy's name, with whatever must be known to read its figures."""
+    remarks = [f"{figure(100 * row.drop_rate, 2)}% dropped"] if row.drop_rate else []
+    remarks += [row.verdict] if row.verdict != STABLE and math.isfinite(row.backlog) else []
+    return plain(row.policy, 32) + (f" ({', '.join(remarks)})" if remarks else "")
+
+
 def _with_room_for_legend(comparison: Comparison) -> Picture:
     return Picture(8, max(3.6, 0.3 + 0.23 * len(comparison)))
 
 
-def _line(place: int, policy: str) -> dict[str, Any]:
+def _line(place: int, row: Standing) -> dict[str, Any]:
     """Policies often act alike, and dashes let one curve show through another."""
-    return {"color": colour(place), "linestyle": ("-", "--", "-.", ":")[place % 4], "label": plain(policy)}
+    return {"color": colour(place), "linestyle": ("-", "--", "-.", ":")[place % 4], "label": _label(row)}

@@ -14,8 +14,9 @@ if TYPE_CHECKING:
 
 def heading(comparison: Comparison) -> str:
     reference = comparison[comparison._reference]
+    guard = "" if reference.guard_slack is None else f"Every policy is guarded, with slack {reference.guard_slack:g}. "
     return (
-        f"{comparison.scenario.summary}. {reference.slots:,} slots, seed {reference.seed}. "
+        f"{comparison.scenario.summary}. {reference.slots:,} slots, seed {reference.seed}. {guard}"
         "Backlog in packets, delay in slots, ± for 95% intervals."
     )
 

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from wireless_sched_env import Scenario, checks
-from wireless_sched_env.bounds.ceilings import groups_needed
+from wireless_sched_env.bounds.ceilings import usual_groups
 from wireless_sched_env.bounds.hypotheses import has_on_off_channels
 from wireless_sched_env.checks import Floats
 from wireless_sched_env.engine.compiler import kernel
@@ -64,7 +64,7 @@ def _largest_group(links: Array, slot: Record, parameters: Array) -> None:
 class LargestConnectedGroup(Baseline, name="lcg", scores=_largest_group):
     """A link of the group with the largest backlog, out of K groups of balanced traffic.
 
-    `k` is by default Theorem 3's K, or N where that is larger or there is overload.
+    `k` is by default Theorem 3's K, or N where that is smaller or there is overload.
     """
 
     def __init__(self, env: Any = None, *, k: int | None = None, ties: str = "random", seed: int = 0) -> None:
@@ -72,10 +72,8 @@ class LargestConnectedGroup(Baseline, name="lcg", scores=_largest_group):
         self.k = None if k is None else checks.integer("k", k, 1)
 
     def _parameters(self, scenario: Scenario | None, n_links: int) -> Floats:
-        s, k = self._needed(scenario), self.k
-        if k is None and 0 < s.load < 1:
-            k = groups_needed(s.channels.p_positive[s.arrival_rates > 0].min(), s.load)
-        k = min(k or n_links, n_links)
+        s = self._needed(scenario)
+        k = min(self.k or usual_groups(s), n_links)
         groups, group_of = [(0.0, group) for group in range(k)], np.zeros(n_links)
         for link in np.argsort(-s.arrival_rates, kind="stable").tolist():
             traffic, lightest = groups[0]
@@ -105,5 +103,7 @@ class StationaryRandomized(Baseline, name="randomized", scores=_weight_mixture, 
     def _parameters(self, scenario: Scenario | None, n_links: int) -> Floats:
         s = self._needed(scenario)
         # The policy depends only on the mix of the rates, so overload gets that of the region's boundary.
-        mixture = s.capacity_region.randomized_policy(s.arrival_rates / s.load if 1 < s.load < np.inf else None)
+        rates, region = s.arrival_rates * (s.channels.means > 0), s.capacity_region
+        with checks.located(self.name):
+            mixture = region.randomized_policy(rates / max(1, region.load(rates)))
         return np.column_stack([np.cumsum(mixture.probabilities), mixture.weights]).ravel()

@@ -10,6 +10,7 @@ import os
 import threading
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
@@ -37,6 +38,7 @@ class Cell:
     """One policy on one system with one seed. It holds all that a worker needs, files included."""
 
     scenario: str | Scenario
+    name: str  # the scenario's, with a number if another has it too
     options: dict[str, Any]
     label: str
     policy: Any
@@ -51,7 +53,7 @@ class Cell:
 
     def failed(self, error: BaseException) -> Row:
         s = self.system()
-        row = {"scenario": s.name, "n_links": s.n_links, "load": known_load(s), "policy": self.label}
+        row = {"scenario": self.name, "n_links": s.n_links, "load": known_load(s), "policy": self.label}
         return rounded(row | self.options | {"seed": self.seed, "error": f"{type(error).__name__}: {error}"})
 
 
@@ -64,7 +66,8 @@ def run_cell(cell: Cell) -> Row:
         with _TRAINING:
             policy = names.from_agents("train")(s, policy.removeprefix(TRAIN), steps, cell.seed, progress=False)
     result = compare({cell.label: policy}, s, seed=cell.seed, threads=1, progress=False, **settings)
-    return rounded(next(row for row in records(result) if row["policy"] == cell.label) | cell.options)
+    row = next(row for row in records(result) if row["policy"] == cell.label)
+    return rounded(row | cell.options | {"scenario": cell.name})
 
 
 def list_cells(
@@ -87,10 +90,15 @@ def list_cells(
         if not any(key in options for _, options, _ in systems):
             raise ValueError(f"none of the scenarios takes {key}.")
     entrants, seeds = _entrants(policies), [checks.integer("a seed", seed) for seed in seeds]
-    cells = {}
+    cells, shipped = {}, _shipped_files()
+    namesakes: dict[str, list[str]] = {}
     for (scenario, options, what), (label, policy, who), seed in itertools.product(systems, entrants, seeds):
-        key = digest([what, options, label, who, seed, settings, wireless_sched_env.__version__])
-        cells[key] = Cell(scenario, options, label, policy, seed, settings, key, kept=who is not None)
+        name = getattr(scenario, "name", what)
+        if what not in namesakes.setdefault(name, []):
+            namesakes[name].append(what)
+        name += f" ({place + 1})" if (place := namesakes[name].index(what)) else ""
+        key = digest([what, name, options, label, who, seed, settings, shipped])
+        cells[key] = Cell(scenario, name, options, label, policy, seed, settings, key, kept=who is not None)
     return list(cells.values())
 
 
@@ -113,7 +121,7 @@ def _systems(given: Any, grid: Mapping[str, Sequence[Any]]) -> list[tuple[str | 
 
 
 def _entrants(policies: Sequence[Any] | Mapping[str, Any]) -> list[tuple[str, Any, str | None]]:
-    """Each policy's label, what a worker gets, and its identity. A Python object has none that lasts."""
+    """Each policy's label, what a worker gets, and its identity. Someone else's code has none that lasts."""
     entrants: dict[str, tuple[Any, str | None]] = {}
     for label, given in policies.items() if isinstance(policies, Mapping) else ((None, p) for p in policies):
         policy = given if _trains(given) else names.resolve(given)
@@ -121,14 +129,22 @@ def _entrants(policies: Sequence[Any] | Mapping[str, Any]) -> list[tuple[str, An
         if label in entrants:
             raise ValueError(f"two policies are called {checks.shown(label)}. Pass a dict from labels to policies.")
         if _trains(given) or names.is_name(given):
-            entrants[label] = given, given
+            entrants[label] = given, given if _trains(given) or names.is_shipped(given) else None
         else:
             entrants[label] = policy, _contents(Path(given)) if isinstance(given, str | os.PathLike) else None
     return [(label, *rest) for label, rest in entrants.items()]
 
 
-def _contents(path: Path) -> str:
-    files = sorted(file for file in path.iterdir() if file.is_file()) if path.is_dir() else [path]
+def _shipped_files() -> str:
+    """The identity of the installed code, recipes and weights, which can change within a version."""
+    specs = [find_spec(f"wireless_sched_{layer}") for layer in ("env", "baselines", "agents")]
+    folders = [Path(spec.origin).parent for spec in specs if spec and spec.origin]
+    return digest([_contents(folder, "**/*") for folder in folders])
+
+
+def _contents(path: Path, pattern: str = "*") -> str:
+    files = sorted(path.glob(pattern)) if path.is_dir() else [path if path.exists() else Path(f"{path}.zip")]
+    files = [file for file in files if file.is_file() and file.parent.name != "__pycache__"]
     return digest([hashlib.sha256(file.read_bytes()).hexdigest() for file in files])
 
 

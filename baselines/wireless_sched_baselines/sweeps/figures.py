@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from wireless_sched_env.pictures import Picture, colour, plain, plain_log_ticks
+from wireless_sched_env.text import figure
 
 from ..evaluation.intervals import mean_interval
 from .cells import Cell, Row
@@ -41,6 +42,7 @@ def delay_figure(cells: Sequence[Cell], rows: Sequence[Row], parameter: str) -> 
         legend |= _draw(axes, panels[title], policies, logarithmic=parameter == "n_links")
     picture.legend(legend.values(), map(plain, legend), loc="outside right center", frameon=False)
     rest = f" The first {len(shown)} of {len(panels)} panels." if len(shown) < len(panels) else ""
+    rest += "\nA percentage is the share of packets dropped." if any(row.get("drop_rate") for row in rows) else ""
     picture.supxlabel(f"Bars are 95% intervals. A point with no steady state is left out.{rest}", fontsize=9)
     return picture
 
@@ -52,11 +54,16 @@ def _draw(axes: Any, panel: Panel, policies: list[str], *, logarithmic: bool) ->
         values = sorted(points)
         delays, margins = np.array([_delay(points[value]) for value in values]).T
         style = {"fmt": "o-", "markersize": 4, "capsize": 3, "color": colour(policies.index(policy))}
-        handles[policy] = axes.errorbar(values, delays, np.minimum(margins, 0.9 * delays), **style)
+        handles[policy] = axes.errorbar(values, delays, margins, **style)
+        for value, delay in zip(values, delays, strict=True):
+            if dropped := np.mean([row["drop_rate"] for row in points[value]]):
+                text = {"textcoords": "offset points", "ha": "center", "fontsize": 7, "color": style["color"]}
+                axes.annotate(f"{figure(100 * float(dropped), 2)}%", (value, delay), (0, 5), **text)
         floors |= {x: row["floor"] / row["arrival_rate"] for x, (row, *_) in points.items() if row["floor"]}
         seen |= bool(np.isfinite(delays).any())
     if floors:
         (handles[_FLOOR],) = axes.plot(*zip(*sorted(floors.items()), strict=True), ":", color="black")
+    axes.margins(0.1)
     axes.grid(color="0.92")
     if seen:
         axes.set(yscale="log", xscale="log" if logarithmic else "linear")
