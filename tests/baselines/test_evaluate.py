@@ -169,6 +169,11 @@ def test_a_proof_of_stability_does_not_vouch_for_a_run_that_has_not_settled(s, w
     assert re.search(words, result.reason)
 
 
+def test_a_policy_near_its_own_limit_gets_no_understated_figure():
+    s = Scenario.on_off([0.498, 0.01], [1, 1])  # Link 0 gets half of the slots, so its backlog is 125.
+    assert all(math.isnan(evaluate("blind-random", s, seed=seed).backlog) for seed in range(8))
+
+
 def test_a_uniformly_random_useful_link_is_unstable_on_asymmetric():
     assert evaluate("random", "Asymmetric").verdict == "unstable"
 

@@ -16,12 +16,13 @@ from wireless_sched_env.scenario import known_load
 
 from .intervals import mean_interval, t_quantile
 from .pace import may_move_in_step
-from .plan import REPLICATIONS, Plan
+from .plan import REPLICATIONS, USUAL_SLOTS, Plan
 from .tally import Tally
 
 STABLE, UNSTABLE, UNDECIDED = "stable", "unstable", "undecided"
 _FALSE_ALARM = 1e-4
 _CLEAR, _SLIGHT = 0.5, 0.05
+_WIDE = 0.15
 _LONGER = "Run more slots."
 
 
@@ -60,6 +61,9 @@ def judge(s: Scenario, plan: Plan, tally: Tally, known: Known, *, overflowed: bo
         return Verdict(UNDECIDED, f"A packet still waits after {tally.oldest:,} slots. Is its link starved?", bounded)
     if proven:
         return Verdict(STABLE, "The policy is proven stable below load 1, and the run shows no growth.", True)
+    if plan.slots >= USUAL_SLOTS and mean_interval(tally.backlogs)[1] > (1 + _WIDE) * np.mean(tally.backlogs):
+        # So much noise in so long a run means a policy near its own limit, whose backlog the run understates.
+        return Verdict(UNDECIDED, f"The replications differ too much to have settled. {_LONGER}", False)
     for link in np.flatnonzero((tally.served == 0) & (s.arrival_rates > 0))[:1]:
         return Verdict(UNDECIDED, f"Link {link} has traffic, but sent no packet. {_LONGER}", True)
     most = _growth(plan, np.mean(tally.rises), np.std(tally.rises), np.mean(tally.backlogs), 0.025)

@@ -34,7 +34,7 @@ def with_margin(value: float, interval: Interval, sign: str = "") -> str:
 
 
 def percent(share: float, decimals: int = 1, sign: str = "") -> str:
-    return f"{share:{sign}z,.{decimals}%}" if math.isfinite(share) else "-"
+    return format(share, f"{sign or 'z'},.{decimals}%") if math.isfinite(share) else "-"
 
 
 def worst_link_delay(row: Standing) -> float:
