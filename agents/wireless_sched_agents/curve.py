@@ -24,9 +24,10 @@ _LINES = {
 
 
 def describe_point(record: Mapping[str, Any]) -> str:
-    """The newest point, beside the references."""
+    """The newest point, beside as many references as fit in 80 columns."""
     point, total = record["curve"][-1], f"{record['steps']:,}"
-    others = ", ".join(f"{name} {figure(value, 3)}" for name, value in _references(record).items())
+    shown = {name: value for name, value in _references(record).items() if name != "modified-max-weight"}
+    others = ", ".join(f"{name} {figure(value, 3)}" for name, value in shown.items())
     own = "not settled" if point["backlog"] is None else figure(point["backlog"], 3)
     return f"{point['steps']:>{len(total)},} of {total} steps: backlog {own}" + (f"  ({others})" if others else "")
 
@@ -49,7 +50,9 @@ def curve_figure(record: Mapping[str, Any]) -> Figure:
         axes.plot(lost, np.full(len(lost), 0.97), "^", **style)
     for name, value in _references(record).items():
         axes.axhline(value, color=_LINES[name][0], linestyle=_LINES[name][1], label=f"{name}: {figure(value, 3)}")
-    axes.set_title(printable(scenario["name"]) if scenario else "Random systems, geometric mean", parse_math=False)
+    axes.set_title(
+        printable(scenario["name"]) if scenario else "Random systems: geometric mean of short runs", parse_math=False
+    )
     axes.set(xlabel="training steps", ylabel="backlog (packets)", xlim=np.array([-0.02, 1.02]) * record["steps"])
     axes.set_ylim(0, 1.1 * max([0.1, *backlogs[np.isfinite(backlogs)], *_references(record).values()]))
     axes.xaxis.set_major_formatter(EngFormatter(sep=""))
