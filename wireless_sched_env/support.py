@@ -17,7 +17,6 @@ from .checks import Floats, Ints, TooLargeError
 from .process_list import ProcessList
 
 MAX_UNLIKE_LINKS = 200
-_TOLERANCE = 1e-8
 _PRECISE = {"primal_feasibility_tolerance": 1e-10, "dual_feasibility_tolerance": 1e-10, "presolve": False}
 
 Oracle = Callable[[Floats], Floats]
@@ -93,6 +92,7 @@ def _joint_oracle(channels: ProcessList, links: Ints) -> Oracle:
 
 def _cutting_planes(oracle: Oracle, demand: Floats) -> tuple[float, Floats, Floats, Floats]:
     n = len(demand)
+    tolerance = 1e-8 if n <= 32 else 1e-6  # In many dimensions the last digits take most of the time.
     # Unlike classes must never tie, or the scheduler would split a slot that the oracle gave to one.
     jitter = 1 + 1e-11 * np.random.default_rng(0).random(n)
     tried: list[Floats] = []
@@ -119,7 +119,7 @@ def _cutting_planes(oracle: Oracle, demand: Floats) -> tuple[float, Floats, Floa
     for step in np.geomspace(0.3, 3e-5, 60 * n):
         try_weights(weights)
         shortfall = 1 - cuts[-1] / demand * (demand @ tried[-1]) / (cuts[-1] @ tried[-1])
-        weights = tried[-1] * np.exp(step * np.maximum(shortfall, -5))
+        weights = tried[-1] * np.exp(np.maximum(step * shortfall, -0.5))
     del tried[n + 1 : -3 * n], cuts[n + 1 : -3 * n]
 
     from scipy.optimize import linprog
@@ -143,7 +143,7 @@ def _cutting_planes(oracle: Oracle, demand: Floats) -> tuple[float, Floats, Floa
         # The vertex alone zigzags. Points on the way back to the best one cut much deeper.
         for share in (1.0, 0.5, 0.25, 0.1, 0.03, 0.01):
             try_weights(share * vertex + (1 - share) * best)
-        if upper - lower <= _TOLERANCE * upper:
+        if upper - lower <= tolerance * upper:
             return float(lower), best, *policy
     raise ValueError(f"the load did not converge; it is at least {lower:.8g}. Are some rates extremely small?")
 

@@ -16,7 +16,7 @@ COMMANDS = {
     "list": ("wireless_sched_baselines.commands.listing", "Show the named scenarios and policies."),
     "bounds": ("wireless_sched_env.cli.bounds", "Show a scenario's load, delay bounds and floor."),
     "compare": ("wireless_sched_baselines.commands.compare", "Evaluate policies beside max-weight and the bounds."),
-    "train": ("wireless_sched_agents.commands.train", "Train a scheduler with Stable-Baselines3."),
+    "train": ("wireless_sched_agents.commands.train", "Train a scheduler, and compare it with max-weight."),
     "pretrain": ("wireless_sched_agents.commands.pretrain", "Train one scheduler on random systems."),
     "trace": ("wireless_sched_env.cli.trace", "Show what is read from a trace file."),
     "sweep": ("wireless_sched_baselines.commands.sweep", "Run scenarios x parameters x policies x seeds."),

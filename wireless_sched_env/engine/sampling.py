@@ -64,10 +64,15 @@ def count_points(model: Model, run: Record, slot: int) -> int:
 
 
 @inline
+def point_position(model: Model, run: Record, slot: int, point: int) -> float:
+    """Where one of a slot's points falls along the bins."""
+    return draw(run.keys[POINTS], slot * (model.most_points + 1) + point + 1) * (len(model.bins) / ONE)
+
+
+@inline
 def place_point(model: Model, run: Record, slot: int, point: int) -> int:
     """The light link that one of a slot's points falls on."""
-    u = draw(run.keys[POINTS], slot * (model.most_points + 1) + point + 1)
-    position = u * (len(model.bins) / ONE)
+    position = point_position(model, run, slot, point)
     index = min(int(position), len(model.bins) - 1)
     chosen = model.bins[np.uint64(index)]
     return pick(position - index < chosen.edge, chosen.own, chosen.alias)

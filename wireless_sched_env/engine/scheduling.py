@@ -23,7 +23,7 @@ from .dynamics import channel, feature, finish_slot, serve
 from .hints import pick, prefetch
 from .packets import has_room
 from .records import Array, Model, Record, State
-from .sampling import count_points, place_point
+from .sampling import count_points, place_point, point_position
 from .stepping import DONE, NEEDS_ROOM, allowed
 from .streams import ONE, POLICY, TIES, draw, stream_key
 
@@ -141,9 +141,12 @@ def _look_ahead(model: Model, state: State) -> None:
     """Fetch the links that are about to get packets. Among very many, each would stall the slot that meets it."""
     this = state.runs[0]
     for slot in range(this.slot + _AHEAD, this.slot + 2 * _AHEAD):
+        for point in range(2):  # The bins that the next call will probably read.
+            prefetch(model.bins, int(point_position(model, this, slot + _AHEAD, point)))
         for point in range(count_points(model, this, slot)):
             link = place_point(model, this, slot, point)
             prefetch(state.ledgers, link)
+            prefetch(state.ledgers, link + 1)  # A ledger may end in the cache line where the next begins.
             prefetch(state.queues, link)
             prefetch(model.channels.coin, link)
 
