@@ -51,7 +51,8 @@ def _versus(row: Standing) -> str:
 
 def _gap(row: Standing) -> str:
     margin = row.gap_interval[1] - row.gap
-    return f"{percent(row.gap)} ± {100 * margin:,.1f}" if margin > 1e-12 else percent(row.gap)
+    decimals = 1 if margin >= 0.0005 else 2
+    return f"{percent(row.gap, decimals)} ± {100 * margin:,.{decimals}f}" if margin > 1e-12 else percent(row.gap)
 
 
 def _ceiling(row: Standing) -> str:
