@@ -1,10 +1,13 @@
 """Files that a release wrote must open whole in every later one. Never rewrite those under stored/."""
 
+import hashlib
 import json
 from pathlib import Path
 
+import gymnasium
 import numpy as np
 import pytest
+from gymnasium.envs.registration import EnvSpec
 
 from wireless_sched_agents import load
 from wireless_sched_baselines import evaluate
@@ -44,3 +47,28 @@ def test_a_stored_result_holds_all_that_is_needed_to_repeat_it():
     for row in result["policies"]:
         again = evaluate(row["policy"], result["scenario"], slots=row["slots"], seed=row["seed"]).to_dict()
         assert again["replications"] == pytest.approx(row["replications"])
+
+
+def test_a_stored_sb3_zip_plays_its_episode_again_on_the_env_of_a_stored_spec():
+    """Both files name modules, which must go on resolving."""
+    model, then = load(STORED / "link-policy.zip"), json.loads((STORED / "link-policy-episode.json").read_text())
+    spec = EnvSpec.from_json((STORED / "env-spec.json").read_text())
+    env = gymnasium.make(spec)
+    obs, _ = env.reset(seed=then["seed"])
+    for action, backlog in zip(then["actions"], then["backlogs"], strict=True):
+        assert model.predict(obs, deterministic=True)[0] == int(action)
+        obs, reward, *_ = env.step(int(action))
+        assert reward == -backlog
+    assert gymnasium.make_vec(spec, 2).reset(seed=0)[0].shape == (2, 15)
+
+
+@pytest.mark.parametrize(("name", "digest"), json.loads((STORED / "trajectories.json").read_text()).items())
+def test_an_env_id_keeps_the_trajectory_that_it_was_released_with(name, digest):
+    env, seen = gymnasium.make(f"WirelessSched/{name}-v0", features=["head_of_line", "throughput"]), hashlib.sha256()
+    n = env.action_space.n
+    for seed in (7, None):
+        obs, _ = env.reset(seed=seed)
+        for slot in range(300):
+            obs, reward, *_ = env.step((obs[:n] * obs[n : 2 * n]).argmax() if slot % 3 else slot * 5 % n)
+            seen.update(np.append(obs[: 3 * n], reward).astype(np.int64).tobytes())
+    assert seen.hexdigest()[:16] == digest
