@@ -20,7 +20,7 @@ from typing import Any
 import numpy as np
 
 from wireless_sched_env import Trace
-from wireless_sched_env.terminal import table
+from wireless_sched_env.io.terminal import table
 
 
 def mahimahi(milliseconds: np.ndarray, rng: np.random.Generator) -> Iterator[str]:

@@ -1,13 +1,13 @@
 """Gymnasium environments for opportunistic wireless scheduling. Importing this registers their ids."""
 
 from . import bounds, lyapunov
-from .envs import register_all
-from .fading import Rayleigh
-from .joint import Joint
-from .named import get_scenario
-from .processes import Bernoulli, Categorical, Markov, Poisson
-from .scenario import Scenario
-from .scenario_file import save_scenario
+from .envs.ids import register_all
+from .processes.basic import Bernoulli, Categorical, Markov, Poisson
+from .processes.fading import Rayleigh
+from .processes.joint import Joint
+from .scenarios.files import save_scenario
+from .scenarios.named import get_scenario
+from .scenarios.scenario import Scenario
 from .traces import Trace
 
 __version__ = "0.1.0"

@@ -1,27 +1,16 @@
 """Learned schedulers. Saved and pretrained ones run without torch; training needs the extra `train`."""
 
-import importlib
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
-from .extra import needs_training_extra
-from .loading import Pretrained, load
-from .random_systems import random_system
-from .training import train
+from .inference.loading import Pretrained, load
+from .optional import torch_class as __getattr__  # noqa: F401
+from .training.random_systems import random_system
+from .training.train import train
 
-if TYPE_CHECKING:
-    from .policies import LinkDQNPolicy as LinkDQNPolicy
-    from .policies import LinkPolicy as LinkPolicy
-    from .policies import MaskableLinkPolicy as MaskableLinkPolicy
-    from .vec_env import SB3VecEnv as SB3VecEnv
+if TYPE_CHECKING:  # These are public too. They import torch, so they load on first use and `import *` leaves them out.
+    from .sb3.link_policies import LinkDQNPolicy as LinkDQNPolicy
+    from .sb3.link_policies import LinkPolicy as LinkPolicy
+    from .sb3.link_policies import MaskableLinkPolicy as MaskableLinkPolicy
+    from .sb3.vec_env import SB3VecEnv as SB3VecEnv
 
 __all__ = ["Pretrained", "load", "random_system", "train"]
-
-# These are public too. They import torch, so `import *` leaves them out.
-_LAZY = {"SB3VecEnv": "vec_env", **dict.fromkeys(["LinkPolicy", "MaskableLinkPolicy", "LinkDQNPolicy"], "policies")}
-
-
-def __getattr__(name: str) -> Any:
-    if name not in _LAZY:
-        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    with needs_training_extra(name):
-        return getattr(importlib.import_module(f".{_LAZY[name]}", __name__), name)

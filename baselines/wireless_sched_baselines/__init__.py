@@ -7,15 +7,15 @@ from .rules.turns import BlindRandom, BlindRoundRobin, Random, RoundRobin
 from .rules.cellular import MLWDF, ExpRule, LogRule, MaxRate, MaxWeightAlpha, ProportionalFair
 
 # isort: on
-from .comparison import compare
-from .decisions import decision_map
-from .evaluation import Evaluation, evaluate
-from .optimum import Optimal, Optimum, solve_optimal
-from .protocol import leaderboard
-from .reports import Comparison
+from .comparison.compare import compare
+from .evaluation.bench import Evaluation, evaluate
+from .evaluation.standing import Standing
+from .experiments.leaderboard import leaderboard
+from .experiments.sweeps.grid import sweep
+from .optimum.solver import Optimal, Optimum, solve_optimal
+from .reports.comparison import Comparison
+from .reports.decisions import decision_map
 from .rules.custom import index_rule
-from .standing import Standing
-from .sweeps import sweep
 
 __all__ = [
     "LCQ",

@@ -8,7 +8,7 @@ import gymnasium
 from matplotlib.image import imsave
 
 from wireless_sched_baselines import MaxWeight, compare, decision_map
-from wireless_sched_baselines.protocol import SEED, SLOTS
+from wireless_sched_baselines.experiments.leaderboard import SEED, SLOTS
 from wireless_sched_env.cli import main
 
 HERE = Path(__file__).parent

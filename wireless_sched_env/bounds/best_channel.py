@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..processes import Pmf
-from ..scenario import Scenario
+from ..processes.basic import Pmf
+from ..scenarios.scenario import Scenario
 from .hypotheses import has_on_off_channels
 
 
@@ -13,13 +13,13 @@ def best_channel(scenario: Scenario) -> Pmf:
     """The pmf of max_i S_i, over the links that have traffic."""
     channels, used = scenario.channels, scenario.arrival_rates > 0
     if channels.joint:
-        outcomes, probabilities = channels.joint._table()
+        outcomes, probabilities = channels.joint.table()
         return Pmf.of(outcomes[:, used].max(axis=1), probabilities)
     if has_on_off_channels(scenario):
         all_off = np.prod(1 - channels.p_positive[used])
         return Pmf.of([0, 1], [all_off, 1 - all_off])
     sizes = np.bincount(channels.classes, used)
-    pmfs = [(process._marginal(), size) for (process, _), size in zip(channels.distinct(), sizes, strict=True)]
+    pmfs = [(process.marginal(), size) for (process, _), size in zip(channels.distinct(), sizes, strict=True)]
     values = np.unique(np.concatenate([pmf.values for pmf, _ in pmfs]))
     cdf = np.ones(len(values))
     for pmf, size in pmfs:

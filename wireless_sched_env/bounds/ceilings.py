@@ -10,9 +10,9 @@ import numpy as np
 from .. import checks
 from ..checks import Floats
 from ..lyapunov import apart, padded
-from ..named import ScenarioLike, get_scenario
-from ..process_list import POISSON
-from ..scenario import Scenario, known_load
+from ..processes.process_list import POISSON
+from ..scenarios.named import ScenarioLike, get_scenario
+from ..scenarios.scenario import Scenario, known_load
 from .best_channel import best_channel
 from .hypotheses import Bound, fails, holds, unmet
 

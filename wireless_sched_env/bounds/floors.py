@@ -5,10 +5,10 @@ from __future__ import annotations
 import numpy as np
 
 from ..checks import Floats
-from ..named import ScenarioLike, get_scenario
-from ..process_list import BERNOULLI, POISSON, ProcessList
-from ..processes import Pmf, poisson_pmf
-from ..scenario import Scenario
+from ..processes.basic import Pmf, poisson_pmf
+from ..processes.process_list import BERNOULLI, POISSON, ProcessList
+from ..scenarios.named import ScenarioLike, get_scenario
+from ..scenarios.scenario import Scenario
 from .best_channel import best_channel
 from .hypotheses import Bound, fails, has_on_off_channels, holds, unmet
 
@@ -41,7 +41,7 @@ def _separate(s: Scenario) -> float:
         return float(((rates + moments - 2 * rates**2) / (2 * (p_on - rates))).sum())
     kinds = s.arrivals.classes[used] * s.n_links + s.channels.classes[used]
     _, first, copies = np.unique(kinds, return_index=True, return_counts=True)
-    pmfs = [(_dense(s.arrivals[link]._marginal()), _dense(s.channels[link]._marginal())) for link in used[first]]
+    pmfs = [(_dense(s.arrivals[link].marginal()), _dense(s.channels[link].marginal())) for link in used[first]]
     return float(copies @ [_pooled_behind_best(*pair) for pair in pmfs])
 
 
@@ -104,14 +104,14 @@ def _pooled_behind_best(arrivals: Floats, service: Floats) -> float:
 def _total_arrivals(arrivals: ProcessList) -> Floats:
     """Pr[A_tot = 0], Pr[A_tot = 1], ..., without a negligible tail."""
     if arrivals.joint:
-        outcomes, probabilities = arrivals.joint._table()
+        outcomes, probabilities = arrivals.joint.table()
         return _dense(Pmf.of(outcomes.sum(axis=1), probabilities))
     p = arrivals.means[arrivals.codes == BERNOULLI]
     total = _sum_of(np.column_stack([1 - p, p]))
     total = _convolved(total, _dense(poisson_pmf(arrivals.means[arrivals.codes == POISSON].sum())))
     for code, process in enumerate(arrivals.others):
         copies = int((arrivals.codes == code).sum())
-        total = _convolved(total, _sum_of(np.tile(_dense(process._marginal()), (copies, 1))))
+        total = _convolved(total, _sum_of(np.tile(_dense(process.marginal()), (copies, 1))))
     return total
 
 

@@ -5,9 +5,9 @@ from __future__ import annotations
 from dataclasses import dataclass, field
 from typing import Any
 
-from ..capacity import ROUNDING
+from ..capacity.region import ROUNDING
 from ..checks import TooLargeError
-from ..scenario import Scenario
+from ..scenarios.scenario import Scenario
 
 
 @dataclass(frozen=True)

@@ -5,9 +5,9 @@ from __future__ import annotations
 import numpy as np
 
 from ..checks import Floats, Ints
-from ..process_list import BERNOULLI, POISSON, ProcessList
-from ..processes import Chain, Pmf, Process, Replay, poisson_pmf
-from ..scenario import Scenario
+from ..processes.basic import Chain, Pmf, Process, Replay, poisson_pmf
+from ..processes.process_list import BERNOULLI, POISSON, ProcessList
+from ..scenarios.scenario import Scenario
 from . import records as r
 from .compiler import kernel
 from .records import Array, Model, Side
@@ -19,7 +19,7 @@ LIGHT = 1 / 16
 
 def build_model(scenario: Scenario) -> Model:
     arrivals, channels, tables = scenario.arrivals, scenario.channels, _Tables()
-    iid = np.array([isinstance(process._law(), Pmf) for process in arrivals.others] + [True, True])
+    iid = np.array([isinstance(process.law(), Pmf) for process in arrivals.others] + [True, True])
     light = (arrivals.p_positive < LIGHT) & iid[arrivals.codes] & (arrivals.joint is None)
     hit = np.flatnonzero(light & (arrivals.means > 0))
     hazards = -np.log1p(-arrivals.p_positive[hit])
@@ -60,7 +60,7 @@ class _Tables:
     def side(self, processes: ProcessList, light: Array) -> Side:
         law = np.full(len(processes), r.COIN, dtype=np.int32)
         if processes.joint:
-            outcomes, probabilities = processes.joint._table()
+            outcomes, probabilities = processes.joint.table()
             law[:] = [self.add(Pmf(column, probabilities), r.SHARED_TABLE) for column in outcomes.T]
         else:
             tabled = np.flatnonzero((processes.codes != BERNOULLI) & ~(light & (processes.codes == POISSON)))
@@ -72,7 +72,7 @@ class _Tables:
         return Side(law, coin, np.flatnonzero(kinds >= r.CHAIN), bool((law == r.COIN).all()))
 
     def _process(self, process: Process, light: bool) -> int:
-        law = process._law()
+        law = process.law()
         if light and process.mean > 0:
             assert isinstance(law, Pmf)
             law = Pmf.of(law.values, law.probabilities * (law.values > 0))

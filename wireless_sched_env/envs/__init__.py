@@ -1,18 +1,1 @@
-"""The Gymnasium environments and their ids."""
-
-import gymnasium
-
-from ..named import NAMED
-
-EPISODE_SLOTS = 1_000
-
-
-def register_all() -> None:
-    for name in [*NAMED, "Custom"]:
-        gymnasium.register(
-            f"WirelessSched/{name}-v0",
-            entry_point="wireless_sched_env.envs.single:SchedulingEnv",
-            vector_entry_point="wireless_sched_env.envs.vector:SchedulingVectorEnv",
-            max_episode_steps=EPISODE_SLOTS,
-            kwargs={} if name == "Custom" else {"scenario": name},
-        )
+"""The Gymnasium environments and their ids. Saved env specs name the modules `single` and `vector`."""

@@ -12,13 +12,11 @@ from gymnasium import spaces
 from .. import bounds, checks, lyapunov
 from ..bounds.ceilings import usual_groups
 from ..checks import Ints
-from ..engine.model import build_model
-from ..engine.records import FEATURES, REWARDS
-from ..engine.simulator import Simulator, make_view
+from ..engine import FEATURES, REWARDS, Simulator, build_model, make_view
 from ..lyapunov import Lyapunov
-from ..named import NAMED, ScenarioLike, get_scenario, parameters
-from ..processes import MAX_PACKETS
-from ..scenario import MAX_QUEUE, Scenario
+from ..processes.basic import MAX_PACKETS
+from ..scenarios.named import NAMED, ScenarioLike, get_scenario, parameters
+from ..scenarios.scenario import MAX_QUEUE, Scenario
 
 RENDER_MODES = ["rgb_array", "human", "ansi"]
 _SCENARIO_KEYWORDS = dict.fromkeys(key for name in NAMED for key in parameters(name))

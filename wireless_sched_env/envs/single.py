@@ -13,11 +13,10 @@ from gymnasium.error import ResetNeeded
 from numpy.typing import NDArray
 
 from .. import checks
-from ..engine.records import BACKLOG, DROPPED, OVERRIDDEN, SERVED
-from ..engine.simulator import Outcome, bad_action
+from ..engine import BACKLOG, DROPPED, OVERRIDDEN, SERVED, Outcome, bad_action
 from ..lyapunov import Lyapunov
-from ..named import ScenarioLike
-from .screen import Screen
+from ..scenarios.named import ScenarioLike
+from .drawing.screen import Screen
 from .settings import RENDER_MODES, Settings
 
 Observation = NDArray[np.float32]

@@ -13,12 +13,11 @@ from gymnasium.vector.utils import batch_space
 from numpy.typing import NDArray
 
 from .. import checks
-from ..engine import records
-from ..engine.simulator import Outcome
+from ..engine import Outcome, records
 from ..lyapunov import Lyapunov
-from ..named import ScenarioLike
-from . import EPISODE_SLOTS
-from .screen import Screen
+from ..scenarios.named import ScenarioLike
+from .drawing.screen import Screen
+from .ids import EPISODE_SLOTS
 from .settings import Settings
 from .single import Observation, SchedulingEnv
 

@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .. import checks
-from ..decoding import open_text
+from ..io.decoding import open_text
 from .columns import MAHIMAHI, Columns, choose_columns
 from .layout import find_layout
 from .mahimahi import read_mahimahi

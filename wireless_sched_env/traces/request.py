@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from .. import checks
 from ..checks import Floats
-from ..fading import checked_bandwidth, checked_slot
+from ..processes.fading import checked_bandwidth, checked_slot
 from . import units
 
 MAX_SLOTS = 20_000_000

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from .. import checks
 from ..checks import Floats
-from ..decoding import parse_json
+from ..io.decoding import parse_json
 from .clock import LONGEST_STAMP, Clock
 from .columns import DATES, Columns
 from .layout import ONE_COLUMN, SPACES, Layout, Row, numbered, split

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from .. import checks
 from ..checks import Floats
-from ..fading import CQI_EFFICIENCY
+from ..processes.fading import CQI_EFFICIENCY
 from . import units
 from .clock import Clock
 from .columns import DATES, SLOTS, Columns

@@ -15,8 +15,8 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from .. import checks
-from ..processes import MAX_PACKETS, Pmf, Process, Replay
-from ..text import printable
+from ..io.text import printable
+from ..processes.basic import MAX_PACKETS, Pmf, Process, Replay
 from . import packing
 from .request import MAX_SLOTS, Request, Source
 
@@ -77,7 +77,7 @@ class Trace(Process):
             decimal: "." or ",", where numbers such as 1,234 leave it open.
             bandwidth_mhz: For a CQI column, which gives its spectral efficiency times this.
         """
-        from .reading import read_trace  # Most programs read no trace, and need not wait for the readers.
+        from .reading import read_trace
 
         request = Request.checked(slot_ms, packet_bytes, column, unit, time_unit, decimal, bandwidth_mhz)
         trace = _restored(*read_trace(path, request))
@@ -133,13 +133,13 @@ class Trace(Process):
         counts = np.bincount(self._played)
         return Pmf.of(np.flatnonzero(counts), counts[counts > 0])
 
-    def _marginal(self) -> Pmf:
+    def marginal(self) -> Pmf:
         return self._histogram
 
-    def _law(self) -> Replay:
+    def law(self) -> Replay:
         return Replay(self._played)
 
-    def _scaled(self, factor: float) -> Trace:
+    def scaled(self, factor: float) -> Trace:
         return Trace(self.values.astype(np.float64) * factor)
 
     @cached_property
@@ -153,7 +153,7 @@ class Trace(Process):
         return {"type": self.kind, "packed": dict(self._packed)}
 
     @classmethod
-    def _from_fields(cls, fields: dict[str, Any]) -> Trace:
+    def from_fields(cls, fields: dict[str, Any]) -> Trace:
         file_keys = list(inspect.signature(cls.from_file).parameters)
         checks.keywords("a trace", fields, [*file_keys, "values", "packed", "part", "train_share"])
         given = [key for key in ("path", "values", "packed") if key in fields]

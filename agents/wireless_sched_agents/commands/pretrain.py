@@ -1,8 +1,8 @@
 """`wireless-sched pretrain`."""
 
-from wireless_sched_env.cli import options
+from wireless_sched_env.commands import options
 
-from ..recipe import EVOLUTION, Recipe
+from ..training.recipe import EVOLUTION, Recipe
 from . import shared
 
 

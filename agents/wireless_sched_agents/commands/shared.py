@@ -6,15 +6,15 @@ from typing import Annotated, Any
 
 from typer import Option
 
-from wireless_sched_baselines.names import parsed
+from wireless_sched_baselines.rules.names import parsed
 from wireless_sched_env import checks
-from wireless_sched_env.text import printable
+from wireless_sched_env.io.text import printable
 
-from .. import storage
-from ..agents import LinkAgent, MlpAgent
-from ..recipe import Recipe
-from ..run_folder import default_folder
-from ..training import follow, training_loop
+from ..inference import storage
+from ..inference.agents import LinkAgent, MlpAgent
+from ..training.recipe import Recipe
+from ..training.run_folder import default_folder
+from ..training.train import follow, training_loop
 
 Steps = Annotated[int | None, Option(help="Slots in all envs together. By default, the algorithm's tuned number.")]
 Out = Annotated[Path | None, Option(metavar="FOLDER", help="Where to save. By default, a new folder under runs/.")]

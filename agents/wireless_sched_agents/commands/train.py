@@ -8,10 +8,10 @@ from typer import Option
 from wireless_sched_baselines import compare
 from wireless_sched_baselines.commands.shared import Slots
 from wireless_sched_baselines.evaluation.plan import make_plan
-from wireless_sched_env.cli import options
-from wireless_sched_env.terminal import as_json
+from wireless_sched_env.commands import options
+from wireless_sched_env.io.terminal import as_json
 
-from ..recipe import EVOLUTION, Recipe
+from ..training.recipe import EVOLUTION, Recipe
 from . import shared
 
 _BASELINES = ("lcq", "max-weight", "modified-max-weight")

@@ -8,14 +8,14 @@ from typing import Annotated, Any
 
 from typer import Argument, Option
 
-from wireless_sched_env.cli import options
-from wireless_sched_env.files import check_free, write_atomically
-from wireless_sched_env.terminal import as_json
-from wireless_sched_env.text import printable
+from wireless_sched_env.commands import options
+from wireless_sched_env.io.atomic import check_free, write_atomically
+from wireless_sched_env.io.terminal import as_json
+from wireless_sched_env.io.text import printable
 
-from .. import names
-from ..comparison import compare, default_policies
-from ..decisions import decision_map
+from ..comparison.compare import compare, default_policies
+from ..reports.decisions import decision_map
+from ..rules import names
 from . import shared
 
 

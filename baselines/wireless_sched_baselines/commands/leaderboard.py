@@ -6,12 +6,13 @@ from typing import Annotated
 from typer import Argument, Option
 
 from wireless_sched_env import __version__
-from wireless_sched_env.cli import options
-from wireless_sched_env.files import check_free, write_atomically
-from wireless_sched_env.terminal import as_json, paragraph, table
+from wireless_sched_env.commands import options
+from wireless_sched_env.io.atomic import check_free, write_atomically
+from wireless_sched_env.io.terminal import as_json, paragraph, table
 
-from ..protocol import PROTOCOL, leaderboard
-from ..reports import Comparison, columns, notes
+from ..experiments.leaderboard import PROTOCOL, leaderboard
+from ..reports import columns, notes
+from ..reports.comparison import Comparison
 from ..reports.formats import csv_text
 
 _STORED = Path("baselines", "leaderboard")

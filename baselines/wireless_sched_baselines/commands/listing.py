@@ -3,11 +3,11 @@
 import inspect
 
 from wireless_sched_env import get_scenario
-from wireless_sched_env.cli import options
-from wireless_sched_env.named import NAMED, parameters
-from wireless_sched_env.terminal import as_json, table
+from wireless_sched_env.commands import options
+from wireless_sched_env.io.terminal import as_json, table
+from wireless_sched_env.scenarios.named import NAMED, parameters
 
-from ..names import factory, policy_names
+from ..rules.names import factory, policy_names
 
 
 def command(json: options.AsJson = False) -> None:

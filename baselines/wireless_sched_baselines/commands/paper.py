@@ -6,11 +6,11 @@ from typing import Annotated
 from typer import Option
 
 from wireless_sched_env import checks
-from wireless_sched_env.cli import options
-from wireless_sched_env.files import check_free, write_atomically
-from wireless_sched_env.terminal import as_json, paragraph, progress_bar
+from wireless_sched_env.commands import options
+from wireless_sched_env.io.atomic import check_free, write_atomically
+from wireless_sched_env.io.terminal import as_json, paragraph, progress_bar
 
-from ..paper import claims, experiments, figures
+from ..experiments.paper import claims, experiments, figures
 from ..reports.columns import rounded
 from ..reports.formats import csv_text
 

@@ -4,7 +4,7 @@ from typing import Annotated
 
 from typer import Option
 
-from ..names import policy_names
+from ..rules.names import policy_names
 
 POLICIES_HELP = (
     "Names from `wireless-sched list`, with settings as in max-weight-alpha:alpha=2, or paths of saved agents. "

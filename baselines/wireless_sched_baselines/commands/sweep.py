@@ -7,13 +7,13 @@ from typing import Annotated, Any
 from typer import Argument, Exit, Option
 
 from wireless_sched_env import checks
-from wireless_sched_env.cli import options
-from wireless_sched_env.terminal import as_json, paragraph, table
-from wireless_sched_env.text import counted, figure, printable
+from wireless_sched_env.commands import options
+from wireless_sched_env.io.terminal import as_json, paragraph, table
+from wireless_sched_env.io.text import counted, figure, printable
 
-from ..names import parsed
-from ..sweeps import sweep
-from ..sweeps.cells import MAX_CELLS
+from ..experiments.sweeps.cells import MAX_CELLS
+from ..experiments.sweeps.grid import sweep
+from ..rules.names import parsed
 from . import shared
 
 _SHOWN = 40

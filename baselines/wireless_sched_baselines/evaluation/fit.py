@@ -7,7 +7,7 @@ from typing import Any
 from wireless_sched_env import Scenario, checks
 from wireless_sched_env.envs.settings import checked_features
 
-from ..policy import CompiledPolicy
+from ..rules.compiled import CompiledPolicy
 
 
 def observed_features(name: str, policy: Any, s: Scenario, given: tuple[str, ...] | None) -> tuple[str, ...]:

@@ -8,8 +8,8 @@ import numpy as np
 
 from wireless_sched_env import Scenario
 from wireless_sched_env.bounds.hypotheses import has_on_off_channels
-from wireless_sched_env.processes import Chain, Replay
-from wireless_sched_env.scenario import known_load
+from wireless_sched_env.processes.basic import Chain, Replay
+from wireless_sched_env.scenarios.scenario import known_load
 
 _RELAXATIONS = 40
 _LEAST_VARIANCE = 0.1
@@ -54,7 +54,7 @@ def may_move_in_step(s: Scenario) -> bool:
 
 
 def _laws(s: Scenario) -> list[Any]:
-    return [process._law() for process in (*s.arrivals.others, *s.channels.others)]
+    return [process.law() for process in (*s.arrivals.others, *s.channels.others)]
 
 
 def _memory(chain: Chain) -> float:

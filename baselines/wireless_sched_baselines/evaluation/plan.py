@@ -10,7 +10,7 @@ import numpy as np
 
 from wireless_sched_env import Scenario, checks
 
-from ..policy import CompiledPolicy
+from ..rules.compiled import CompiledPolicy
 from .pace import longest_trace, settling_time
 
 REPLICATIONS = 16

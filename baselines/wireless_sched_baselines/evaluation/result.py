@@ -10,8 +10,8 @@ import numpy as np
 
 from wireless_sched_env import checks
 from wireless_sched_env.checks import Floats, Ints
-from wireless_sched_env.engine.packets import longest_delay_in
-from wireless_sched_env.text import figure, printable
+from wireless_sched_env.engine import longest_delay_in
+from wireless_sched_env.io.text import figure, printable
 
 from .intervals import Interval, mean_interval
 from .plan import Plan
@@ -48,7 +48,7 @@ class Evaluation:
     _delays: tuple[Ints, Ints] = field(repr=False)  # each delay that was seen, and how many packets had it
 
     @classmethod
-    def _of(cls, name: str, plan: Plan, tally: Tally, verdict: Verdict, seed: int, slack: float | None) -> Evaluation:
+    def of(cls, name: str, plan: Plan, tally: Tally, verdict: Verdict, seed: int, slack: float | None) -> Evaluation:
         def steady(value: Any) -> Any:
             return value if verdict.settled else value * 0 + (math.inf if verdict.word == UNSTABLE else math.nan)
 

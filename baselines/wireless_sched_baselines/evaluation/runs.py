@@ -5,7 +5,6 @@ Replication r is episode r of the seed, as the single env numbers them from `res
 
 from __future__ import annotations
 
-import inspect
 import os
 import threading
 from collections import deque
@@ -16,14 +15,12 @@ from typing import Any
 
 import numpy as np
 
-from wireless_sched_env import Scenario, checks
+from wireless_sched_env import Scenario
 from wireless_sched_env.checks import Ints
-from wireless_sched_env.engine import scheduling
-from wireless_sched_env.engine.records import Array, Model
-from wireless_sched_env.engine.simulator import Simulator, make_view
-from wireless_sched_env.engine.stepping import NEEDS_ROOM
+from wireless_sched_env.engine import NEEDS_ROOM, Model, Simulator, make_view, scheduling
 
-from ..policy import CompiledPolicy, bad_score
+from ..rules.compiled import CompiledPolicy, bad_score
+from .actor import actor
 from .plan import REPLICATIONS, Plan
 from .tally import Reading, Tally
 
@@ -67,10 +64,10 @@ class _Threads:
     def __init__(self, job: Job, plan: Plan) -> None:
         self._job, self._plan = job, plan
         self._own = threading.local()
-        self._how = job.policy._scheduler(job.scenario, job.model.n_links, job.guard_slack)
+        self._how = job.policy.scheduler(job.scenario, job.model.n_links, job.guard_slack)
         # Compiling here keeps it in the main thread, where Ctrl-C is heard.
         arguments = self._how, job.model, self._simulator().state, 0
-        self._kernel = scheduling.bound_to_rule(scheduling.run, job.policy._rule(), *arguments)
+        self._kernel = scheduling.bound_to_rule(scheduling.run, job.policy.rule(), *arguments)
         self._slots_done = [0] * REPLICATIONS
         self._stop = False
 
@@ -150,30 +147,3 @@ def _in_python(job: Job, plan: Plan) -> Tally:
         tally.add(replication)
     tally.delays += simulator.state.delays
     return tally
-
-
-def actor(policy: Any) -> Callable[[Array, Array], Any]:
-    """A function from observations and masks to actions. Each gets what its signature asks for."""
-    predicts = hasattr(policy, "predict")
-    function = policy.predict if predicts else getattr(policy, "forward", policy)
-    try:
-        takes = set(inspect.signature(function).parameters)
-    except ValueError:
-        takes = set()
-    options: dict[str, Any] = {"deterministic": True} if predicts and "deterministic" in takes else {}
-
-    def act(obs: Array, masks: Array) -> Any:
-        if "action_masks" in takes:
-            options["action_masks"] = masks.view(np.bool_)
-        if not predicts:
-            return policy(obs, **options)
-        if "episode_start" in takes:
-            options["episode_start"] = np.full(len(obs), "episode_start" not in options)
-        answer = policy.predict(obs, **options)
-        if not (isinstance(answer, tuple) and len(answer) == 2):
-            raise ValueError(f"predict must return (actions, state), as in SB3, got {checks.shown(answer)}.")
-        if "state" in takes:
-            options["state"] = answer[1]
-        return answer[0]
-
-    return act

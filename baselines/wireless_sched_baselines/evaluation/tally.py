@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from wireless_sched_env.checks import Floats, Ints
-from wireless_sched_env.engine.records import N_DELAY_BINS, State
+from wireless_sched_env.engine import N_DELAY_BINS, State
 
 from .plan import REPLICATIONS
 

@@ -11,8 +11,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from wireless_sched_env import Scenario
-from wireless_sched_env.capacity import ROUNDING
-from wireless_sched_env.scenario import known_load
+from wireless_sched_env.capacity.region import ROUNDING
+from wireless_sched_env.scenarios.scenario import known_load
 
 from .intervals import mean_interval, t_quantile
 from .pace import may_move_in_step

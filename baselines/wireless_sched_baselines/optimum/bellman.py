@@ -10,7 +10,7 @@ import numpy as np
 
 from wireless_sched_env import Scenario
 from wireless_sched_env.checks import Floats, Ints
-from wireless_sched_env.processes import Pmf
+from wireless_sched_env.processes.basic import Pmf
 
 from . import kernels
 
@@ -31,7 +31,7 @@ def count_outcomes(s: Scenario) -> int:
     """How many channel states a slot has, over the links with traffic."""
     if s.channels.joint:
         return len(s.channels.joint.outcomes)
-    return math.prod(len(s.channels[link]._marginal().values) for link in np.flatnonzero(s.arrival_rates))
+    return math.prod(len(s.channels[link].marginal().values) for link in np.flatnonzero(s.arrival_rates))
 
 
 def strides(sizes: Ints) -> Ints:
@@ -56,7 +56,7 @@ class Bellman:
         backlog = sum(queues, np.zeros(self._sizes))
         overflow = np.zeros(self._sizes)
         for link, queue, cap in zip(links, queues, caps, strict=True):
-            counts, probabilities = s.arrivals[link]._marginal()
+            counts, probabilities = s.arrivals[link].marginal()
             lost = np.maximum(queue[..., None] + counts - cap, 0) @ probabilities
             overflow += lost * (backlog + 1) / ((1 - s.load) * s.channels.means[link])
         self._backlog, self._overflow = backlog.ravel(), overflow.ravel()
@@ -133,18 +133,18 @@ class _Anderson:
 def _arrivals(s: Scenario, links: Ints) -> list[tuple[float, list[Pmf]]]:
     """A mixture of laws under each of which the links are independent."""
     if not s.arrivals.joint:
-        return [(1.0, [s.arrivals[link]._marginal() for link in links])]
-    outcomes, probabilities = s.arrivals.joint._table()
+        return [(1.0, [s.arrivals[link].marginal() for link in links])]
+    outcomes, probabilities = s.arrivals.joint.table()
     return [(p, [Pmf.of([n], [1.0]) for n in row]) for row, p in zip(outcomes[:, links], probabilities, strict=True)]
 
 
 def _channels(s: Scenario, links: Ints) -> kernels.Channels:
     if s.channels.joint:
-        table, weights = s.channels.joint._table()
+        table, weights = s.channels.joint.table()
         rates, index = np.unique(table[:, links], axis=0, return_inverse=True)
         probabilities = np.bincount(index.ravel(), weights).astype(np.float64)
     else:
-        pmfs = [s.channels[link]._marginal() for link in links]
+        pmfs = [s.channels[link].marginal() for link in links]
         rates = np.stack(np.meshgrid(*(pmf.values for pmf in pmfs), indexing="ij"), axis=-1).reshape(-1, len(links))
         probabilities = np.prod(np.meshgrid(*(pmf.probabilities for pmf in pmfs), indexing="ij"), axis=0).ravel()
     keys = rates * len(links) + np.arange(len(links))

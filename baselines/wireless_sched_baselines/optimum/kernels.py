@@ -9,8 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from wireless_sched_env.engine.compiler import inline, kernel
-from wireless_sched_env.engine.records import Array, Record
+from wireless_sched_env.engine import Array, Record, inline, kernel
 
 BLOCK = 256
 """How many states are worked on together, so that the inner loops vectorise and stay in the first cache."""

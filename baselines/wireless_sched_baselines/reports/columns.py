@@ -8,14 +8,14 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from wireless_sched_env.scenario import known_load
-from wireless_sched_env.text import figure
+from wireless_sched_env.io.text import figure
+from wireless_sched_env.scenarios.scenario import known_load
 
 from ..evaluation.intervals import Interval
-from ..standing import Standing
+from ..evaluation.standing import Standing
 
 if TYPE_CHECKING:
-    from . import Comparison
+    from .comparison import Comparison
 
 BACKLOG = ("verdict", "backlog", "vs max-weight", "gap", "gain taken")
 DELAY = ("delay", "p99", "worst link", "fairness", "throughput", "dropped", "ceiling", "ratio")
@@ -89,7 +89,7 @@ def cells(comparison: Comparison, names: tuple[str, ...]) -> tuple[list[str], li
         names += ("dropped",)
     filled = {name: [_CELLS[name](row) for row in comparison.values()] for name in names}
     filled = {name: texts for name, texts in filled.items() if set(texts) != {"-"} or name in ("backlog", "delay")}
-    gap = "gap to optimum" if comparison._best else "gap to floor"
+    gap = "gap to optimum" if comparison.best else "gap to floor"
     header = ["policy", *(gap if name == "gap" else name for name in filled)]
     return header, [list(row) for row in zip(comparison, *filled.values(), strict=True)]
 
@@ -105,7 +105,7 @@ def records(comparison: Comparison) -> list[dict[str, Any]]:
         for name in ("backlog", "difference", "gap"):
             low, high = getattr(row, f"{name}_interval")
             record |= {name: getattr(row, name), f"{name}_low": low, f"{name}_high": high}
-        record["gap_to"] = "optimum" if comparison._best else "floor" if comparison.floor.applies else None
+        record["gap_to"] = "optimum" if comparison.best else "floor" if comparison.floor.applies else None
         record |= {"gain_share": row.gain_share, "delay": row.delay, "delay_p99": row.delay_quantile(0.99)}
         record["worst_link_delay"] = worst_link_delay(row)
         record |= {name: getattr(row, name) for name in ("fairness", "throughput", "drop_rate", "override_rate")}

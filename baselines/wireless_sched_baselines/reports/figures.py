@@ -8,14 +8,14 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from matplotlib.ticker import MaxNLocator
 
-from wireless_sched_env.pictures import Picture, colour, plain, plain_log_ticks
-from wireless_sched_env.text import figure
+from wireless_sched_env.io.pictures import Picture, colour, plain, plain_log_ticks
+from wireless_sched_env.io.text import figure
 
+from ..evaluation.standing import Standing
 from ..evaluation.verdict import STABLE
-from ..standing import Standing
 
 if TYPE_CHECKING:
-    from . import Comparison
+    from .comparison import Comparison
 
 _MOST_LINKS = 40
 
@@ -32,7 +32,7 @@ def backlog_figure(comparison: Comparison) -> Picture:
         else:
             where = axes.get_yaxis_transform()
             axes.text(0.5, place, row.verdict, transform=where, ha="center", va="center", backgroundcolor="white")
-    ceiling, optimum = comparison[comparison._reference].ceiling, comparison.optimum
+    ceiling, optimum = comparison[comparison.reference].ceiling, comparison.optimum
     lines = [("floor", comparison.floor, ":"), ("optimum", optimum, "-"), ("ceiling on max-weight", ceiling, "--")]
     for name, bound, style in lines:
         if bound and bound.backlog:

@@ -9,7 +9,7 @@ import re
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from wireless_sched_env.text import printable
+from wireless_sched_env.io.text import printable
 
 Rows = Sequence[Sequence[str]]
 

@@ -8,7 +8,7 @@ from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator
 
 from wireless_sched_env.checks import Ints
-from wireless_sched_env.pictures import Picture, colour, plain
+from wireless_sched_env.io.pictures import Picture, colour, plain
 
 _COLOURS = [colour(0), colour(11), "0.55", "white"]
 _ACROSS = 4

@@ -4,16 +4,16 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
-from wireless_sched_env.text import figure
+from wireless_sched_env.io.text import figure
 
 from ..evaluation.verdict import STABLE
 
 if TYPE_CHECKING:
-    from . import Comparison
+    from .comparison import Comparison
 
 
 def heading(comparison: Comparison) -> str:
-    reference = comparison[comparison._reference]
+    reference = comparison[comparison.reference]
     guard = "" if reference.guard_slack is None else f"Every policy is guarded, with slack {reference.guard_slack:g}. "
     return (
         f"{comparison.scenario.summary}. {reference.slots:,} slots, seed {reference.seed}. {guard}"
@@ -35,7 +35,7 @@ def remarks(comparison: Comparison, *, brief: bool = False) -> list[str]:
 
 
 def _best_possible(comparison: Comparison) -> str:
-    floor, optimum, best = comparison.floor, comparison.optimum, comparison._best
+    floor, optimum, best = comparison.floor, comparison.optimum, comparison.best
     if not floor.applies:
         return f"No floor, optimum or upper bound is known: each {floor.reason}."
     text = f"Floor under every policy: {figure(floor.backlog)}."
@@ -43,13 +43,13 @@ def _best_possible(comparison: Comparison) -> str:
         text += f" Exact optimum: {figure(optimum.backlog)}."
     if best is None:
         return f"{text} The floor may be out of reach, so true gaps are at most those shown."
-    if best.policy == comparison._reference and not optimum:
+    if best.policy == comparison.reference and not optimum:
         return text
     return f"{text} Gaps are paired with an optimal policy on the same slots, which had {figure(best.backlog)}."
 
 
 def _ceilings(comparison: Comparison) -> list[str]:
-    reference = comparison[comparison._reference].ceiling
+    reference = comparison[comparison.reference].ceiling
     if reference is None:
         return []
     found = [f"Ceiling on max-weight: {figure(reference.backlog)} ({reference.name}). Ratio is backlog / ceiling."]

@@ -9,13 +9,13 @@ import pprint
 from typing import TYPE_CHECKING
 
 import wireless_sched_env
-from wireless_sched_env.text import printable
+from wireless_sched_env.io.text import printable
 
-from ..names import policy_names
+from ..rules.names import policy_names
 from . import columns, notes
 
 if TYPE_CHECKING:
-    from . import Comparison
+    from .comparison import Comparison
 
 _LONGEST_SCENARIO = 20_000
 _STYLE = """
@@ -59,7 +59,7 @@ def _code(comparison: Comparison) -> str:
     scenario = pprint.pformat(comparison.scenario.to_dict(), width=100, sort_dicts=False)
     if len(scenario) > _LONGEST_SCENARIO:
         scenario = "...  # too long to show; to_dict() holds it"
-    arguments = "".join(f", {key}={value!r}" for key, value in comparison._arguments.items())
+    arguments = "".join(f", {key}={value!r}" for key, value in comparison.arguments.items())
     lines = ["from wireless_sched_baselines import compare", "", f"scenario = {scenario}", "policies = {"]
     for label in comparison:
         named = label.partition(":")[0] in policy_names()

@@ -6,7 +6,7 @@ from typing import Any, ClassVar
 
 from wireless_sched_env import Scenario
 
-from ..policy import CompiledPolicy
+from .compiled import CompiledPolicy
 
 BASELINES: dict[str, type[CompiledPolicy]] = {}
 
@@ -22,8 +22,8 @@ class Baseline(CompiledPolicy):
             cls.name, cls._scores, cls._throughput_optimal = name, (scores,), throughput_optimal
             BASELINES[name] = cls
 
-    def _rule(self) -> Any:
+    def rule(self) -> Any:
         return self._scores[0]
 
-    def _proven_stable(self, scenario: Scenario) -> bool:
+    def proven_stable(self, scenario: Scenario) -> bool:
         return self._throughput_optimal

@@ -12,8 +12,7 @@ import numpy as np
 
 from wireless_sched_env import Scenario, checks
 from wireless_sched_env.checks import Floats
-from wireless_sched_env.engine.compiler import kernel
-from wireless_sched_env.engine.records import Array, Record
+from wireless_sched_env.engine import Array, Record, kernel
 
 from .base import Baseline
 
@@ -53,7 +52,7 @@ class MaxWeightAlpha(Baseline, name="max-weight-alpha", scores=_max_weight_alpha
         super().__init__(env, ties=ties, seed=seed)
         self.alpha = checks.number("alpha", alpha, 1e-3, 16)
 
-    def _parameters(self, scenario: Scenario | None, n_links: int) -> Floats:
+    def parameters(self, scenario: Scenario | None, n_links: int) -> Floats:
         return np.array([self.alpha])
 
 
@@ -76,7 +75,7 @@ class _WithTarget(Baseline):
         super().__init__(env, ties=ties, seed=seed)
         self.target_delay = checks.number("target_delay", target_delay, 1e-3)
 
-    def _parameters(self, scenario: Scenario | None, n_links: int) -> Floats:
+    def parameters(self, scenario: Scenario | None, n_links: int) -> Floats:
         return np.array([self.target_delay])
 
 

@@ -12,11 +12,9 @@ from numba.core.errors import NumbaError
 from numba.extending import is_jitted
 
 from wireless_sched_env import checks
-from wireless_sched_env.engine.compiler import uncached
-from wireless_sched_env.engine.records import FEATURES, LINK, Array, Record
-from wireless_sched_env.engine.scheduling import RULE_SIGNATURE
+from wireless_sched_env.engine import FEATURES, LINK, RULE_SIGNATURE, Array, Record, uncached
 
-from ..policy import CompiledPolicy
+from .compiled import CompiledPolicy
 
 
 def index_rule(score: Callable[[Any], float]) -> type[CompiledPolicy]:
@@ -34,7 +32,7 @@ def index_rule(score: Callable[[Any], float]) -> type[CompiledPolicy]:
         name = function.__name__
         features = _features_read(function)
 
-        def _rule(self) -> Any:
+        def rule(self) -> Any:
             return _compiled(function)
 
     IndexRule.__name__, IndexRule.__doc__ = function.__name__, function.__doc__

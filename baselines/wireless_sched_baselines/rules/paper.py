@@ -11,8 +11,7 @@ from wireless_sched_env import Scenario, checks
 from wireless_sched_env.bounds.ceilings import usual_groups
 from wireless_sched_env.bounds.hypotheses import has_on_off_channels
 from wireless_sched_env.checks import Floats
-from wireless_sched_env.engine.compiler import kernel
-from wireless_sched_env.engine.records import Array, Record
+from wireless_sched_env.engine import Array, Record, kernel
 
 from .base import Baseline
 
@@ -26,7 +25,7 @@ def _lcq(links: Array, slot: Record, parameters: Array) -> None:
 class LCQ(Baseline, name="lcq", scores=_lcq):
     """The longest connected queue. On ON/OFF channels this is max-weight."""
 
-    def _proven_stable(self, scenario: Scenario) -> bool:
+    def proven_stable(self, scenario: Scenario) -> bool:
         return has_on_off_channels(scenario)
 
 
@@ -71,7 +70,7 @@ class LargestConnectedGroup(Baseline, name="lcg", scores=_largest_group):
         super().__init__(env, ties=ties, seed=seed)
         self.k = None if k is None else checks.integer("k", k, 1)
 
-    def _parameters(self, scenario: Scenario | None, n_links: int) -> Floats:
+    def parameters(self, scenario: Scenario | None, n_links: int) -> Floats:
         s = self._needed(scenario)
         k = min(self.k or usual_groups(s), n_links)
         groups, group_of = [(0.0, group) for group in range(k)], np.zeros(n_links)
@@ -100,7 +99,7 @@ class StationaryRandomized(Baseline, name="randomized", scores=_weight_mixture, 
     def __init__(self, env: Any = None, *, seed: int = 0) -> None:
         super().__init__(env, seed=seed)
 
-    def _parameters(self, scenario: Scenario | None, n_links: int) -> Floats:
+    def parameters(self, scenario: Scenario | None, n_links: int) -> Floats:
         s = self._needed(scenario)
         # The policy depends only on the mix of the rates, so overload gets that of the region's boundary.
         rates, region = s.arrival_rates * (s.channels.means > 0), s.capacity_region

@@ -4,8 +4,7 @@ from __future__ import annotations
 
 from typing import Any
 
-from wireless_sched_env.engine.compiler import kernel
-from wireless_sched_env.engine.records import Array, Record
+from wireless_sched_env.engine import Array, Record, kernel
 
 from .base import Baseline
 

@@ -1,0 +1,156 @@
+"""Trained agents. They need no torch, and always pick the link with the highest score."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from wireless_sched_baselines.rules.compiled import CompiledPolicy
+from wireless_sched_env import Scenario, checks
+from wireless_sched_env.checks import Floats
+from wireless_sched_env.engine import Array
+from wireless_sched_env.envs.settings import checked_slack
+
+from ..training.recipe import ALGORITHMS, NETWORKS
+from . import link_rule, storage
+from .link_inputs import FEATURES
+from .storage import Tensors
+
+SCORER = "scorer."
+"""What the names of an agent's own tensors start with. A checkpoint holds others too."""
+_MLP_WIDTH = 64
+
+
+class Agent:
+    """What `train` and `load` return.
+
+    Attributes:
+        record: How the agent was trained, and its learning curve, as `agent.json` holds them.
+        scenario: What it was trained on, or None for random systems.
+    """
+
+    name: str
+    guard_slack: float | None
+
+    def _adopt(self, record: Mapping[str, Any], scenario: Scenario | None, weights: Tensors) -> None:
+        self.record, self.scenario, self._weights = dict(record), scenario, weights
+        self.guard_slack = checked_slack(record["guard_slack"])
+        self.name = record["algo"] + (" (mlp)" if record["network"] == "mlp" else "")
+
+    def save(self, folder: str | os.PathLike[str], *, overwrite: bool = False) -> None:
+        """Write a folder that `load` opens."""
+        tensors = {SCORER + name: tensor for name, tensor in self._weights.items()}
+        storage.write(folder, self.record, tensors, overwrite=overwrite)
+
+
+class LinkAgent(Agent, CompiledPolicy):
+    """The link network. `evaluate` runs it in the compiled loop, on any scenario."""
+
+    features = FEATURES
+
+    def __init__(
+        self,
+        record: Mapping[str, Any],
+        scenario: Scenario | None,
+        weights: Tensors,
+        env: Any = None,
+        *,
+        ties: str = "random",
+        seed: int = 0,
+    ) -> None:
+        CompiledPolicy.__init__(self, scenario if env is None else env, ties=ties, seed=seed)
+        self._adopt(record, scenario, _checked_weights(weights, link_rule.SHAPES))
+        if env is None:
+            self._observed = ()  # Or the observations of twice as many links would pass as extra features.
+
+    def for_env(self, env: Any) -> LinkAgent:
+        """The same agent, with a `predict` for this env. Its own is for the plain env that it was trained on."""
+        return LinkAgent(self.record, self.scenario, self._weights, env, ties=self.ties)
+
+    def rule(self) -> Any:
+        return link_rule.score_links
+
+    def _needed(self, scenario: Scenario | None) -> Scenario:
+        if scenario is None and type(self) is LinkAgent:
+            raise ValueError("this agent was trained on random systems. Tell it yours: agent.for_env(env).")
+        return super()._needed(scenario)
+
+    def parameters(self, scenario: Scenario | None, n_links: int) -> Floats:
+        return link_rule.pack(self._weights, self._needed(scenario))
+
+
+class MlpAgent(Agent):
+    """SB3's stock MLP on plain `[Q, S]`, in NumPy. It fits only systems with as many links as it was trained on."""
+
+    features = ()
+
+    def __init__(self, record: Mapping[str, Any], scenario: Scenario, weights: Tensors) -> None:
+        n = self._n_links = scenario.n_links
+        sizes = {"0": (_MLP_WIDTH, 2 * n), "2": (_MLP_WIDTH, _MLP_WIDTH), "4": (n, _MLP_WIDTH)}
+        shapes: dict[str, tuple[int, ...]] = {f"{layer}.weight": size for layer, size in sizes.items()}
+        shapes |= {f"{layer}.bias": size[:1] for layer, size in sizes.items()}
+        self._adopt(record, scenario, _checked_weights(weights, shapes))
+        self._trained_on = scenario.name
+
+    def check_scenario(self, scenario: Scenario) -> None:
+        if scenario.n_links != self._n_links:
+            raise ValueError(
+                f"this MLP agent was trained on the {self._n_links} links of {self._trained_on}, but {scenario.name} "
+                f"has {scenario.n_links}. Train one on {scenario.name}, or use the link network, which fits any N."
+            )
+
+    def predict(
+        self, observation: ArrayLike, state: Any = None, episode_start: Any = None, deterministic: bool = False
+    ) -> tuple[Any, None]:
+        """The link to serve, for one observation or for each of a batch. It works out its own masks."""
+        given, n = np.asarray(observation, np.float32), self._n_links
+        if given.ndim not in (1, 2) or given.shape[-1] != 2 * n:
+            raise ValueError(f"this MLP agent reads [Q, S] of {n} links, got an array of shape {given.shape}.")
+        obs = np.atleast_2d(given)
+        scores, weights = self._scores(obs), obs[:, :n].astype(np.float64) * obs[:, n:]
+        slack = np.inf if self.guard_slack is None else self.guard_slack
+        largest = weights.max(axis=1, keepdims=True)
+        allowed = ((weights > 0) & (weights >= largest - slack)) | (largest == 0)
+        actions = (np.where(allowed, scores, -np.inf) if self.record["algo"] == "maskable-ppo" else scores).argmax(1)
+        if self.guard_slack is not None:
+            actions = np.where(allowed[np.arange(len(obs)), actions], actions, weights.argmax(axis=1))
+        return (actions if given.ndim == 2 else actions[0]), None
+
+    def _scores(self, values: Array) -> Array:
+        for layer in "024":
+            values = values @ self._weights[f"{layer}.weight"].T + self._weights[f"{layer}.bias"]
+            if layer != "4":
+                values = np.maximum(values, 0) if self.record["algo"] == "dqn" else np.tanh(values)
+        return values
+
+
+def scorer_of(tensors: Tensors) -> Tensors:
+    return {name.removeprefix(SCORER): tensor for name, tensor in tensors.items() if name.startswith(SCORER)}
+
+
+def make_agent(record: Mapping[str, Any], scenario: Scenario | None, tensors: Tensors) -> LinkAgent | MlpAgent:
+    checks.choice("algo", record["algo"], ALGORITHMS)
+    kind = LinkAgent if checks.choice("network", record["network"], NETWORKS) == "link" else MlpAgent
+    if record["features"] != list(kind.features):
+        raise ValueError(
+            f"its network reads the features {list(kind.features)}, got {checks.shown(record['features'])}."
+        )
+    if kind is LinkAgent:
+        return LinkAgent(record, scenario, scorer_of(tensors))
+    if scenario is None:
+        raise ValueError("an MLP agent needs the scenario that it was trained on.")
+    return MlpAgent(record, scenario, scorer_of(tensors))
+
+
+def _checked_weights(weights: Tensors, shapes: Mapping[str, tuple[int, ...]]) -> Tensors:
+    for name, shape in shapes.items():
+        found = weights[name].shape if name in weights else "none"
+        if found != shape:
+            raise ValueError(f"the tensor {SCORER}{name} must have the shape {shape}, got {found}.")
+        if not np.isfinite(weights[name]).all():
+            raise ValueError(f"the tensor {SCORER}{name} is not finite. Training diverged: lower the learning_rate.")
+    return weights

@@ -1,0 +1,60 @@
+"""Opening saved agents, the shipped one among them."""
+
+from __future__ import annotations
+
+import os
+import zipfile
+from pathlib import Path
+from typing import Any
+
+from wireless_sched_env import Scenario, checks
+
+from ..optional import needs_training_extra
+from . import storage
+from .agents import LinkAgent, make_agent, scorer_of
+
+PRETRAINED = Path(__file__).with_name("pretrained")
+
+
+class Pretrained(LinkAgent):
+    """The link network, trained on random systems only and guarded. It runs on any number of links.
+
+    Args:
+        env: What `predict` will be used on: an env or a scenario. `evaluate` needs none.
+        ties: "random", "first" or "last".
+        seed: For the random choices of `predict`.
+    """
+
+    def __init__(self, env: Any = None, *, ties: str = "random", seed: int = 0) -> None:
+        record, tensors = storage.read(PRETRAINED)
+        super().__init__(record, None, scorer_of(tensors), env, ties=ties, seed=seed)
+        self.name = "pretrained"
+
+
+def load(path: str | os.PathLike[str]) -> Any:
+    """The agent in a folder that `train` wrote, or the SB3 model in a zip.
+
+    A folder is data only, and needs no torch. A zip is unpickled, which can run code: open only those you trust.
+    """
+    path = Path(path)
+    if not path.exists() and Path(f"{path}.zip").exists():  # SB3's `save` adds the suffix.
+        path = Path(f"{path}.zip")
+    if not path.exists():
+        raise FileNotFoundError(f"there is no saved agent at {path}.")
+    if path.is_file() and path.name != storage.RECORD:
+        return _sb3_model(path)
+    record, tensors = storage.read(path if path.is_dir() else path.parent)
+    with checks.located(str(path)):
+        scenario = None if record["scenario"] is None else Scenario.from_dict(record["scenario"])
+        return make_agent(record, scenario, tensors)
+
+
+def _sb3_model(path: Path) -> Any:
+    try:
+        with zipfile.ZipFile(path) as archive:
+            archive.getinfo("data"), archive.getinfo("policy.pth")
+    except (zipfile.BadZipFile, KeyError):
+        raise ValueError(f"{path} is neither an agent's folder nor a Stable-Baselines3 zip.") from None
+    with needs_training_extra("an SB3 zip"):
+        from ..sb3.models import load_zip
+    return load_zip(path)

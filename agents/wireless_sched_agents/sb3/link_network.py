@@ -1,0 +1,73 @@
+"""The link network in torch: one small scorer that all links share, and a critic that pools over links."""
+
+from __future__ import annotations
+
+import torch
+from torch import Tensor, nn
+
+from ..inference.link_inputs import MODIFIED_MAX_WEIGHT, N_INPUTS, SYSTEM, Batch, encode
+from ..inference.link_rule import WIDTH
+
+BARRED = -1e8
+"""The score of a link that may not be chosen."""
+
+
+class LinkNetwork(nn.Module):
+    """Scores and values from observations. Only non-empty queues are computed.
+
+    It has the methods of SB3's `MlpExtractor`.
+    """
+
+    def __init__(self, n_links: int, guard_slack: float | None) -> None:
+        super().__init__()
+        self.n_links, self.guard_slack = n_links, guard_slack
+        self.scorer = _Scorer()
+        self.embedder = nn.Sequential(nn.Linear(N_INPUTS, WIDTH), nn.ReLU(inplace=True))
+        self.critic = nn.Sequential(
+            nn.Linear(WIDTH + SYSTEM.stop - SYSTEM.start, 2 * WIDTH),
+            nn.ReLU(inplace=True),
+            nn.Linear(2 * WIDTH, WIDTH),
+            nn.ReLU(inplace=True),
+            nn.Linear(WIDTH, 1),
+        )
+
+    def forward(self, obs: Tensor) -> tuple[Tensor, Tensor]:
+        batch = self._encoded(obs)
+        return self._scores(batch), self._values(batch)
+
+    def forward_actor(self, obs: Tensor) -> Tensor:
+        return self._scores(self._encoded(obs))
+
+    def forward_critic(self, obs: Tensor) -> Tensor:
+        return self._values(self._encoded(obs))
+
+    def _encoded(self, obs: Tensor) -> Batch:
+        batch = encode(obs.detach().cpu().numpy(), self.guard_slack)
+        return Batch._make(torch.from_numpy(part).to(obs.device) for part in batch)
+
+    def _scores(self, batch: Batch) -> Tensor:
+        chosen = batch.allowed.nonzero()[:, 0]
+        scores = self.scorer(batch.inputs.index_select(0, chosen))
+        places = (batch.rows * self.n_links + batch.links).index_select(0, chosen)
+        table = scores.new_full((len(batch.systems) * self.n_links,), BARRED)
+        return table.scatter(0, places, scores).view(-1, self.n_links)
+
+    def _values(self, batch: Batch) -> Tensor:
+        embedded = self.embedder(batch.inputs) * batch.shares[:, None]
+        pooled = embedded.new_zeros(len(batch.systems), WIDTH).index_add(0, batch.rows, embedded)
+        return self.critic(torch.cat([pooled, batch.systems], dim=1))
+
+
+class _Scorer(nn.Module):
+    """What `rule.score_links` computes. It starts as modified max-weight."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.first, self.second = nn.Linear(N_INPUTS, WIDTH), nn.Linear(WIDTH, WIDTH)
+        self.last, self.direct = nn.Linear(WIDTH, 1, bias=False), nn.Linear(N_INPUTS, 1, bias=False)
+        nn.init.zeros_(self.last.weight)
+        self.direct.weight.data.copy_(torch.from_numpy(MODIFIED_MAX_WEIGHT))
+
+    def forward(self, inputs: Tensor) -> Tensor:
+        hidden = self.second(self.first(inputs).relu_()).relu_()
+        return (self.last(hidden) + self.direct(inputs))[:, 0]

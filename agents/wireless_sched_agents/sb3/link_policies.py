@@ -1,0 +1,100 @@
+"""The link network as policy classes for SB3's PPO and DQN and sb3-contrib's MaskablePPO."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import torch
+from gymnasium import spaces
+from sb3_contrib.common.maskable.policies import MaskableActorCriticPolicy
+from stable_baselines3.common.policies import ActorCriticPolicy, BasePolicy
+from stable_baselines3.common.type_aliases import Schedule
+from stable_baselines3.dqn.policies import DQNPolicy
+from torch import Tensor, nn
+
+from wireless_sched_env.envs.settings import checked_slack
+
+from ..inference.link_inputs import FEATURES
+from .link_network import BARRED, LinkNetwork
+
+
+class _UsesLinkNetwork(BasePolicy):
+    features = FEATURES
+    """The env must be made with `features=` these, in this order."""
+
+    def __init__(
+        self,
+        observation_space: spaces.Space[Any],
+        action_space: spaces.Space[Any],
+        *arguments: Any,
+        guard_slack: float | None = None,
+        **keywords: Any,
+    ) -> None:
+        self.n_links = _checked_links(observation_space, action_space)
+        self.guard_slack = checked_slack(guard_slack)
+        super().__init__(observation_space, action_space, *arguments, **keywords)
+
+    def _get_constructor_parameters(self) -> dict[str, Any]:
+        return super()._get_constructor_parameters() | {"guard_slack": self.guard_slack}
+
+
+class _LinkActorCritic(_UsesLinkNetwork):
+    def _build(self, lr_schedule: Schedule) -> None:
+        self.mlp_extractor: Any = LinkNetwork(self.n_links, self.guard_slack)
+        self.action_net: Any = nn.Identity()
+        self.value_net: Any = nn.Identity()
+        settings: dict[str, Any] = {"lr": lr_schedule(1), **self.optimizer_kwargs}
+        self.optimizer = self.optimizer_class(self.parameters(), **settings)
+
+
+class LinkPolicy(_LinkActorCritic, ActorCriticPolicy):
+    """For `PPO(LinkPolicy, env)`, on an env made with `features=LinkPolicy.features`.
+
+    It never picks a link that cannot send while another can. With `policy_kwargs={"guard_slack": D}` it picks
+    only links that the guard allows. The network's shape is fixed: `net_arch` and `activation_fn` have no effect.
+    """
+
+
+class MaskableLinkPolicy(_LinkActorCritic, MaskableActorCriticPolicy):
+    """`LinkPolicy` for sb3-contrib's MaskablePPO."""
+
+
+class LinkDQNPolicy(_UsesLinkNetwork, DQNPolicy):
+    """`LinkPolicy` for DQN. If it is given a `guard_slack`, the env must have the same one."""
+
+    def make_q_net(self) -> Any:
+        return _LinkQNetwork(self.observation_space, self.action_space, LinkNetwork(self.n_links, self.guard_slack))
+
+
+class _LinkQNetwork(BasePolicy):
+    """Q(state, link) is the value of wasting the slot, plus a positive gain that rises with the link's score."""
+
+    def __init__(self, observation_space: spaces.Space[Any], action_space: spaces.Space[Any], links: LinkNetwork):
+        super().__init__(observation_space, action_space)
+        self.links = links
+
+    def forward(self, obs: Tensor) -> Tensor:
+        scores, wasted = self.links(obs)
+        gains = nn.functional.softplus(scores) / 20
+        if self.links.guard_slack is not None:
+            # The guard plays max-weight's link in place of a barred one.
+            n = self.links.n_links
+            heaviest = (obs[:, :n] * obs[:, n : 2 * n]).argmax(dim=1, keepdim=True)
+            gains = torch.where(scores == BARRED, gains.gather(1, heaviest), gains)
+        return wasted + gains
+
+    def _predict(self, observation: Any, deterministic: bool = True) -> Tensor:
+        return self.links.forward_actor(observation).argmax(dim=1)
+
+
+def _checked_links(observation_space: spaces.Space[Any], action_space: spaces.Space[Any]) -> int:
+    if isinstance(action_space, spaces.Discrete) and isinstance(observation_space, spaces.Box):
+        n = int(action_space.n)
+        # The spaces do not name their blocks. Their bounds tell p_off, and keep out head_of_line.
+        high = observation_space.high
+        if high.shape == ((2 + len(FEATURES)) * n,) and (high[-n:] == 1).all() and (high[2 * n :] < 2**24).all():
+            return n
+    raise ValueError(
+        f"the link network needs an env made with features={list(FEATURES)} and unscaled observations, "
+        f"got observations of shape {observation_space.shape} and actions in {action_space}."
+    )

@@ -1,0 +1,97 @@
+"""SB3 models: made from a recipe or a zip, and taken to and from plain tensors."""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import Any
+
+import torch
+from sb3_contrib import MaskablePPO
+from sb3_contrib.common.maskable.policies import MaskableActorCriticPolicy
+from sb3_contrib.common.recurrent.policies import RecurrentActorCriticPolicy
+from stable_baselines3 import A2C, DQN, PPO
+from stable_baselines3.common.policies import ActorCriticPolicy
+from stable_baselines3.common.save_util import load_from_zip_file
+from stable_baselines3.common.utils import LinearSchedule
+from stable_baselines3.common.vec_env import VecEnv
+from stable_baselines3.dqn.policies import DQNPolicy
+from torch import nn
+
+from ..inference.storage import Tensors
+from ..training.recipe import Recipe
+from .link_policies import LinkDQNPolicy, LinkPolicy, MaskableLinkPolicy
+
+_CLASSES: dict[str, tuple[Any, Any]] = {
+    "ppo": (PPO, LinkPolicy),
+    "maskable-ppo": (MaskablePPO, MaskableLinkPolicy),
+    "dqn": (DQN, LinkDQNPolicy),
+}
+
+
+def make_model(recipe: Recipe, env: VecEnv, seed: int) -> Any:
+    algorithm, policy = _CLASSES[recipe.algo]
+    settings = {key: value for key, value in recipe.settings.items() if key != "n_envs"}
+    rate = settings.pop("learning_rate")
+    own: dict[str, Any] = {"guard_slack": recipe.guard_slack} if recipe.network == "link" else {}
+    return algorithm(
+        policy if recipe.network == "link" else "MlpPolicy",
+        env,
+        learning_rate=LinearSchedule(rate, rate / 100, 1.0),
+        policy_kwargs=own | {"optimizer_kwargs": {"eps": 1e-5, "fused": True}},
+        seed=seed,
+        device="cpu",
+        **settings,
+    )
+
+
+def scorer_tensors(policy: Any) -> Tensors:
+    """The layers that pick the link, under the same names for every algorithm."""
+    if isinstance(policy, LinkDQNPolicy):
+        scorer = policy.get_submodule("q_net.links.scorer")
+    elif isinstance(policy, DQNPolicy):
+        scorer = policy.q_net.q_net
+    elif isinstance(policy, LinkPolicy | MaskableLinkPolicy):
+        scorer = policy.mlp_extractor.scorer
+    else:
+        scorer = nn.Sequential(*policy.mlp_extractor.policy_net, policy.action_net)
+    return _arrays("", scorer.state_dict())
+
+
+def training_tensors(policy: Any) -> Tensors:
+    """All that the networks and their optimiser need in order to go on."""
+    moments = policy.optimizer.state_dict()["state"]
+    flat = {f"{index}.{name}": value for index, own in moments.items() for name, value in own.items()}
+    return {**_arrays("policy.", policy.state_dict()), **_arrays("optimizer.", flat)}
+
+
+def restore(policy: Any, tensors: Tensors) -> None:
+    """The inverse of `training_tensors`."""
+    weights, optimizer = {}, policy.optimizer.state_dict()
+    for name, array in tensors.items():
+        part, _, rest = name.partition(".")
+        if part == "policy":
+            weights[rest] = torch.tensor(array)
+        elif part == "optimizer":
+            index, _, moment = rest.partition(".")
+            optimizer["state"].setdefault(int(index), {})[moment] = torch.tensor(array)
+    policy.load_state_dict(weights)
+    policy.optimizer.load_state_dict(optimizer)
+
+
+def load_zip(path: Path) -> Any:
+    data = load_from_zip_file(path, device="cpu")[0] or {}
+    policy = data.get("policy_class", object)
+    if issubclass(policy, DQNPolicy):
+        return DQN.load(path, device="cpu")
+    if issubclass(policy, MaskableActorCriticPolicy):
+        return MaskablePPO.load(path, device="cpu")
+    if issubclass(policy, ActorCriticPolicy) and not issubclass(policy, RecurrentActorCriticPolicy):
+        return (PPO if "clip_range" in data else A2C).load(path, device="cpu")
+    raise ValueError(
+        f"{path} holds a {policy.__name__}, and only PPO, MaskablePPO, A2C and DQN are opened here. "
+        "Open it with its own class, and pass the model to `evaluate`."
+    )
+
+
+def _arrays(prefix: str, state: dict[str, torch.Tensor]) -> Tensors:
+    return {prefix + name: tensor.detach().cpu().numpy().copy() for name, tensor in state.items()}

@@ -1,0 +1,68 @@
+"""The env that training runs on. It never ends, and pays a reward that is easy to learn from."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from stable_baselines3.common.vec_env.base_vec_env import VecEnvStepReturn
+
+from wireless_sched_env import Scenario
+from wireless_sched_env.engine import Array
+
+from .vec_env import SB3VecEnv
+
+REWARD = "backlog-after-service"
+"""It has the same best policy as the backlog, without the noise of the slot's arrivals."""
+WARM_UP = 1_000
+
+
+class TrainingEnv(SB3VecEnv):
+    """Copies of one scenario. The cost is centred and scaled by what it is under max-weight.
+
+    A dropped packet is charged as if it stayed for ever, or losing packets would be a way to keep queues short.
+    """
+
+    def __init__(
+        self, scenario: Scenario, num_envs: int, features: Sequence[str], guard_slack: float | None, gamma: float
+    ) -> None:
+        super().__init__(
+            scenario, num_envs, reward=REWARD, features=features, guard_slack=guard_slack, max_episode_steps=None
+        )
+        self._horizon = 1 / (1 - gamma)
+        self._centre, self._scale, self._usual = 0.0, 1.0, 0.0
+        self._no_infos: list[dict[str, Any]] = [{} for _ in range(num_envs)]
+
+    def warm_up(self, seed: int) -> Array:
+        """Run max-weight from empty queues, to set the reward's scale. Returns the queues that it ends with."""
+        n, costs = self.scenario.n_links, []
+        obs = self.begin_stage(seed, np.zeros((self.num_envs, n), np.int64))
+        for _ in range(WARM_UP):
+            obs, cost = self._advance((obs[:, :n] * obs[:, n : 2 * n]).argmax(axis=1))
+            costs.append(cost)
+        settled = np.array(costs[WARM_UP // 2 :])
+        self._centre, self._scale = settled.mean(), max(settled.std(), 0.1) * self._horizon / 2
+        self._usual = obs[:, :n].sum(axis=1).mean()
+        return self.queues(obs)
+
+    def begin_stage(self, seed: int, queues: Array) -> Array:
+        """Go on from these queues with fresh randomness. A stage then depends on nothing but a checkpoint."""
+        return self._env.reset(seed=seed, options={"queues": queues})[0]
+
+    def without_runaways(self, obs: Array, limit: float) -> Array:
+        """The observations, after emptying each copy whose backlog is `limit` times max-weight's."""
+        lost = self.queues(obs).sum(axis=1) >= limit * (self._usual + 1)
+        return self._env.reset(options={"reset_mask": lost})[0] if lost.any() else obs
+
+    def queues(self, obs: Array) -> Array:
+        return obs[:, : self.scenario.n_links].astype(np.int64)
+
+    def step_wait(self) -> VecEnvStepReturn:
+        obs, cost = self._advance(self._actions)
+        rewards = (self._centre - cost) / self._scale
+        return obs, rewards.astype(np.float32), np.zeros(self.num_envs, np.bool_), self._no_infos
+
+    def _advance(self, actions: Array) -> tuple[Array, Array]:
+        obs, rewards, _, _, info = self._env.step(actions)
+        return obs, self._horizon * info["dropped"] - rewards

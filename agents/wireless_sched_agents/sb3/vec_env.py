@@ -1,0 +1,111 @@
+"""The native vector env behind Stable-Baselines3's own `VecEnv` interface."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any
+
+import gymnasium
+import numpy as np
+from gymnasium.vector import AutoresetMode
+from stable_baselines3.common.vec_env import VecEnv
+from stable_baselines3.common.vec_env.base_vec_env import VecEnvIndices, VecEnvStepReturn
+
+from wireless_sched_env import checks
+from wireless_sched_env.engine import Array
+from wireless_sched_env.envs.vector import SchedulingVectorEnv
+from wireless_sched_env.scenarios.named import ScenarioLike
+
+_SINGLE = {"observation_space": "single_observation_space", "action_space": "single_action_space"}
+
+
+class SB3VecEnv(VecEnv):
+    """`num_envs` copies of an env for SB3, stepped in one compiled call. It matches `DummyVecEnv` step for step.
+
+    For SB3's episode statistics, wrap it in `VecMonitor`.
+
+    Args:
+        scenario: A Scenario, or its name, id, dict or file.
+        num_envs: How many copies.
+        **keywords: Those of `gymnasium.make`, such as `features`, `reward`, `load` and `max_episode_steps`.
+    """
+
+    def __init__(self, scenario: ScenarioLike, num_envs: int = 1, **keywords: Any) -> None:
+        if "autoreset_mode" in keywords:
+            raise checks.KeywordError("SB3VecEnv takes no 'autoreset_mode': SB3 always resets in the same step.")
+        env = self._env = SchedulingVectorEnv(num_envs, scenario, autoreset_mode=AutoresetMode.SAME_STEP, **keywords)
+        self.scenario, self.features, self.guard_slack = env.scenario, env.features, env.guard_slack
+        self._actions: Any = None
+        super().__init__(env.num_envs, env.single_observation_space, env.single_action_space)
+        self.metadata["render_fps"] = env.metadata["render_fps"]
+
+    def reset(self) -> Array:
+        for own in self._options:
+            checks.keywords("reset's options", own, ["queues"])
+        options = None
+        if any(self._options):
+            options = {"queues": [own.get("queues", [0] * self.scenario.n_links) for own in self._options]}
+        obs, info = self._env.reset(seed=self._seeds, options=options)
+        self.reset_infos = _rows(info)
+        self._reset_seeds()
+        self._reset_options()
+        return obs
+
+    def step_async(self, actions: Array) -> None:
+        self._actions = actions
+
+    def step_wait(self) -> VecEnvStepReturn:
+        obs, rewards, _, truncated, info = self._env.step(self._actions)
+        infos = _rows(info, stepped=True)
+        if "final_obs" in info:
+            starts, ends = _rows(info), _rows(info["final_info"])
+            for row in np.flatnonzero(truncated):
+                self.reset_infos[row] = starts[row]
+                infos[row] = ends[row] | {"TimeLimit.truncated": True, "terminal_observation": info["final_obs"][row]}
+        return obs, rewards.astype(np.float32), truncated, infos
+
+    def action_masks(self) -> Array:
+        """The links worth choosing now, a row for each env."""
+        return self._env.action_masks()
+
+    def get_images(self) -> Sequence[Array | None]:
+        return self._env.render() if self.render_mode == "rgb_array" else [None] * self.num_envs
+
+    def close(self) -> None:
+        self._env.close()
+
+    def get_attr(self, attr_name: str, indices: VecEnvIndices = None) -> list[Any]:
+        value = getattr(self._env, _SINGLE.get(attr_name, attr_name))
+        return [value for _ in self._get_indices(indices)]
+
+    def set_attr(self, attr_name: str, value: Any, indices: VecEnvIndices = None) -> None:
+        raise AttributeError(f"cannot set {attr_name!r}: the copies share one simulator. Make a new SB3VecEnv.")
+
+    def env_method(
+        self, method_name: str, *arguments: Any, indices: VecEnvIndices = None, **keywords: Any
+    ) -> list[Any]:
+        if method_name not in ("action_masks", "render"):
+            raise AttributeError(f"the copies can be asked for 'action_masks' and 'render', not {method_name!r}.")
+        results = getattr(self._env, method_name)(*arguments, **keywords)
+        return [results[row] for row in self._get_indices(indices)]
+
+    def env_is_wrapped(self, wrapper_class: type[gymnasium.Wrapper], indices: VecEnvIndices = None) -> list[bool]:
+        return [False for _ in self._get_indices(indices)]
+
+
+def _rows(info: dict[str, Any], stepped: bool = False) -> list[dict[str, Any]]:
+    """A dict for each env. This takes longer than the step itself, so each is a copy of one, with fixed keys."""
+    blank = dict.fromkeys(["action_mask", "backlog", "served", "dropped", "overridden"], 0)
+    blank |= {"overridden": False, "TimeLimit.truncated": False} if stepped else {"overridden": False}
+    rows: list[dict[str, Any]] = []
+    for mask, backlog, served in zip(
+        info["action_mask"], info["backlog"].tolist(), info["served"].tolist(), strict=True
+    ):
+        row: dict[str, Any] = blank.copy()
+        row["action_mask"], row["backlog"], row["served"] = mask, backlog, served
+        rows.append(row)
+    for key in ("dropped", "overridden"):
+        if info[key].any():
+            for row, value in zip(rows, info[key].tolist(), strict=True):
+                row[key] = value
+    return rows

@@ -1,0 +1,1 @@
+"""Training apart from torch: recipes, checkpoints, learning curves, evolution and random systems."""

@@ -1,0 +1,67 @@
+"""The record of a training run as it goes: validation, the learning curve and checkpoints."""
+
+from __future__ import annotations
+
+import platform
+import sys
+from functools import cached_property
+from importlib.metadata import version
+from typing import Any
+
+from wireless_sched_env import __version__
+
+from ..inference import storage
+from ..inference.agents import SCORER, LinkAgent, MlpAgent, make_agent
+from ..inference.storage import Tensors
+from .learning_curve import describe_point, write_curve
+from .recipe import EVOLUTION, Recipe
+from .run_folder import RunFolder
+from .validation import Validator
+
+
+class Journal:
+    """With no folder it validates and writes nothing.
+
+    Attributes:
+        state: The tensors of the checkpoint to go on from. They are empty for a new run.
+        steps_done: Where that checkpoint was taken.
+    """
+
+    def __init__(self, recipe: Recipe, folder: RunFolder | None, progress: bool) -> None:
+        self.recipe, self.folder, self.progress = recipe, folder, progress
+        self._record, self.state = (folder and folder.checkpoint) or (_first_record(recipe), {})
+        self.steps_done: int = self._record["steps_done"]
+
+    def finished_agent(self) -> LinkAgent | MlpAgent | None:
+        """The agent, if there is nothing left to resume."""
+        finished = self.steps_done == self.recipe.steps
+        return make_agent(self._record, self.recipe.scenario, self.state) if finished else None
+
+    def keep(self, steps_done: int, weights: Tensors, state: Tensors) -> LinkAgent | MlpAgent:
+        """End a stage. `state` is what training needs in order to go on, and the last stage leaves it out."""
+        record, tensors = self._record, {SCORER + name: tensor for name, tensor in weights.items()}
+        record["steps_done"] = steps_done
+        agent = make_agent(record, self.recipe.scenario, tensors)
+        if self.folder is None:
+            return agent
+        point = {"steps": steps_done, **self._validator.measure(agent)}
+        record.update(curve=[*record["curve"], point], references=self._validator.references)
+        agent.record.update(record)
+        if steps_done < self.recipe.steps:
+            tensors |= state
+        storage.write(self.folder.path, record, tensors, overwrite=True)
+        write_curve(self.folder.curve, record)
+        if self.progress:
+            print(describe_point(record), file=sys.stderr)
+        return agent
+
+    @cached_property
+    def _validator(self) -> Validator:
+        return Validator(self.recipe.scenario)
+
+
+def _first_record(recipe: Recipe) -> dict[str, Any]:
+    libraries = [] if recipe.algo == EVOLUTION else ["stable-baselines3", "sb3-contrib", "torch"]
+    versions = {"wireless-sched-env": __version__, "python": platform.python_version()}
+    versions |= {name: version(name) for name in ["gymnasium", "numpy", "numba", *libraries]}
+    return recipe.to_dict() | {"steps_done": 0, "versions": versions, "references": {}, "curve": []}

@@ -1,0 +1,120 @@
+"""Everything that decides what a training run gives, checked before it starts."""
+
+from __future__ import annotations
+
+import tomllib
+from collections.abc import Mapping
+from dataclasses import dataclass
+from importlib.resources import files
+from typing import Any
+
+import numpy as np
+
+from wireless_sched_env import Scenario, checks
+from wireless_sched_env.envs.settings import checked_slack
+
+from ..inference.link_inputs import FEATURES
+
+EVOLUTION = "evolution"
+ALGORITHMS = ("ppo", "maskable-ppo", "dqn", EVOLUTION)
+NETWORKS = ("link", "mlp")
+VALIDATION_SEED = 2**40
+"""Of the runs and the random systems behind a learning curve."""
+_FIRST_TRAINING_SEED = 2**52
+_LEAST_STAGES, _LONGEST_STAGE = 10, 1_000_000
+_MAX_BYTES = 4 * 2**30
+_LEAST = {"learning_starts": 0, "batch_size": 2, "n_steps": 2}
+_MOST = {"gamma": 0.9999, "gae_lambda": 1, "exploration_initial_eps": 1, "exploration_final_eps": 1}
+
+
+@dataclass(frozen=True)
+class Recipe:
+    """`scenario` is None for training on random systems."""
+
+    scenario: Scenario | None
+    algo: str
+    network: str
+    steps: int
+    seed: int
+    guard_slack: float | None
+    settings: dict[str, Any]
+
+    @classmethod
+    def checked(
+        cls,
+        scenario: Scenario | None,
+        algo: str,
+        network: str,
+        steps: int | None,
+        seed: int,
+        guard_slack: float | None,
+        changes: Mapping[str, Any] | None,
+    ) -> Recipe:
+        algo = checks.choice("algo", algo.replace("_", "-") if isinstance(algo, str) else algo, ALGORITHMS)
+        tables = tomllib.loads(files(__package__).joinpath("defaults.toml").read_text("utf-8"))
+        settings = tables[algo.removeprefix("maskable-")] | (tables["pretrain"] if scenario is None else {})
+        usual_steps = settings.pop("steps")
+        settings |= _checked_changes(algo, {} if changes is None else changes, settings)
+        rollout = _rollout(algo, settings)
+        steps = usual_steps if steps is None else checks.integer("steps", steps, 1)
+        recipe = cls(
+            scenario,
+            algo,
+            checks.choice("network", network, NETWORKS),
+            -(-steps // rollout) * rollout,
+            checks.integer("seed", seed),
+            checked_slack(guard_slack),
+            settings,
+        )
+        if algo == EVOLUTION and recipe.network != "link":
+            raise ValueError(f"evolution trains only the link network, got {recipe.network!r}.")
+        if algo != EVOLUTION and scenario is not None:
+            recipe._check_memory(scenario)
+        return recipe
+
+    @property
+    def features(self) -> tuple[str, ...]:
+        return FEATURES if self.network == "link" else ()
+
+    def derived_seed(self, *purpose: int) -> int:
+        """A seed for one part of training, far above any that an evaluation is given."""
+        sequence = np.random.SeedSequence(self.seed, spawn_key=purpose)
+        return _FIRST_TRAINING_SEED + int(sequence.generate_state(1, np.uint64)[0]) % _FIRST_TRAINING_SEED
+
+    def to_dict(self) -> dict[str, Any]:
+        scenario = None if self.scenario is None else self.scenario.to_dict()
+        return vars(self) | {"features": list(self.features), "scenario": scenario}
+
+    def stage(self, steps_done: int) -> int:
+        """Training is validated and saved whenever this changes."""
+        longest = self.steps if self.algo == EVOLUTION else _LONGEST_STAGE
+        return int(steps_done / min(self.steps / _LEAST_STAGES, longest))
+
+    def _check_memory(self, s: Scenario) -> None:
+        kept = 2 * self.settings["buffer_size"] if self.algo == "dqn" else _rollout(self.algo, self.settings)
+        size = 4 * kept * (2 + len(self.features)) * s.n_links
+        if size > _MAX_BYTES:
+            raise checks.TooLargeError(
+                f"training would keep {size / 2**30:,.0f} GiB of observations. Lower the setting "
+                f"{'buffer_size' if self.algo == 'dqn' else 'n_envs'}, or train on fewer links: "
+                "the link network runs on any number."
+            )
+
+
+def _rollout(algo: str, settings: Mapping[str, Any]) -> int:
+    """The steps from one update to the next."""
+    if algo == EVOLUTION:
+        return 2 * settings["pairs"] * settings["slots"]
+    return settings["n_envs"] * settings["train_freq" if algo == "dqn" else "n_steps"]
+
+
+def _checked_changes(algo: str, changes: Mapping[str, Any], defaults: Mapping[str, Any]) -> dict[str, Any]:
+    if not isinstance(changes, Mapping):
+        raise ValueError(f"settings must be a dict such as {{'gamma': 0.99}}, got {checks.shown(changes)}.")
+    checks.keywords(algo, changes, defaults)
+    return {
+        key: checks.integer(key, value, _LEAST.get(key, 1))
+        if isinstance(defaults[key], int)
+        else checks.number(key, value, 0, _MOST.get(key, np.inf))
+        for key, value in changes.items()
+    }

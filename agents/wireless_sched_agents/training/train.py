@@ -1,0 +1,71 @@
+"""The way into training. It imports torch only once the arguments have passed their checks."""
+
+from __future__ import annotations
+
+import importlib
+import os
+from collections.abc import Callable, Mapping
+
+from wireless_sched_env import get_scenario
+from wireless_sched_env.scenarios.named import ScenarioLike
+
+from ..inference.agents import LinkAgent, MlpAgent
+from ..optional import needs_training_extra
+from .checkpoints import Journal
+from .evolution import evolve
+from .recipe import EVOLUTION, Recipe
+from .run_folder import RunFolder
+
+
+def train(
+    scenario: ScenarioLike,
+    algo: str = "ppo",
+    steps: int | None = None,
+    seed: int = 0,
+    out: str | os.PathLike[str] | None = None,
+    *,
+    network: str = "link",
+    guard_slack: float | None = None,
+    settings: Mapping[str, float] | None = None,
+    resume: bool = False,
+    overwrite: bool = False,
+    progress: bool = True,
+) -> LinkAgent | MlpAgent:
+    """Train a scheduler on one core. The agent has `predict` and `save`.
+
+    Args:
+        scenario: A Scenario, or its name, dict or file.
+        algo: "ppo", "maskable-ppo" or "dqn" from Stable-Baselines3, or "evolution", which suits long delays.
+        steps: Slots in all envs together, rounded up to whole rollouts. By default as in `defaults.toml`.
+        seed: On one machine, the same seed trains the same agent.
+        out: A folder for checkpoints, the agent, its learning curve and TensorBoard's log. None writes nothing.
+        network: "link", the network that all links share, or "mlp", SB3's stock one.
+        guard_slack: Train and run under this guard, which gives the agent a proven delay bound.
+        settings: Values in place of those in `defaults.toml`, such as `{"gamma": 0.99}`.
+        resume: Go on from the checkpoint in `out`. The other arguments must be as they were.
+        overwrite: Replace an agent in `out`.
+        progress: Show a bar and the learning curve's points on stderr.
+    """
+    recipe = Recipe.checked(get_scenario(scenario), algo, network, steps, seed, guard_slack, settings)
+    return follow(recipe, out, resume=resume, overwrite=overwrite, progress=progress)
+
+
+def follow(
+    recipe: Recipe, out: str | os.PathLike[str] | None, *, resume: bool, overwrite: bool, progress: bool
+) -> LinkAgent | MlpAgent:
+    if resume and out is None:
+        raise ValueError("resume needs out=, the folder with the checkpoint.")
+    if resume and overwrite:
+        raise ValueError("give resume or overwrite, not both.")
+    folder = None if out is None else RunFolder(out, recipe, resume=resume, overwrite=overwrite)
+    loop, journal = training_loop(recipe), Journal(recipe, folder, progress)
+    return journal.finished_agent() or loop(journal)
+
+
+def training_loop(recipe: Recipe) -> Callable[[Journal], LinkAgent | MlpAgent]:
+    if recipe.algo == EVOLUTION:
+        return evolve
+    with needs_training_extra("training"):
+        importlib.import_module("tensorboard")  # SB3 would only assert that it is there.
+        from ..sb3.training_loop import run
+    return run

@@ -1,0 +1,1 @@
+"""Comparing policies with each other, and with the best that is possible."""

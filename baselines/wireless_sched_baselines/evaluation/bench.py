@@ -1,0 +1,99 @@
+"""`evaluate`, and the bench on which `compare` measures many policies alike."""
+
+from __future__ import annotations
+
+import copy
+from collections.abc import Sequence
+from typing import Any
+
+from wireless_sched_env import Scenario, bounds, checks, get_scenario
+from wireless_sched_env.engine import build_model
+from wireless_sched_env.envs.settings import checked_features, checked_slack
+from wireless_sched_env.io.terminal import progress_bar
+from wireless_sched_env.scenarios.named import ScenarioLike
+
+from ..rules import names
+from ..rules.compiled import CompiledPolicy
+from .fit import observed_features
+from .pace import settling_time
+from .plan import REPLICATIONS, Plan, make_plan
+from .result import Evaluation
+from .runs import Job, Overflow, usable_cores
+from .verdict import Known, judge
+
+
+def evaluate(
+    policy: Any,
+    scenario: ScenarioLike,
+    *,
+    slots: int | None = None,
+    seed: int = 0,
+    guard_slack: float | None = None,
+    features: Sequence[str] | None = None,
+    threads: int | None = None,
+    progress: bool = True,
+) -> Evaluation:
+    """A policy's steady-state backlog, delay and stability, from 16 independent replications.
+
+    Args:
+        policy: A name, a baseline, an SB3 model, a saved agent's path, or a function from a batch of
+            observations to actions. One that takes `action_masks` is given them.
+        scenario: A Scenario, or its name, dict or file.
+        slots: The slots measured, in all. Warm-up comes on top. By default a million, and more where the
+            system is slow to settle.
+        seed: With one seed, all policies get the same arrivals and channels.
+        guard_slack: Run the policy under this guard. A policy's own guard holds too.
+        features: What a Python policy's observations hold after Q and S, if the policy does not say.
+        threads: By default one for each core. The result does not depend on it.
+        progress: Draw a bar, if stderr is a terminal.
+    """
+    s, resolved = get_scenario(scenario), names.resolve(policy)
+    bench = Bench(s, make_plan(s, [resolved], slots), seed, guard_slack, features, threads, progress)
+    return bench.measure(names.label(policy, resolved), resolved)
+
+
+class Bench:
+    """One system, plan and seed, on which any number of policies are measured."""
+
+    def __init__(
+        self,
+        scenario: Scenario,
+        plan: Plan,
+        seed: int,
+        guard_slack: float | None = None,
+        features: Sequence[str] | None = None,
+        threads: int | None = None,
+        progress: bool = False,
+    ) -> None:
+        self._scenario, self._plan, self._progress = scenario, plan, progress
+        self._seed, self._slack = checks.integer("seed", seed), checked_slack(guard_slack)
+        self._features = None if features is None else checked_features(features)
+        self._threads = min(usable_cores() if threads is None else checks.integer("threads", threads, 1), REPLICATIONS)
+        self._model, self.floor = build_model(scenario), bounds.lower(scenario)
+
+    def measure(self, name: str, policy: Any) -> Evaluation:
+        s, plan, overflowed = self._scenario, self._plan, False
+        slacks = self._slack, checked_slack(getattr(policy, "guard_slack", None))
+        slack = min((slack for slack in slacks if slack is not None), default=None)
+        features = self.check(name, policy)
+        with progress_bar(f"{name} on {s.name}", 1, self._progress) as report:
+            job = Job(policy, s, self._model, self._seed, features, slack, self._threads, report)
+            while True:
+                try:
+                    tally = job.run(plan)
+                    break
+                except Overflow as overflow:
+                    part = max(1, min(overflow.slot, plan.marks[-1]) // 20)
+                    plan, overflowed = Plan(part, 2 * part, ample=True), True
+        proven = slack is not None or (isinstance(policy, CompiledPolicy) and policy.proven_stable(s))
+        known = Known(proven, self.floor.backlog, settling_time(s, [policy]))
+        verdict = judge(s, plan, tally, known, overflowed=overflowed)
+        return Evaluation.of(name, plan, tally, verdict, self._seed, slack)
+
+    def check(self, name: str, policy: Any) -> tuple[str, ...]:
+        return observed_features(name, policy, self._scenario, self._features)
+
+    def unguarded(self) -> Bench:
+        twin = copy.copy(self)
+        twin._slack = None
+        return twin

@@ -1,0 +1,1 @@
+"""Many comparisons at once: the paper's figures, sweeps and the leaderboard."""

@@ -1,0 +1,1 @@
+"""Grids of experiments, on local processes or a cluster."""

@@ -1,0 +1,152 @@
+"""A sweep's cells: listing them, and running one wherever it lands."""
+
+from __future__ import annotations
+
+import hashlib
+import itertools
+import json
+import math
+import os
+import threading
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from importlib.util import find_spec
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+import wireless_sched_env
+from wireless_sched_env import Scenario, checks, get_scenario
+from wireless_sched_env.scenarios.named import NAMED, parameters
+from wireless_sched_env.scenarios.scenario import known_load
+
+from ...comparison.compare import compare
+from ...reports.columns import records, rounded
+from ...rules import names
+
+Row = dict[str, Any]
+
+MAX_CELLS = 100_000
+TRAIN = "train:"
+_PARAMETERS = "n_links", "load", "p_on", "buffer"
+_TRAINING = threading.Lock()  # Torch's seed is global, and a Dask worker may run cells on several threads.
+
+
+@dataclass(frozen=True)
+class Cell:
+    """One policy on one system with one seed. It holds all that a worker needs, files included."""
+
+    scenario: str | Scenario
+    name: str  # the scenario's, with a number if another has it too
+    options: dict[str, Any]
+    label: str
+    policy: Any
+    seed: int
+    settings: dict[str, Any]  # slots, steps and guard_slack
+    key: str
+    kept: bool  # whether the key pins the result down, so that a stored one may stand for it
+    version: str = wireless_sched_env.__version__
+
+    def system(self) -> Scenario:
+        return get_scenario(self.scenario, **self.options)
+
+    def failed(self, error: BaseException) -> Row:
+        s = self.system()
+        row = {"scenario": self.name, "n_links": s.n_links, "load": known_load(s), "policy": self.label}
+        return rounded(row | self.options | {"seed": self.seed, "error": f"{type(error).__name__}: {error}"})
+
+
+def run_cell(cell: Cell) -> Row:
+    if cell.version != wireless_sched_env.__version__:
+        raise RuntimeError(f"the worker has version {wireless_sched_env.__version__}, and the sweep {cell.version}.")
+    s, policy, settings = cell.system(), cell.policy, dict(cell.settings)
+    steps = settings.pop("steps")
+    if _trains(policy):
+        with _TRAINING:
+            policy = names.from_agents("train")(s, policy.removeprefix(TRAIN), steps, cell.seed, progress=False)
+    result = compare({cell.label: policy}, s, seed=cell.seed, threads=1, progress=False, **settings)
+    row = next(row for row in records(result) if row["policy"] == cell.label)
+    return rounded(row | cell.options | {"scenario": cell.name})
+
+
+def list_cells(
+    scenarios: Sequence[Any],
+    policies: Sequence[Any] | Mapping[str, Any],
+    grid: Mapping[str, Sequence[Any]],
+    seeds: Sequence[int],
+    settings: dict[str, Any],
+) -> list[Cell]:
+    """Every cell, in the order of the table. Whatever can be refused before the work is refused here."""
+    checks.keywords("a sweep's parameters", grid, _PARAMETERS)
+    lists = {"scenarios": scenarios, "policies": policies, "seeds": seeds, **grid}
+    for what, values in lists.items():
+        if isinstance(values, str) or not hasattr(values, "__len__") or not len(values):
+            raise ValueError(f"{what} must be a list with at least one value, got {checks.shown(values)}.")
+    if (size := math.prod(map(len, lists.values()))) > MAX_CELLS:
+        raise checks.TooLargeError(f"a sweep may have up to {MAX_CELLS:,} cells, got {size:,}.")
+    systems = [system for given in scenarios for system in _systems(given, grid)]
+    for key in grid:
+        if not any(key in options for _, options, _ in systems):
+            raise ValueError(f"none of the scenarios takes {key}.")
+    entrants, seeds = _entrants(policies), [checks.integer("a seed", seed) for seed in seeds]
+    cells, shipped = {}, _shipped_files()
+    namesakes: dict[str, list[str]] = {}
+    for (scenario, options, what), (label, policy, who), seed in itertools.product(systems, entrants, seeds):
+        name = getattr(scenario, "name", what)
+        if what not in namesakes.setdefault(name, []):
+            namesakes[name].append(what)
+        name += f" ({place + 1})" if (place := namesakes[name].index(what)) else ""
+        key = digest([what, name, options, label, who, seed, settings, shipped])
+        cells[key] = Cell(scenario, name, options, label, policy, seed, settings, key, kept=who is not None)
+    return list(cells.values())
+
+
+def digest(data: Any) -> str:
+    return hashlib.sha256(json.dumps(data, sort_keys=True).encode()).hexdigest()[:24]
+
+
+def _systems(given: Any, grid: Mapping[str, Sequence[Any]]) -> list[tuple[str | Scenario, dict[str, Any], str]]:
+    """A scenario at each point of the grid, without the parameters that it does not take, and its identity."""
+    s = get_scenario(given)
+    named = isinstance(given, str) and s.name in NAMED and s == get_scenario(s.name)
+    keys = [key for key in grid if key in ("load", "buffer") or (named and key in parameters(s.name))]
+    source, identity = (s.name, s.name) if named else (s, digest(s.to_dict()))
+    points = [dict(zip(keys, values, strict=True)) for values in itertools.product(*(grid[key] for key in keys))]
+    points = [{key: np.asarray(value).tolist() for key, value in point.items()} for point in points]
+    for options in points:
+        with checks.located(f"{s.name} with {options}"):
+            get_scenario(source, **options)
+    return [(source, options, identity) for options in points]
+
+
+def _entrants(policies: Sequence[Any] | Mapping[str, Any]) -> list[tuple[str, Any, str | None]]:
+    """Each policy's label, what a worker gets, and its identity. Someone else's code has none that lasts."""
+    entrants: dict[str, tuple[Any, str | None]] = {}
+    for label, given in policies.items() if isinstance(policies, Mapping) else ((None, p) for p in policies):
+        policy = given if _trains(given) else names.resolve(given)
+        label = names.label(given, policy) if label is None else str(label)
+        if label in entrants:
+            raise ValueError(f"two policies are called {checks.shown(label)}. Pass a dict from labels to policies.")
+        if _trains(given) or names.is_name(given):
+            entrants[label] = given, given if _trains(given) or names.is_shipped(given) else None
+        else:
+            entrants[label] = policy, _contents(Path(given)) if isinstance(given, str | os.PathLike) else None
+    return [(label, *rest) for label, rest in entrants.items()]
+
+
+def _shipped_files() -> str:
+    """The identity of the installed code, recipes and weights, which can change within a version."""
+    specs = [find_spec(f"wireless_sched_{layer}") for layer in ("env", "baselines", "agents")]
+    folders = [Path(spec.origin).parent for spec in specs if spec and spec.origin]
+    return digest([_contents(folder, "**/*") for folder in folders])
+
+
+def _contents(path: Path, pattern: str = "*") -> str:
+    files = sorted(path.glob(pattern)) if path.is_dir() else [path if path.exists() else Path(f"{path}.zip")]
+    files = [file for file in files if file.is_file() and file.parent.name != "__pycache__"]
+    return digest([hashlib.sha256(file.read_bytes()).hexdigest() for file in files])
+
+
+def _trains(policy: Any) -> bool:
+    return isinstance(policy, str) and policy.startswith(TRAIN)

@@ -1,0 +1,82 @@
+"""A sweep's plots: delay against one parameter, with a panel for each setting of the others."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from wireless_sched_env.io.pictures import Picture, colour, plain, plain_log_ticks
+from wireless_sched_env.io.text import figure
+
+from ...evaluation.intervals import mean_interval
+from .cells import Cell, Row
+
+_AXES = {"load": "load (share of capacity)", "n_links": "number of links, N"}
+_MOST_PANELS, _ACROSS = 24, 3
+_FLOOR = "floor under every policy"
+
+Panel = dict[str, dict[float, list[Row]]]  # by policy, then by the parameter's value
+
+
+def delay_figure(cells: Sequence[Cell], rows: Sequence[Row], parameter: str) -> Picture | None:
+    """None if the sweep does not vary the parameter."""
+    panels: dict[str, Panel] = {}
+    for cell, row in zip(cells, rows, strict=True):
+        if parameter in cell.options and not row["error"]:
+            others = [f"{key} {value}" for key, value in cell.options.items() if key != parameter]
+            title = ", ".join([plain(row["scenario"], 24), *others])
+            panels.setdefault(title, {}).setdefault(cell.label, {}).setdefault(row[parameter], []).append(row)
+    if len({value for panel in panels.values() for points in panel.values() for value in points}) < 2:
+        return None
+    shown, policies = list(panels)[:_MOST_PANELS], list(dict.fromkeys(cell.label for cell in cells))
+    across, down = min(len(shown), _ACROSS), -(-len(shown) // _ACROSS)
+    picture = Picture(3.4 + 4.2 * across, max(0.5 + 3.3 * down, 0.8 + 0.24 * len(policies)))
+    legend: dict[str, Any] = {}
+    for place, title in enumerate(shown):
+        axes = picture.add_subplot(down, across, place + 1)
+        axes.set(xlabel=_AXES[parameter], ylabel="mean delay (slots)")
+        axes.set_title(title, fontsize=10)
+        legend |= _draw(axes, panels[title], policies, logarithmic=parameter == "n_links")
+    picture.legend(legend.values(), map(plain, legend), loc="outside right center", frameon=False)
+    rest = f" The first {len(shown)} of {len(panels)} panels." if len(shown) < len(panels) else ""
+    rest += "\nA percentage is the share of packets dropped." if any(row.get("drop_rate") for row in rows) else ""
+    picture.supxlabel(f"Bars are 95% intervals. A point with no steady state is left out.{rest}", fontsize=9)
+    return picture
+
+
+def _draw(axes: Any, panel: Panel, policies: list[str], *, logarithmic: bool) -> dict[str, Any]:
+    handles, seen = {}, False
+    floors: dict[float, float] = {}
+    for policy, points in panel.items():
+        values = sorted(points)
+        delays, margins = np.array([_delay(points[value]) for value in values]).T
+        style = {"fmt": "o-", "markersize": 4, "capsize": 3, "color": colour(policies.index(policy))}
+        handles[policy] = axes.errorbar(values, delays, margins, **style)
+        for value, delay in zip(values, delays, strict=True):
+            if dropped := np.mean([row["drop_rate"] for row in points[value]]):
+                text = {"textcoords": "offset points", "ha": "center", "fontsize": 7, "color": style["color"]}
+                axes.annotate(f"{figure(100 * float(dropped), 2)}%", (value, delay), (0, 5), **text)
+        floors |= {x: row["floor"] / row["arrival_rate"] for x, (row, *_) in points.items() if row["floor"]}
+        seen |= bool(np.isfinite(delays).any())
+    if floors:
+        (handles[_FLOOR],) = axes.plot(*zip(*sorted(floors.items()), strict=True), ":", color="black")
+    axes.margins(0.1)
+    axes.grid(color="0.92")
+    if seen:
+        axes.set(yscale="log", xscale="log" if logarithmic else "linear")
+        for axis in (axes.xaxis, axes.yaxis) if logarithmic else (axes.yaxis,):
+            plain_log_ticks(axis)
+    return handles
+
+
+def _delay(seeds: list[Row]) -> tuple[float, float]:
+    """The mean delay and half its interval: over the seeds, or from the one run if there is only one."""
+    delays = np.array([row["delay"] for row in seeds], float)
+    if not np.isfinite(delays).all():
+        return math.nan, math.nan
+    if len(seeds) == 1:
+        return delays[0], delays[0] * (seeds[0]["backlog_high"] / seeds[0]["backlog"] - 1)
+    return delays.mean(), mean_interval(delays)[1] - delays.mean()

@@ -1,0 +1,74 @@
+"""Scenarios x parameters x policies x seeds, into one table."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Mapping, Sequence
+from contextlib import closing
+from typing import Any
+
+from wireless_sched_env import checks
+from wireless_sched_env.envs.settings import checked_slack
+from wireless_sched_env.io.terminal import progress_bar
+from wireless_sched_env.scenarios.named import ScenarioLike
+
+from ...evaluation.plan import checked_slots
+from ...evaluation.runs import usable_cores
+from .cells import list_cells
+from .folder import Folder
+from .workers import on_dask, on_processes
+
+
+def sweep(
+    scenarios: Sequence[ScenarioLike],
+    policies: Sequence[Any] | Mapping[str, Any],
+    *,
+    parameters: Mapping[str, Sequence[Any]] | None = None,
+    seeds: Sequence[int] = (0,),
+    slots: int | None = None,
+    steps: int | None = None,
+    guard_slack: float | None = None,
+    out: str | os.PathLike[str] | None = None,
+    overwrite: bool = False,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    progress: bool = True,
+) -> list[dict[str, Any]]:
+    """Compare each policy with max-weight on each system, and return a row of plain values for each cell.
+
+    A cell that fails has its cause under "error", and stops no other.
+
+    Args:
+        policies: Anything that `evaluate` takes, or "train:ppo" and the like to train an agent in each cell.
+        parameters: Lists of values for any of load, n_links, p_on and buffer. A scenario ignores those that
+            it does not take.
+        steps: Training steps, for "train:" policies.
+        out: A folder for results.csv, plots and finished cells. The same sweep resumes from it.
+        workers: How many local processes. By default one for each core.
+        scheduler: The address of a Dask scheduler, to run the cells on its workers.
+    """
+    settings = {
+        "slots": checked_slots(slots),
+        "steps": None if steps is None else checks.integer("steps", steps, 1),
+        "guard_slack": checked_slack(guard_slack),
+    }
+    workers = usable_cores() if workers is None else checks.integer("workers", workers, 1)
+    cells = list_cells(scenarios, policies, parameters or {}, seeds, settings)
+    folder = None if out is None else Folder(out, cells, overwrite)
+    rows = {cell.key: row for cell in cells if folder and (row := folder.stored(cell))}
+    if pending := [cell for cell in cells if cell.key not in rows]:
+        finished = on_processes(pending, workers) if scheduler is None else on_dask(pending, scheduler)
+        with closing(finished), progress_bar("sweep", len(cells), progress) as report:
+            report(len(rows))
+            for cell, row in finished:
+                rows[cell.key] = row
+                if folder:
+                    folder.keep(cell, row)
+                report(len(rows))
+    columns = dict.fromkeys(
+        key for cell in sorted(cells, key=lambda c: "error" in rows[c.key]) for key in rows[cell.key]
+    )
+    table = [columns | rows[cell.key] | {"error": rows[cell.key].get("error")} for cell in cells]
+    if folder:
+        folder.finish(cells, table)
+    return table

@@ -1,0 +1,191 @@
+"""The least backlog that any policy can have, and a policy that has it."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+
+from wireless_sched_env import Scenario, bounds, checks, get_scenario
+from wireless_sched_env.bounds.hypotheses import unmet
+from wireless_sched_env.checks import Floats, Ints, TooLargeError
+from wireless_sched_env.io.terminal import progress_bar
+from wireless_sched_env.scenarios.named import ScenarioLike
+
+from ..evaluation.bench import evaluate
+from ..rules.base import Baseline
+from . import kernels
+from .bellman import Bellman, count_outcomes, strides
+
+MAX_STATES = 8_000_000
+MAX_OUTCOMES = 2_000
+TOLERANCE = 1e-4
+_MAX_WORK = 5e11  # states x sweeps x the cost of a state: some minutes
+_FIRST_DEPTH, _GROWTH = 4.0, 1.3
+_MARGIN = 3
+_PILOT_SLOTS, _PILOT_SEED = 200_000, 2**50
+
+
+@dataclass(frozen=True, eq=False)
+class Optimum:
+    """The least mean backlog, to within `error` packets.
+
+    `error` adds the bracket that value iteration proves on the last truncation to how far the answer moved
+    when the truncation last grew. `caps` holds the longest queue of each link in that truncation.
+    """
+
+    backlog: float
+    delay: float
+    error: float
+    caps: tuple[int, ...]
+    scenario: Scenario = field(repr=False)
+    after: Floats = field(repr=False)
+
+    @property
+    def policy(self) -> Optimal:
+        """The optimal policy, ready for `predict` on this scenario."""
+        policy = Optimal(self.scenario)
+        policy.optimum = self
+        return policy
+
+
+class Optimal(Baseline, name="optimal", scores=kernels.by_table, throughput_optimal=True):
+    """The policy of `solve_optimal`, for small i.i.d. systems."""
+
+    optimum: Optimum | None = None
+
+    def solved(self, s: Scenario, progress: bool = True) -> Optimum:
+        return self.optimum if self.optimum and self.optimum.scenario == s else solve_optimal(s, progress=progress)
+
+    def parameters(self, scenario: Scenario | None, n_links: int) -> Floats:
+        optimum = self.solved(self._needed(scenario))
+        return np.concatenate([optimum.caps, strides(np.array(optimum.caps) + 1), optimum.after.ravel()])
+
+
+_RECENT: dict[tuple[Scenario, float], Optimum] = {}
+
+
+def solve_optimal(scenario: ScenarioLike, *, tolerance: float = TOLERANCE, progress: bool = True) -> Optimum:
+    """Solve a small i.i.d. system by relative value iteration, to a relative error of `tolerance`.
+
+    The queues are truncated, and the truncation grows until the answer stops moving. A system that would need
+    more than 8 million states is refused with a ValueError that gives its size.
+    """
+    s, tolerance = get_scenario(scenario), checks.number("tolerance", tolerance, 1e-8, 0.1)
+    if (s, tolerance) not in _RECENT:
+        with progress_bar(f"solving {s.name}", None, progress):
+            _remember(_solve(s, tolerance, _MAX_WORK), tolerance)
+    return _RECENT[s, tolerance]
+
+
+@lru_cache(maxsize=4)
+def optimum_if_cheap(s: Scenario, work: float) -> Optimum | None:
+    """The optimum, if it takes no more than so much work. About 1e10 is a second's worth."""
+    try:
+        return _remember(_solve(s, TOLERANCE, work), TOLERANCE)
+    except ValueError:
+        return None
+
+
+def _remember(optimum: Optimum, tolerance: float) -> Optimum:
+    while len(_RECENT) > 3:
+        del _RECENT[next(iter(_RECENT))]
+    _RECENT[optimum.scenario, tolerance] = optimum
+    return optimum
+
+
+def _solve(s: Scenario, tolerance: float, budget: float) -> Optimum:
+    if reason := unmet(s):
+        raise ValueError(f"the exact optimum {reason}.")
+    used = s.arrival_rates > 0
+    _check_size(s, np.full(used.sum(), _MARGIN + 3), budget)
+    means, least = _pilot("modified-max-weight", s), _largest_batches(s, tolerance) + 1
+    _check_size(s, np.maximum(_caps(s, means, max(_FIRST_DEPTH, -math.log(tolerance))), least), budget)
+    depth, caps = _FIRST_DEPTH, np.maximum(_caps(s, means, _FIRST_DEPTH), least)
+    floor = bounds.lower(s).backlog or 0.0
+    values, previous, spend = np.zeros(caps + 1), math.inf, _Budget(s, budget)
+    while True:
+        solved = Bellman(s, caps).solve(values, tolerance / 4, spend.charger(values.size))
+        backlog, all_caps = (solved.low + solved.high) / 2, np.zeros(s.n_links, np.int64)
+        error = abs(backlog - previous) + (solved.high - solved.low) / 2
+        all_caps[used] = caps
+        delay = backlog / float(s.arrival_rates.sum())
+        optimum = Optimum(backlog, delay, error, tuple(all_caps.tolist()), s, solved.after)
+        if floor - backlog <= error <= tolerance * backlog:
+            return optimum
+        # The optimal policy may keep one queue far longer than max-weight does, so the caps follow its means.
+        depth, previous = depth * _GROWTH, backlog
+        caps = np.maximum(_caps(s, _pilot(optimum.policy, s), depth), np.ceil(1.15 * caps).astype(np.int64))
+        _check_size(s, caps, budget)
+        values = _extended(solved.values, caps)
+
+
+def _pilot(policy: Any, s: Scenario) -> Floats:
+    """Each link's mean backlog in a short run."""
+    result = evaluate(policy, s, slots=_PILOT_SLOTS, seed=_PILOT_SEED, progress=False)
+    means = result.link_backlogs if math.isfinite(result.backlog) else np.full(s.n_links, result.run_backlog)
+    return means[s.arrival_rates > 0]
+
+
+def _caps(s: Scenario, means: Floats, depth: float) -> Ints:
+    """Where a geometric law of these means has a tail of exp(-depth), with room for a slot's arrivals."""
+    batches = (s.arrivals.second_moments / np.maximum(s.arrival_rates, 1e-300))[s.arrival_rates > 0]
+    return np.ceil(depth / np.log1p(1 / np.maximum(means, 1e-9)) + _MARGIN * batches - 2).astype(np.int64)
+
+
+def _largest_batches(s: Scenario, tolerance: float) -> Ints:
+    """Each link's largest batch that matters. A batch costs about its square, so a very rare one may.
+
+    A cap far below it would hide it, and the answer would seem to have stopped moving.
+    """
+    largest, negligible = [], tolerance / 10 * s.arrivals.second_moments.sum()
+    for link in np.flatnonzero(s.arrival_rates):
+        counts, probabilities = s.arrivals[link].marginal()
+        at_or_above = np.cumsum((probabilities * counts**2)[::-1])[::-1]
+        largest.append(counts[at_or_above > negligible].max(initial=1))
+    return np.array(largest)
+
+
+def _extended(values: Floats, caps: Ints) -> Floats:
+    """A first guess on a larger table: each axis goes on at its last slope."""
+    for axis, cap in enumerate(caps):
+        edge, inner = values.take([-1], axis), values.take([-2], axis)
+        steps = np.arange(1, cap + 2 - values.shape[axis]).reshape([-1] + [1] * (values.ndim - axis - 1))
+        values = np.concatenate([values, edge + steps * (edge - inner)], axis)
+    return values
+
+
+def _check_size(s: Scenario, caps: Ints, budget: float) -> None:
+    digits = float(np.log10(caps + 1).sum())
+    if digits > math.log10(MAX_STATES):
+        size = f"{10**digits:.2g}" if digits < 300 else f"1e+{digits:.0f}"
+        raise TooLargeError(
+            f"the exact optimum of {s.name} needs at least {size} states, and the limit is {MAX_STATES:,}. "
+            "Use fewer links or a lower load, or take bounds.lower as the floor."
+        )
+    if (outcomes := count_outcomes(s)) > MAX_OUTCOMES:
+        raise TooLargeError(f"the exact optimum takes up to {MAX_OUTCOMES:,} channel states, got {outcomes:,}.")
+    _Budget(s, budget).charger(int(10**digits))(int(5 / (1 - s.load) ** 1.5))
+
+
+class _Budget:
+    """Counts work, and not seconds, so that the same systems are refused on every machine."""
+
+    def __init__(self, s: Scenario, work: float) -> None:
+        self._name, self._left = s.name, work
+        self._per_state = 40 + count_outcomes(s) + 20 * (len(s.arrivals.joint.outcomes) if s.arrivals.joint else 1)
+
+    def charger(self, states: int) -> Callable[[int], None]:
+        def charge(sweeps: int) -> None:
+            self._left -= sweeps * (states + 5_000) * self._per_state
+            if self._left < 0:
+                raise TooLargeError(
+                    f"the exact optimum of {self._name} needs too many sweeps over {states:,} states. "
+                    "Use a lower load or a larger tolerance, or take bounds.lower as the floor."
+                )
+
+        return charge

@@ -1,0 +1,83 @@
+"""Decision maps: which link each policy picks, over the lengths of two queues."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping, Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from wireless_sched_env import Scenario, checks, get_scenario
+from wireless_sched_env.checks import Ints
+from wireless_sched_env.engine import ARRIVAL_RATE, FEATURES, link_statistics
+from wireless_sched_env.processes.basic import MAX_PACKETS
+from wireless_sched_env.scenarios.named import ScenarioLike
+
+from ..evaluation.actor import actor
+from ..evaluation.fit import observed_features
+from ..rules import names
+from ..rules.compiled import CompiledPolicy
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+FIRST, SECOND, EITHER, NEITHER = range(4)
+_TRIES = 24  # A fair tie looks like a preference once in eight million.
+_MOST_VALUES = 20_000_000
+
+
+def decision_map(
+    policies: Iterable[Any] | Mapping[str, Any],
+    scenario: ScenarioLike,
+    *,
+    links: Sequence[int] = (0, 1),
+    rates: Sequence[int] | None = None,
+    max_queue: int = 15,
+) -> Figure:
+    """Draw, for each policy, the link that it picks at each length of two queues. All other queues are empty.
+
+    `rates` are the two links' channels in that slot: by default each one's median rate when it is ON.
+    """
+    from .maps import map_figure
+
+    s, size = get_scenario(scenario), checks.integer("max_queue", max_queue, 1, 200) + 1
+    if s.n_links < 2:
+        raise ValueError(f"a decision map needs two links, and {s.name} has one.")
+    pair = checks.counts("links", links, 2, s.n_links - 1)
+    if pair[0] == pair[1]:
+        raise ValueError(f"links must be two different links, got {pair.tolist()}.")
+    if size**2 * s.n_links > _MOST_VALUES:
+        raise checks.TooLargeError(f"a map of {size**2:,} states of {s.n_links:,} links is too large to draw.")
+    given = [_usual_rate(s, link) for link in pair] if rates is None else rates
+    channels = checks.counts("rates", given, 2, MAX_PACKETS)
+    maps = {name: choices(name, p, s, pair, channels, size) for name, p in names.labelled(policies).items()}
+    if not maps:
+        raise ValueError("a decision map needs at least one policy.")
+    return map_figure(maps, s.name, pair, channels)
+
+
+def choices(name: str, policy: Any, s: Scenario, pair: Ints, rates: Ints, size: int) -> Ints:
+    """FIRST, SECOND, EITHER or NEITHER for each [length of the second queue, length of the first]."""
+    compiled, features = isinstance(policy, CompiledPolicy), observed_features(name, policy, s, None)
+    if history := [f for f in (policy.features if compiled else features) if f not in FEATURES[ARRIVAL_RATE:]]:
+        raise ValueError(f"{checks.shown(name)} reads {history[0]}, which the lengths of the queues do not fix.")
+    obs = np.zeros((size**2, 2 + len(features), s.n_links), np.float32)
+    obs[:, 0, pair[1]], obs[:, 0, pair[0]] = np.divmod(np.arange(size**2), size)
+    obs[:, 1, pair] = rates
+    obs[:, 2:] = link_statistics(s)[[FEATURES.index(feature) - ARRIVAL_RATE for feature in features]]
+    weights, slack = obs[:, 0] * obs[:, 1], getattr(policy, "guard_slack", None)
+    largest = weights.max(axis=1, keepdims=True)
+    masks = (weights >= np.minimum(np.maximum(1, largest - (np.inf if slack is None else slack)), largest)).view(
+        np.int8
+    )
+    act = actor(policy.for_scenario(s, ()) if compiled else policy)
+    picks = np.array([act(obs.reshape(size**2, -1).copy(), masks.copy()) for _ in range(_TRIES)])
+    first, second = ((picks == link).any(axis=0) for link in pair)
+    found = np.select([first & second, first, second], [EITHER, FIRST, SECOND], NEITHER)
+    return np.where(largest[:, 0] > 0, found, NEITHER).reshape(size, size)
+
+
+def _usual_rate(s: Scenario, link: int) -> int:
+    values, probabilities = s.channels[link].marginal()
+    on = np.cumsum(probabilities * (values > 0))
+    return int(values[np.searchsorted(on, on[-1] / 2 * (1 + 1e-9))])

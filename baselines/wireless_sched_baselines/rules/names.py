@@ -1,0 +1,117 @@
+"""From whatever a user calls a policy to the policy itself."""
+
+from __future__ import annotations
+
+import inspect
+import os
+from collections.abc import Callable, Iterable, Mapping
+from functools import cache
+from importlib.metadata import EntryPoint, entry_points
+from typing import Any
+
+from wireless_sched_env import checks
+
+from .base import BASELINES
+
+POLICY_GROUP = "wireless_sched.policies"
+AGENT_GROUP = "wireless_sched.agents"
+
+
+def policy_names() -> list[str]:
+    """The baselines, then the policies that installed packages offer."""
+    return [*BASELINES, *(name for name in _offered(POLICY_GROUP) if name not in BASELINES)]
+
+
+def factory(name: str) -> Callable[..., Any]:
+    name = checks.choice("policy", name, policy_names())
+    return BASELINES[name] if name in BASELINES else _offered(POLICY_GROUP)[name].load()
+
+
+def is_shipped(name: str) -> bool:
+    """Whether a policy's name, with any settings, is one of this distribution's own."""
+    name = checks.choice("policy", name.partition(":")[0], policy_names())
+    return name in BASELINES or _offered(POLICY_GROUP)[name].module.startswith("wireless_sched_agents")
+
+
+def from_agents(function: str) -> Callable[..., Any]:
+    """`load` or `train` of the layer above, which this one may not import."""
+    if function not in _offered(AGENT_GROUP):
+        raise ImportError("wireless-sched-env is on the path but not installed. Run `pip install .` in its folder.")
+    return _offered(AGENT_GROUP)[function].load()
+
+
+def resolve(policy: Any) -> Any:
+    """An object with `predict`, or a function, from a name, a path, a class, or one of those two."""
+    if is_name(policy):
+        return _built(*policy.partition(":")[::2])
+    if isinstance(policy, str | os.PathLike):
+        return from_agents("load")(policy)
+    if inspect.isclass(policy):
+        policy = policy()
+    if not (hasattr(policy, "predict") or callable(policy)):
+        raise ValueError(
+            "a policy must be a name, a saved agent's path, an object with `predict`, or a function from a batch "
+            f"of observations to actions, got {checks.shown(policy)}."
+        )
+    return policy
+
+
+def label(given: Any, policy: Any) -> str:
+    """What reports call a policy that was `given` and has been resolved."""
+    if isinstance(given, str | os.PathLike):
+        return next((name for name in policy_names() if name.lower() == str(given).lower()), str(given))
+    name = getattr(policy, "name", None)
+    return name if isinstance(name, str) else getattr(policy, "__name__", type(policy).__name__)
+
+
+def labelled(policies: Iterable[Any] | Mapping[str, Any]) -> dict[str, Any]:
+    """Resolved policies by their labels. A label that repeats gets a number."""
+    if isinstance(policies, Mapping):
+        if not all(isinstance(name, str) for name in policies):
+            raise ValueError(f"the labels of policies must be text, got {checks.shown(list(policies))}.")
+        return {name: resolve(policy) for name, policy in policies.items()}
+    if isinstance(policies, str) or not isinstance(policies, Iterable):
+        raise ValueError(f"policies must be a list, or a dict from labels to policies, got {checks.shown(policies)}.")
+    found: dict[str, Any] = {}
+    for given in policies:
+        policy = resolve(given)
+        name = first = label(given, policy)
+        copy = 1
+        while name in found:
+            copy += 1
+            name = f"{first} ({copy})"
+        found[name] = policy
+    return found
+
+
+def parsed(text: str) -> int | float | str:
+    """A value typed on a command line."""
+    for kind in (int, float):
+        try:
+            return kind(text)
+        except ValueError:
+            continue
+    return text
+
+
+def is_name(given: Any) -> bool:
+    """Whether this is a policy's name, perhaps misspelt, and not a path or an object."""
+    if not isinstance(given, str):
+        return False
+    like_a_path = "/" in given or os.sep in given or given.lower().endswith(".zip") or os.path.exists(given)
+    return given.partition(":")[0].lower() in map(str.lower, policy_names()) or not like_a_path
+
+
+def _built(name: str, settings: str) -> Any:
+    """The policy of a text such as "max-weight-alpha:alpha=2,ties=first"."""
+    build = factory(name)
+    pairs = [setting.partition("=") for setting in settings.split(",") if setting]
+    options = {key.strip(): parsed(value.strip()) for key, _, value in pairs}
+    if options:
+        checks.keywords(name, options, [key for key in inspect.signature(build).parameters if key != "env"])
+    return build(**options)
+
+
+@cache
+def _offered(group: str) -> dict[str, EntryPoint]:
+    return {point.name: point for point in entry_points(group=group)}

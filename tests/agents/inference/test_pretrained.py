@@ -1,0 +1,59 @@
+import gymnasium
+import numpy as np
+import pytest
+
+from wireless_sched_agents import Pretrained, random_system
+from wireless_sched_agents.inference.loading import PRETRAINED
+from wireless_sched_agents.training.recipe import EVOLUTION, VALIDATION_SEED, Recipe
+from wireless_sched_baselines import compare, evaluate
+from wireless_sched_env import Poisson, bounds, get_scenario
+
+
+def test_the_shipped_agent_is_small_and_was_made_by_the_default_recipe():
+    assert sum(path.stat().st_size for path in PRETRAINED.iterdir()) < 200_000
+    recipe = Recipe.checked(None, EVOLUTION, "link", None, 0, 100, None)
+    expected = recipe.to_dict() | {"steps_done": recipe.steps}
+    assert {key: Pretrained().record[key] for key in expected} == expected
+    assert recipe.derived_seed(0) > 2 * VALIDATION_SEED
+
+
+@pytest.mark.parametrize(("name", "optimum", "heavy"), [("MultiRate", 4.292, 7.742), ("Asymmetric", 4.505, 5.636)])
+def test_it_takes_most_of_the_possible_gain_on_systems_it_never_saw(name, optimum, heavy):
+    assert evaluate("pretrained", name).backlog < optimum + 0.15 * (heavy - optimum)
+
+
+def test_it_beats_max_weight_on_far_more_links_than_it_trained_on():
+    s = random_system(3, n_links=300, load=0.8)
+    own, heavy = (evaluate(name, s, slots=64_000).run_backlog for name in ("pretrained", "max-weight"))
+    assert own < heavy
+
+
+def test_compare_prints_its_proven_bound():
+    bound = bounds.multi_rate("TwoLink", slack=Pretrained().guard_slack).backlog
+    result = compare(["pretrained"], "TwoLink", slots=64_000, optimum=False)
+    assert (result["pretrained"].ceiling.backlog, result["pretrained"].ceiling_is_proven) == (bound, True)
+
+
+def test_predict_needs_the_system_and_finds_it_through_wrappers():
+    with pytest.raises(ValueError, match=r"Pretrained\(env\)"):
+        Pretrained().predict([1, 1, 1, 1])
+    env = gymnasium.wrappers.RecordEpisodeStatistics(gymnasium.make("WirelessSched/TwoLink-v0"))
+    # Only the long queue is within the guard's slack.
+    assert Pretrained(env).predict([[500, 2, 1, 2], [1, 500, 1, 1]])[0].tolist() == [0, 1]
+
+
+def test_random_systems_cover_the_stated_range():
+    systems = [random_system(seed) for seed in range(40)]
+    sizes, loads = np.array([(s.n_links, s.load) for s in systems]).T
+    assert 2 <= sizes.min() <= 3
+    assert 40 < sizes.max() <= 64
+    assert 0.5 <= loads.min() < 0.55
+    assert 0.9 < loads.max() <= 0.95
+    assert len({(s.channels.peaks.max() > 1, isinstance(s.arrivals[0], Poisson)) for s in systems}) == 4
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_random_system_has_the_size_and_load_asked_for(seed):
+    s = random_system(seed, n_links=11, load=0.7)
+    assert (s.n_links, s.load) == (11, pytest.approx(0.7, rel=1e-5))
+    assert s == get_scenario(s.to_dict()) == random_system(seed, n_links=11, load=0.7)

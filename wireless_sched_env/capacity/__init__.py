@@ -1,0 +1,1 @@
+"""The capacity region, and the load of a scenario."""

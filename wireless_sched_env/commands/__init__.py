@@ -1,0 +1,1 @@
+"""The subcommands of `wireless-sched` that this package owns, and the options that all packages share."""

@@ -1,0 +1,47 @@
+"""One slot as a render shows it, and its form as text."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...checks import Ints
+from ...io.text import counted, printable
+
+HISTORY = 200
+_ROWS, _BAR, _SPARK = 16, 40, 60
+_LEVELS = "▁▂▃▄▅▆▇█"
+
+
+@dataclass(frozen=True)
+class Snapshot:
+    name: str
+    slot: int
+    queues: Ints
+    rates: Ints
+    chosen: int  # in the slot before, or -1
+    backlogs: Ints  # up to this slot
+
+    @property
+    def status(self) -> str:
+        return f"slot {self.slot:,}, backlog {counted(self.queues.sum(), 'packet')}"
+
+
+def as_text(shot: Snapshot) -> str:
+    """A row for each link. Of many links, only the longest queues and the link last chosen get one."""
+    links = np.arange(len(shot.queues))
+    if len(links) > _ROWS:
+        longest = np.argsort(-shot.queues, kind="stable")[:_ROWS]
+        links = links[np.isin(links, longest[shot.queues[longest] > 0]) | (links == shot.chosen)]
+    scale = min(1.0, _BAR / max(shot.queues.max(), 1))
+    lines = [f"{printable(shot.name)}: {shot.status}", "    link  channel  queue"]
+    for link in links:
+        mark, bar = ">" if link == shot.chosen else " ", "█" * int(np.ceil(shot.queues[link] * scale))
+        lines.append(f"{mark}{link:7}  {shot.rates[link] or 'OFF':>7}  {shot.queues[link]:5} {bar}".rstrip())
+    if hidden := len(shot.queues) - len(links):
+        lines.append(f"  {hidden:,} other links hold {shot.queues.sum() - shot.queues[links].sum():,} packets")
+    recent = shot.backlogs[-_SPARK:]
+    spark = "".join(_LEVELS[level] for level in recent * (len(_LEVELS) - 1) // max(recent.max(), 1))
+    lines += ["> chosen in the last slot", f"recent backlog, 0 to {recent.max():,} packets: {spark}"]
+    return "\n".join(lines) + "\n"

@@ -1,0 +1,18 @@
+"""The ids: one for each named scenario, and Custom."""
+
+import gymnasium
+
+from ..scenarios.named import NAMED
+
+EPISODE_SLOTS = 1_000
+
+
+def register_all() -> None:
+    for name in [*NAMED, "Custom"]:
+        gymnasium.register(
+            f"WirelessSched/{name}-v0",
+            entry_point="wireless_sched_env.envs.single:SchedulingEnv",
+            vector_entry_point="wireless_sched_env.envs.vector:SchedulingVectorEnv",
+            max_episode_steps=EPISODE_SLOTS,
+            kwargs={} if name == "Custom" else {"scenario": name},
+        )

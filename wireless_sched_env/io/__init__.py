@@ -1,0 +1,1 @@
+"""Reading text, writing files safely, and the look of terminals and plots."""

@@ -1,0 +1,130 @@
+"""Rayleigh fading, turned into packets a slot through a 3GPP CQI table."""
+
+from __future__ import annotations
+
+import dataclasses
+import math
+from dataclasses import KW_ONLY, dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from .. import checks
+from ..checks import Floats
+from .basic import MAX_PACKETS, Chain, Pmf, Process, rounded_at_random
+
+_BITS_PER_SYMBOL = np.repeat([0, 2, 4, 6], [1, 6, 3, 6])
+_CODE_RATE = np.array([0, 78, 120, 193, 308, 449, 602, 378, 490, 616, 466, 567, 666, 772, 873, 948]) / 1024
+
+CQI_EFFICIENCY = checks.frozen(_BITS_PER_SYMBOL * _CODE_RATE)
+"""Bit/s per Hz at CQI 0 to 15: 3GPP TS 36.213 Table 7.2.3-1, as srsRAN lists it."""
+
+CQI_THRESHOLDS = checks.frozen(-math.log(5 * 5e-5) / 1.5 * (2**CQI_EFFICIENCY - 1))
+"""Each CQI's least linear SNR: Shannon's formula with the gap for a bit error rate of 5e-5, as in ns-3's LteAmc."""
+
+SLOWEST_DOPPLER = 1e-4
+"""In cycles a slot."""
+
+_RARE = 1e-9
+
+
+def checked_slot(slot_ms: Any, packet_bytes: Any) -> tuple[float, int]:
+    """The two sizes that turn bit/s into packets a slot."""
+    return checks.number("slot_ms", slot_ms, 1e-3, 1e6), checks.integer("packet_bytes", packet_bytes, 1, 10**9)
+
+
+def checked_bandwidth(bandwidth_mhz: Any) -> float:
+    return checks.number("bandwidth_mhz", bandwidth_mhz, 0, 1e4, "The unit is MHz, not Hz.")
+
+
+@dataclass(frozen=True)
+class Rayleigh(Process):
+    """A channel whose SNR is exponential. The SNR sets a CQI, and the CQI sets the packets of the slot.
+
+    Args:
+        snr_db: The mean SNR.
+        doppler_hz: The largest Doppler shift. With None, slots are independent. Otherwise the CQI is a Markov
+            chain, in which two neighbouring slots have the joint law of Clarke's model.
+        bandwidth_mhz: A CQI gives its spectral efficiency times this, with no overhead taken off.
+        slot_ms: The length of a slot.
+        packet_bytes: The size of a packet. A fraction of one is rounded at random, which keeps the mean.
+    """
+
+    snr_db: float
+    doppler_hz: float | None = None
+    _: KW_ONLY
+    bandwidth_mhz: float = 10.0
+    slot_ms: float = 1.0
+    packet_bytes: int = 1500
+    kind = "rayleigh"
+
+    def __post_init__(self) -> None:
+        slot_ms, packet_bytes = checked_slot(self.slot_ms, self.packet_bytes)
+        object.__setattr__(self, "snr_db", checks.number("snr_db", self.snr_db, -20, 60, "The unit is dB."))
+        object.__setattr__(self, "bandwidth_mhz", checked_bandwidth(self.bandwidth_mhz))
+        object.__setattr__(self, "slot_ms", slot_ms)
+        object.__setattr__(self, "packet_bytes", packet_bytes)
+        if self.doppler_hz is not None:
+            object.__setattr__(self, "doppler_hz", checks.number("doppler_hz", self.doppler_hz, 0, 1e6))
+            if self.doppler_hz * slot_ms / 1000 < SLOWEST_DOPPLER:
+                raise ValueError(
+                    f"doppler_hz must be at least {SLOWEST_DOPPLER * 1000 / slot_ms:g} with slots of {slot_ms:g} ms, "
+                    f"got {self.doppler_hz:g}: such a channel hardly moves. Leave it out for independent slots."
+                )
+        checks.number("the packets a slot at CQI 15", self._packets[-1], 0, MAX_PACKETS, "Use larger packets.")
+
+    @property
+    def _packets(self) -> Floats:
+        return CQI_EFFICIENCY * (self.bandwidth_mhz * 1000 * self.slot_ms / (8 * self.packet_bytes))
+
+    @cached_property
+    def _states(self) -> tuple[Floats, Floats, tuple[Pmf, ...]]:
+        """Each state's least SNR over the mean, its probability, and its packets."""
+        floors = CQI_THRESHOLDS / 10 ** (self.snr_db / 10)
+        # The transitions of a very rare CQI would be rounding noise, so it joins the one below.
+        kept = np.flatnonzero(_shares(floors) > _RARE)
+        emissions = tuple(rounded_at_random(packets).marginal() for packets in self._packets[kept])
+        return floors[kept], _shares(floors[kept]), emissions
+
+    @cached_property
+    def _transition(self) -> Floats:
+        from scipy.special import j0
+
+        assert self.doppler_hz is not None
+        floors, shares, _ = self._states
+        both_above = _both_above(floors, j0(2 * math.pi * self.doppler_hz * self.slot_ms / 1000) ** 2)
+        pairs = np.diff(np.diff(np.pad(both_above, (0, 1)), axis=0), axis=1)
+        # Symmetric flows keep `shares` stationary, whatever was lost to rounding.
+        pairs = np.triu(np.where(pairs > 1e-15, pairs, 0), 1)
+        moves = (pairs + pairs.T) / shares[:, None]
+        return moves + np.diag(np.maximum(1 - moves.sum(axis=1), 0))
+
+    def marginal(self) -> Pmf:
+        return Pmf.mixture(*self._states[1:])
+
+    def law(self) -> Pmf | Chain:
+        return self.marginal() if self.doppler_hz is None else Chain(self._transition, *self._states[1:])
+
+    def scaled(self, factor: float) -> Rayleigh:
+        return dataclasses.replace(self, bandwidth_mhz=self.bandwidth_mhz * factor)
+
+    def to_dict(self) -> dict[str, Any]:
+        """TOML has no None."""
+        return {key: value for key, value in super().to_dict().items() if value is not None}
+
+
+def _shares(floors: Floats) -> Floats:
+    return -np.diff(np.exp(-floors), append=0)
+
+
+def _both_above(levels: Floats, correlation: float) -> Floats:
+    """Pr[X > a, Y > b] for all pairs of levels, where X and Y are the powers of two unit complex Gaussians.
+
+    Marcum's Q function gives it, and that is the tail of a noncentral chi-square law with two degrees of freedom.
+    """
+    from scipy.stats import ncx2
+
+    a, b, scale = levels[:, None], levels[None, :], 2 / (1 - correlation)
+    first = np.exp(-a) * ncx2.cdf(scale * correlation * a, 2, scale * b)
+    return first + np.exp(-b) * (1 - ncx2.cdf(scale * a, 2, scale * correlation * b))

@@ -1,0 +1,1 @@
+"""Whole systems: the Scenario class, the named scenarios and scenario files."""

@@ -1,0 +1,131 @@
+"""Scenarios as TOML and JSON files."""
+
+from __future__ import annotations
+
+import json
+import os
+import tomllib
+from pathlib import Path
+from typing import Any
+
+from .. import checks
+from ..io.atomic import write_atomically
+from ..io.decoding import open_text, parse_json
+from ..processes.fading import Rayleigh
+from ..traces import Trace
+from .scenario import Scenario
+
+MAX_FILE_BYTES = 256_000_000
+_SIDES = ("arrivals", "channels")
+_DEEPEST = 20
+
+
+def read_scenario(path: str | os.PathLike[str]) -> Scenario:
+    """Keys may be in any letter case, and the paths of traces are relative to the file."""
+    path = Path(path).expanduser()
+    with checks.located(str(path)):
+        suffix = _suffix(path)
+        with open_text(path, MAX_FILE_BYTES) as file:
+            data = _folded(_parsed(file.read(), suffix))
+        if not isinstance(data, dict):
+            raise ValueError(f"a scenario must be a table of keys and values, got {checks.shown(data)}.")
+        for side in _SIDES:
+            _locate_traces(data.get(side), path.parent)
+        scenario = Scenario.from_dict({"name": path.stem} | data)
+        _check_one_slot_length(data)
+        return scenario
+
+
+def save_scenario(scenario: Scenario, path: str | os.PathLike[str], *, overwrite: bool = False) -> Path:
+    """Write a scenario as TOML or JSON, by the name's ending. The file holds its traces, so it stands alone."""
+    if not isinstance(scenario, Scenario):
+        raise ValueError(f"expected a Scenario, got {checks.shown(scenario)}. `get_scenario` makes one from a name.")
+    path, data = Path(path).expanduser(), scenario.to_dict()
+    with checks.located(str(path)):
+        text = _toml(data) if _suffix(path) == ".toml" else json.dumps(data, indent=2)
+        if len(text) > MAX_FILE_BYTES:
+            raise checks.TooLargeError(f"it would take {len(text):,} bytes, and the limit is {MAX_FILE_BYTES:,}.")
+    return write_atomically(path, text + "\n", overwrite=overwrite)
+
+
+def _suffix(path: Path) -> str:
+    if path.suffix.lower() not in (".toml", ".json"):
+        raise ValueError("the name of a scenario file must end in .toml or .json.")
+    return path.suffix.lower()
+
+
+def _parsed(text: str, suffix: str) -> Any:
+    if not text.strip():
+        raise ValueError("line 1: the file is empty.")
+    if "\ufffd" in text:
+        line = text.count("\n", 0, text.index("\ufffd")) + 1
+        raise ValueError(f"line {line}: some text is neither UTF-8 nor UTF-16. Save the file as UTF-8.")
+    if suffix == ".json":
+        return parse_json(text)
+    try:
+        return tomllib.loads(text)
+    except RecursionError:
+        raise ValueError("its brackets are nested too deeply.") from None
+    except tomllib.TOMLDecodeError as error:
+        last = text.rstrip().count("\n") + 1
+        fault = str(error).replace("at end of document", f"at line {last}, where the file ends")
+        advice = "Write numbers as 0.5, text in straight quotes, paths with / and comments after #."
+        if "\u00a0" in text:
+            advice = "The file has no-break spaces, as pasted text often does. Make them plain spaces."
+        raise ValueError(f"not valid TOML: {fault}. {advice}") from None
+
+
+def _folded(data: Any, depth: int = 0) -> Any:
+    """The same data with its keys in lower case."""
+    if depth > _DEEPEST:
+        raise ValueError("its brackets are nested too deeply.")
+    if isinstance(data, list):
+        return [_folded(item, depth + 1) for item in data]
+    if not isinstance(data, dict):
+        return data
+    table = {}
+    for key, value in data.items():
+        if (folded := key.strip().lower()) in table:
+            raise ValueError(f"the key {folded!r} is given twice in one table, in two spellings. Remove one.")
+        table[folded] = _folded(value, depth + 1)
+    return table
+
+
+def _locate_traces(entries: Any, folder: Path) -> None:
+    for entry in entries if isinstance(entries, list) else []:
+        if isinstance(entry, dict) and isinstance(entry.get("path"), str):
+            entry["path"] = folder / Path(entry["path"].replace("\\", "/")).expanduser()
+
+
+def _check_one_slot_length(data: dict[str, Any]) -> None:
+    """All links share their slots, so a `slot_ms` that was set on some and forgotten on others is a mistake."""
+    lengths: dict[float, str] = {}
+    for side in _SIDES:
+        for index, entry in enumerate(data[side] if isinstance(data[side], list) else []):
+            kind = entry["type"].lower()
+            if kind == Rayleigh.kind or (kind == Trace.kind and "path" in entry):
+                lengths.setdefault(entry.get("slot_ms", 1), f"{side}[{index}]")
+    if len(lengths) > 1:
+        found = " and ".join(f"{where} has slot_ms = {length:g}" for length, where in list(lengths.items())[:2])
+        raise ValueError(f"{found}. Give every trace and fading channel the same slot_ms; it is 1 where left out.")
+
+
+def _toml(data: dict[str, Any]) -> str:
+    """The standard library reads TOML, but does not write it."""
+
+    def assignments(table: dict[str, Any]) -> list[str]:
+        return [f"{key} = {literal(value)}" for key, value in table.items()]
+
+    def literal(value: Any) -> str:
+        if isinstance(value, dict):
+            return f"{{ {', '.join(assignments(value))} }}"
+        if isinstance(value, list | tuple):
+            return f"[{', '.join(map(literal, value))}]"
+        return json.dumps(value, ensure_ascii=False).replace("\x7f", "\\u007f")
+
+    lines = assignments({key: value for key, value in data.items() if key not in _SIDES})
+    for side in _SIDES:
+        joint = isinstance(data[side], dict)
+        for table in [data[side]] if joint else data[side]:
+            lines += ["", f"[{side}]" if joint else f"[[{side}]]", *assignments(table)]
+    return "\n".join(lines)

@@ -1,0 +1,174 @@
+"""The named scenarios. Each is a function, whose keywords are those of `get_scenario` and `gymnasium.make`."""
+
+from __future__ import annotations
+
+import inspect
+import os
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .. import checks
+from ..capacity.region import CapacityRegion
+from ..checks import Floats
+from ..processes.basic import Categorical, Markov, Process, rounded_at_random
+from ..processes.fading import Rayleigh
+from ..processes.process_list import MAX_LINKS, ProcessList
+from .files import read_scenario
+from .scenario import Scenario
+
+ScenarioLike: TypeAlias = "Scenario | str | os.PathLike[str] | Mapping[str, Any]"
+Links = tuple[Sequence[Process], Sequence[Process]]
+
+NAMED: dict[str, Callable[..., Links]] = {}
+
+
+def get_scenario(scenario: ScenarioLike, /, **options: Any) -> Scenario:
+    """A scenario from its name, its dict or the path of its file. A Scenario passes through.
+
+    Every scenario takes `load=` and `buffer=`. Some named ones take more, such as `n_links=`.
+    """
+    if isinstance(scenario, str | os.PathLike) and not _is_path(scenario):
+        name = checks.choice("scenario", str(scenario).removeprefix("WirelessSched/").removesuffix("-v0"), NAMED)
+        checks.keywords(name, options, [*parameters(name), "buffer"])
+        given = {key: value for key, value in options.items() if value is not None}
+        buffer = given.pop("buffer", None)
+        return Scenario(*NAMED[name](**given), buffer=buffer, name=name)
+    if isinstance(scenario, str | os.PathLike):
+        scenario = read_scenario(scenario)
+    elif isinstance(scenario, Mapping):
+        scenario = Scenario.from_dict(scenario)
+    elif not isinstance(scenario, Scenario):
+        raise ValueError(f"expected a Scenario, or its name, dict or file, got {checks.shown(scenario)}.")
+    checks.keywords(f"the scenario {scenario.name!r}", options, ["load", "buffer"])
+    if options.get("load") is not None:
+        scenario = scenario.with_load(options["load"])
+    return scenario if options.get("buffer") is None else scenario.with_buffer(options["buffer"])
+
+
+def parameters(name: str) -> dict[str, Any]:
+    """A named scenario's keywords, with their defaults."""
+    return {key: value.default for key, value in inspect.signature(NAMED[name]).parameters.items()}
+
+
+def _is_path(given: str | os.PathLike[str]) -> bool:
+    return not isinstance(given, str) or "." in given or "/" in given.removeprefix("WirelessSched/")
+
+
+def _named(name: str) -> Callable[[Callable[..., Links]], Callable[..., Links]]:
+    return lambda build: NAMED.setdefault(name, build)
+
+
+def _size(n_links: int, low: int = 1) -> int:
+    return checks.integer("n_links", n_links, low, MAX_LINKS)
+
+
+def _rates(mix: ArrayLike, channels: ProcessList, load: float | None) -> Floats:
+    rates = np.array(mix, dtype=np.float64)
+    if load is None:
+        return rates
+    return rates * (checks.number("load", load, 0, 1_000) / CapacityRegion(channels, rates).load())
+
+
+def _links(mix: ArrayLike, channels: Sequence[Process], load: float | None) -> Links:
+    """Bernoulli traffic in proportion to `mix`. A rate above 1 is its whole part plus a Bernoulli packet."""
+    channels = ProcessList.of("channels", channels)
+    rates = _rates(mix, channels, load)
+    if rates.max() <= 1:
+        return ProcessList.bernoulli(rates), channels
+    return [rounded_at_random(rate) for rate in rates], channels
+
+
+def _alike(n_links: int, p_on: float) -> ProcessList:
+    if checks.number("p_on", p_on, 0, 1) == 0:
+        raise ValueError("p_on must be above 0, got 0: channels that are never ON carry no load.")
+    return ProcessList.bernoulli(np.full(n_links, float(p_on)))
+
+
+def _multi_rate(*pmfs: dict[int, float]) -> list[Process]:
+    return [Categorical(pmf) for pmf in pmfs]
+
+
+@_named("Symmetric")
+def _symmetric(n_links: int = 8, load: float = 0.8, p_on: float = 0.5) -> Links:
+    """Identical ON/OFF links: the paper's Fig. 1."""
+    n = _size(n_links)
+    return _links(np.ones(n), _alike(n, p_on), load)
+
+
+@_named("Heterogeneous")
+def _heterogeneous(n_links: int = 9, load: float = 0.8, p_on: float = 0.5) -> Links:
+    """ON/OFF links with rates 1 : 2 : 4, the paper's Fig. 2."""
+    n = _size(n_links)
+    if n % 2 == 0:
+        raise ValueError(f"Heterogeneous needs an odd n_links, got {n}. Use {n - 1} or {n + 1}.")
+    return _links(np.repeat([1, 2, 4], [n // 2, n // 2, 1]), _alike(n, p_on), load)
+
+
+@_named("Residual")
+def _residual(n_links: int = 16, load: float | None = None) -> Links:
+    """Five packets or none a slot: the paper's multi-rate example."""
+    n = _size(n_links)
+    return _links(np.full(n, 3 / n), _multi_rate({0: 0.5, 5: 0.5}) * n, load)
+
+
+@_named("Asymmetric")
+def _asymmetric(load: float | None = None) -> Links:
+    """ON/OFF links that are rarely, often and nearly always ON."""
+    return _links([0.15, 0.25, 0.45], ProcessList.bernoulli(np.array([0.25, 0.5, 0.95])), load)
+
+
+@_named("NearFar")
+def _near_far(n_links: int = 16, load: float = 0.85) -> Links:
+    """ON/OFF links from the edge of a cell to its centre."""
+    p_on = np.geomspace(0.05, 0.9, _size(n_links))
+    return _links(np.sqrt(p_on), ProcessList.bernoulli(p_on), load)
+
+
+@_named("MultiRate")
+def _three_rates(load: float | None = None) -> Links:
+    """Links with peak rates of 1, 2 and 4 packets."""
+    channels = _multi_rate({0: 0.5, 1: 0.5}, {0: 0.3, 1: 0.3, 2: 0.4}, {0: 0.2, 2: 0.4, 4: 0.4})
+    return _links([0.2, 0.5, 0.8], channels, load)
+
+
+@_named("Tiered")
+def _tiered(load: float | None = None) -> Links:
+    """Four slow, four medium and four fast multi-rate links."""
+    tiers = _multi_rate({0: 0.5, 1: 0.3, 2: 0.2}, {0: 0.3, 2: 0.4, 4: 0.3}, {0: 0.2, 4: 0.4, 8: 0.4})
+    return _links(np.repeat([0.1, 0.2, 0.4], 4), [tier for tier in tiers for _ in range(4)], load)
+
+
+@_named("TwoLink")
+def _two_link(load: float | None = None) -> Links:
+    """The parameters of SH1 in jwigmore-MIT/GDRL4Nets."""
+    return _links([0.3, 0.7], _multi_rate({0: 0.5, 1: 0.5}, {0: 0.2, 1: 0.5, 2: 0.3}), load)
+
+
+@_named("FourLink")
+def _four_link(load: float | None = None) -> Links:
+    """The parameters of SH2 in jwigmore-MIT/GDRL4Nets."""
+    channels = _multi_rate(
+        {0: 0.3, 1: 0.7}, {0: 0.2, 1: 0.5, 2: 0.3}, {0: 0.1, 1: 0.1, 2: 0.8}, dict.fromkeys(range(4), 0.25)
+    )
+    return _links([0.25, 0.5, 0.5, 0.5], channels, load)
+
+
+@_named("Bursty")
+def _bursty(n_links: int = 8, load: float = 0.8) -> Links:
+    """Markov ON/OFF traffic on Gilbert-Elliott channels."""
+    n = _size(n_links)
+    channels = ProcessList.of("channels", [Markov.gilbert_elliott(to_bad=0.1, to_good=0.1)] * n)
+    # Bursts last 10 slots and pauses 40, so a burst runs at five times the mean rate.
+    burst = rounded_at_random(5 * _rates(np.ones(n), channels, load)[0])
+    return [Markov.gilbert_elliott(to_bad=0.1, to_good=0.025, good=burst)] * n, channels
+
+
+@_named("Fading")
+def _fading(n_links: int = 8, load: float = 0.8) -> Links:
+    """Rayleigh fading at 20, 15, 10 and 5 dB in turn, with traffic in proportion to each link's mean rate."""
+    tiers = [Rayleigh(snr_db, doppler_hz=30) for snr_db in (20, 15, 10, 5)]
+    channels = ProcessList.of("channels", [tiers[link % len(tiers)] for link in range(_size(n_links))])
+    return _links(channels.means, channels, load)
