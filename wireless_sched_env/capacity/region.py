@@ -40,7 +40,8 @@ class CapacityRegion:
     It depends only on the channels' stationary law. Where `rates` is left out, the scenario's own are meant.
     """
 
-    def __init__(self, channels: ProcessList, own_rates: Floats) -> None:
+    def __init__(self, channels: ProcessList, own_rates: Floats, sharing: Any = None, errors: Any = None) -> None:
+        self.load_error = 0.0
         self._channels, self._own_rates = channels, own_rates
 
     def load(self, rates: ArrayLike | None = None) -> float:

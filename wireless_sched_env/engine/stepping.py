@@ -6,7 +6,7 @@ import math
 
 import numpy as np
 
-from ..scenarios.scenario import MAX_QUEUE
+from ..scenarios.per_link import MAX_QUEUE
 from . import records as r
 from .compiler import inline, kernel
 from .dynamics import admit, begin, feature, finish_slot, look_at_channels, serve

@@ -16,7 +16,8 @@ from ..engine import FEATURES, REWARDS, Simulator, build_model, make_view
 from ..lyapunov import Lyapunov
 from ..processes.basic import MAX_PACKETS
 from ..scenarios.named import NAMED, ScenarioLike, get_scenario, parameters
-from ..scenarios.scenario import MAX_QUEUE, Scenario
+from ..scenarios.per_link import MAX_QUEUE
+from ..scenarios.scenario import Scenario
 
 RENDER_MODES = ["rgb_array", "human", "ansi"]
 _SCENARIO_KEYWORDS = dict.fromkeys(key for name in NAMED for key in parameters(name))

@@ -121,6 +121,7 @@ def _toml(data: dict[str, Any]) -> str:
             return f"{{ {', '.join(assignments(value))} }}"
         if isinstance(value, list | tuple):
             return f"[{', '.join(map(literal, value))}]"
+        value = "none" if value is None else value
         return json.dumps(value, ensure_ascii=False).replace("\x7f", "\\u007f")
 
     lines = assignments({key: value for key, value in data.items() if key not in _SIDES})

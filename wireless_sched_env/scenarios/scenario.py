@@ -1,4 +1,4 @@
-"""A scenario: the traffic, the channels and the buffers of N links."""
+"""A scenario: N links with their traffic and channels, how they share a slot, and what a slot costs."""
 
 from __future__ import annotations
 
@@ -12,32 +12,50 @@ from numpy.typing import ArrayLike
 
 from .. import checks
 from ..capacity.region import CapacityRegion
-from ..checks import Floats
+from ..capacity.sharing import Pairs, Sharing
+from ..checks import Floats, Ints
 from ..io.text import counted
 from ..processes.basic import BERNOULLI_ADVICE, Process
 from ..processes.joint import Joint
 from ..processes.process_list import ProcessList
+from . import per_link
 
-FORMAT_VERSION = 1
-MAX_QUEUE = 2**24
-"""The largest queue that a float32 observation holds exactly."""
+FORMAT_VERSION = 2
+"""Version 1 has none of the TERMS but `buffer`. A scenario that needs no more is still written as version 1."""
+
+SHARING = ("senders", "bands", "conflicts")
+TERMS = (*per_link.KEYWORDS, *SHARING)
+"""The keywords that any scenario takes."""
 
 
 @dataclass(frozen=True, init=False)
 class Scenario:
     """N links, each with an arrival process, a channel process and a queue. Immutable.
 
+    One link sends in a slot, unless one of `senders`, `bands` and `conflicts` is given. Each of `buffer`, `weights`,
+    `deadline` and `error_rate` is one number, or one for each link. A slot's cost is the sum over links of
+    weight x queue, or for a link with a deadline, weight x packets lost.
+
     Args:
         arrivals: One process for each link, or one `Joint` for all.
         channels: Likewise. A channel's value is how many packets the link can send in that slot.
-        buffer: The most packets that a queue holds: one number, one for each link, or None for no limit.
-            A packet that finds its queue full is dropped.
+        senders: Any so many links may send together.
+        bands: So many resource blocks, each given to one link. A link has an independent copy of its channel on each.
+        conflicts: Pairs of links that cannot send together, or a graph with `edges`. Any other set of links may.
+        buffer: The most packets that a queue holds. A packet that finds its queue full is dropped.
+        weights: What a link's packets count for in the cost.
+        deadline: A packet expires unless it leaves with a delay of at most so many slots. None for a link with none.
+        error_rate: The chance that all that a link sends in a slot fails, and stays in its queue.
         name: A label for reports. It plays no part in equality.
     """
 
     arrivals: ProcessList
     channels: ProcessList
     buffer: int | tuple[int, ...] | None
+    weights: float | tuple[float, ...] | None
+    deadline: int | tuple[int | None, ...] | None
+    error_rate: float | tuple[float, ...] | None
+    sharing: Sharing
     name: str = field(compare=False)
 
     def __init__(
@@ -45,7 +63,13 @@ class Scenario:
         arrivals: Sequence[Process] | Joint,
         channels: Sequence[Process] | Joint,
         *,
+        senders: int | None = None,
+        bands: int | None = None,
+        conflicts: Any = None,
         buffer: int | Sequence[int] | None = None,
+        weights: float | Sequence[float] | None = None,
+        deadline: int | Sequence[int | None] | None = None,
+        error_rate: float | Sequence[float] | None = None,
         name: str = "Custom",
     ) -> None:
         arrivals, channels = ProcessList.of("arrivals", arrivals), ProcessList.of("channels", channels)
@@ -55,30 +79,50 @@ class Scenario:
             )
         if not isinstance(name, str):
             raise ValueError(f"name must be text, got {checks.shown(name)}.")
-        object.__setattr__(self, "arrivals", arrivals)
-        object.__setattr__(self, "channels", channels)
-        object.__setattr__(self, "buffer", _checked_buffer(buffer, len(arrivals)))
-        object.__setattr__(self, "name", name)
+        given = {"buffer": buffer, "weights": weights, "deadline": deadline, "error_rate": error_rate}
+        fields = {key: per_link.checked(key, value, len(arrivals)) for key, value in given.items()}
+        sharing = Sharing.checked(len(arrivals), senders, bands, conflicts)
+        vars(self).update(fields, arrivals=arrivals, channels=channels, sharing=sharing, name=name)
 
     @classmethod
-    def on_off(
-        cls,
-        arrival_rates: ArrayLike,
-        p_on: ArrayLike,
-        *,
-        buffer: int | Sequence[int] | None = None,
-        name: str = "Custom",
-    ) -> Scenario:
-        """Bernoulli arrivals and ON/OFF channels. `p_on` is a list, or one number for all links."""
+    def on_off(cls, arrival_rates: ArrayLike, p_on: ArrayLike, **keywords: Any) -> Scenario:
+        """Bernoulli arrivals and ON/OFF channels. `p_on` is a list, or one number for all. Keywords pass through."""
         rates = checks.vector("arrival_rates", arrival_rates, high=1, advice=BERNOULLI_ADVICE)
         if np.isscalar(p_on):
             p_on = np.full(len(rates), checks.number("p_on", p_on, 0, 1))
         channels = ProcessList.bernoulli(checks.vector("p_on", p_on, len(rates), high=1))
-        return cls(ProcessList.bernoulli(rates), channels, buffer=buffer, name=name)
+        return cls(ProcessList.bernoulli(rates), channels, **keywords)
 
     @property
     def n_links(self) -> int:
         return len(self.arrivals)
+
+    @property
+    def senders(self) -> int:
+        return self.sharing.senders
+
+    @property
+    def bands(self) -> int:
+        return self.sharing.bands
+
+    @property
+    def conflicts(self) -> Pairs | None:
+        return self.sharing.conflicts
+
+    @property
+    def one_link(self) -> bool:
+        """Whether one link sends in a slot, as in the paper."""
+        return self.sharing == Sharing()
+
+    @property
+    def cost_is_backlog(self) -> bool:
+        return self.weights is None and self.deadline is None
+
+    @property
+    def terms(self) -> dict[str, Any]:
+        """Those of the keywords that are set, but for the name."""
+        own = {key: getattr(self, key) for key in per_link.KEYWORDS}
+        return self.sharing.keywords | {key: value for key, value in own.items() if value is not None}
 
     @property
     def arrival_rates(self) -> Floats:
@@ -86,9 +130,22 @@ class Scenario:
         return self.arrivals.means
 
     @cached_property
+    def link_weights(self) -> Floats:
+        return per_link.spread(self.weights, self.n_links, 1.0)
+
+    @cached_property
+    def link_deadlines(self) -> Ints:
+        """0 for a link with none."""
+        return per_link.spread(self.deadline, self.n_links, 0)
+
+    @cached_property
+    def link_error_rates(self) -> Floats:
+        return per_link.spread(self.error_rate, self.n_links, 0.0)
+
+    @cached_property
     def capacity_region(self) -> CapacityRegion:
         """The arrival rates that some policy can carry on these channels."""
-        return CapacityRegion(self.channels, self.arrival_rates)
+        return CapacityRegion(self.channels, self.arrival_rates, self.sharing, self.link_error_rates)
 
     @property
     def load(self) -> float:
@@ -99,9 +156,18 @@ class Scenario:
     def summary(self) -> str:
         """The name, size and load in a few words, as reports give them."""
         load = known_load(self)
-        links = counted(self.n_links, "link")
-        buffers = "" if self.buffer is None else f", buffers of {checks.shown(self.buffer)} packets"
-        return f"{self.name}: {links}, load {'not solved' if load is None else format(load, '.4g')}{buffers}"
+        parts = [counted(self.n_links, "link"), *([] if self.one_link else [self.sharing.words])]
+        parts.append("load not solved" if load is None else f"load {load:.4g}")
+        if load is not None and (error := self.capacity_region.load_error):
+            parts[-1] = f"load {load:.3f} ± {max(error, 0.001):.3f} (sampled)"
+        phrases = {
+            "buffer": "buffers of {} packets",
+            "weights": "weights {}",
+            "deadline": "deadlines of {} slots",
+            "error_rate": "error rates {}",
+        }
+        parts += [phrases[key].format(_few(value)) for key, value in self.terms.items() if key in phrases]
+        return f"{self.name}: {', '.join(parts)}"
 
     def with_load(self, load: float) -> Scenario:
         """The same traffic mix, rescaled to the given load."""
@@ -110,24 +176,29 @@ class Scenario:
             cause = "it has no traffic" if self.load == 0 else "a link with traffic is never ON"
             raise ValueError(f"cannot rescale {self.name} to load {load:g}: {cause}.")
         with checks.located(f"at load {load:g}"):
-            arrivals = self.arrivals.scaled(load / self.load)
-        return Scenario(arrivals, self.channels, buffer=self.buffer, name=self.name)
+            return self.replace(arrivals=self.arrivals.scaled(load / self.load))
 
     def with_buffer(self, buffer: int | Sequence[int] | None) -> Scenario:
         """The same system with other buffers."""
-        return Scenario(self.arrivals, self.channels, buffer=buffer, name=self.name)
+        return self.replace(buffer=buffer)
+
+    def replace(self, **changes: Any) -> Scenario:
+        """The same system with other arguments. Any of senders, bands and conflicts takes the place of the others."""
+        checks.keywords("a scenario", changes, ["arrivals", "channels", "name", *TERMS])
+        shared_anew = any(changes.get(key) is not None for key in SHARING)
+        kept = {key: value for key, value in self.terms.items() if not (shared_anew and key in SHARING)}
+        return Scenario(**{"arrivals": self.arrivals, "channels": self.channels, "name": self.name, **kept, **changes})
 
     def to_dict(self) -> dict[str, Any]:
         """Plain JSON data that holds the whole scenario."""
-        data = {
-            "format_version": FORMAT_VERSION,
+        terms = {key: _listed(value) for key, value in self.terms.items()}
+        return {
+            "format_version": FORMAT_VERSION if terms.keys() - {"buffer"} else 1,
             "name": self.name,
             "arrivals": self.arrivals.to_data(),
             "channels": self.channels.to_data(),
+            **terms,
         }
-        if self.buffer is not None:
-            data["buffer"] = self.buffer if isinstance(self.buffer, int) else list(self.buffer)
-        return data
 
     @classmethod
     def from_dict(cls, data: Mapping[str, Any]) -> Scenario:
@@ -140,25 +211,25 @@ class Scenario:
                 f"format_version {version} is newer than this release reads ({FORMAT_VERSION}). "
                 "Upgrade wireless-sched-env."
             )
-        checks.keywords("a scenario", data, ["format_version", "name", "arrivals", "channels", "buffer", "load"])
+        checks.keywords("a scenario", data, ["format_version", "name", "arrivals", "channels", "load", *TERMS])
         arrivals, channels = (ProcessList.from_data(key, data.get(key)) for key in ("arrivals", "channels"))
-        scenario = cls(arrivals, channels, buffer=data.get("buffer"), name=data.get("name", "Custom"))
+        scenario = cls(arrivals, channels, name=data.get("name", "Custom"), **{key: data.get(key) for key in TERMS})
         return scenario if data.get("load") is None else scenario.with_load(data["load"])
 
 
-def known_load(scenario: Scenario) -> float | None:
-    """The load, or None where there are too many unlike links to solve for it."""
+def known_load(scenario: Scenario, rates: Floats | None = None) -> float | None:
+    """The load of the scenario's own rates or of others, or None where the system is too large to solve for it."""
     try:
-        return scenario.load
+        return scenario.capacity_region.load(rates)
     except checks.TooLargeError:
         return None
 
 
-def _checked_buffer(buffer: Any, n_links: int) -> int | tuple[int, ...] | None:
-    if buffer is None:
-        return None
-    if not isinstance(buffer, list | tuple | np.ndarray):
-        return checks.integer("buffer", buffer, 1, MAX_QUEUE)
-    if len(buffer) != n_links:
-        raise ValueError(f"buffer must be one number, or one for each of {n_links} links, got {len(buffer)}.")
-    return tuple(checks.integer(f"buffer[{link}]", size, 1, MAX_QUEUE) for link, size in enumerate(buffer))
+def _listed(value: Any) -> Any:
+    return [_listed(item) for item in value] if isinstance(value, tuple) else value
+
+
+def _few(value: Any) -> str:
+    """A number, or the range of one for each link."""
+    numbers = [item for item in (value if isinstance(value, tuple) else [value]) if item is not None]
+    return " to ".join(dict.fromkeys(f"{end:,.8g}" for end in (min(numbers), max(numbers))))

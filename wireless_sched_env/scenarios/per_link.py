@@ -1,0 +1,67 @@
+"""The keywords of a scenario that are one number, or one for each link."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from .. import checks
+
+MAX_QUEUE = 2**24
+"""The largest queue that a float32 observation holds exactly."""
+
+
+def checked(keyword: str, given: Any, n_links: int) -> Any:
+    """A number or a tuple of them, or None where the keyword changes nothing."""
+    check, neutral = KEYWORDS[keyword]
+    if given is None:
+        return None
+    if not isinstance(given, list | tuple | np.ndarray) or getattr(given, "ndim", 1) == 0:
+        value = check(keyword, given)
+        values = [value]
+    elif len(given) != n_links:
+        raise ValueError(f"{keyword} must be one number, or one for each of {n_links} links, got {len(given)}.")
+    else:
+        values = [check(f"{keyword}[{link}]", item) for link, item in enumerate(given)]
+        value = tuple(values)
+    if keyword == "weights" and not any(values):
+        raise ValueError("weights are all 0, so every policy would cost nothing. Give some link a weight above 0.")
+    return None if all(item == neutral for item in values) else value
+
+
+def spread(value: Any, n_links: int, missing: float) -> np.ndarray:
+    """A checked value as a read-only array with an entry for each link, and `missing` in place of None."""
+    items = [missing if item is None else item for item in (value if isinstance(value, tuple) else [value])]
+    return np.broadcast_to(np.array(items), n_links)
+
+
+def _deadline(what: str, value: Any) -> int | None:
+    if value is None or value == math.inf or str(value).strip().lower() == "none":  # TOML has no None.
+        return None
+    if value == 0:
+        raise ValueError(f"{what} must be at least 1, the least delay of a packet, got 0. Use None for no deadline.")
+    return checks.integer(what, value, 1, MAX_QUEUE)
+
+
+def _error_rate(what: str, value: Any) -> float:
+    if checks.number(what, value, 0, 1, "It is a probability, not a percentage.") == 1:
+        raise ValueError(f"{what} must be below 1, got 1: such a link never delivers a packet.")
+    return float(value)
+
+
+def _weight(what: str, value: Any) -> float:
+    if 0 < checks.number(what, value, 0, 1e9) < 1e-9:
+        raise ValueError(f"{what} must be 0, or at least 1e-9, got {value:g}.")
+    return float(value)
+
+
+KEYWORDS: dict[str, tuple[Callable[[str, Any], Any], Any]] = {
+    "buffer": (lambda what, value: checks.integer(what, value, 1, MAX_QUEUE), None),
+    "weights": (_weight, 1),
+    "deadline": (_deadline, None),
+    "error_rate": (_error_rate, 0),
+}
+"""Each one's check of a single value, and the value that changes nothing."""
