@@ -178,4 +178,4 @@ def ceilings(scenario: Scenario, slack: float | None = None) -> list[Bound]:
 def tightest(candidates: list[Bound]) -> Bound | None:
     """The smallest of the upper bounds that apply. Of equal ones, the first."""
     applying = [bound for bound in candidates if bound.applies]
-    return min(applying, key=lambda bound: round(bound.backlog or 0.0, 9), default=None)
+    return min(applying, key=lambda bound: round(bound.cost or 0.0, 9), default=None)

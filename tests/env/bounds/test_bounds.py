@@ -125,3 +125,19 @@ def test_the_grouped_function_is_the_mean_over_all_partitions(n, k):
 def test_the_other_two_lyapunov_functions_follow_their_formulas():
     assert lyapunov.quadratic()([1, 2]) == 2.5
     assert lyapunov.pooled(0.5)([[1, 2], [0, 0]]).tolist() == [2.5 + 0.25 * 9, 0]
+
+
+@pytest.mark.parametrize(
+    ("keyword", "value"),
+    [("senders", 2), ("bands", 2), ("conflicts", [(0, 1)]), ("weights", 2), ("deadline", 5), ("error_rate", 0.1)],
+)
+def test_the_papers_theorems_refuse_each_keyword_by_name(keyword, value):
+    s = get_scenario("Symmetric", load=0.5).replace(**{keyword: value})
+    for bound in (function(s) for function in UPPER):
+        assert (bound.applies, bound.backlog, bound.delay, bound.cost) == (False, None, None, None)
+        assert keyword in bound.reason
+
+
+def test_in_the_papers_model_the_cost_is_the_backlog():
+    assert bounds.linear("Symmetric").cost == pytest.approx(28.8125)
+    assert bounds.Bound("own", True, 3.0, 4.0).cost == 3.0
