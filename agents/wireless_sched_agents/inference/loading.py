@@ -7,6 +7,7 @@ import zipfile
 from pathlib import Path
 from typing import Any
 
+from wireless_sched_baselines.evaluation.trained import as_trained
 from wireless_sched_env import Scenario, checks
 
 from ..optional import needs_training_extra
@@ -31,11 +32,14 @@ class Pretrained(LinkAgent):
         self.name = "pretrained"
 
 
-def load(path: str | os.PathLike[str]) -> Any:
+def load(path: str | os.PathLike[str], **setup: Any) -> Any:
     """The agent in a folder that `train` wrote, or the SB3 model in a zip.
 
     A folder is data only, and needs no torch. A zip is unpickled, which can run code: open only those you trust.
+    `setup` has the keywords of `as_trained`, such as `vec_normalize`.
     """
+    if setup:
+        return as_trained(load(path), **setup)
     path = Path(path)
     if not path.exists() and Path(f"{path}.zip").exists():  # SB3's `save` adds the suffix.
         path = Path(f"{path}.zip")

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import numpy as np
 import torch
 from torch import Tensor, nn
 
@@ -42,7 +43,14 @@ class LinkNetwork(nn.Module):
         return self._values(self._encoded(obs))
 
     def _encoded(self, obs: Tensor) -> Batch:
-        batch = encode(obs.detach().cpu().numpy(), self.guard_slack)
+        values = obs.detach().cpu().numpy()
+        counts = values[:, : 2 * self.n_links]
+        if (counts != np.abs(np.rint(counts))).any():
+            raise ValueError(
+                "the link network reads whole numbers of packets, and scales them itself, but these observations "
+                "were changed. Use VecNormalize(env, norm_obs=False), and no wrapper that changes observations."
+            )
+        batch = encode(values, self.guard_slack)
         return Batch._make(torch.from_numpy(part).to(obs.device) for part in batch)
 
     def _scores(self, batch: Batch) -> Tensor:

@@ -11,6 +11,7 @@ from gymnasium.vector import AutoresetMode
 from stable_baselines3.common.vec_env import VecEnv
 from stable_baselines3.common.vec_env.base_vec_env import VecEnvIndices, VecEnvStepReturn
 
+from wireless_sched_baselines.evaluation.setups import stamped
 from wireless_sched_env import checks
 from wireless_sched_env.engine import Array
 from wireless_sched_env.envs.vector import SchedulingVectorEnv
@@ -36,7 +37,7 @@ class SB3VecEnv(VecEnv):
         env = self._env = SchedulingVectorEnv(num_envs, scenario, autoreset_mode=AutoresetMode.SAME_STEP, **keywords)
         self.scenario, self.features, self.guard_slack = env.scenario, env.features, env.guard_slack
         self._actions: Any = None
-        super().__init__(env.num_envs, env.single_observation_space, env.single_action_space)
+        super().__init__(env.num_envs, stamped(env.single_observation_space, env), env.single_action_space)
         self.metadata["render_fps"] = env.metadata["render_fps"]
 
     def reset(self) -> Array:

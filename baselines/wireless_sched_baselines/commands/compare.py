@@ -13,7 +13,7 @@ from wireless_sched_env.io.atomic import check_free, write_atomically
 from wireless_sched_env.io.terminal import as_json
 from wireless_sched_env.io.text import printable
 
-from ..comparison.compare import compare, default_policies
+from ..comparison.compare import compare
 from ..reports.decisions import decision_map
 from ..rules import names
 from . import shared
@@ -46,7 +46,7 @@ def command(
     shape = options.given(n_links=n_links, load=load, p_on=p_on, buffer=buffer)
     run = options.given(slots=slots, seed=seed, guard_slack=guard_slack)
     s = options.chosen_scenario(scenario, **shape)
-    wanted = shared.expanded(policies or default_policies())
+    wanted = shared.expanded(policies or _default_policies())
     chosen = names.labelled(wanted)
     paths = [check_free(path, overwrite).resolve() for path in (html, csv, markdown, latex, decisions) if path]
     if len(set(paths)) < len(paths):
@@ -69,6 +69,11 @@ def command(
         if path:
             write_atomically(path, form(), overwrite=overwrite)
             print(f"wrote {printable(str(path))}", file=sys.stderr)
+
+
+def _default_policies() -> list[str]:
+    usual = ["lcq", "max-weight", "modified-max-weight"]
+    return usual + [name for name in names.policy_names() if name == "pretrained"]
 
 
 def _decision_picture(path: Path, policies: dict[str, Any], scenario: Any) -> bytes:

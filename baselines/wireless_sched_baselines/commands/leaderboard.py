@@ -16,11 +16,12 @@ from ..reports.comparison import Comparison
 from ..reports.formats import csv_text
 
 _STORED = Path("baselines", "leaderboard")
+_POLICY_HELP = "Names, or your saved agents, with a zip's set-up as in model.zip:vec_normalize=stats.pkl."
 _OUT_HELP = f"Where results.csv and README.md go. For the whole protocol with no POLICY, by default {_STORED}."
 
 
 def command(
-    policies: Annotated[list[str] | None, Argument(metavar="[POLICY]...", help="Your saved agents, or names.")] = None,
+    policies: Annotated[list[str] | None, Argument(metavar="[POLICY]...", help=_POLICY_HELP)] = None,
     scenario: Annotated[list[str] | None, Option(help="Only this scenario. It may be repeated.")] = None,
     out: Annotated[Path | None, Option(metavar="FOLDER", help=_OUT_HELP)] = None,
     json: options.AsJson = False,

@@ -7,7 +7,8 @@ from typer import Option
 from ..rules.names import policy_names
 
 POLICIES_HELP = (
-    "Names from `wireless-sched list`, with settings as in max-weight-alpha:alpha=2, or paths of saved agents. "
+    "Names from `wireless-sched list`, with settings as in max-weight-alpha:alpha=2, or paths of saved agents, "
+    "with a zip's set-up as in model.zip:vec_normalize=stats.pkl. "
     "`all` is every named policy but `optimal`."
 )
 Slots = Annotated[int | None, Option(help="Slots to measure. By default a million, or more if the system needs them.")]

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
 from functools import cache, partial
 from typing import Any
 
@@ -14,7 +15,7 @@ from wireless_sched_env.bounds import Bound
 from wireless_sched_env.scenarios.named import ScenarioLike
 
 from ..evaluation.bench import Bench, Evaluation
-from ..evaluation.intervals import Interval, mean_interval
+from ..evaluation.intervals import Interval, mean_interval, ratio_interval
 from ..evaluation.plan import make_plan
 from ..evaluation.standing import Standing
 from ..optimum.solver import Optimal, Optimum, optimum_if_cheap
@@ -49,6 +50,7 @@ def compare(
     reference = next((name for name, p in chosen.items() if type(p) is MaxWeight and p.ties == "random"), None)
     if reference is None:
         reference = MaxWeight.name if MaxWeight.name not in chosen else f"{MaxWeight.name} (reference)"
+        reference = names.unused(reference, chosen)
         chosen = {reference: MaxWeight(), **chosen}
     plan = make_plan(s, chosen.values(), slots)
     bench = Bench(s, plan, seed, guard_slack, features, threads, progress)
@@ -65,7 +67,11 @@ def compare(
     max_weight, floor = results[reference], bench.floor
     best = max_weight if symmetric else None
     if solved and not symmetric:
-        best = bench.unguarded().measure(Optimal.name, solved.policy)
+        ran = [results[name] for name, policy in chosen.items() if listed and policy is listed[0]]
+        if ran and ran[0].guard_slack is None:
+            best = replace(ran[0], policy=Optimal.name)
+        else:
+            best = bench.unguarded().measure(Optimal.name, solved.policy)
     if best and not 0 < best.backlog < math.inf:
         best = None
     room, nothing_to_learn = _room(max_weight, best, floor, symmetric)
@@ -102,9 +108,8 @@ def _gap(result: Evaluation, best: Evaluation | None, floor: Bound) -> tuple[flo
         return _UNKNOWN
     if best:
         # The optimal policy ran on the same slots, so most of the noise cancels. The interval is a ratio's.
-        ratio = result.backlog / best.backlog
-        low, high = mean_interval(np.array(result.replications) - ratio * np.array(best.replications))
-        return ratio - 1, (ratio - 1 + low / best.backlog, ratio - 1 + high / best.backlog)
+        low, high = ratio_interval(result.replications, best.replications)
+        return result.backlog / best.backlog - 1, (low - 1, high - 1)
     if not floor.backlog:
         return _UNKNOWN
     low, high = result.backlog_interval
@@ -121,9 +126,3 @@ def _room(max_weight: Evaluation, best: Evaluation | None, floor: Bound, symmetr
         return max_weight.backlog - best.backlog, reason if high <= 0.002 else None
     reason = f"max-weight is at the floor, to within {max(high, -low):.1%}"
     return max_weight.backlog - (floor.backlog or math.nan), reason if -0.08 <= low <= 0.005 and high <= 0.04 else None
-
-
-def default_policies() -> list[str]:
-    """What the command line compares when it is given no policy."""
-    usual = ["lcq", "max-weight", "modified-max-weight"]
-    return usual + [name for name in names.policy_names() if name == "pretrained"]

@@ -14,11 +14,12 @@ from wireless_sched_env.scenarios.named import ScenarioLike
 
 from ..rules import names
 from ..rules.compiled import CompiledPolicy
-from .fit import observed_features
+from .fit import Fitted, fitted
 from .pace import settling_time
 from .plan import REPLICATIONS, Plan, make_plan
 from .result import Evaluation
 from .runs import Job, Overflow, usable_cores
+from .setups import tighter
 from .verdict import Known, judge
 
 
@@ -37,7 +38,8 @@ def evaluate(
 
     Args:
         policy: A name, a baseline, an SB3 model, a saved agent's path, or a function from a batch of
-            observations to actions. One that takes `action_masks` is given them.
+            observations to actions. One that takes `action_masks` is given them. A model runs with the features,
+            guard, `VecNormalize` and `VecFrameStack` of its env. For other wrappers, see `as_trained`.
         scenario: A Scenario, or its name, dict or file.
         slots: The slots measured, in all. Warm-up comes on top. By default a million, and more where the
             system is slow to settle.
@@ -73,11 +75,13 @@ class Bench:
 
     def measure(self, name: str, policy: Any) -> Evaluation:
         s, plan, overflowed = self._scenario, self._plan, False
-        slacks = self._slack, checked_slack(getattr(policy, "guard_slack", None))
-        slack = min((slack for slack in slacks if slack is not None), default=None)
-        features = self.check(name, policy)
+        fit = self.check(name, policy)
+        slack, runner = (
+            tighter(self._slack, fit.setup.guard_slack),
+            policy if isinstance(policy, CompiledPolicy) else fit,
+        )
         with progress_bar(f"{name} on {s.name}", 1, self._progress) as report:
-            job = Job(policy, s, self._model, self._seed, features, slack, self._threads, report)
+            job = Job(runner, s, self._model, self._seed, fit.features, slack, self._threads, report)
             while True:
                 try:
                     tally = job.run(plan)
@@ -86,12 +90,12 @@ class Bench:
                     part = max(1, min(overflow.slot, plan.marks[-1]) // 20)
                     plan, overflowed = Plan(part, 2 * part, ample=True), True
         proven = slack is not None or (isinstance(policy, CompiledPolicy) and policy.proven_stable(s))
-        known = Known(proven, self.floor.backlog, settling_time(s, [policy]))
+        known = Known(proven, self.floor.backlog, settling_time(s, [fit.policy]))
         verdict = judge(s, plan, tally, known, overflowed=overflowed)
         return Evaluation.of(name, plan, tally, verdict, self._seed, slack)
 
-    def check(self, name: str, policy: Any) -> tuple[str, ...]:
-        return observed_features(name, policy, self._scenario, self._features)
+    def check(self, name: str, policy: Any) -> Fitted:
+        return fitted(name, policy, self._scenario, self._features)
 
     def unguarded(self) -> Bench:
         twin = copy.copy(self)

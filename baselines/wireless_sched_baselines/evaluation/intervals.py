@@ -22,3 +22,11 @@ def mean_interval(samples: ArrayLike, tail: float = 0.025) -> Interval:
     values = np.asarray(samples, dtype=np.float64)
     margin = t_quantile(len(values), tail) * values.std(ddof=1) / math.sqrt(len(values))
     return float(values.mean() - margin), float(values.mean() + margin)
+
+
+def ratio_interval(samples: ArrayLike, references: ArrayLike) -> Interval:
+    """The 95% interval of one mean over another, by the delta method. Sample i and reference i share their noise."""
+    values, bases = np.asarray(samples, np.float64), np.asarray(references, np.float64)
+    ratio, base = float(values.mean() / bases.mean()), float(bases.mean())
+    low, high = mean_interval(values - ratio * bases)
+    return ratio + low / base, ratio + high / base

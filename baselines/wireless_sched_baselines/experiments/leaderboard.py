@@ -8,7 +8,7 @@ from typing import Any
 from wireless_sched_env import Scenario, checks, get_scenario
 
 from ..comparison.compare import compare
-from ..evaluation.fit import observed_features
+from ..evaluation.fit import fitted
 from ..optimum.solver import solve_optimal
 from ..reports.comparison import Comparison
 from ..rules import names
@@ -43,9 +43,10 @@ def leaderboard(
         misfits = {s.name: _misfit(name, policy, s) for s in chosen}
         if all(misfits.values()):
             raise ValueError(f"{checks.shown(name)} fits none of the scenarios: {misfits[chosen[0].name]}")
+        label = names.unused(f"{name} (yours)", own) if name in (*POLICIES, "optimal") else name
         for s in chosen:
             if not misfits[s.name]:
-                entrants[s.name][f"{name} (yours)" if name in (*POLICIES, "optimal") else name] = policy
+                entrants[s.name][label] = policy
     results = {}
     for s in chosen:
         if entrants[s.name] or not own:
@@ -59,7 +60,7 @@ def leaderboard(
 
 def _misfit(name: str, policy: Any, s: Scenario) -> str | None:
     try:
-        observed_features(name, policy, s, None)
+        fitted(name, policy, s)
     except ValueError as error:
         return str(error)
     return None

@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import inspect
 import os
-from collections.abc import Callable, Iterable, Mapping
+import re
+from collections.abc import Callable, Container, Iterable, Mapping
 from functools import cache
 from importlib.metadata import EntryPoint, entry_points
 from typing import Any
@@ -45,7 +46,8 @@ def resolve(policy: Any) -> Any:
     if is_name(policy):
         return _built(*policy.partition(":")[::2])
     if isinstance(policy, str | os.PathLike):
-        return from_agents("load")(policy)
+        path, setup = saved(policy)
+        return from_agents("load")(path, **setup)
     if inspect.isclass(policy):
         policy = policy()
     if not (hasattr(policy, "predict") or callable(policy)):
@@ -75,13 +77,29 @@ def labelled(policies: Iterable[Any] | Mapping[str, Any]) -> dict[str, Any]:
     found: dict[str, Any] = {}
     for given in policies:
         policy = resolve(given)
-        name = first = label(given, policy)
-        copy = 1
-        while name in found:
-            copy += 1
-            name = f"{first} ({copy})"
-        found[name] = policy
+        found[unused(label(given, policy), found)] = policy
     return found
+
+
+def unused(wanted: str, taken: Container[str]) -> str:
+    """A label that can serve as a key: the one wanted, or that with the first free number."""
+    name, copy = wanted, 1
+    while name in taken:
+        copy += 1
+        name = f"{wanted} ({copy})"
+    return name
+
+
+def saved(given: str | os.PathLike[str]) -> tuple[str, dict[str, Any]]:
+    """The path and the set-up in a text such as "model.zip:vec_normalize=stats.pkl,features=p_off+mean_rate"."""
+    text = os.fspath(given)
+    path, *rest = [text] if os.path.exists(text) else re.split(r":(?=\w+=)", text, maxsplit=1)
+    setup: dict[str, Any] = {}
+    for key, _, value in (pair.partition("=") for part in rest for pair in re.split(r",(?=\w+=)", part)):
+        checks.keywords("a saved model", [key], ["vec_normalize", "frame_stack", "features", "guard_slack"])
+        texts = {"vec_normalize": os.path.expanduser(value), "features": value.split("+") if value else []}
+        setup[key] = texts.get(key, parsed(value))
+    return path, setup
 
 
 def parsed(text: str) -> int | float | str:
@@ -98,8 +116,12 @@ def is_name(given: Any) -> bool:
     """Whether this is a policy's name, perhaps misspelt, and not a path or an object."""
     if not isinstance(given, str):
         return False
-    like_a_path = "/" in given or os.sep in given or given.lower().endswith(".zip") or os.path.exists(given)
-    return given.partition(":")[0].lower() in map(str.lower, policy_names()) or not like_a_path
+    head = given.partition(":")[0]
+    like_a_path = "/" in given or os.sep in given or head.lower().endswith(".zip") or given.lower().endswith(".zip")
+    like_a_path = (
+        like_a_path or any(map(os.path.exists, (given, head))) or (":" in given and os.path.exists(f"{head}.zip"))
+    )
+    return head.lower() in map(str.lower, policy_names()) or not like_a_path
 
 
 def _built(name: str, settings: str) -> Any:

@@ -10,7 +10,9 @@ import numpy as np
 import pytest
 from markdown_it import MarkdownIt
 
-from wireless_sched_baselines import MaxWeight, compare, decision_map
+from wireless_sched_baselines import MaxWeight, compare, decision_map, evaluate
+from wireless_sched_baselines.evaluation.bench import Bench
+from wireless_sched_baselines.evaluation.intervals import ratio_interval
 from wireless_sched_env import Scenario, get_scenario
 
 NASTY = "<b>=1+1 & 50%_[red]"
@@ -156,3 +158,26 @@ def test_a_decision_map_shows_each_policys_choice():
     assert (second.ravel()[1:] == 1).all()
     with pytest.raises(ValueError, match="reads head_of_line"):
         decision_map(["m-lwdf"], "TwoLink")
+
+
+def test_a_listed_optimal_policy_is_simulated_once_unless_it_is_guarded(monkeypatch):
+    measured, measure = [], Bench.measure
+    monkeypatch.setattr(Bench, "measure", lambda self, name, p: measured.append(name) or measure(self, name, p))
+    result = compare({"mine": "optimal"}, "TwoLink", slots=100_000)
+    assert (measured, result["mine"].gap, result.best.policy) == (["max-weight", "mine"], 0, "optimal")
+    guarded = compare({"mine": "optimal"}, "TwoLink", slots=100_000, guard_slack=0)
+    assert guarded.best.replications == result.best.replications != guarded["mine"].replications
+
+
+def test_no_label_takes_the_place_of_the_reference():
+    labels = {"max-weight": "lcq", "max-weight (reference)": "lcq"}
+    result = compare(labels, "MultiRate", slots=100_000, optimum=False)
+    assert len(result) == 3
+    assert result[result.reference].backlog == evaluate("max-weight", "MultiRate", slots=100_000).backlog
+
+
+def test_a_paired_ratios_interval_covers_the_true_ratio():
+    rng = np.random.default_rng(0)
+    shared = rng.normal(10, 1, (2_000, 16))
+    intervals = np.array([ratio_interval(1.5 * row + rng.normal(0, 0.3, 16), row) for row in shared])
+    assert ((intervals[:, 0] < 1.5) & (intervals[:, 1] > 1.5)).mean() == pytest.approx(0.95, abs=0.015)

@@ -22,6 +22,7 @@ from wireless_sched_env.scenarios.named import NAMED, parameters
 from wireless_sched_env.scenarios.scenario import known_load
 
 from ...comparison.compare import compare
+from ...evaluation.trained import is_sb3_model, with_setup
 from ...reports.columns import records, rounded
 from ...rules import names
 
@@ -91,12 +92,10 @@ def list_cells(
             raise ValueError(f"none of the scenarios takes {key}.")
     entrants, seeds = _entrants(policies), [checks.integer("a seed", seed) for seed in seeds]
     cells, shipped = {}, _shipped_files()
-    namesakes: dict[str, list[str]] = {}
+    titles: dict[tuple[str, str], str] = {}
     for (scenario, options, what), (label, policy, who), seed in itertools.product(systems, entrants, seeds):
         name = getattr(scenario, "name", what)
-        if what not in namesakes.setdefault(name, []):
-            namesakes[name].append(what)
-        name += f" ({place + 1})" if (place := namesakes[name].index(what)) else ""
+        name = titles.get((name, what)) or titles.setdefault((name, what), names.unused(name, titles.values()))
         key = digest([what, name, options, label, who, seed, settings, shipped])
         cells[key] = Cell(scenario, name, options, label, policy, seed, settings, key, kept=who is not None)
     return list(cells.values())
@@ -131,8 +130,16 @@ def _entrants(policies: Sequence[Any] | Mapping[str, Any]) -> list[tuple[str, An
         if _trains(given) or names.is_name(given):
             entrants[label] = given, given if _trains(given) or names.is_shipped(given) else None
         else:
-            entrants[label] = policy, _contents(Path(given)) if isinstance(given, str | os.PathLike) else None
+            # A model's env does not survive the way to a worker, so its set-up is read here.
+            sent = with_setup(label, policy) if is_sb3_model(policy) else policy
+            entrants[label] = sent, _saved_identity(given) if isinstance(given, str | os.PathLike) else None
     return [(label, *rest) for label, rest in entrants.items()]
+
+
+def _saved_identity(given: str | os.PathLike[str]) -> str:
+    path, setup = names.saved(given)
+    statistics = _contents(Path(setup["vec_normalize"])) if "vec_normalize" in setup else None
+    return digest([_contents(Path(path)), setup, statistics])
 
 
 def _shipped_files() -> str:

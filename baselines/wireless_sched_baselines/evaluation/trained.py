@@ -1,0 +1,193 @@
+"""Finding what a policy was trained with, and `as_trained`, by which a user says what cannot be found."""
+
+from __future__ import annotations
+
+import copy
+import inspect
+import os
+import pickle
+import warnings
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import gymnasium
+import numpy as np
+
+from wireless_sched_env import checks
+from wireless_sched_env.envs.settings import checked_features, checked_slack
+
+from ..rules import names
+from ..rules.compiled import CompiledPolicy
+from .setups import ENV_KEYWORDS, STAMP, Normalising, Setup, Stacking, tighter
+from .wrappers import Stack, read_stack
+
+_MOST_FRAMES = 1_000
+_ONLY_FOR_TRAINING = {"env", "_vec_normalize_env", "_logger", "rollout_buffer", "replay_buffer"}
+
+
+def as_trained(
+    policy: Any,
+    *,
+    features: Sequence[str] | None = None,
+    guard_slack: float | None = None,
+    wrapper: Callable[[gymnasium.Env], gymnasium.Env] | None = None,
+    vec_normalize: str | os.PathLike[str] | None = None,
+    frame_stack: int | None = None,
+) -> Trained:
+    """A policy with the parts of its training set-up that it does not hold itself. `evaluate` applies them.
+
+    Args:
+        policy: An SB3 model or its zip, or any other policy that runs in Python.
+        features: Those of the env that it was trained on.
+        guard_slack: The guard of that env.
+        wrapper: A function that puts the Gymnasium wrappers of training around an env. They may change
+            observations and masks in any way, and may remember earlier slots. They get no rewards.
+        vec_normalize: The file that `VecNormalize.save` wrote. It is unpickled, which can run code.
+        frame_stack: The `n_stack` of a `VecFrameStack`.
+    """
+    resolved = names.resolve(policy)
+    if isinstance(resolved, CompiledPolicy | Trained):
+        raise ValueError(f"{checks.shown(names.label(policy, resolved))} has its whole set-up, and takes no other.")
+    if wrapper is not None and (isinstance(wrapper, gymnasium.Env) or not callable(wrapper)):
+        raise ValueError(f"wrapper must be a function from an env to the wrapped env, got {checks.shown(wrapper)}.")
+    stated = Setup(None if features is None else checked_features(features), checked_slack(guard_slack), wrapper)
+    if frame_stack is not None:
+        stated = replace(stated, transforms=(Stacking(checks.integer("frame_stack", frame_stack, 1, _MOST_FRAMES)),))
+    if vec_normalize is not None:
+        stated = _with_statistics(stated, Path(vec_normalize), resolved)
+    return Trained(resolved, stated, names.label(policy, resolved))
+
+
+class Trained:
+    """A policy and its `setup`. A pickled one keeps the set-up, and leaves the model's env behind."""
+
+    def __init__(self, policy: Any, stated: Setup, name: str) -> None:
+        self.policy, self.name, self._stated = policy, name, stated
+        self._read = getattr(policy, "num_timesteps", None), _found(policy, stated)
+
+    def __getstate__(self) -> dict[str, Any]:
+        policy, _ = self.policy, self.setup
+        if is_sb3_model(policy):
+            policy = copy.copy(policy)
+            vars(policy).update(dict.fromkeys(vars(policy).keys() & _ONLY_FOR_TRAINING))
+        return vars(self) | {"policy": policy}
+
+    @property
+    def setup(self) -> Setup:
+        if (steps := getattr(self.policy, "num_timesteps", None)) != self._read[0]:  # It has learned more since.
+            self._read = steps, _found(self.policy, self._stated)
+        return self._read[1]
+
+    def predict(self, observation: Any, *arguments: Any, **keywords: Any) -> Any:
+        """The model's own `predict`, for an observation of the bare env."""
+        if not self.setup.memoryless:
+            raise ValueError(f"{self.name} reads its env through wrappers. Call its own predict on the wrapped env.")
+        for step in self.setup.transforms:
+            observation = step.started()(np.asarray(observation))
+        return self.policy.predict(observation, *arguments, **keywords)
+
+
+def with_setup(name: str, policy: Any) -> Trained:
+    """Any policy that runs in Python, with all that can be found of its set-up."""
+    with checks.located(checks.shown(name)):
+        return policy if isinstance(policy, Trained) else Trained(policy, Setup(), name)
+
+
+def is_sb3_model(policy: Any) -> bool:
+    return hasattr(policy, "get_vec_normalize_env") and "_last_obs" in vars(policy)
+
+
+def _found(policy: Any, stated: Setup) -> Setup:
+    """The one place where a set-up is put together. What the user states comes first, then the env, then the policy."""
+    sb3 = is_sb3_model(policy)
+    space = getattr(policy, "observation_space", None)
+    stack = read_stack(policy.env) if sb3 and policy.env is not None else Stack(space)
+    _check_wrappers(stack, stated)
+    stamp = getattr(space, STAMP, None) or getattr(stack.space, STAMP, {})
+    if stack.closed and not stamp and stated.guard_slack is None:
+        warnings.warn("the model's env is closed, so its guard and wrappers cannot be read.", stacklevel=2)
+    # An env that was attached on loading is not the one of training, until the model learns on it.
+    envs = [stamp, stack.keywords] if sb3 and vars(policy)["_last_obs"] is None else [stack.keywords, stamp]
+    of_env = next(filter(None, envs), {})
+    own = [_own_keywords(holder) for holder in (policy, getattr(policy, "policy", None))]
+    sources = [stated.keywords(), of_env, *own]
+    values = {key: next((x[key] for x in sources if x.get(key) is not None), None) for key in ENV_KEYWORDS}
+    values["guard_slack"] = tighter(*(checked_slack(source.get("guard_slack")) for source in sources))
+    if None not in (stated.features, of_env.get("features")) and stated.features != tuple(of_env["features"]):
+        raise ValueError(f"it was trained with the features {list(of_env['features'])}, not {values['features']}.")
+    transforms = stated.transforms or tuple(stack.transforms)
+    setup = Setup(**values, wrapper=stated.wrapper, transforms=transforms)
+    if sb3 and setup.wrapper is None:
+        _check_last_observations(policy, setup)
+    return setup
+
+
+def _own_keywords(holder: Any) -> dict[str, Any]:
+    """A network may have layers that are called `features`."""
+    found = {key: value for key in ENV_KEYWORDS if not inspect.isroutine(value := getattr(holder, key, None))}
+    given = found.get("features")
+    return found | {"features": checked_features(given) if isinstance(given, list | tuple) else None}
+
+
+def _check_wrappers(stack: Stack, stated: Setup) -> None:
+    if stack.out_of_reach:
+        raise ValueError(
+            f"its env has {stack.out_of_reach[0]} outside VecNormalize or VecFrameStack, where it cannot be applied. "
+            "Evaluate a function that takes raw observations and does what the wrappers did."
+        )
+    if stack.unknown and stated.wrapper is None:
+        raise ValueError(
+            f"its env has the wrapper {' and '.join(stack.unknown)}, which may change observations or actions. "
+            "Evaluate as_trained(model, wrapper=f), where f puts Gymnasium wrappers to the same effect around an env."
+        )
+    if stack.transforms and stated.transforms:
+        raise ValueError("its env has VecNormalize or VecFrameStack already. Leave out vec_normalize and frame_stack.")
+
+
+def _check_last_observations(model: Any, setup: Setup) -> None:
+    """SB3 keeps the last observations of training, in a zip too. Raw ones begin with whole numbers of packets."""
+    last, original = vars(model)["_last_obs"], vars(model).get("_last_original_obs")
+    normalised = any(isinstance(step, Normalising) for step in setup.transforms)
+    size = 2 * getattr(model.action_space, "n", 1)
+
+    def raw(obs: Any) -> bool:
+        return isinstance(obs, np.ndarray) and bool(((obs >= 0) & (obs % 1 == 0))[..., :size].all())
+
+    if last is None:
+        if original is not None and not normalised and hasattr(model, "rollout_buffer"):
+            warnings.warn(f"the model was trained under VecNormalize, and now has none. {_NAME_THE_FILE}", stacklevel=2)
+    elif not normalised and not raw(last) and original is not None and raw(original):
+        raise ValueError(f"it was trained on normalised observations, and has no statistics. {_NAME_THE_FILE}")
+    elif not raw(original if normalised and original is not None else last):
+        raise ValueError(
+            "a wrapper changed the observations that it was trained on. "
+            "Evaluate as_trained(model, wrapper=f), where f puts the same Gymnasium wrappers around an env."
+        )
+    elif normalised and model.env is None and original is None:
+        raise ValueError("it was not trained under VecNormalize. Leave out vec_normalize.")
+
+
+_NAME_THE_FILE = (
+    "Name the file that VecNormalize saved: as_trained(model, vec_normalize='vecnormalize.pkl'), "
+    "or on a command line model.zip:vec_normalize=vecnormalize.pkl."
+)
+
+
+def _with_statistics(stated: Setup, path: Path, model: Any) -> Setup:
+    if not path.is_file():
+        raise FileNotFoundError(f"there is no file of VecNormalize statistics at {path}.")
+    try:
+        saved = pickle.loads(path.read_bytes())
+    except Exception as error:  # Unpickling other data can raise anything.
+        raise ValueError(f"{path} is not a file that VecNormalize saved: {error}") from None
+    if type(saved).__name__ != "VecNormalize":
+        raise ValueError(f"{path} is not a file that VecNormalize saved: it holds a {type(saved).__name__}.")
+    stamp = getattr(saved.observation_space, STAMP, {})
+    stated = replace(stated, **{key: stamp[key] for key in ENV_KEYWORDS if key in stamp} | stated.keywords())
+    if (normalising := Normalising.of(saved)) is None:
+        return stated
+    # The statistics have the model's own shape only if they were taken after the stacking.
+    last = normalising.mean.shape == getattr(getattr(model, "observation_space", None), "shape", None)
+    return replace(stated, transforms=(*stated.transforms, normalising) if last else (normalising, *stated.transforms))
