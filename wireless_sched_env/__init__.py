@@ -1,6 +1,7 @@
 """Gymnasium environments for opportunistic wireless scheduling. Importing this registers their ids."""
 
 from . import bounds, lyapunov
+from .capacity.sharing import conflicts_in_range
 from .envs.ids import register_all
 from .processes.basic import Bernoulli, Categorical, Markov, Poisson
 from .processes.fading import Rayleigh
@@ -21,6 +22,7 @@ __all__ = [
     "Scenario",
     "Trace",
     "bounds",
+    "conflicts_in_range",
     "get_scenario",
     "lyapunov",
     "save_scenario",

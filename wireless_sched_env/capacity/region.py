@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from functools import cached_property, lru_cache
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -13,6 +13,9 @@ from .. import checks
 from ..checks import Floats, Ints
 from ..processes.process_list import ProcessList
 from . import cutting_planes
+from .oracles import Oracle, exact_oracle, like_links
+from .sampling import sampled_load
+from .sharing import ONE_LINK, Sharing
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -20,13 +23,15 @@ if TYPE_CHECKING:
 ROUNDING = 1e-7
 """A computed load this close to 1 counts as exactly 1."""
 
+MAX_UNLIKE_LINKS = 200
+
 
 @dataclass(frozen=True, eq=False)
 class WeightMixture:
     """Theorem 1's stationary randomized policy, which looks at channels and never at queues.
 
-    In each slot it draws row k of `weights` with `probabilities[k]`, and picks the link with the largest
-    weights[k, i] x S_i, at random among equals. Link i is then offered `service_rates[i]` packets a slot.
+    In each slot it draws row k of `weights` with `probabilities[k]`, and picks the schedule with the largest
+    sum of weights[k, i] x S_i, at random among equals. Link i can then deliver `service_rates[i]` packets a slot.
     """
 
     weights: Floats
@@ -40,13 +45,19 @@ class CapacityRegion:
     It depends only on the channels' stationary law. Where `rates` is left out, the scenario's own are meant.
     """
 
-    def __init__(self, channels: ProcessList, own_rates: Floats, sharing: Any = None, errors: Any = None) -> None:
-        self.load_error = 0.0
-        self._channels, self._own_rates = channels, own_rates
+    def __init__(self, channels: ProcessList, own_rates: Floats, sharing: Sharing = ONE_LINK, errors: Any = 0) -> None:
+        self._channels, self._own_rates, self._sharing = channels, own_rates, sharing
+        # More bands stretch the region, and errors shrink it along each link's axis.
+        self._stretch = sharing.bands * (1 - errors)
 
     def load(self, rates: ArrayLike | None = None) -> float:
         """The smallest rho with `rates` in rho x the region."""
-        return self._tightest(rates)[0]
+        return self._tightest(rates).load
+
+    @property
+    def load_error(self) -> float:
+        """0 if the scenario's load is exact. If it is sampled, the true load is within this of it, at about 95%."""
+        return self._tightest(None).error
 
     def contains(self, rates: ArrayLike | None = None) -> bool:
         """Whether `rates` lie in the region or on its boundary."""
@@ -56,7 +67,7 @@ class CapacityRegion:
 
     def bottleneck(self, rates: ArrayLike | None = None) -> list[int]:
         """The links in the constraint that sets the load: more traffic on any of them raises it."""
-        return sorted(self._tightest(rates)[1].tolist())
+        return sorted(self._tightest(rates).links.tolist())
 
     @cached_property
     def mu_sym(self) -> float:
@@ -65,8 +76,8 @@ class CapacityRegion:
 
     @property
     def mu_sym_floor(self) -> float | None:
-        """Lemma 10's floor under `mu_sym`, mu_hat (1 - (1 - p_min)^N). None for correlated channels."""
-        if self._channels.joint:
+        """Lemma 10's floor under `mu_sym`, mu_hat (1 - (1 - p_min)^N). None outside the paper's model."""
+        if self._channels.joint or self._sharing != ONE_LINK or np.any(self._stretch != 1):
             return None
         pmfs = [process.marginal() for process, _ in self._channels.distinct()]
         mu_hat = min(pmf.values[-1] for pmf in pmfs)
@@ -80,10 +91,13 @@ class CapacityRegion:
             raise ValueError(f"the rates are outside the capacity region: their load is {self.load(rates):.6g}.")
         if not checked.any():
             return WeightMixture(np.zeros((1, len(checked))), np.ones(1), np.zeros(len(checked)))
-        found = cutting_planes.solve(self._channels, checked)
-        used = found.classes >= 0
-        weights, service = found.weights[:, found.classes] * used, found.service[found.classes] * used
-        return WeightMixture(weights, found.probabilities, service)
+        classes, oracle = _posed(self._channels, checked / self._stretch, self._sharing)
+        if oracle is None:
+            raise checks.TooLargeError("it needs an exact load, and this one can only be sampled.")
+        found, used = _solved(oracle, classes, checked / self._stretch, self._sharing), classes >= 0
+        service = found.probabilities @ np.array([oracle(w) for w in found.weights]) / np.bincount(classes[used])
+        weights = found.weights[:, classes] * used
+        return WeightMixture(weights, found.probabilities, service[classes] * used * self._stretch)
 
     def plot(self) -> Figure:
         """Draw the region of a two-link scenario, with its arrival rates."""
@@ -91,31 +105,84 @@ class CapacityRegion:
 
         if len(self._channels) != 2:
             raise ValueError(f"the region can be drawn for 2 links, got {len(self._channels)}.")
-        return capacity_figure(cutting_planes.corners(self._channels), self._own_rates, self.load())
+        oracle: Any = exact_oracle(self._channels, np.arange(2), self._sharing)
+        if oracle is None:
+            raise checks.TooLargeError("the channels have too many states for the region to be drawn.")
+        points = np.array([oracle(np.array([ratio, 1.0])) for ratio in np.geomspace(1e-7, 1e7, 4_000)])
+        corners = np.vstack([[0, points[0, 1]], points, [points[-1, 0], 0]]) * self._stretch
+        return capacity_figure(corners, self._own_rates, self.load())
 
     def _checked(self, rates: Any) -> Floats:
         return self._own_rates if rates is None else checks.vector("rates", rates, len(self._channels))
 
-    def _tightest(self, rates: ArrayLike | None) -> tuple[float, Ints]:
-        return self._own_tightest if rates is None else _tightest(self._channels, self._checked(rates))
+    def _tightest(self, rates: ArrayLike | None) -> _Constraint:
+        return self._own_tightest if rates is None else self._constraint(self._checked(rates))
 
     @cached_property
-    def _own_tightest(self) -> tuple[float, Ints]:
-        return _tightest(self._channels, self._own_rates)
+    def _own_tightest(self) -> _Constraint:
+        return self._constraint(self._own_rates)
+
+    def _constraint(self, rates: Floats) -> _Constraint:
+        channels, sharing, rates = self._channels, self._sharing, rates / self._stretch
+        used = np.flatnonzero(rates > 0)
+        dead = used[channels.means[used] == 0]
+        if len(dead) or not len(used):
+            return _Constraint(np.inf if len(dead) else 0.0, dead)
+        if _one_at_a_time(sharing) and channels.joint is None and channels.peaks[used].max() == 1:
+            load, links = _tightest_on_off(rates[used], channels.p_positive[used])
+            return _Constraint(load, used[links])
+        # Rounding the mix lets a scenario at another load share this solution, and its sampling error too.
+        scale = 1.0 if _one_at_a_time(sharing) else float(rates.max())
+        mix = rates if _one_at_a_time(sharing) else np.array([float(f"{share:.11g}") for share in rates / scale])
+        found = _tightest(channels, mix.tobytes(), sharing)
+        if isinstance(found, str):
+            raise checks.TooLargeError(found)
+        return _Constraint(found.load * scale, found.links, found.error * scale)
 
 
-def _tightest(channels: ProcessList, rates: Floats) -> tuple[float, Ints]:
+class _Constraint(NamedTuple):
     """The load, and the links of the constraint that gives it."""
-    used = np.flatnonzero(rates > 0)
-    dead = used[channels.means[used] == 0]
-    if len(dead) or not len(used):
-        return (np.inf if len(dead) else 0.0), dead
-    if channels.joint is None and channels.peaks[used].max() == 1:
-        load, links = _tightest_on_off(rates[used], channels.p_positive[used])
-        return load, used[links]
-    found = cutting_planes.solve(channels, rates)
-    weights = found.tightest[found.classes[used]]
-    return found.load, used[weights > 1e-7 * weights.max()]
+
+    load: float
+    links: Ints
+    error: float = 0.0
+
+
+@lru_cache(maxsize=16)
+def _tightest(channels: ProcessList, mix: bytes, sharing: Sharing) -> _Constraint | str:
+    """The constraint, or why it is out of reach, which may take seconds to find out and so is cached too."""
+    rates = np.frombuffer(mix)
+    try:
+        classes, oracle = _posed(channels, rates, sharing)
+        if oracle is None:
+            load, error, weights = sampled_load(channels, rates, sharing)
+            return _Constraint(load, np.flatnonzero(weights > 1e-3), error)
+    except checks.TooLargeError as refusal:
+        return f"the load is not solved: {str(refusal).rstrip('.')}."
+    found = _solved(oracle, classes, rates, sharing)
+    weights = found.tightest[classes] * (classes >= 0)
+    return _Constraint(found.load, np.flatnonzero(weights > 1e-7 * weights.max()))
+
+
+def _posed(channels: ProcessList, rates: Floats, sharing: Sharing) -> tuple[Ints, Oracle | None]:
+    classes = like_links(channels, rates, sharing)
+    if classes.max() < MAX_UNLIKE_LINKS:
+        return classes, exact_oracle(channels, classes, sharing)
+    if _one_at_a_time(sharing) or channels.joint:
+        raise checks.TooLargeError(
+            f"the capacity region is solved for up to {MAX_UNLIKE_LINKS} unlike links, got {classes.max() + 1:,}. "
+            "Links with the same rate and channel count as one."
+        )
+    return classes, None
+
+
+def _solved(oracle: Oracle, classes: Ints, rates: Floats, sharing: Sharing) -> cutting_planes.Solution:
+    _, first, sizes = np.unique(classes[classes >= 0], return_index=True, return_counts=True)
+    return cutting_planes.solve(oracle, rates[classes >= 0][first] * sizes, 60 if _one_at_a_time(sharing) else 15)
+
+
+def _one_at_a_time(sharing: Sharing) -> bool:
+    return sharing.senders == 1 and sharing.conflicts is None
 
 
 def _tightest_on_off(rates: Floats, p_on: Floats) -> tuple[float, Ints]:

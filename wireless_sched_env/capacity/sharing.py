@@ -59,6 +59,9 @@ class Sharing:
         return np.array(self.conflicts or (), np.int64).reshape(-1, 2)
 
 
+ONE_LINK = Sharing()
+
+
 def conflicts_in_range(positions: int | ArrayLike, reach: float, *, seed: int = 0) -> list[tuple[int, int]]:
     """The pairs of links that are at most `reach` apart, for `Scenario(..., conflicts=)`.
 

@@ -1,59 +1,37 @@
 """The compiled dynamics. The rest of the code may use the names listed here, and no inner module."""
 
-from . import records, scheduling
 from .compiler import inline, kernel, uncached
-from .model import build_model, link_statistics
+from .model import build_model, link_statistics, priorities
 from .packets import longest_delay_in
+from .readings import Reading
 from .records import (
-    ARRIVAL_RATE,
-    BACKLOG,
-    DROPPED,
+    COUNTS,
     FEATURES,
     LINK,
     N_DELAY_BINS,
     NO_GUARD,
-    OVERRIDDEN,
     REWARDS,
-    SERVED,
+    STATIC_FEATURES,
+    THROUGHPUT_WINDOW,
+    TIE_RULES,
     Array,
     Model,
     Record,
-    State,
 )
-from .scheduling import RULE_SIGNATURE
-from .simulator import Outcome, Simulator, bad_action, make_view
-from .stepping import NEEDS_ROOM, allowed
-from .streams import root_key
+from .rule import RULE_SIGNATURE, Rule
+from .rule_runs import RuleChooser, RuleRun
+from .simulator import Outcome, Setup, Simulator, bad_action
 
-__all__ = [
-    "ARRIVAL_RATE",
-    "BACKLOG",
-    "DROPPED",
-    "FEATURES",
-    "LINK",
-    "NEEDS_ROOM",
-    "NO_GUARD",
-    "N_DELAY_BINS",
-    "OVERRIDDEN",
-    "REWARDS",
-    "RULE_SIGNATURE",
-    "SERVED",
-    "Array",
-    "Model",
-    "Outcome",
-    "Record",
-    "Simulator",
-    "State",
-    "allowed",
-    "bad_action",
-    "build_model",
-    "inline",
-    "kernel",
-    "link_statistics",
-    "longest_delay_in",
-    "make_view",
-    "records",
-    "root_key",
-    "scheduling",
-    "uncached",
-]
+__all__ = [  # noqa: RUF022 - grouped by use
+    # A scenario as tables.
+    "Model", "build_model", "link_statistics", "priorities",
+    # Runs that take their actions from Python.
+    "Simulator", "Setup", "Outcome", "bad_action", "COUNTS", "FEATURES", "STATIC_FEATURES", "REWARDS",
+    "THROUGHPUT_WINDOW",
+    # Runs and picks under a compiled rule.
+    "Rule", "RuleRun", "RuleChooser", "TIE_RULES",
+    # What a run adds up.
+    "Reading", "N_DELAY_BINS", "longest_delay_in",
+    # Writing a rule, or any other kernel.
+    "kernel", "inline", "uncached", "Array", "Record", "LINK", "NO_GUARD", "RULE_SIGNATURE",
+]  # fmt: skip

@@ -16,6 +16,12 @@ from typing import Any
 import numba
 from numba.core import event
 
+if numba.config.DISABLE_JIT:
+    raise ValueError(
+        "wireless-sched-env cannot run with NUMBA_DISABLE_JIT=1: its kernels use records and processor hints that "
+        "exist only in compiled code. Unset the variable."
+    )
+
 _OPTIONS = {"nogil": True, "error_model": "numpy"}
 
 

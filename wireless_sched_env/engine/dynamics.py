@@ -1,14 +1,20 @@
-"""The model itself: Q_i(t + 1) = Q_i(t) - min(Q_i(t), S_i(t)) [i is chosen] + A_i(t)."""
+"""The model itself.
+
+In a slot, links are picked, each sends min(Q, S) unless it fails, late packets expire and new ones arrive. In the
+paper's model that is Q_i(t + 1) = Q_i(t) - min(Q_i(t), S_i(t)) [i is chosen] + A_i(t).
+"""
 
 from __future__ import annotations
+
+from typing import Any
 
 import numpy as np
 
 from . import packets
 from .compiler import inline
-from .records import ARRIVAL_RATE, HEAD_OF_LINE, THROUGHPUT, Index, Model, State
+from .records import EXPIRING, FIRST_STATIC, HEAD_OF_LINE, START_QUEUE, THROUGHPUT, Index, Model, Record, State
 from .sampling import count_points, move, place_point, sample, toss
-from .streams import ARRIVAL_MOVES, ARRIVALS, CHANNEL_MOVES, CHANNELS, N_STREAMS, stream_key
+from .streams import ARRIVAL_MOVES, ARRIVALS, CHANNEL_MOVES, CHANNELS, FAILURES, N_STREAMS, draw, stream_key
 
 
 @inline
@@ -22,60 +28,134 @@ def begin(model: Model, state: State, row: int) -> None:
     for link in range(state.ledgers.shape[1]):
         state.ledgers[row, link].last_hit = -1
     run.episode += 1
-    for stream in range(N_STREAMS):
-        run.keys[stream] = stream_key(run.root, run.episode, stream)
+    set_keys(run)
     run.slot = run.backlog = run.n_waiting = run.arrived = run.dropped = run.overridden = 0
     run.last_link = -1
-    _move_processes(model, state, row)
+    _forget_picks(state.picks, row)
+    _move_channels(model, state, row)
 
 
 @inline
-def channel(model: Model, state: State, row: int, link: Index) -> int:
-    """S_i(t)."""
-    run = state.runs[row]
-    return sample(model, model.channels, state.channel_phases, row, run.keys[CHANNELS], run.slot, link)
+def set_keys(run: Record) -> None:
+    for stream in range(N_STREAMS):
+        run.keys[stream] = stream_key(run.root, run.episode, stream)
 
 
 @inline
-def look_at_channels(model: Model, state: State, row: int) -> None:
-    """Put S(t) of every link into `state.rates`."""
+def n_bands(terms: Any, model: Model) -> int:
+    return 1 if terms is None else model.bands
+
+
+@inline
+def channel(model: Model, state: State, row: int, band: int, link: Index) -> int:
+    """S_i(t) on a band."""
+    run, bands = state.runs[row], n_bands(model.terms, model)
+    at, time = row * bands + band, run.slot * bands + band
+    return sample(model, model.channels, state.channel_phases, at, run.keys[CHANNELS], time, link)
+
+
+@inline
+def look_at_channels(model: Model, state: State, row: int, band: int) -> None:
+    """Put S(t) of every link on a band into `state.rates`."""
+    run, bands = state.runs[row], n_bands(model.terms, model)
     if model.channels.only_coins:  # This loop vectorises.
-        key, first = state.runs[row].keys[CHANNELS], state.runs[row].slot * model.n_links
+        key, first = run.keys[CHANNELS], (run.slot * bands + band) * model.n_links
         for link in range(model.n_links):
-            state.rates[row, link] = toss(model.channels, key, first, link)
+            state.rates[row * bands + band, link] = toss(model.channels, key, first, link)
     else:
         for link in range(model.n_links):
-            state.rates[row, link] = channel(model, state, row, link)
+            state.rates[row * bands + band, link] = channel(model, state, row, band, link)
 
 
 @inline
 def feature(model: Model, state: State, row: int, link: Index, which: int) -> np.float32:
-    """One of `FEATURES`, rounded as an observation holds it."""
+    """One of `FEATURES`, rounded as an observation holds it. Packets that earlier picks will send count as gone."""
     if which == HEAD_OF_LINE:
-        return np.float32(min(packets.head_of_line(state, row, link), 2**24))
+        return np.float32(min(packets.head_of_line(state, row, link, granted(state.picks, row, link)), 2**24))
     if which == THROUGHPUT:
-        return np.float32(packets.throughput(state.ledgers[row, link], state.runs[row].slot))
-    return model.statistics[which - ARRIVAL_RATE, link]
+        return np.float32(packets.throughput(state.ledgers[row, link], state.runs[row].slot, state.window))
+    if which == EXPIRING:
+        return np.float32(min(max(_due(model.terms, state, row, link) - granted(state.picks, row, link), 0), 2**24))
+    if which == START_QUEUE:
+        return np.float32(min(state.queues[row, link], 2**24))
+    return model.statistics[which - FIRST_STATIC, link]
 
 
 @inline
-def serve(state: State, row: int, link: Index, rate: int) -> int:
-    """The first half of a slot: send from `link`, whose channel is `rate`. Returns the packets sent."""
+def granted(picks: Any, row: int, link: Index) -> int:
+    """The packets that this slot's picks so far will send from a link."""
+    return 0 if picks is None else picks.claims[row, link].granted
+
+
+@inline
+def is_open(picks: Any, state: State, row: int, link: Index) -> bool:
+    """Whether a link may still be picked in this slot."""
+    return True if picks is None else picks.claims[row, link].closed <= state.runs[row].slot
+
+
+@inline
+def grant(model: Model, state: State, row: int, link: Index, rate: int) -> int:
+    """Give the slot's next pick to `link`, whose channel is `rate`. Returns the packets that it will send for that."""
+    terms, picks, run = model.terms, state.picks, state.runs[row]
+    claim, turn = picks.claims[row, link], picks.turns[row]
+    count = min(state.queues[row, link] - claim.granted, rate)
+    claim.granted += count
+    picks.picked[row, turn.pick] = np.int64(link) if count else -1
+    turn.pick += 1
+    if model.bands == 1:
+        claim.closed = run.slot + 1
+    if terms.graph:
+        for at in range(terms.starts[link], terms.starts[link + np.uint32(1)]):
+            picks.claims[row, terms.neighbours[at]].closed = run.slot + 1
+    return count
+
+
+@inline
+def transmit(model: Model, state: State, row: int) -> int:
+    """Send what the picks were granted, and let late packets expire. Returns the packets delivered."""
+    terms, picks, run = model.terms, state.picks, state.runs[row]
+    turn, delivered = picks.turns[row], 0
+    turn.expired = turn.failed = turn.lost_cost = 0
+    for pick in range(turn.pick):
+        link = np.uint32(max(picks.picked[row, pick], 0))
+        count, picks.claims[row, link].granted = picks.claims[row, link].granted, 0
+        if (
+            count
+            and terms.errors[link]
+            and draw(run.keys[FAILURES], run.slot * model.n_links + link) < terms.errors[link]
+        ):
+            turn.failed += 1
+        else:
+            delivered += serve(state, row, link, count, True)
+    for link in terms.timed:
+        late = serve(state, row, link, _due(terms, state, row, link), False)
+        turn.expired += late
+        turn.lost_cost += terms.weights[link] * late
+    run.overridden += turn.overridden
+    turn.last_picks, turn.pick, turn.overridden = turn.pick, 0, 0
+    return delivered
+
+
+@inline
+def serve(state: State, row: int, link: Index, most: int, delivered: bool) -> int:
+    """Take up to `most` packets from a queue, oldest first, and return how many."""
     run = state.runs[row]
-    sent = min(state.queues[row, link], rate)
-    state.queues[row, link] -= sent
-    run.backlog -= sent
-    if state.tracked and sent:
-        packets.dequeue(state, row, link, sent)
-    return sent
+    count = min(state.queues[row, link], most)
+    state.queues[row, link] -= count
+    run.backlog -= count
+    if state.tracked and count:
+        packets.dequeue(state, row, link, count, delivered)
+    return count
 
 
 @inline
 def finish_slot(model: Model, state: State, row: int) -> None:
-    """The second half: add the arrivals, and move on to the next slot."""
+    """Add the arrivals, and move on to the next slot."""
+    run = state.runs[row]
+    move(model, model.arrivals, state.arrival_phases, row, run.keys[ARRIVAL_MOVES], run.slot, run.slot > 0)
     _arrive(model, state, row)
-    state.runs[row].slot += 1
-    _move_processes(model, state, row)
+    run.slot += 1
+    _move_channels(model, state, row)
 
 
 @inline
@@ -87,6 +167,9 @@ def admit(model: Model, state: State, row: int, link: Index, count: int, slot: i
         excess = max(state.queues[row, link] + count - model.buffers[link], 0)
         run.dropped += excess
         count -= excess
+        if state.tracked and excess:
+            state.ledgers[row, link].dropped += excess
+            _charge_drop(model.terms, state, row, link, excess)
     if state.tracked and count:
         packets.enqueue(state, row, link, count, slot)
     state.queues[row, link] += count
@@ -123,7 +206,32 @@ def _arrive(model: Model, state: State, row: int) -> None:
 
 
 @inline
-def _move_processes(model: Model, state: State, row: int) -> None:
-    run = state.runs[row]
-    move(model, model.arrivals, state.arrival_phases, row, run.keys[ARRIVAL_MOVES], run.slot)
-    move(model, model.channels, state.channel_phases, row, run.keys[CHANNEL_MOVES], run.slot)
+def _move_channels(model: Model, state: State, row: int) -> None:
+    run, bands = state.runs[row], n_bands(model.terms, model)
+    run.unseen = True
+    for band in range(bands):
+        at, time = row * bands + band, run.slot * bands + band
+        move(model, model.channels, state.channel_phases, at, run.keys[CHANNEL_MOVES], time, run.slot > 0)
+
+
+@inline
+def _due(terms: Any, state: State, row: int, link: Index) -> int:
+    """The packets that must leave in this slot."""
+    if terms is None:
+        return 0
+    return packets.aged(state, row, link, terms.deadlines[link]) if terms.deadlines[link] else 0
+
+
+@inline
+def _charge_drop(terms: Any, state: State, row: int, link: Index, count: int) -> None:
+    if terms is not None:
+        state.picks.turns[row].lost_cost += terms.weights[link] * count * (terms.deadlines[link] > 0)
+
+
+@inline
+def _forget_picks(picks: Any, row: int) -> None:
+    if picks is not None:
+        turn = picks.turns[row]
+        turn.pick = turn.last_picks = turn.overridden = 0
+        for claim in picks.claims[row]:
+            claim.granted = claim.closed = 0

@@ -4,20 +4,24 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..checks import Floats, Ints
+from ..checks import Floats, Ints, TooLargeError
 from ..processes.basic import Chain, Pmf, Process, Replay, poisson_pmf
 from ..processes.process_list import BERNOULLI, POISSON, ProcessList
 from ..scenarios.scenario import Scenario
 from . import records as r
 from .compiler import kernel
-from .records import Array, Model, Side
+from .records import Array, Model, Side, Terms
 from .streams import ONE
 
 LIGHT = 1 / 16
 """A link whose chance of an arrival is below this is light. Changing it changes every trajectory."""
 
+MAX_ATOMS = 20_000_000
+"""The most values in all of a scenario's distinct laws together."""
 
-def build_model(scenario: Scenario) -> Model:
+
+def build_model(scenario: Scenario, *, scored: bool = False) -> Model:
+    """`scored` makes it take a score for each link as its action."""
     arrivals, channels, tables = scenario.arrivals, scenario.channels, _Tables()
     iid = np.array([isinstance(process.law(), Pmf) for process in arrivals.others] + [True, True])
     light = (arrivals.p_positive < LIGHT) & iid[arrivals.codes] & (arrivals.joint is None)
@@ -29,6 +33,7 @@ def build_model(scenario: Scenario) -> Model:
     buffers = np.zeros(0) if scenario.buffer is None else np.broadcast_to(scenario.buffer, scenario.n_links)
     return Model(
         scenario.n_links,
+        scenario.bands,
         *sides,
         laws=np.array(tables.laws, dtype=r.LAW),
         atoms=np.concatenate(tables.atoms),
@@ -40,12 +45,42 @@ def build_model(scenario: Scenario) -> Model:
         poisson=arrivals.codes == POISSON,
         buffers=buffers.astype(np.int64),
         statistics=link_statistics(scenario),
+        terms=terms_of(scenario) if scored or scenario.terms.keys() - {"buffer"} else None,
     )
 
 
 def link_statistics(s: Scenario) -> Array:
-    """The features that never change: a row for each of ARRIVAL_RATE, MEAN_RATE and P_OFF."""
-    return np.array([s.arrivals.means, s.channels.means, 1 - s.channels.p_positive], dtype=np.float32)
+    """The features that never change: a row for each of STATIC_FEATURES."""
+    channels = s.channels.means, 1 - s.channels.p_positive
+    return np.array([s.arrivals.means, *channels, s.link_weights, s.link_error_rates, s.link_deadlines], np.float32)
+
+
+def terms_of(s: Scenario) -> Terms:
+    graph, pairs = s.conflicts is not None, s.sharing.pairs
+    ends, others = np.concatenate([pairs, pairs[:, ::-1]]).T
+    return Terms(
+        s.n_links if graph else max(s.senders, s.bands),
+        graph,
+        np.concatenate([[0], np.cumsum(np.bincount(ends, minlength=s.n_links))]).astype(np.uint32),
+        others[np.argsort(ends, kind="stable")].astype(np.uint32),
+        np.array(s.link_weights, order="C"),
+        np.array(s.link_deadlines),
+        np.flatnonzero(s.link_deadlines).astype(np.uint32),
+        np.rint(s.link_error_rates * ONE).astype(np.int64),
+        *priorities(s),
+    )
+
+
+def priorities(s: Scenario) -> tuple[Floats, float]:
+    """Each link's weight x (1 - error rate), times the power of ten, if any, that makes them all whole.
+
+    Scores that are equal on paper, such as 8 x 0.3 and 3 x 0.8, then tie, and rounding does not choose between them.
+    """
+    exact = s.link_weights * (1 - s.link_error_rates)
+    for scale in 10.0 ** np.arange(7):
+        if np.allclose(whole := np.rint(exact * scale), exact * scale, rtol=1e-13, atol=0):
+            return whole, float(scale)
+    return exact, 1.0
 
 
 class _Tables:
@@ -94,6 +129,11 @@ class _Tables:
             self.laws.append((kind, self._n_atoms, len(atoms)))
             self.atoms.append(atoms)
             self._n_atoms += len(atoms)
+            if self._n_atoms > MAX_ATOMS:
+                raise TooLargeError(
+                    f"the distinct laws of this scenario have more than {MAX_ATOMS:,} values in all. "
+                    "Let links share their laws, or count in larger packets."
+                )
         return len(self.laws) - 1
 
 

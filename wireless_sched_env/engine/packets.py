@@ -5,9 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from .compiler import inline
-from .records import EXACT_DELAY_BITS, THROUGHPUT_WINDOW, Array, Index, Model, Record, State
-
-_FORGET = 1 - 1 / THROUGHPUT_WINDOW
+from .records import EXACT_DELAY_BITS, Array, Index, Model, Record, State
 
 
 @inline
@@ -34,19 +32,23 @@ def enqueue(state: State, row: int, link: Index, count: int, slot: int) -> None:
 
 
 @inline
-def dequeue(state: State, row: int, link: Index, count: int) -> None:
-    """Send the `count` oldest packets. Call it after the queue's length is lowered."""
+def dequeue(state: State, row: int, link: Index, count: int, delivered: bool) -> None:
+    """Deliver the `count` oldest packets, or let them expire. Call it after the queue's length is lowered."""
     run, ledger, pool = state.runs[row], state.ledgers[row, link], state.pool[0]
-    ledger.served += count
-    if state.averaged:
-        ledger.throughput = throughput(ledger, run.slot + 1) + count / THROUGHPUT_WINDOW
-        ledger.throughput_slot = run.slot + 1
+    if not delivered:
+        ledger.expired += count
+    else:
+        ledger.served += count
+        if state.window:
+            ledger.throughput = throughput(ledger, run.slot + 1, state.window) + count / state.window
+            ledger.throughput_slot = run.slot + 1
     while count:
         index = ledger.head
         batch = state.batches[index]
         sent, delay = min(count, batch.count), run.slot - batch.slot
-        state.delays[np.uint64(_delay_bin(delay))] += sent
-        ledger.delay_sum += sent * delay
+        if delivered:
+            state.delays[np.uint64(_delay_bin(delay))] += sent
+            ledger.delay_sum += sent * delay
         ledger.stamps -= sent * batch.slot
         count -= sent
         batch.count -= sent
@@ -73,7 +75,7 @@ def discard(state: State, row: int) -> None:
             left -= batch.count
             ledger.head, batch.next, pool.free = batch.next, pool.free, index
             pool.in_use -= 1
-        ledger.served = ledger.delay_sum = ledger.stamps = ledger.throughput_slot = 0
+        ledger.served = ledger.delay_sum = ledger.stamps = ledger.throughput_slot = ledger.dropped = ledger.expired = 0
         ledger.throughput = 0.0
 
 
@@ -85,17 +87,31 @@ def has_room(model: Model, state: State, slots: int) -> bool:
 
 
 @inline
-def head_of_line(state: State, row: int, link: Index) -> int:
-    """The delay that the oldest packet would have if it left in this slot, or 0 for an empty queue."""
-    if not state.queues[row, link]:
+def head_of_line(state: State, row: int, link: Index, skipped: int) -> int:
+    """The delay that the oldest packet after those `skipped` would have if it left in this slot, or 0 for none."""
+    if state.queues[row, link] <= skipped:
         return 0
-    return state.runs[row].slot - state.batches[state.ledgers[row, link].head].slot
+    batch = state.batches[state.ledgers[row, link].head]
+    while skipped >= batch.count:
+        skipped -= batch.count
+        batch = state.batches[batch.next]
+    return state.runs[row].slot - batch.slot
 
 
 @inline
-def throughput(ledger: Record, slot: int) -> float:
+def aged(state: State, row: int, link: Index, delay: int) -> int:
+    """How many packets would have at least this delay if they left in this slot."""
+    count, index = 0, state.ledgers[row, link].head
+    while count < state.queues[row, link] and state.runs[row].slot - state.batches[index].slot >= delay:
+        count += state.batches[index].count
+        index = state.batches[index].next
+    return count
+
+
+@inline
+def throughput(ledger: Record, slot: int, window: float) -> float:
     """The moving average of packets sent a slot. It is stored only when the link is served."""
-    return ledger.throughput * _FORGET ** float(slot - ledger.throughput_slot)
+    return ledger.throughput * (1 - 1 / window) ** float(slot - ledger.throughput_slot)
 
 
 @inline

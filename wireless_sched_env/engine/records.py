@@ -1,14 +1,18 @@
 """The data that kernels work on. A `Model` never changes, and a `State` holds any number of runs of it.
 
 Indices are unsigned where it is easy, which spares the test that Numba makes for a negative one.
+
+What goes beyond the paper's model is in `Model.terms` and `State.picks`, which are otherwise None. A function that gets
+None as an argument is compiled without the branches that use it, so the paper's model pays nothing for them.
 """
 
 from __future__ import annotations
 
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
+from .bundles import Bundle
 from .streams import N_STREAMS
 
 Array = Any
@@ -35,13 +39,14 @@ ATOM = _record(edge="i8", value="i8")
 BIN = _record(edge="f8", own="u4", alias="u4")
 """One bin of Walker's alias table, which sends a point to a light link."""
 
-FEATURES = ("head_of_line", "throughput", "arrival_rate", "mean_rate", "p_off")
-HEAD_OF_LINE, THROUGHPUT, ARRIVAL_RATE, MEAN_RATE, P_OFF = range(5)
-THROUGHPUT_WINDOW = 100
+STATIC_FEATURES = ("arrival_rate", "mean_rate", "p_off", "weight", "error_rate", "deadline")
+FEATURES = ("head_of_line", "throughput", "expiring", "start_queue", *STATIC_FEATURES)
+HEAD_OF_LINE, THROUGHPUT, EXPIRING, START_QUEUE, FIRST_STATIC = range(5)
+THROUGHPUT_WINDOW = 100.0
 NO_GUARD = -1.0
 
 
-class Side(NamedTuple):
+class Side(Bundle):
     """The arrival processes, or the channels, of all links."""
 
     law: Array  # int32 for each link: an index into `Model.laws`, or COIN
@@ -50,7 +55,22 @@ class Side(NamedTuple):
     only_coins: bool
 
 
-class Model(NamedTuple):
+class Terms(Bundle):
+    """How the links share a slot, and what each has at stake. The arrays have an entry for each link."""
+
+    picks: int  # in a slot: the senders, the bands, or on a graph at most N
+    graph: bool
+    starts: Array  # where a link's conflicts begin in `neighbours`, and one more entry
+    neighbours: Array
+    weights: Array
+    deadlines: Array  # 0 for none
+    timed: Array  # the links that have one
+    errors: Array  # the chance of a failure
+    priorities: Array  # weight x (1 - error rate) x `priority_scale`
+    priority_scale: float
+
+
+class Model(Bundle):
     """A scenario as tables.
 
     A light link, one that rarely gets a packet, has no draw of its own in each slot. Instead a Poisson number
@@ -59,6 +79,7 @@ class Model(NamedTuple):
     """
 
     n_links: int
+    bands: int
     arrivals: Side
     channels: Side
     laws: Array
@@ -70,7 +91,8 @@ class Model(NamedTuple):
     most_points: int
     poisson: Array  # bool for each link: every point is a packet, however many hit
     buffers: Array  # empty if there are none
-    statistics: Array  # float32, a row for each of ARRIVAL_RATE, MEAN_RATE and P_OFF
+    statistics: Array  # float32, a row for each of STATIC_FEATURES
+    terms: Any
 
 
 RUN = _record(
@@ -81,14 +103,15 @@ RUN = _record(
     backlog="i8",
     n_waiting="i8",
     last_link="i8",
+    unseen="i8",
     arrived="i8",
     dropped="i8",
     overridden="i8",
 )
-"""One run. The last three fields are totals since it began."""
+"""One run. `unseen` says that `State.rates` is out of date. The last three fields are totals since it began."""
 
 LEDGER = _record(head="u4", tail="u4", place="u8", served="i8", delay_sum="i8", stamps="i8", last_hit="i8",
-                 throughput="f8", throughput_slot="i8")  # fmt: skip
+                 throughput="f8", throughput_slot="i8", dropped="i8", expired="i8")  # fmt: skip
 """One link of one run: the ends of its list of batches, its place among the waiting links, and its totals.
 `stamps` sums the arrival slots of the packets that wait, and `last_hit` is the last slot with a point."""
 
@@ -99,14 +122,29 @@ POOL = _record(free="u4", unused="i8", in_use="i8")
 """The first of the released batches, if there are any, and the first that was never used."""
 
 
-class State(NamedTuple):
+TURN = _record(pick="i8", last_picks="i8", overridden="i8", expired="i8", failed="i8", lost_cost="f8")
+"""One run's slot so far: its picks, those of the slot before, and what went wrong."""
+
+CLAIM = _record(granted="i8", closed="i8")
+"""One link of one run: what this slot's picks will send, and the slot until which it may not be picked."""
+
+
+class Picks(Bundle):
+    """A slot is built pick by pick, and nothing is sent before its last. Each array has a row for each run."""
+
+    turns: Array
+    claims: Array
+    picked: Array  # the link of each pick, or -1 for a useless one
+
+
+class State(Bundle):
     """Arrays with one row for each run. Single packets are followed only if `tracked`."""
 
     tracked: bool
-    averaged: bool  # whether the throughput feature is kept up
+    window: float  # of the throughput feature, or 0 if that is not kept up
     runs: Array
     queues: Array
-    rates: Array  # the channels as last observed
+    rates: Array  # the channels as last observed. This and `channel_phases` have a row for each band of each run.
     arrival_phases: Array  # a CHAIN's state or a REPLAY's position
     channel_phases: Array
     ledgers: Array
@@ -114,6 +152,7 @@ class State(NamedTuple):
     batches: Array
     pool: Array
     delays: Array  # a histogram over all runs
+    picks: Any
 
 
 EXACT_DELAY_BITS = 12
@@ -121,24 +160,65 @@ N_DELAY_BINS = (54 - EXACT_DELAY_BITS) << (EXACT_DELAY_BITS - 1)
 """Delays below 2**12 have a bin each. Longer ones keep their 12 leading bits."""
 
 
-class View(NamedTuple):
+LINK = _record(index="i8", queue="i8", rate="i8", score="f8", priority="f8", heft="f8", luck="i8",
+               features=("f8", len(FEATURES)))  # fmt: skip
+"""What a scheduling rule sees of a link, and where it writes the link's score.
+
+Q x S x `priority` is max-weight's score. `heft` and `luck` are for the guard and for ties. Each feature is also a field
+under its own name."""
+_FIELDS: Any = dict(LINK.fields or {})
+_FIELDS |= {name: ("f8", _FIELDS["features"][1] + 8 * place) for place, name in enumerate(FEATURES)}
+LINK = np.dtype(_FIELDS, align=True)
+
+SLOT = _record(n_links="i8", backlog="i8", last_link="i8", uniform="f8", guard_slack="f8")
+"""What a scheduling rule sees of the whole system. `uniform` is a fresh draw from [0, 1) for each slot and band."""
+
+TIE_RULES = ("random", "first", "last")
+RANDOM, FIRST, LAST = range(3)
+
+
+class Scheduler(Bundle):
+    """How links are chosen by their scores, and the scratch space for it."""
+
+    parameters: Array
+    features: Array  # those that the rule reads
+    queue_blind: bool  # the rule sees every link, and may pick an empty queue
+    separable: bool  # a pick changes no other link's rank, so a slot needs one round of scores
+    exact: bool  # the schedule with the largest sum of the scores at the slot's start, and not pick by pick
+    ties: int
+    guard_slack: float  # on the scale of the priorities
+    links: Array
+    slot: Array
+    tree: Array
+    diagram: Any  # a Diagram, or None
+
+
+class Diagram(Bundle):
+    """The nodes of `capacity.independent_sets`, or none, and room to work through them."""
+
+    nodes: Array
+    best: Array  # for each node
+    weights: Array  # for each link
+    pending: Array
+
+
+class View(Bundle):
     """What an env shows and pays. `separate` and `together` are those of a drift reward's Lyapunov function."""
 
     features: Array
-    guard_slack: float
+    guard_slack: float  # on the scale of the priorities
     reward: int
     separate: float
     together: float
+    links: Array  # the guard's scratch space
 
 
-REWARDS = ("backlog", "backlog-after-service", "log-backlog", "throughput", "drift")
-R_BACKLOG, R_AFTER_SERVICE, R_LOG, R_THROUGHPUT, R_DRIFT = range(5)
+REWARDS = ("cost", "cost-after-service", "backlog", "backlog-after-service", "log-backlog", "throughput", "drift")
+R_COST, R_COST_AFTER_SERVICE, R_BACKLOG, R_AFTER_SERVICE, R_LOG, R_THROUGHPUT, R_DRIFT = range(7)
 
-BACKLOG, SERVED, DROPPED, OVERRIDDEN = range(4)
-"""The rows of a step's `counts`."""
+COUNTS = ("backlog", "served", "dropped", "overridden", "slot_ended", "expired", "failed")
+BACKLOG, SERVED, DROPPED, OVERRIDDEN, SLOT_ENDED, EXPIRED, FAILED = range(7)
+"""The rows of a step's `counts`. The paper's model has the first four."""
 
-LINK = _record(index="i8", queue="i8", rate="i8", score="f8", **dict.fromkeys(FEATURES, "f8"))
-"""What a scheduling rule sees of a link, and where it writes the link's score."""
-
-SLOT = _record(n_links="i8", backlog="i8", last_link="i8", uniform="f8", guard_slack="f8")
-"""What a scheduling rule sees of the whole system. `uniform` is a fresh draw from [0, 1)."""
+DONE, NEEDS_ROOM, BAD_ACTION, BAD_SCORE = range(4)
+"""What a kernel returns."""

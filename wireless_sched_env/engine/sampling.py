@@ -30,7 +30,7 @@ def toss(side: Side, key: np.uint64, first: int, link: Index) -> np.int64:
 
 @inline
 def sample(model: Model, side: Side, phases: Array, row: int, key: np.uint64, slot: int, link: Index) -> int:
-    """A link's arrivals or channel in this slot."""
+    """A link's arrivals or channel in this slot. For a channel, `row` and `slot` count each band as one."""
     first, at = slot * model.n_links, np.uint64(link)
     if side.only_coins or side.law[at] == COIN:
         return toss(side, key, first, link)
@@ -44,14 +44,14 @@ def sample(model: Model, side: Side, phases: Array, row: int, key: np.uint64, sl
 
 
 @inline
-def move(model: Model, side: Side, phases: Array, row: int, key: np.uint64, slot: int) -> None:
-    """Bring chains and replays to `slot`. Slot 0 draws where they start."""
+def move(model: Model, side: Side, phases: Array, row: int, key: np.uint64, slot: int, begun: bool) -> None:
+    """Bring chains and replays to `slot`, or draw where they start."""
     for link in side.moving:
         law = model.laws[side.law[link]]
         u, phase = draw(key, slot * model.n_links + link), phases[row, link]
         if law.kind == CHAIN:
-            phases[row, link] = look_up(model, law.start + law.size + (phase if slot else law.size), u)
-        elif slot:
+            phases[row, link] = look_up(model, law.start + law.size + (phase if begun else law.size), u)
+        elif begun:
             phases[row, link] = phase + 1 if phase + 1 < law.size else 0
         else:
             phases[row, link] = u % law.size

@@ -1,115 +1,175 @@
-"""The kernels that schedule by a compiled rule, with no return to Python between slots.
-
-A rule is `rule(links, slot, parameters)`. It gets the non-empty queues as LINK records, in no order, and writes
-a score into each. The link with the highest score among those that can send is served. Rules are passed by
-address, so one compiled loop serves them all.
-"""
+"""The kernels that schedule by scores, with no return to Python between picks."""
 
 from __future__ import annotations
 
 import math
-import warnings
-from collections.abc import Callable
-from functools import partial
-from typing import Any, NamedTuple
+from typing import Any
 
-import numba
 import numpy as np
-from numba.core.errors import NumbaExperimentalFeatureWarning
 
 from . import records as r
+from .choosing import NAN, NONE, best, guarded, heft, mark_heaviest_set, next_winner, start_tournament
 from .compiler import inline, kernel
-from .dynamics import channel, feature, finish_slot, serve
+from .dynamics import channel, feature, finish_slot, grant, granted, is_open, serve, transmit
 from .hints import pick, prefetch
 from .packets import has_room
-from .records import Array, Model, Record, State
+from .records import Array, Model, Scheduler, State
 from .sampling import count_points, place_point, point_position
-from .stepping import DONE, NEEDS_ROOM, allowed
 from .streams import ONE, POLICY, TIES, draw, stream_key
 
-BAD_SCORE = 3
-TIE_RULES = ("random", "first", "last")
-_RANDOM, _FIRST = 0, 1
-_NONE, _NAN = -1, -2
 _WORK = 300_000
 """How many links a call looks at before it returns, so that progress shows and Ctrl-C is heard."""
 
 _CACHED_LINKS, _AHEAD = 4_096, 16
 
-RULE_SIGNATURE = numba.void(numba.from_dtype(r.LINK)[::1], numba.from_dtype(r.SLOT), numba.float64[::1])
-
-
-class Scheduler(NamedTuple):
-    """How a rule is applied, and its scratch space."""
-
-    parameters: Array
-    features: Array  # those that the rule reads
-    queue_blind: bool  # the rule sees every link, and may pick an empty queue
-    ties: int
-    guard_slack: float
-    links: Array
-    slot: Array
-
-
-def scheduler(
-    n_links: int, parameters: Array, features: tuple[str, ...], queue_blind: bool, ties: str, slack: float | None
-) -> Scheduler:
-    codes = np.array([r.FEATURES.index(name) for name in features], dtype=np.int64)
-    guard = r.NO_GUARD if slack is None else slack
-    slot = np.array([(n_links, 0, -1, 0.0, guard)], dtype=r.SLOT)
-    return Scheduler(parameters, codes, queue_blind, TIE_RULES.index(ties), guard, np.zeros(n_links, r.LINK), slot)
-
-
-def bound_to_rule(dispatcher: Any, rule: Any, *arguments: Any) -> Callable[..., int]:
-    """Like `compiler.bound`, for `run` or `decide`. The rule is typed by its signature and not by its identity."""
-    types = numba.types.FunctionType(RULE_SIGNATURE), *(numba.typeof(argument) for argument in arguments)
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", NumbaExperimentalFeatureWarning)
-        rule.compile(RULE_SIGNATURE)
-        return partial(dispatcher.compile(types), rule)
-
 
 @kernel
-def run(rule: Any, how: Scheduler, model: Model, state: State, until: int) -> int:
+def run(rule: Any, how: Scheduler, model: Model, terms: Any, state: State, until: int) -> int:
     """Take the state's one run towards slot `until`. It may return DONE before it is there."""
-    this, slot, work = state.runs[0], how.slot[0], 0
+    this, work = state.runs[0], 0
     while this.slot < until and work < _WORK:
         if not has_room(model, state, 1):
-            return NEEDS_ROOM
+            return r.NEEDS_ROOM
         if len(model.bins) > _CACHED_LINKS and this.slot % _AHEAD == 0:
             _look_ahead(model, state)
-        seen = model.n_links if how.queue_blind else this.n_waiting
-        work += 1 + seen + len(model.heavy)
-        links = how.links[:seen]
-        for place in range(seen):
+        links = how.links[: model.n_links if how.queue_blind else this.n_waiting]
+        work += 1 + len(links) + len(model.heavy)
+        for place in range(len(links)):
             link, index = links[place], np.uint32(place) if how.queue_blind else state.waiting[0, place]
-            link.index, link.queue, link.rate = index, state.queues[0, index], channel(model, state, 0, index)
-        for which in how.features:
-            for link in links:
-                _set_feature(link, which, feature(model, state, 0, np.uint32(link.index), which))
-        slot.backlog, slot.last_link = this.backlog, this.last_link
-        place = _choose(rule, how, links, this.keys[TIES], this.keys[POLICY], this.slot)
-        if place == _NAN:
-            return BAD_SCORE
-        if how.guard_slack != r.NO_GUARD:
-            asked, place = place, _guarded(how, links, place, this.keys[TIES], this.slot)
-            this.overridden += place != asked
-        index, rate = 0, 0
-        if place != _NONE:
-            index, rate = links[place].index, links[place].rate
-            this.last_link = index
-        serve(state, 0, np.uint32(index), rate)
+            link.index, link.queue, link.rate = index, state.queues[0, index], channel(model, state, 0, 0, index)
+        _describe(how, model, state, 0, links)
+        if terms is None:
+            if not _serve_one(rule, how, state, links):
+                return r.BAD_SCORE
+        else:
+            if not pick_all(rule, None, how, model, state, 0, links):
+                return r.BAD_SCORE
+            work += len(how.diagram.nodes) + (0 if how.separable else len(links) * state.picks.turns[0].pick)
+            transmit(model, state, 0)
         finish_slot(model, state, 0)
-    return DONE
+    return r.DONE
+
+
+@inline
+def _serve_one(rule: Any, how: Scheduler, state: State, links: Array) -> bool:
+    """The paper's slot, whose one pick needs no bookkeeping. False means that a score was NaN."""
+    this = state.runs[0]
+    place = _choose(rule, how, links, this.keys[TIES], this.keys[POLICY], this.slot)
+    if place == NAN:
+        return False
+    if how.guard_slack != r.NO_GUARD:
+        for link in links:
+            link.heft = heft(link.queue, link.rate, 1.0)
+        first = this.slot * how.slot[0].n_links
+        asked, place = place, guarded(links, place, how.guard_slack, this.keys[TIES], first)
+        this.overridden += place != asked
+    if place != NONE:
+        this.last_link = links[place].index
+        serve(state, 0, np.uint32(links[place].index), links[place].rate, True)
+    return True
+
+
+@inline
+def pick_all(rule: Any, scores: Any, how: Scheduler, model: Model, state: State, row: int, links: Array) -> bool:
+    """Make a slot's picks by a rule, or by the `scores` of an action. False means that a score was NaN.
+
+    `links` hold the queues and the first band's channels.
+    """
+    terms, this = model.terms, state.runs[row]
+    for link in links:
+        link.priority = terms.priorities[np.uint64(link.index)]
+    if terms.picks > model.bands and how.separable and how.guard_slack == r.NO_GUARD:
+        return _pick_in_order(rule, scores, how, model, state, row, links)
+    for turn in range(terms.picks):
+        band = turn if model.bands > 1 else 0
+        time = this.slot * model.bands + band
+        if turn or scores is not None:
+            links = links[: _bring_up_to_date(scores, how, model, state, row, links, band)]
+        place = _choose(rule, how, links, this.keys[TIES], this.keys[POLICY], time)
+        if place == NAN:
+            return False
+        if how.guard_slack != r.NO_GUARD:
+            for link in links:
+                unsent = state.queues[row, link.index] - granted(state.picks, row, link.index)
+                link.heft = heft(unsent, _rate(scores, model, state, row, band, link.index), link.priority)
+            asked, place = place, guarded(links, place, how.guard_slack, this.keys[TIES], time * model.n_links)
+            state.picks.turns[row].overridden |= place != asked
+        if place == NONE and model.bands == 1:
+            break
+        index, rate = 0, 0
+        if place != NONE:
+            index = this.last_link = how.slot[0].last_link = links[place].index
+            rate = links[place].rate or _rate(scores, model, state, row, band, index)
+        count = grant(model, state, row, np.uint32(index), rate)
+        how.slot[0].backlog -= count
+        if terms.graph and not (count and _any_can_send(state, row, links)):
+            break
+    return True
+
+
+@inline
+def _pick_in_order(rule: Any, scores: Any, how: Scheduler, model: Model, state: State, row: int, links: Array) -> bool:
+    """The same picks from one round of scores, at a cost of N log N."""
+    this = state.runs[row]
+    if scores is not None:
+        links = links[: _bring_up_to_date(scores, how, model, state, row, links, 0)]
+    _score(rule, how, links, this.keys[TIES], this.keys[POLICY], this.slot)
+    size = start_tournament(how, links, this.keys[TIES], this.slot)
+    for _ in range(size if model.terms.graph else min(size, model.terms.picks)):
+        link = links[next_winner(how, links, size)]
+        if is_open(state.picks, state, row, np.uint32(link.index)):
+            grant(model, state, row, np.uint32(link.index), link.rate)
+            this.last_link = link.index
+    return size != NAN
+
+
+@inline
+def _bring_up_to_date(
+    scores: Any, how: Scheduler, model: Model, state: State, row: int, links: Array, band: int
+) -> int:
+    """Put first the links that the rule sees, as an observation would show them now, and count them."""
+    kept = 0
+    for link in links:
+        index = np.uint32(link.index)
+        queue = state.queues[row, index] - (0 if how.exact else granted(state.picks, row, index))
+        link = links[np.uint64(kept)]
+        link.index, link.queue, link.priority = index, queue, model.terms.priorities[index]
+        link.rate = _rate(scores, model, state, row, band, index)
+        if scores is not None:
+            link.score = scores[row, band * model.n_links + index]
+            link.rate *= link.score > -math.inf
+        kept += (queue > 0) | how.queue_blind
+    for which in how.features:
+        for link in links[:kept]:
+            link.features[which] = feature(model, state, row, np.uint32(link.index), which)
+    return kept
+
+
+@inline
+def _rate(scores: Any, model: Model, state: State, row: int, band: int, link: Any) -> int:
+    """A link's channel, or 0 once it is closed. An action's scores go with the channels that were observed."""
+    index = np.uint32(link)
+    if scores is None:
+        return channel(model, state, row, band, index) if is_open(state.picks, state, row, index) else 0
+    return state.rates[row * model.bands + band, index] * is_open(state.picks, state, row, index)
+
+
+@inline
+def _any_can_send(state: State, row: int, links: Array) -> bool:
+    found = False
+    for link in links:
+        found |= (link.queue * link.rate > 0) & is_open(state.picks, state, row, np.uint32(link.index))
+    return found
 
 
 @kernel
 def decide(
-    rule: Any, how: Scheduler, obs: Array, blocks: Array, root: Array, time: int, last: Array, actions: Array
-) -> int:
-    """The rule's choice for each observation. `blocks[f]` is where feature f stands in one.
+    rule: Any, how: Scheduler, obs: Array, blocks: Array, priorities: Array, root: Array, time: int, last: Array,
+    actions: Array,
+) -> int:  # fmt: skip
+    """The rule's pick for each observation. `blocks[f]` is where feature f stands in one.
 
-    Row i draws as replication i of the evaluator does in slot `time`.
+    Row i draws as replication i of the evaluator does at this `time`.
     """
     slot = how.slot[0]
     n = slot.n_links
@@ -119,21 +179,52 @@ def decide(
             if how.queue_blind or obs[row, index] > 0:
                 link = how.links[seen]
                 link.index, link.queue, link.rate = index, obs[row, index], obs[row, n + index]
+                link.priority = priorities[index]
+                link.heft = heft(link.queue, link.rate, link.priority)
                 for which in how.features:
-                    _set_feature(link, which, obs[row, blocks[which] * n + index])
+                    link.features[which] = obs[row, blocks[which] * n + index]
                 slot.backlog += link.queue
                 seen += 1
         slot.last_link = last[row]
         keys = stream_key(root[0], row, TIES), stream_key(root[0], row, POLICY)
         place = _choose(rule, how, how.links[:seen], keys[0], keys[1], time)
-        if place == _NAN:
-            return BAD_SCORE
+        if place == NAN:
+            return r.BAD_SCORE
         if how.guard_slack != r.NO_GUARD:
-            place = _guarded(how, how.links[:seen], place, keys[0], time)
+            place = guarded(how.links[:seen], place, how.guard_slack, keys[0], time * n)
         actions[row] = 0
-        if place != _NONE:
+        if place != NONE:
             actions[row] = last[row] = how.links[place].index
-    return DONE
+    return r.DONE
+
+
+@inline
+def _describe(how: Scheduler, model: Model, state: State, row: int, links: Array) -> None:
+    for which in how.features:
+        for link in links:
+            link.features[which] = feature(model, state, row, np.uint32(link.index), which)
+    how.slot[0].backlog, how.slot[0].last_link = state.runs[row].backlog, state.runs[row].last_link
+
+
+@inline
+def _choose(rule: Any, how: Scheduler, links: Array, ties: np.uint64, policy: np.uint64, time: int) -> int:
+    """The place in `links` of the one to pick."""
+    connected, only = 0, NONE
+    for place in range(len(links)):
+        connected += links[place].rate > 0
+        only = pick(links[place].rate > 0, place, only)
+    if connected < 2:
+        return only
+    _score(rule, how, links, ties, policy, time)
+    return best(how, links, ties, time)
+
+
+@inline
+def _score(rule: Any, how: Scheduler, links: Array, ties: np.uint64, policy: np.uint64, time: int) -> None:
+    if rule is not None and len(links):
+        how.slot[0].uniform = draw(policy, time) / ONE
+        rule(links, how.slot[0], how.parameters)
+        mark_heaviest_set(how.diagram, how, links, ties, time)
 
 
 @inline
@@ -149,57 +240,3 @@ def _look_ahead(model: Model, state: State) -> None:
             prefetch(state.ledgers, link + 1)  # A ledger may end in the cache line where the next begins.
             prefetch(state.queues, link)
             prefetch(model.channels.coin, link)
-
-
-@inline
-def _set_feature(link: Record, which: int, value: float) -> None:
-    if which == r.HEAD_OF_LINE:
-        link.head_of_line = value
-    elif which == r.THROUGHPUT:
-        link.throughput = value
-    elif which == r.ARRIVAL_RATE:
-        link.arrival_rate = value
-    elif which == r.MEAN_RATE:
-        link.mean_rate = value
-    else:
-        link.p_off = value
-
-
-@inline
-def _choose(rule: Any, how: Scheduler, links: Array, ties: np.uint64, policy: np.uint64, time: int) -> int:
-    """The place in `links` of the one to serve."""
-    slot = how.slot[0]
-    connected, only = 0, _NONE
-    for place in range(len(links)):
-        connected += links[place].rate > 0
-        only = pick(links[place].rate > 0, place, only)
-    if connected < 2:
-        return only
-    slot.uniform = draw(policy, time) / ONE
-    rule(links, slot, how.parameters)
-    best, highest, luckiest, broken = _NONE, -math.inf, -ONE, False
-    for place in range(len(links)):
-        link = links[place]
-        if how.ties == _RANDOM:
-            luck = draw(ties, time * slot.n_links + link.index)
-        else:
-            luck = -link.index if how.ties == _FIRST else link.index
-        broken |= (link.rate > 0) & math.isnan(link.score)
-        wins = (link.rate > 0) & ((link.score > highest) | ((link.score == highest) & (luck > luckiest)))
-        best, highest, luckiest = pick(wins, place, best), pick(wins, link.score, highest), pick(wins, luck, luckiest)
-    return _NAN if broken else best
-
-
-@inline
-def _guarded(how: Scheduler, links: Array, asked: int, ties: np.uint64, time: int) -> int:
-    """The place that was asked for if the guard allows it, or else max-weight's."""
-    best, largest, luckiest = asked, 0, -1
-    for place in range(len(links)):
-        weight = links[place].queue * links[place].rate
-        if weight and weight >= largest:
-            luck = draw(ties, time * how.slot[0].n_links + links[place].index)
-            if weight > largest or luck > luckiest:
-                best, largest, luckiest = place, weight, luck
-    if asked != _NONE and allowed(links[asked].queue * links[asked].rate, largest, how.guard_slack):
-        return asked
-    return best

@@ -1,25 +1,41 @@
-"""The Python side of the engine: it owns the arrays, and is the only caller of the kernels."""
+"""The Python side of the engine: it owns the arrays, and checks what goes into the kernels."""
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from .. import checks
+from ..checks import Ints
 from . import records as r
 from . import stepping
 from .compiler import bound
-from .records import Array, Model, State, View
+from .readings import Reading, last_picks
+from .records import Array, Model, Picks, State, View
+from .rule import Rule, feature_codes
 from .streams import root_key
 
-MAX_CELLS = 100_000_000
-"""The most runs x links in one simulator."""
+MAX_CELLS, MAX_RUNS = 100_000_000, 10_000_000
+"""The most runs x links x bands, and the most runs, in one simulator."""
+
+
+@dataclass(frozen=True)
+class Setup:
+    """What a simulator shows, takes and pays. `drift` holds the two constants of a Lyapunov function."""
+
+    features: tuple[str, ...] = ()
+    guard_slack: float | None = None
+    reward: str = "cost"
+    drift: tuple[float, float] = (1.0, 0.0)
+    throughput_window: float = r.THROUGHPUT_WINDOW
+    scored: bool = False  # An action is a score for each link and band. The model must be built for it.
 
 
 class Outcome(NamedTuple):
-    """What a step returns, in new arrays with a row for each run. `counts` has a column for each."""
+    """What a step returns, in new arrays with a row for each run. `counts` has a column for each: see COUNTS."""
 
     obs: Array
     masks: Array
@@ -27,103 +43,166 @@ class Outcome(NamedTuple):
     counts: Array
 
 
-def make_view(
-    features: Sequence[str] = (),
-    guard_slack: float | None = None,
-    reward: str = "backlog",
-    drift: tuple[float, float] = (1.0, 0.0),
-) -> View:
-    codes = np.array([r.FEATURES.index(name) for name in features], dtype=np.int64)
-    guard = r.NO_GUARD if guard_slack is None else float(guard_slack)
-    return View(codes, guard, r.REWARDS.index(reward), float(drift[0]), float(drift[1]))
-
-
 class Simulator:
-    """Independent runs of one model. Single packets are followed if `tracked`, or if a feature needs them."""
+    """Independent runs of one model. Single packets are followed if `tracked`, or where they must be."""
 
-    def __init__(self, model: Model, n_runs: int, view: View, *, tracked: bool = False) -> None:
-        n = model.n_links
-        if n_runs * n > MAX_CELLS:
-            raise checks.TooLargeError(f"{n_runs:,} runs of {n:,} links are more than {MAX_CELLS:,} queues.")
-        averaged = bool(r.THROUGHPUT in view.features)
-        tracked = tracked or averaged or bool(r.HEAD_OF_LINE in view.features)
+    def __init__(self, model: Model, n_runs: int, setup: Setup, *, tracked: bool = False) -> None:
+        n, terms = model.n_links, model.terms
+        if n_runs * n * model.bands > MAX_CELLS or n_runs > MAX_RUNS:
+            raise checks.TooLargeError(
+                f"{n_runs:,} runs of {n:,} links are more than {MAX_RUNS:,} runs or {MAX_CELLS:,} queues and channels."
+            )
+        averaged = "throughput" in setup.features
+        tracked = tracked or averaged or "head_of_line" in setup.features or bool(terms and len(terms.timed))
 
-        def per_link(dtype: Any, needed: Any = True) -> Array:
-            return np.zeros((n_runs, n if needed else 0), dtype)
+        def per_link(dtype: Any, needed: Any = True, bands: int = 1) -> Array:
+            return np.zeros((n_runs * bands, n if needed else 0), dtype)
 
-        self.model, self.view = model, view
+        self.model = model
         self.state = State(
             tracked=tracked,
-            averaged=averaged,
+            window=float(setup.throughput_window if averaged else 0),
             runs=np.zeros(n_runs, r.RUN),
             queues=per_link(np.int64),
-            rates=per_link(np.int64),
+            rates=per_link(np.int64, bands=model.bands),
             arrival_phases=per_link(np.int64, len(model.arrivals.moving)),
-            channel_phases=per_link(np.int64, len(model.channels.moving)),
+            channel_phases=per_link(np.int64, len(model.channels.moving), model.bands),
             ledgers=per_link(r.LEDGER, tracked or len(model.bins)),
             waiting=per_link(np.uint32, tracked),
             batches=np.zeros(1024 if tracked else 0, r.BATCH),
             pool=np.zeros(1, r.POOL),
             delays=np.zeros(r.N_DELAY_BINS if tracked else 0, np.int64),
+            picks=terms
+            and Picks(np.zeros(n_runs, r.TURN), per_link(r.CLAIM), np.zeros((n_runs, terms.picks), np.int64)),
         )
-        self._shapes = (n_runs, (2 + len(view.features)) * n), (n_runs, n), n_runs, (4, n_runs)
-        self._none_idle = np.zeros(n_runs, np.bool_)
+        scale, slack = terms.priority_scale if terms else 1.0, setup.guard_slack
+        self._view = View(
+            feature_codes(setup.features),
+            r.NO_GUARD if slack is None else slack * scale,
+            r.REWARDS.index(setup.reward),
+            float(setup.drift[0]),
+            float(setup.drift[1]),
+            np.zeros(0 if slack is None else n, r.LINK),
+        )
+        by_action = Rule("scores", None, guard_slack=slack, separable=True)
+        self._how = by_action.scheduler(n, scale, picks=True) if setup.scored else None
+        shown = model.bands if setup.scored else 1
+        width, n_counts = (1 + shown + len(setup.features)) * n, len(r.COUNTS) if terms else r.SLOT_ENDED
+        self._shapes = (n_runs, width), (n_runs, shown * n), n_runs, (n_counts, n_runs)
+        self._none_idle, self._no_actions = np.zeros(n_runs, np.bool_), np.zeros(n_runs, np.int64)
         self._step: Callable[..., int] | None = None
 
     def __getstate__(self) -> dict[str, Any]:
         return {**self.__dict__, "_step": None}
-
-    def __setstate__(self, saved: dict[str, Any]) -> None:
-        # Unpickling may hand back read-only arrays, which kernels would write to all the same.
-        self.__dict__.update(saved)
-        self.state = State._make(np.array(part) if isinstance(part, np.ndarray) else part for part in self.state)
 
     def seed(self, row: int, seed: int, episode: int = 0) -> None:
         """Make the run's next episode the given one of this seed."""
         self.state.runs["root"][row] = root_key(seed)
         self.state.runs["episode"][row] = episode - 1
 
+    def redraw(self, seeds: Ints) -> None:
+        """Take all that is still to be drawn, in these episodes and later ones, from a new seed for each run."""
+        self.state.runs["root"], self.state.runs["episode"] = [root_key(seed) for seed in seeds], 0
+        stepping.redraw(self.state.runs)
+
     def restart(self, rows: Any, queues: Array | None = None) -> None:
         """Begin the next episode in these runs. `queues` has a row for every run."""
         if queues is None:
             queues = np.zeros((0, 0), np.int64)
-        while self.state.tracked and self.state.pool["in_use"][0] + queues.size > len(self.state.batches):
-            self.grow()
+        while self.state.tracked and self.waiting_batches + queues.size > len(self.state.batches):
+            self._grow()
         stepping.restart(self.model, self.state, np.array(rows, np.int64), np.array(queues, np.int64, order="C"))
 
-    def grow(self) -> None:
-        """Double the room for waiting packets."""
-        batches = np.zeros(2 * len(self.state.batches), r.BATCH)
-        batches[: len(self.state.batches)] = self.state.batches
-        self.state = self.state._replace(batches=batches)
-
     def observe(self) -> Outcome:
-        """Look at every run, and take no slot."""
-        return self.step(np.zeros(len(self._none_idle), np.int64), ~self._none_idle)
+        """Look at every run, and take no action."""
+        actions = self._no_actions if self._how is None else np.zeros(self._shapes[1])
+        return self.step(actions, ~self._none_idle)
 
     def step(self, actions: Array, idle: Array | None = None) -> Outcome:
-        """Take a slot in each run that is not idle. `actions` must come from `checked_actions`, or be like them."""
+        """Take an action in each run that is not idle. `actions` must come from `checked_actions`, or be like them."""
         obs, masks, rewards, counts = self._shapes
         out = Outcome(
             np.empty(obs, np.float32), np.empty(masks, np.int8), np.empty(rewards), np.empty(counts, np.int64)
         )
-        idle = self._none_idle if idle is None else idle
+        idle, scores = self._none_idle if idle is None else idle, None
+        if self._how is not None:
+            scores, actions = actions, self._no_actions
         if self._step is None:
-            self._step = bound(stepping.step, self.model, self.state, self.view, actions, idle, *out)
-        while status := self._step(self.model, self.state, self.view, actions, idle, *out):
-            if status == stepping.BAD_ACTION:
+            self._step = bound(
+                stepping.step, self.model, self.state, self._view, self._how, scores, actions, idle, *out
+            )
+        while status := self._step(self.model, self.state, self._view, self._how, scores, actions, idle, *out):
+            if status == r.BAD_ACTION:
                 raise bad_action(actions[(actions < 0) | (actions >= self.model.n_links)][0], self.model.n_links)
-            self.grow()
+            self._grow()
         return out
 
     def checked_actions(self, actions: Any) -> Array:
-        """One whole number for each run, in the layout that the kernel reads. The kernel checks their range."""
+        """An action for each run, in the layout that the kernel reads. The kernel checks the range of links."""
         array, n_runs = np.asarray(actions), len(self._none_idle)
-        if array.shape != (n_runs,):
-            raise ValueError(f"expected {n_runs} actions, one for each env, got an array of shape {array.shape}.")
+        if self._how is not None:
+            return self._checked_scores(array)
+        if array.shape not in ((n_runs,), (n_runs, 1)):
+            advice = " For a score for each link, use action='scores'." if array.size > n_runs == len(array) else ""
+            raise ValueError(
+                f"expected {n_runs} actions, one for each env, got an array of shape {array.shape}.{advice}"
+            )
         if array.dtype.kind not in "iu":
             raise ValueError(f"actions must be integers, got {array.dtype} values: {checks.shown(array.tolist())}.")
-        return array.astype(np.int64)
+        return array.astype(np.int64).reshape(n_runs)
+
+    def _checked_scores(self, array: Array) -> Array:
+        shape, n, bands = self._shapes[1], self.model.n_links, self.model.bands
+        if array.shape not in (shape, (shape[0], bands, n)) or array.dtype.kind not in "fiub":
+            what = f"{n} links on each of {bands} bands, band by band" if bands > 1 else f"{n} links"
+            raise ValueError(
+                f"each env's action must be {shape[1]} scores, for {what}. "
+                f"Got {array.dtype} values of shape {array.shape[1:] if array.shape[:1] == (1,) else array.shape}."
+            )
+        scores = np.array(array, np.float64, order="C").reshape(shape)
+        if (broken := np.isnan(scores)).any():
+            raise ValueError(f"the score of link {broken.argmax() % n} is NaN. Has training diverged?")
+        return scores
+
+    @property
+    def slots(self) -> Ints:
+        """The slots that each run has finished."""
+        return self.state.runs["slot"]
+
+    @property
+    def backlogs(self) -> Ints:
+        return self.state.runs["backlog"]
+
+    @property
+    def queues(self) -> Ints:
+        """A row for each run, as at its slot's start."""
+        return self.state.queues
+
+    @property
+    def waiting_batches(self) -> int:
+        """How many batches of packets are being followed. Each takes 16 bytes."""
+        return int(self.state.pool["in_use"][0])
+
+    @property
+    def delays(self) -> Ints:
+        """The histogram of the delivered packets' delays, over all runs. It may be cleared in place."""
+        return self.state.delays
+
+    def rates(self, row: int) -> Ints:
+        """A run's channels as last observed, a row for each band."""
+        return self.state.rates[row * self.model.bands : (row + 1) * self.model.bands]
+
+    def last_picks(self, row: int) -> tuple[Ints, bool]:
+        return last_picks(self.state, row)
+
+    def reading(self, row: int) -> Reading:
+        return Reading.of(self.model, self.state, row)
+
+    def _grow(self) -> None:
+        """Double the room for waiting packets."""
+        batches = np.zeros(2 * len(self.state.batches), r.BATCH)
+        batches[: len(self.state.batches)] = self.state.batches
+        self.state = replace(self.state, batches=batches)
 
 
 def bad_action(action: object, n_links: int) -> ValueError:

@@ -3,18 +3,32 @@
 from __future__ import annotations
 
 import math
+from typing import Any
 
 import numpy as np
 
 from ..scenarios.per_link import MAX_QUEUE
 from . import records as r
+from .choosing import guarded, heft
 from .compiler import inline, kernel
-from .dynamics import admit, begin, feature, finish_slot, look_at_channels, serve
+from .dynamics import (
+    admit,
+    begin,
+    feature,
+    finish_slot,
+    grant,
+    granted,
+    is_open,
+    look_at_channels,
+    n_bands,
+    serve,
+    set_keys,
+    transmit,
+)
 from .packets import has_room
-from .records import Array, Model, State, View
-from .streams import TIES, draw
-
-DONE, NEEDS_ROOM, BAD_ACTION = range(3)
+from .records import Array, Index, Model, State, View
+from .scheduling import pick_all
+from .streams import TIES
 
 
 @kernel
@@ -27,57 +41,115 @@ def restart(model: Model, state: State, rows: Array, queues: Array) -> None:
 
 
 @kernel
+def redraw(runs: Array) -> None:
+    """Take all further draws from each run's new root and episode."""
+    for run in runs:
+        set_keys(run)
+
+
+@kernel
 def step(
-    model: Model, state: State, view: View, actions: Array, idle: Array, obs: Array, masks: Array,
-    rewards: Array, counts: Array,
+    model: Model, state: State, view: View, how: Any, scores: Any, actions: Array, idle: Array, obs: Array,
+    masks: Array, rewards: Array, counts: Array,
 ) -> int:  # fmt: skip
-    """Take one slot in each run that is not `idle`, and observe all. Nothing changes unless it returns DONE."""
+    """Take one action in each run that is not `idle`, and observe all. Nothing changes unless it returns DONE.
+
+    `how` and `scores` are None, or else a Scheduler and a row of scores for each run, in place of the `actions`.
+    """
     outside = False
     for row in range(len(actions)):
         outside |= (actions[row] < 0) | (actions[row] >= model.n_links)
     if outside:
-        return BAD_ACTION
+        return r.BAD_ACTION
     if not has_room(model, state, len(actions)):
-        return NEEDS_ROOM
+        return r.NEEDS_ROOM
+    for row in range(len(actions)):
+        rewards[row] = 0
+    for kind in range(len(counts)):
+        for row in range(len(actions)):
+            counts[kind, row] = 0
     # Short passes over all runs overlap in the processor, where one long pass would wait on each run in turn.
     for row in range(len(actions)):
-        rewards[row] = counts[r.SERVED, row] = counts[r.DROPPED, row] = counts[r.OVERRIDDEN, row] = 0
         if not idle[row]:
-            _act(model, state, view, row, actions[row], rewards, counts)
+            _act(model.terms, how, scores, model, state, view, row, actions[row], rewards, counts)
     for row in range(len(actions)):
-        if not idle[row]:
+        if not idle[row] and (len(counts) <= r.SLOT_ENDED or counts[r.SLOT_ENDED, row]):
             _finish(model, state, view, row, rewards, counts)
         counts[r.BACKLOG, row] = state.runs[row].backlog
+    shown = 1 if scores is None else model.bands
     for row in range(len(actions)):
-        look_at_channels(model, state, row)
+        if state.runs[row].unseen:
+            state.runs[row].unseen = False
+            for block in range(shown):
+                look_at_channels(model, state, row, _band(state.picks, model, row) + block)
     for row in range(len(actions)):
-        _observe(model, state, view, row, obs, masks)
+        for block in range(shown):
+            _observe(model, state, view, row, block, obs, masks)
     for block in range(len(view.features)):
         for row in range(len(actions)):
             for link in range(model.n_links):
-                obs[row, (2 + block) * model.n_links + link] = feature(model, state, row, link, view.features[block])
-    return DONE
+                value = feature(model, state, row, link, view.features[block])
+                obs[row, (1 + shown + block) * model.n_links + link] = value
+    return r.DONE
 
 
 @inline
-def _act(model: Model, state: State, view: View, row: int, action: int, rewards: Array, counts: Array) -> None:
-    run = state.runs[row]
-    link = action if view.guard_slack == r.NO_GUARD else _guarded(model, state, view, row, action)
+def _act(
+    terms: Any, how: Any, scores: Any, model: Model, state: State, view: View, row: int, action: int, rewards: Array,
+    counts: Array,
+) -> None:  # fmt: skip
+    """Make the action's picks, and if they end the slot, send."""
+    run, link = state.runs[row], np.uint32(action)
+    if view.guard_slack != r.NO_GUARD and scores is None:
+        link = np.uint32(_guarded(model, state, view, row, action))
+        counts[r.OVERRIDDEN, row] = link != action
     if view.reward == r.R_DRIFT:
         rewards[row] = _lyapunov(model, state, view, row)
-    counts[r.SERVED, row] = serve(state, row, np.uint32(link), state.rates[row, np.uint32(link)])
-    counts[r.OVERRIDDEN, row] = link != action
-    run.last_link = link
-    run.overridden += link != action
+    if terms is None:
+        counts[r.SERVED, row] = serve(state, row, link, state.rates[row, link], True)
+        run.last_link = link
+        run.overridden += link != action
+        return
+    turn = state.picks.turns[row]
+    if scores is None:
+        turn.overridden |= link != action
+        if not _pick(model, state, row, link):
+            rewards[row] = 0
+            return
+    else:
+        for index in range(model.n_links):
+            how.links[index].index = index
+        pick_all(None, scores, how, model, state, row, how.links)
+        counts[r.OVERRIDDEN, row] = turn.overridden
+    counts[r.SERVED, row] = transmit(model, state, row)
+    counts[r.SLOT_ENDED, row], counts[r.EXPIRED, row], counts[r.FAILED, row] = True, turn.expired, turn.failed
+
+
+@inline
+def _pick(model: Model, state: State, row: int, link: Index) -> bool:
+    """Make one pick, and say whether it was the slot's last."""
+    count = grant(model, state, row, link, _rate(model, state, row, 0, link))
+    state.runs[row].unseen = model.bands > 1
+    if not model.terms.graph:
+        return state.picks.turns[row].pick == model.terms.picks
+    more = False
+    for other in range(model.n_links):
+        more |= _queue(state, row, other) * _rate(model, state, row, 0, other) > 0
+    return not (count and more)
 
 
 @inline
 def _finish(model: Model, state: State, view: View, row: int, rewards: Array, counts: Array) -> None:
     run = state.runs[row]
     after_service, dropped = run.backlog, run.dropped
+    held = _held(model.terms, state, row) if view.reward == r.R_COST_AFTER_SERVICE else 0
     finish_slot(model, state, row)
     counts[r.DROPPED, row] = run.dropped - dropped
-    if view.reward == r.R_BACKLOG:
+    if view.reward == r.R_COST:
+        rewards[row] = 0 - _held(model.terms, state, row) - _lost(state.picks, row)
+    elif view.reward == r.R_COST_AFTER_SERVICE:
+        rewards[row] = 0 - held - _lost(state.picks, row)
+    elif view.reward == r.R_BACKLOG:
         rewards[row] = -run.backlog
     elif view.reward == r.R_AFTER_SERVICE:
         rewards[row] = -after_service
@@ -90,6 +162,22 @@ def _finish(model: Model, state: State, view: View, row: int, rewards: Array, co
 
 
 @inline
+def _held(terms: Any, state: State, row: int) -> float:
+    """The cost of the packets that wait on links with no deadline."""
+    if terms is None:
+        return state.runs[row].backlog
+    cost = 0.0
+    for link in range(len(terms.weights)):
+        cost += terms.weights[link] * (terms.deadlines[link] == 0) * state.queues[row, link]
+    return cost
+
+
+@inline
+def _lost(picks: Any, row: int) -> float:
+    return 0 if picks is None else picks.turns[row].lost_cost
+
+
+@inline
 def _lyapunov(model: Model, state: State, view: View, row: int) -> float:
     squares = 0.0
     for link in range(model.n_links):
@@ -99,32 +187,50 @@ def _lyapunov(model: Model, state: State, view: View, row: int) -> float:
 
 @inline
 def _guarded(model: Model, state: State, view: View, row: int, action: int) -> int:
-    """The action if the guard allows it, or else max-weight's."""
     run = state.runs[row]
-    best, largest, luckiest = action, 0, -1
     for link in range(model.n_links):
-        weight = state.queues[row, link] * state.rates[row, link]
-        if weight and weight >= largest:
-            luck = draw(run.keys[TIES], run.slot * model.n_links + link)
-            if weight > largest or luck > luckiest:
-                best, largest, luckiest = link, weight, luck
-    return action if allowed(state.queues[row, action] * state.rates[row, action], largest, view.guard_slack) else best
+        view.links[link].index, view.links[link].heft = link, _heft(model.terms, model, state, row, 0, link)
+    time = run.slot * model.bands + _band(state.picks, model, row)
+    return guarded(view.links, action, view.guard_slack, run.keys[TIES], time * model.n_links)
 
 
 @inline
-def allowed(weight: int, largest: int, slack: float) -> bool:
-    """The guard's test of a link whose Q x S is `weight`."""
-    return (weight > 0) & (weight >= largest - slack)
+def _observe(model: Model, state: State, view: View, row: int, block: int, obs: Array, masks: Array) -> None:
+    """The queues, and the channels and the mask of the band that is `block` after the one in turn."""
+    n, first, none = model.n_links, block * model.n_links, True
+    for link in range(n):
+        queue, rate = _queue(state, row, link), _rate(model, state, row, block, link)
+        obs[row, link], obs[row, np.uint64(n + first + link)] = min(queue, MAX_QUEUE), rate
+        masks[row, np.uint64(first + link)] = useful = (queue > 0) & (rate > 0)
+        none &= not useful
+    if view.guard_slack != r.NO_GUARD:
+        largest = 0.0
+        for link in range(n):
+            largest = max(largest, _heft(model.terms, model, state, row, block, link))
+        for link in range(n):
+            masks[row, first + link] &= _heft(model.terms, model, state, row, block, link) >= largest - view.guard_slack
+    for link in range(n):
+        masks[row, np.uint64(first + link)] |= none
 
 
 @inline
-def _observe(model: Model, state: State, view: View, row: int, obs: Array, masks: Array) -> None:
-    n, largest = model.n_links, 0
-    for link in range(n):
-        queue, rate = state.queues[row, link], state.rates[row, link]
-        obs[row, link], obs[row, np.uint64(n + link)] = min(queue, MAX_QUEUE), rate
-        largest = max(largest, queue * rate)
-    least = 1 if view.guard_slack == r.NO_GUARD else max(1, math.ceil(largest - view.guard_slack))
-    least = min(least, largest)  # With no useful link, all are allowed.
-    for link in range(n):
-        masks[row, link] = state.queues[row, link] * state.rates[row, link] >= least
+def _band(picks: Any, model: Model, row: int) -> int:
+    """The band in turn."""
+    return 0 if picks is None else picks.turns[row].pick * (model.bands > 1)
+
+
+@inline
+def _queue(state: State, row: int, link: Index) -> int:
+    return state.queues[row, link] - granted(state.picks, row, link)
+
+
+@inline
+def _rate(model: Model, state: State, row: int, block: int, link: Index) -> int:
+    at = row * n_bands(model.terms, model) + _band(state.picks, model, row) + block
+    return state.rates[at, link] * is_open(state.picks, state, row, link)
+
+
+@inline
+def _heft(terms: Any, model: Model, state: State, row: int, block: int, link: Index) -> float:
+    priority = 1.0 if terms is None else terms.priorities[link]
+    return heft(_queue(state, row, link), _rate(model, state, row, block, link), priority)

@@ -13,8 +13,8 @@ import numpy as np
 from .. import checks
 from .compiler import inline
 
-ARRIVALS, CHANNELS, ARRIVAL_MOVES, CHANNEL_MOVES, POINTS, TIES, POLICY = range(7)
-N_STREAMS = 7
+ARRIVALS, CHANNELS, ARRIVAL_MOVES, CHANNEL_MOVES, POINTS, TIES, POLICY, FAILURES = range(8)
+N_STREAMS = 8
 
 ONE = 2**53
 """Draws are whole numbers below this, and probabilities are held on the same scale."""

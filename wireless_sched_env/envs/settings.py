@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from typing import Any
 
 import numpy as np
@@ -12,70 +12,89 @@ from gymnasium import spaces
 from .. import bounds, checks, lyapunov
 from ..bounds.ceilings import usual_groups
 from ..checks import Ints
-from ..engine import FEATURES, REWARDS, Simulator, build_model, make_view
+from ..engine import FEATURES, REWARDS, Setup, Simulator, build_model
 from ..lyapunov import Lyapunov
 from ..processes.basic import MAX_PACKETS
 from ..scenarios.named import NAMED, ScenarioLike, get_scenario, parameters
 from ..scenarios.per_link import MAX_QUEUE
-from ..scenarios.scenario import Scenario
+from ..scenarios.scenario import TERMS, Scenario
 
 RENDER_MODES = ["rgb_array", "human", "ansi"]
-_SCENARIO_KEYWORDS = dict.fromkeys(key for name in NAMED for key in parameters(name))
-_KEYWORDS = (*_SCENARIO_KEYWORDS, "buffer", "scenario", "reward", "features", "guard_slack", "render_mode")
+ACTIONS = ("link", "scores")
+
+_SCENARIO_KEYWORDS = dict.fromkeys([*(key for name in NAMED for key in parameters(name)), *TERMS])
 
 
 @dataclass(frozen=True)
 class Settings:
     scenario: Scenario
+    action: str
     reward: str | Lyapunov
     features: tuple[str, ...]
     guard_slack: float | None
+    throughput_window: float
     render_mode: str | None
 
     @classmethod
     def checked(
         cls,
         scenario: ScenarioLike | None,
+        action: str,
         reward: str | Lyapunov,
         features: Sequence[str],
         guard_slack: float | None,
+        throughput_window: float,
         render_mode: str | None,
         options: Mapping[str, Any],
     ) -> Settings:
         if scenario is None:
             raise ValueError("the Custom env needs scenario=: a Scenario, or its name, dict or file.")
         for key in options:
-            if key not in _KEYWORDS:  # In Python's own words, by which TorchRL learns what an env does not take.
-                advice = checks.suggestion(key, _KEYWORDS)
+            if key not in _SCENARIO_KEYWORDS:  # In Python's own words, by which TorchRL learns what an env lacks.
+                advice = checks.suggestion(key, [*_SCENARIO_KEYWORDS, *(field.name for field in fields(cls))])
                 raise checks.KeywordError(f"the env got an unexpected keyword argument {key!r}. {advice}")
         built = get_scenario(scenario, **options)
         return cls(
             built,
+            checks.choice("action", action, ACTIONS),
             _checked_reward(reward, built),
             checked_features(features),
             checked_slack(guard_slack),
+            checked_window(throughput_window),
             None if render_mode is None else checks.choice("render_mode", render_mode, RENDER_MODES),
         )
 
+    @property
+    def scored(self) -> bool:
+        return self.action == "scores"
+
     def simulator(self, n_runs: int) -> Simulator:
-        if isinstance(self.reward, Lyapunov):
-            view = make_view(self.features, self.guard_slack, "drift", (self.reward.separate, self.reward.together))
-        else:
-            view = make_view(self.features, self.guard_slack, self.reward)
-        return Simulator(build_model(self.scenario), n_runs, view)
+        given = self.reward
+        reward, drift = ("drift", (given.separate, given.together)) if isinstance(given, Lyapunov) else (given, (1, 0))
+        setup = Setup(self.features, self.guard_slack, reward, drift, self.throughput_window, self.scored)
+        return Simulator(build_model(self.scenario, scored=self.scored), n_runs, setup)
+
+    def action_space(self) -> spaces.Space[Any]:
+        n = self.scenario.n_links
+        return spaces.Box(-1, 1, (self.scenario.bands * n,), np.float32) if self.scored else spaces.Discrete(n)
 
     def observation_space(self) -> spaces.Box[np.float32]:
         s = self.scenario
         # No bound is 0, as Gymnasium warns of a Box whose ends are equal.
-        peaks = np.clip(s.channels.peaks, 1, MAX_PACKETS)
+        peaks, queues = np.clip(s.channels.peaks, 1, MAX_PACKETS), s.buffer or MAX_QUEUE
         highs: dict[str, Any] = {
             "head_of_line": MAX_QUEUE,
-            "throughput": peaks,
+            "throughput": peaks * s.bands,
+            "expiring": queues,
+            "start_queue": queues,
             "arrival_rate": np.maximum(s.arrival_rates, 1),
             "mean_rate": peaks,
             "p_off": 1,
+            "weight": np.maximum(s.link_weights, 1),
+            "error_rate": 1,
+            "deadline": np.maximum(s.link_deadlines, 1),
         }
-        blocks = [s.buffer or MAX_QUEUE, peaks, *(highs[name] for name in self.features)]
+        blocks = [queues, *[peaks] * (s.bands if self.scored else 1), *(highs[name] for name in self.features)]
         high = np.concatenate([np.broadcast_to(block, s.n_links) for block in blocks]).astype(np.float32)
         return spaces.Box(np.zeros_like(high), high, dtype=np.float32)
 
@@ -102,6 +121,10 @@ def checked_features(features: Any) -> tuple[str, ...]:
 
 def checked_slack(guard_slack: Any) -> float | None:
     return None if guard_slack is None else checks.number("guard_slack", guard_slack, 0, 1e15)
+
+
+def checked_window(window: Any) -> float:
+    return checks.number("the throughput window", window, 1, 1e9)
 
 
 def _checked_reward(reward: Any, s: Scenario) -> str | Lyapunov:

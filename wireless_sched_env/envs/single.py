@@ -8,46 +8,51 @@ from typing import Any
 
 import gymnasium
 import numpy as np
-from gymnasium import spaces
 from gymnasium.error import ResetNeeded
 from numpy.typing import NDArray
 
 from .. import checks
-from ..engine import BACKLOG, DROPPED, OVERRIDDEN, SERVED, Outcome, bad_action
+from ..engine import COUNTS, THROUGHPUT_WINDOW, Outcome, bad_action
 from ..lyapunov import Lyapunov
 from ..scenarios.named import ScenarioLike
 from .drawing.screen import Screen
+from .reseeding import redraw
 from .settings import RENDER_MODES, Settings
+from .time_limit import SlotLimits
 
 Observation = NDArray[np.float32]
 
+_BACKLOG, _SERVED, _DROPPED, _OVERRIDDEN, _SLOT_ENDED, _EXPIRED, _FAILED = range(len(COUNTS))
+
 
 class SchedulingEnv(gymnasium.Env[Observation, Any]):
-    """N links, each with a queue and a random channel. In each slot, pick the one link that may send.
+    """N links, each with a queue and a random channel. In each slot, pick those that may send.
 
-    The chosen link sends min(Q, S) packets, oldest first. Then the slot's new packets arrive.
+    A picked link sends min(Q, S) packets, oldest first. Then the slot's new packets arrive.
 
     Observation: float32 `[Q_1..Q_N, S_1..S_N]`, then N more values for each of `features`.
-
-    Action: `Discrete(N)`. Every action is legal, and one with Q = 0 or S = 0 wastes the slot.
-
-    Reward: minus the total backlog after the slot, unless `reward` names another.
-
+    Action: `Discrete(N)`, one pick. Every action is legal, and one with Q = 0 or S = 0 wastes the pick. Where several
+        links send in a slot, it takes several steps: Q is what the earlier picks leave, S is that of the band in turn,
+        and S is 0 for a link that has been picked or is blocked.
+    Reward: minus the slot's cost, with its last pick. Without weights and deadlines that is the total backlog.
     Start: empty queues, or `reset(options={"queues": [...]})`.
-
     End: never by itself. The registered ids truncate at 1,000 slots.
-
-    Info, on reset and on step: `action_mask`, `backlog`, `served`, `dropped` and `overridden`.
+    Info, on reset and on step: `action_mask`, `backlog`, `served`, `dropped` and `overridden`. Beyond the paper's
+        model, also `slot_ended`, `expired` and `failed`.
 
     Args:
         scenario: A Scenario, or its name, dict or file.
-        reward: "backlog", "backlog-after-service", "log-backlog", "throughput", "drift", "pooled-drift",
-            "grouped-drift", or a function from `wireless_sched_env.lyapunov`.
-        features: Any of "head_of_line", "throughput", "arrival_rate", "mean_rate" and "p_off".
-        guard_slack: Allow only links whose Q x S is positive and within this of the largest.
-            Any other action is replaced by max-weight's.
+        action: "link", or "scores" for a whole slot in each step. That action is a Box with a score for each link on
+            each band, and the observation has a block of S for each band.
+        reward: "cost", "cost-after-service", "backlog", "backlog-after-service", "log-backlog", "throughput",
+            "drift", "pooled-drift", "grouped-drift", or a function from `wireless_sched_env.lyapunov`.
+        features: Any of "head_of_line", "throughput", "expiring", "start_queue", "arrival_rate", "mean_rate",
+            "p_off", "weight", "error_rate" and "deadline".
+        guard_slack: Allow only links that can send, and whose score under max-weight is within this of the largest.
+            Any other pick is replaced by max-weight's.
+        throughput_window: The feature "throughput" is an exponential average with 1 over this as its weight.
         render_mode: "rgb_array", "human" or "ansi".
-        **options: The scenario's own keywords, such as `load`, `n_links` and `buffer`.
+        **options: The scenario's own keywords, such as `load`, `n_links`, `buffer` and `senders`.
     """
 
     metadata = {"render_modes": RENDER_MODES, "render_fps": 10}  # noqa: RUF012 - as Gymnasium declares it
@@ -56,37 +61,44 @@ class SchedulingEnv(gymnasium.Env[Observation, Any]):
         self,
         scenario: ScenarioLike | None = None,
         *,
-        reward: str | Lyapunov = "backlog",
+        action: str = "link",
+        reward: str | Lyapunov = "cost",
         features: Sequence[str] = (),
         guard_slack: float | None = None,
+        throughput_window: float = THROUGHPUT_WINDOW,
         render_mode: str | None = None,
         **options: Any,
     ) -> None:
-        settings = self._settings = Settings.checked(scenario, reward, features, guard_slack, render_mode, options)
+        settings = self._settings = Settings.checked(
+            scenario, action, reward, features, guard_slack, throughput_window, render_mode, options
+        )
         self.scenario, self.features = settings.scenario, settings.features
         self.guard_slack, self.render_mode = settings.guard_slack, settings.render_mode
+        self.action, self.throughput_window = settings.action, settings.throughput_window
         # Vector wrappers write their autoreset mode into this dict, which must not reach other envs.
         self.metadata = dict(self.metadata)
         self.observation_space = settings.observation_space()
-        self.action_space = spaces.Discrete(self.scenario.n_links)
+        self.action_space = settings.action_space()
         self._simulator = settings.simulator(1)
         self._n_links = self.scenario.n_links
         self._action = np.zeros(1, np.int64)
         self._mask: bytes | None = None
+        self._limits = SlotLimits()
         self._screen = Screen(self.scenario, self.render_mode, self.metadata["render_fps"])
 
     def step(self, action: Any) -> tuple[Observation, float, bool, bool, dict[str, Any]]:
         if self._mask is None:
             raise ResetNeeded("call reset() before step().")
-        try:
-            link = operator.index(action)
-        except TypeError:
-            raise bad_action(action, self._n_links) from None
-        if not 0 <= link < self._n_links:
-            raise bad_action(action, self._n_links)
-        self._action[0] = link
-        outcome = self._simulator.step(self._action)
-        return outcome.obs[0], outcome.rewards.item(), False, False, self._report(outcome)
+        if self.action == "link":
+            actions = self._action
+            actions[0] = self._checked_link(action)
+        else:
+            actions = self._simulator.checked_actions(np.asarray(action)[None])
+        outcome = self._simulator.step(actions)
+        info = self._report(outcome)
+        if not info.get("slot_ended", True):
+            self._limits.skip_step()
+        return outcome.obs[0], outcome.rewards.item(), False, False, info
 
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
@@ -98,8 +110,20 @@ class SchedulingEnv(gymnasium.Env[Observation, Any]):
         if seed is not None or self._mask is None:
             self._simulator.seed(0, int(self.np_random.integers(2**63)) if seed is None else seed)
         self._simulator.restart([0], queues)
+        if not self.scenario.one_link:
+            self._limits = SlotLimits.around(self)
         outcome = self._simulator.observe()
         return outcome.obs[0], self._report(outcome)
+
+    @property
+    def np_random(self) -> np.random.Generator:
+        """Setting it draws afresh all that is still to come, in this episode and in later ones."""
+        return super().np_random
+
+    @np_random.setter
+    def np_random(self, generator: np.random.Generator) -> None:
+        redraw(self, generator, None if self._mask is None else self._simulator)
+        self._np_random, self._np_random_seed = generator, -1
 
     def action_masks(self) -> NDArray[np.bool_]:
         """The links worth choosing now, as MaskablePPO asks for them."""
@@ -110,21 +134,36 @@ class SchedulingEnv(gymnasium.Env[Observation, Any]):
     def render(self) -> Any:
         if self._mask is None:
             raise ResetNeeded("call reset() before render().")
-        return self._screen.render(self._simulator.state, 0)
+        return self._screen.render(self._simulator, 0)
 
     def close(self) -> None:
         self._screen.close()
+
+    def _checked_link(self, action: Any) -> int:
+        try:
+            link = operator.index(action)
+        except TypeError:
+            if not (isinstance(action, np.ndarray) and action.size == 1 and action.dtype.kind in "iu"):
+                raise bad_action(action, self._n_links) from None
+            link = action.item()
+        if not 0 <= link < self._n_links:
+            raise bad_action(action, self._n_links)
+        return link
 
     def _report(self, outcome: Outcome) -> dict[str, Any]:
         counts = outcome.counts  # The values stay NumPy scalars, as TorchRL reads each one's dtype.
         self._mask = outcome.masks.tobytes()
         if self.render_mode:
-            self._screen.record(self._simulator.state)
-        return {
+            self._screen.record(self._simulator)
+        info = {
             "action_mask": outcome.masks[0],
-            "backlog": counts[BACKLOG, 0],
-            "served": counts[SERVED, 0],
-            "dropped": counts[DROPPED, 0],
+            "backlog": counts[_BACKLOG, 0],
+            "served": counts[_SERVED, 0],
+            "dropped": counts[_DROPPED, 0],
             # Gymnasium would batch a NumPy boolean scalar as an object, so this is an array with no axes.
-            "overridden": np.array(counts[OVERRIDDEN, 0], np.bool_),
+            "overridden": np.array(counts[_OVERRIDDEN, 0], np.bool_),
         }
+        if len(counts) > _SLOT_ENDED:
+            info["slot_ended"] = np.array(counts[_SLOT_ENDED, 0], np.bool_)
+            info["expired"], info["failed"] = counts[_EXPIRED, 0], counts[_FAILED, 0]
+        return info

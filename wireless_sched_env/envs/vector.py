@@ -6,18 +6,18 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-from gymnasium import spaces
 from gymnasium.error import ResetNeeded
 from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 from numpy.typing import NDArray
 
 from .. import checks
-from ..engine import Outcome, records
+from ..engine import COUNTS, THROUGHPUT_WINDOW, Outcome
 from ..lyapunov import Lyapunov
 from ..scenarios.named import ScenarioLike
 from .drawing.screen import Screen
 from .ids import EPISODE_SLOTS
+from .reseeding import redraw
 from .settings import Settings
 from .single import Observation, SchedulingEnv
 
@@ -28,7 +28,7 @@ class SchedulingVectorEnv(VectorEnv):
     """`num_envs` copies of `SchedulingEnv`, which it matches step for step under `SyncVectorEnv`.
 
     It takes the same keywords, and these:
-        max_episode_steps: Where episodes are truncated. None or -1 lets them run on.
+        max_episode_steps: After how many slots an episode is truncated. None or -1 lets them run on.
         autoreset_mode: A `gymnasium.vector.AutoresetMode`, or its value such as "SameStep".
     """
 
@@ -39,9 +39,11 @@ class SchedulingVectorEnv(VectorEnv):
         num_envs: int = 1,
         scenario: ScenarioLike | None = None,
         *,
-        reward: str | Lyapunov = "backlog",
+        action: str = "link",
+        reward: str | Lyapunov = "cost",
         features: Sequence[str] = (),
         guard_slack: float | None = None,
+        throughput_window: float = THROUGHPUT_WINDOW,
         render_mode: str | None = None,
         max_episode_steps: int | None = EPISODE_SLOTS,
         autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
@@ -49,9 +51,12 @@ class SchedulingVectorEnv(VectorEnv):
         **options: Any,
     ) -> None:
         del disable_env_checker  # make_vec hands it on, and there is no checker here to disable.
-        settings = self._settings = Settings.checked(scenario, reward, features, guard_slack, render_mode, options)
+        settings = self._settings = Settings.checked(
+            scenario, action, reward, features, guard_slack, throughput_window, render_mode, options
+        )
         self.scenario, self.features = settings.scenario, settings.features
         self.guard_slack, self.render_mode = settings.guard_slack, settings.render_mode
+        self.action, self.throughput_window = settings.action, settings.throughput_window
         self.num_envs = checks.integer("num_envs", num_envs, 1)
         endless = max_episode_steps in (None, -1)
         self.max_episode_steps = None if endless else checks.integer("max_episode_steps", max_episode_steps, 1)
@@ -60,11 +65,16 @@ class SchedulingVectorEnv(VectorEnv):
             autoreset_mode = AutoresetMode(checks.choice("autoreset_mode", autoreset_mode, modes))
         self.autoreset_mode = autoreset_mode
         self.metadata = {**self.metadata, "autoreset_mode": autoreset_mode}
-        self._simulator = settings.simulator(self.num_envs)
         self.single_observation_space = settings.observation_space()
-        self.single_action_space = spaces.Discrete(self.scenario.n_links)
-        self.observation_space = batch_space(self.single_observation_space, self.num_envs)
-        self.action_space = batch_space(self.single_action_space, self.num_envs)
+        self.single_action_space = settings.action_space()
+        try:
+            self._simulator = settings.simulator(self.num_envs)
+            self.observation_space = batch_space(self.single_observation_space, self.num_envs)
+            self.action_space = batch_space(self.single_action_space, self.num_envs)
+        except MemoryError:
+            raise checks.TooLargeError(
+                f"{self.num_envs:,} envs of {self.scenario.name} do not fit in memory."
+            ) from None
         self._all = np.ones(self.num_envs, np.bool_)
         self._ended: Flags | None = None
         self._steps_left = 0  # at least, before any env is truncated
@@ -117,6 +127,16 @@ class SchedulingVectorEnv(VectorEnv):
         self._remember(outcome)
         return outcome.obs, _info(_only(outcome, chosen), chosen)
 
+    @property
+    def np_random(self) -> np.random.Generator:
+        """Setting it draws afresh all that is still to come, in every env."""
+        return super().np_random
+
+    @np_random.setter
+    def np_random(self, generator: np.random.Generator) -> None:
+        redraw(self, generator, None if self._masks is None else self._simulator)
+        self._np_random, self._np_random_seed = generator, -1
+
     def action_masks(self) -> Flags:
         """The links worth choosing now, a row for each env."""
         if self._masks is None:
@@ -126,7 +146,7 @@ class SchedulingVectorEnv(VectorEnv):
     def render(self) -> Any:
         if self._masks is None:
             raise ResetNeeded("call reset() before render().")
-        return tuple(self._screen.render(self._simulator.state, row) for row in range(self.num_envs))
+        return tuple(self._screen.render(self._simulator, row) for row in range(self.num_envs))
 
     def close_extras(self, **kwargs: Any) -> None:
         self._screen.close()
@@ -136,7 +156,7 @@ class SchedulingVectorEnv(VectorEnv):
         self._steps_left, self._ended = self._steps_left - 1, None
         if self._steps_left > 0:
             return np.zeros(self.num_envs, np.bool_)
-        left = (self.max_episode_steps or 2**62) - self._simulator.state.runs["slot"]
+        left = (self.max_episode_steps or 2**62) - self._simulator.slots
         self._steps_left = int(left.min())
         if self._steps_left <= 0:
             self._ended = left <= 0
@@ -145,7 +165,7 @@ class SchedulingVectorEnv(VectorEnv):
     def _remember(self, outcome: Outcome) -> None:
         self._masks = outcome.masks.view(np.bool_).copy()
         if self.render_mode:
-            self._screen.record(self._simulator.state)
+            self._screen.record(self._simulator)
 
     def _restarted(self, chosen: Flags, last: Outcome) -> Outcome:
         """Begin new episodes in the chosen envs. The rewards stay those of the step just taken."""
@@ -173,19 +193,10 @@ class SchedulingVectorEnv(VectorEnv):
 
 
 def _info(outcome: Outcome, present: Flags) -> dict[str, Any]:
-    counts = outcome.counts
-    return {
-        "action_mask": outcome.masks,
-        "backlog": counts[records.BACKLOG],
-        "served": counts[records.SERVED],
-        "dropped": counts[records.DROPPED],
-        "overridden": counts[records.OVERRIDDEN].astype(np.bool_),
-        "_action_mask": present.copy(),
-        "_backlog": present.copy(),
-        "_served": present.copy(),
-        "_dropped": present.copy(),
-        "_overridden": present.copy(),
-    }
+    info = {"action_mask": outcome.masks, **dict(zip(COUNTS, outcome.counts, strict=False))}
+    for key in info.keys() & {"overridden", "slot_ended"}:
+        info[key] = info[key].astype(np.bool_)
+    return info | {f"_{key}": present.copy() for key in info}
 
 
 def _only(outcome: Outcome, chosen: Flags) -> Outcome:

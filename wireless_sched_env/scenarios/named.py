@@ -13,39 +13,51 @@ from numpy.typing import ArrayLike
 from .. import checks
 from ..capacity.region import CapacityRegion
 from ..checks import Floats
-from ..processes.basic import Categorical, Markov, Process, rounded_at_random
+from ..processes.basic import Bernoulli, Categorical, Markov, Poisson, Process, rounded_at_random
 from ..processes.fading import Rayleigh
 from ..processes.process_list import MAX_LINKS, ProcessList
 from .files import read_scenario
-from .scenario import Scenario
+from .scenario import TERMS, Scenario
 
 ScenarioLike: TypeAlias = "Scenario | str | os.PathLike[str] | Mapping[str, Any]"
 Links = tuple[Sequence[Process], Sequence[Process]]
+Builder = Callable[..., Links | Scenario]
 
-NAMED: dict[str, Callable[..., Links]] = {}
+NAMED: dict[str, Builder] = {}
 
 
 def get_scenario(scenario: ScenarioLike, /, **options: Any) -> Scenario:
     """A scenario from its name, its dict or the path of its file. A Scenario passes through.
 
-    Every scenario takes `load=` and `buffer=`. Some named ones take more, such as `n_links=`.
+    Every scenario takes `load=`, and the keywords of `Scenario` but for its name. Some named ones take more, such as
+    `n_links=`. A load, given or by default, is that of the system with these keywords.
     """
+    given = {key: value for key, value in options.items() if value is not None}
+    terms = {key: given.pop(key) for key in TERMS if key in given}
     if isinstance(scenario, str | os.PathLike) and not _is_path(scenario):
         name = checks.choice("scenario", str(scenario).removeprefix("WirelessSched/").removesuffix("-v0"), NAMED)
-        checks.keywords(name, options, [*parameters(name), "buffer"])
-        given = {key: value for key, value in options.items() if value is not None}
-        buffer = given.pop("buffer", None)
-        return Scenario(*NAMED[name](**given), buffer=buffer, name=name)
+        checks.keywords(name, options, [*parameters(name), *TERMS])
+        return _build(name, parameters(name) | given, terms)
     if isinstance(scenario, str | os.PathLike):
         scenario = read_scenario(scenario)
     elif isinstance(scenario, Mapping):
         scenario = Scenario.from_dict(scenario)
     elif not isinstance(scenario, Scenario):
         raise ValueError(f"expected a Scenario, or its name, dict or file, got {checks.shown(scenario)}.")
-    checks.keywords(f"the scenario {scenario.name!r}", options, ["load", "buffer"])
-    if options.get("load") is not None:
-        scenario = scenario.with_load(options["load"])
-    return scenario if options.get("buffer") is None else scenario.with_buffer(options["buffer"])
+    checks.keywords(f"the scenario {scenario.name!r}", options, ["load", *TERMS])
+    scenario = scenario.replace(**terms) if terms else scenario
+    return scenario.with_load(given["load"]) if given else scenario
+
+
+def _build(name: str, own: dict[str, Any], terms: dict[str, Any]) -> Scenario:
+    def built(**changes: Any) -> Scenario:
+        parts = NAMED[name](**own | changes)
+        return (parts if isinstance(parts, Scenario) else Scenario(*parts)).replace(name=name, **terms)
+
+    s = built()
+    if own["load"] and terms.keys() - {"buffer", "weights", "deadline"}:  # The other terms move the load.
+        return built(load=own["load"] ** 2 / s.load)
+    return s
 
 
 def parameters(name: str) -> dict[str, Any]:
@@ -57,7 +69,7 @@ def _is_path(given: str | os.PathLike[str]) -> bool:
     return not isinstance(given, str) or "." in given or "/" in given.removeprefix("WirelessSched/")
 
 
-def _named(name: str) -> Callable[[Callable[..., Links]], Callable[..., Links]]:
+def _named(name: str) -> Callable[[Builder], Builder]:
     return lambda build: NAMED.setdefault(name, build)
 
 
@@ -89,6 +101,22 @@ def _alike(n_links: int, p_on: float) -> ProcessList:
 
 def _multi_rate(*pmfs: dict[int, float]) -> list[Process]:
     return [Categorical(pmf) for pmf in pmfs]
+
+
+def _each(copies: int, items: Sequence[Any]) -> list[Any]:
+    return [item for item in items for _ in range(copies)]
+
+
+def _at(load: float | None, s: Scenario) -> Scenario:
+    """At another load, with Bernoulli rates above 1 as in `_links`."""
+    if load is None:
+        return s
+    rates = s.arrival_rates * (checks.number("load", load, 0, 1_000) / s.load)
+    kinds = [Poisson if isinstance(process, Poisson) else rounded_at_random for process in s.arrivals]
+    return s.replace(arrivals=[kind(rate) for kind, rate in zip(kinds, rates, strict=True)])
+
+
+_TIERS = _multi_rate({0: 0.5, 1: 0.3, 2: 0.2}, {0: 0.3, 2: 0.4, 4: 0.3}, {0: 0.2, 4: 0.4, 8: 0.4})
 
 
 @_named("Symmetric")
@@ -137,8 +165,7 @@ def _three_rates(load: float | None = None) -> Links:
 @_named("Tiered")
 def _tiered(load: float | None = None) -> Links:
     """Four slow, four medium and four fast multi-rate links."""
-    tiers = _multi_rate({0: 0.5, 1: 0.3, 2: 0.2}, {0: 0.3, 2: 0.4, 4: 0.3}, {0: 0.2, 4: 0.4, 8: 0.4})
-    return _links(np.repeat([0.1, 0.2, 0.4], 4), [tier for tier in tiers for _ in range(4)], load)
+    return _links(np.repeat([0.1, 0.2, 0.4], 4), _each(4, _TIERS), load)
 
 
 @_named("TwoLink")
@@ -172,3 +199,48 @@ def _fading(n_links: int = 8, load: float = 0.8) -> Links:
     tiers = [Rayleigh(snr_db, doppler_hz=30) for snr_db in (20, 15, 10, 5)]
     channels = ProcessList.of("channels", [tiers[link % len(tiers)] for link in range(_size(n_links))])
     return _links(channels.means, channels, load)
+
+
+@_named("MultiUser")
+def _multi_user(load: float | None = None) -> Scenario:
+    """Multi-user MIMO: any 4 of 24 links send together."""
+    return _at(load, Scenario(_each(8, [Poisson(0.2), Poisson(0.45), Poisson(0.9)]), _each(8, _TIERS), senders=4))
+
+
+@_named("Ofdma")
+def _ofdma(load: float | None = None) -> Scenario:
+    """12 links share 6 resource blocks."""
+    return _at(load, Scenario(_each(4, [Poisson(0.6), Poisson(1.4), Poisson(3)]), _each(4, _TIERS), bands=6))
+
+
+@_named("Grid")
+def _grid(load: float | None = None) -> Scenario:
+    """4 x 4 links, each in conflict with its neighbours."""
+    pairs = [(link, link + 1) for link in range(16) if link % 4 < 3] + [(link, link + 4) for link in range(12)]
+    return _at(
+        load, Scenario([Poisson(0.75)] * 16, _multi_rate({0: 0.3, 1: 0.3, 2: 0.2, 4: 0.2}) * 16, conflicts=pairs)
+    )
+
+
+@_named("Star")
+def _star(load: float | None = None) -> Scenario:
+    """A hub in conflict with eight leaves."""
+    arrivals, spokes = [Poisson(0.5)] + [Poisson(1.5)] * 8, [(0, leaf) for leaf in range(1, 9)]
+    return _at(load, Scenario(arrivals, _multi_rate({0: 0.2, 2: 0.4, 4: 0.4}) * 9, conflicts=spokes))
+
+
+@_named("Deadlines")
+def _deadlines(load: float | None = None) -> Scenario:
+    """Four urgent links that count fivefold, beside four patient ones."""
+    arrivals, channels = [Bernoulli(0.06), Poisson(0.35)], [Categorical({0: 0.3, 1: 0.4, 2: 0.3}), _TIERS[1]]
+    s = Scenario(_each(4, arrivals), _each(4, channels), weights=_each(4, [5, 1]), deadline=_each(4, [3, 12]))
+    return _at(load, s)
+
+
+@_named("Lossy")
+def _lossy(load: float | None = None) -> Scenario:
+    """Two ON/OFF links whose transmissions fail, with the parameters of Pavse et al., 2024.
+
+    The paper is "Learning to Stabilize Online Reinforcement Learning in Unbounded State Spaces".
+    """
+    return _at(load, Scenario.on_off([0.2, 0.1], [0.7, 0.5], error_rate=[0.7, 0.2]))

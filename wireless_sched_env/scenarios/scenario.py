@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 
 from .. import checks
 from ..capacity.region import CapacityRegion
-from ..capacity.sharing import Pairs, Sharing
+from ..capacity.sharing import ONE_LINK, Pairs, Sharing
 from ..checks import Floats, Ints
 from ..io.text import counted
 from ..processes.basic import BERNOULLI_ADVICE, Process
@@ -112,7 +112,7 @@ class Scenario:
     @property
     def one_link(self) -> bool:
         """Whether one link sends in a slot, as in the paper."""
-        return self.sharing == Sharing()
+        return self.sharing == ONE_LINK
 
     @property
     def cost_is_backlog(self) -> bool:

@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from wireless_sched_baselines.rules.compiled import CompiledPolicy
+from wireless_sched_baselines.rules.layout import Layout
 from wireless_sched_env import Scenario, checks
 from wireless_sched_env.checks import Floats
 from wireless_sched_env.engine import Array
@@ -65,7 +66,7 @@ class LinkAgent(Agent, CompiledPolicy):
         CompiledPolicy.__init__(self, scenario if env is None else env, ties=ties, seed=seed)
         self._adopt(record, scenario, _checked_weights(weights, link_rule.SHAPES))
         if env is None:
-            self._observed = ()  # Or the observations of twice as many links would pass as extra features.
+            self.read(Layout(scenario, ()))  # Or twice as many links would pass as extra features.
 
     def for_env(self, env: Any) -> LinkAgent:
         """The same agent, with a `predict` for this env. Its own is for the plain env that it was trained on."""

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from wireless_sched_env.engine import NO_GUARD, Array, Record, allowed, inline, kernel, records
+from wireless_sched_env.engine import LINK, NO_GUARD, Array, Record, inline, kernel
 
 FEATURES = ("arrival_rate", "mean_rate", "p_off")
 N_INPUTS = 20
@@ -56,7 +56,7 @@ def crowd_of(links: Array) -> Crowd:
 
 @inline
 def is_allowed(link: Record, crowd: Crowd, slack: float) -> bool:
-    return allowed(link.queue * link.rate, crowd.heaviest, math.inf if slack == NO_GUARD else slack)
+    return (link.rate > 0) & ((slack == NO_GUARD) | (link.queue * link.rate >= crowd.heaviest - slack))
 
 
 @inline
@@ -112,7 +112,7 @@ def encode(obs: Array, guard_slack: float | None) -> Batch:
         systems=np.empty((len(obs), SYSTEM.stop - SYSTEM.start), np.float32),
     )
     slack = NO_GUARD if guard_slack is None else float(guard_slack)
-    _encode(blocks, slack, np.empty(blocks.shape[2], records.LINK), np.empty(N_TRAFFIC), batch)
+    _encode(blocks, slack, np.empty(blocks.shape[2], LINK), np.empty(N_TRAFFIC), batch)
     return batch
 
 

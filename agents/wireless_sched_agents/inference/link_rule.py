@@ -56,7 +56,7 @@ def unflatten(values: Floats) -> dict[str, Array]:
 def pack(weights: Mapping[str, Array], scenario: Scenario) -> Floats:
     """The parameters of `score_links` for one scenario."""
     traffic = np.empty(N_TRAFFIC)
-    sum_up_traffic(*link_statistics(scenario), traffic)
+    sum_up_traffic(*link_statistics(scenario)[:3], traffic)
     return np.concatenate([flatten(weights), traffic, np.zeros(N_INPUTS + 2 * WIDTH)])
 
 

@@ -1,21 +1,19 @@
 """Training the link network by an evolution strategy in the compiled loop, on one scenario or on random systems.
 
 Each trial runs a random change of the weights and its opposite on the same arrivals and channels, and compares
-the logs of their backlogs. That aims at the steady state itself. It needs no critic and no discount, which
+the logs of their costs. That aims at the steady state itself. It needs no critic and no discount, which
 are what fail where delays are long.
 """
 
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
 
 import numpy as np
 
-from wireless_sched_baselines.evaluation.tally import Reading
 from wireless_sched_env import Scenario
 from wireless_sched_env.checks import Floats
-from wireless_sched_env.engine import NEEDS_ROOM, Array, Simulator, build_model, make_view, scheduling
+from wireless_sched_env.engine import Array, Rule, RuleRun, build_model
 from wireless_sched_env.io.terminal import progress_bar
 
 from ..inference import link_rule
@@ -38,29 +36,28 @@ class _Trials:
     """One system, whose queues carry over from each trial to the next."""
 
     def __init__(self, scenario: Scenario, weights: Floats, guard_slack: float | None) -> None:
-        self._simulator = simulator = Simulator(build_model(scenario), 1, make_view(), tracked=True)
         parameters = link_rule.pack(link_rule.unflatten(weights), scenario)
-        self._how = scheduling.scheduler(scenario.n_links, parameters, FEATURES, False, "random", guard_slack)
-        arguments = self._how, simulator.model, simulator.state, 0
-        self._run: Callable[..., int] = scheduling.bound_to_rule(scheduling.run, link_rule.score_links, *arguments)
+        rule = Rule("in training", link_rule.score_links, parameters, FEATURES, guard_slack=guard_slack)
+        self._run, self._scenario = RuleRun(build_model(scenario), rule), scenario
         self.queues = np.zeros(scenario.n_links, np.int64)
 
-    def log_backlog(self, weights: Floats, seed: int, slots: int) -> float:
-        simulator = self._simulator
-        self._how.parameters[: len(weights)] = weights
-        simulator.seed(0, seed)
-        simulator.restart([0], self.queues[None])
-        while simulator.state.runs["slot"][0] < slots:
-            status = self._run(self._how, simulator.model, simulator.state, slots)
-            if status == scheduling.BAD_SCORE:
-                raise ValueError("training diverged: a score is NaN. Lower the learning_rate or the noise.")
-            if status == NEEDS_ROOM:
-                simulator.grow()
-        reading = Reading.of(simulator.state, 0)
-        return math.log(0.01 + reading.areas.sum() / slots + reading.dropped)  # A drop waits a whole trial.
+    def log_cost(self, weights: Floats, seed: int, slots: int) -> float:
+        run, s = self._run, self._scenario
+        run.parameters[: len(weights)] = weights
+        run.seed(0, seed)
+        run.restart([0], self.queues[None])
+        try:
+            while run.advance(slots) < slots:
+                pass
+        except ValueError:
+            raise ValueError("training diverged: a score is NaN. Lower the learning_rate or the noise.") from None
+        seen = run.reading(0)
+        # Where there is no deadline, a drop counts as waiting for a whole trial.
+        costs = np.where(s.link_deadlines > 0, seen.expired + seen.dropped, seen.areas + slots * seen.dropped)
+        return math.log(0.01 + s.link_weights @ costs / slots)
 
     def move_on(self) -> None:
-        self.queues = self._simulator.state.queues[0].copy()
+        self.queues = self._run.queues[0].copy()
 
 
 def evolve(journal: Journal) -> LinkAgent | MlpAgent:
@@ -94,12 +91,12 @@ def evolve(journal: Journal) -> LinkAgent | MlpAgent:
 
 
 def _slope(recipe: Recipe, generation: int, systems: list[_Trials], weights: Floats, reach: Floats) -> Floats:
-    """An estimate of how the mean log backlog rises with each weight, up to a common factor."""
+    """An estimate of how the mean log cost rises with each weight, up to a common factor."""
     rng, slope = np.random.default_rng(recipe.derived_seed(_GENERATION, generation)), np.zeros_like(weights)
     for pair in range(recipe.settings["pairs"]):
         system, direction = systems[rng.integers(len(systems))], rng.standard_normal(len(weights))
         change, seed = recipe.settings["noise"] * reach * direction, recipe.derived_seed(_GENERATION, generation, pair)
-        up, down = (system.log_backlog(weights + sign * change, seed, recipe.settings["slots"]) for sign in (1, -1))
+        up, down = (system.log_cost(weights + sign * change, seed, recipe.settings["slots"]) for sign in (1, -1))
         system.move_on()
         slope += np.clip(up - down, -_CLIP, _CLIP) * direction
     return slope
@@ -123,7 +120,7 @@ def _systems(journal: Journal, weights: Floats) -> list[_Trials]:
                 system.queues = journal.state["queues"][start : start + len(system.queues)]
                 start += len(system.queues)
             else:
-                system.log_backlog(weights, seed, _WARM_UP)
+                system.log_cost(weights, seed, _WARM_UP)
                 system.move_on()
             systems.append(system)
             report(index)

@@ -23,8 +23,9 @@ from .verdict import UNSTABLE, Verdict
 class Evaluation:
     """A policy's steady state. Backlogs are in packets, delays in slots, and throughputs in packets a slot.
 
-    Where the verdict is "unstable", backlogs and delays are infinite. Where it is "undecided" because the run
-    had not settled, they are NaN. `run_backlog` is the plain average of the run in any case.
+    The cost is the backlog, unless the scenario has weights or deadlines. Delays are those of the delivered packets.
+    Where the verdict is "unstable", backlogs, delays and the cost are infinite. Where it is "undecided" because the
+    run had not settled, they are NaN. `run_backlog` is the plain average of the run in any case.
     """
 
     policy: str
@@ -35,7 +36,7 @@ class Evaluation:
     delay: float
     throughput: float
     drop_rate: float  # the share of arrivals that found a full buffer
-    override_rate: float  # the share of slots in which the guard replaced the action
+    override_rate: float  # the share of slots in which the guard replaced a pick
     run_backlog: float
     replications: tuple[float, ...]  # the mean backlog of each
     link_backlogs: Floats
@@ -45,6 +46,12 @@ class Evaluation:
     warm_up: int  # left out at the start of each replication
     seed: int
     guard_slack: float | None
+    cost: float
+    cost_interval: Interval
+    cost_replications: tuple[float, ...]
+    loss_rate: float  # the share of arrivals that expired or were dropped
+    loss_rate_interval: Interval
+    link_loss_rates: Floats  # NaN for a link that no packet left
     _delays: tuple[Ints, Ints] = field(repr=False)  # each delay that was seen, and how many packets had it
 
     @classmethod
@@ -56,6 +63,8 @@ class Evaluation:
         served, bins = int(tally.served.sum()), np.flatnonzero(tally.delays)
         with np.errstate(invalid="ignore"):
             link_delays = tally.delay_sums / tally.served
+            link_loss_rates = tally.lost / (tally.lost + tally.served)
+        least, most = tally.cost_interval()
         # Which links diverge is not settled, so their figures are unknown rather than infinite.
         by_link = 1.0 if verdict.settled else math.nan
         return cls(
@@ -77,6 +86,12 @@ class Evaluation:
             warm_up=plan.warm_up,
             seed=seed,
             guard_slack=slack,
+            cost=steady(float(np.mean(tally.costs))),
+            cost_interval=(steady(least), steady(most)),
+            cost_replications=tuple(tally.costs),
+            loss_rate=min(sum(tally.losses) / max(tally.arrived, 1), 1.0),
+            loss_rate_interval=tally.loss_rate_interval(),
+            link_loss_rates=checks.frozen(link_loss_rates),
             _delays=(longest_delay_in(bins), tally.delays[bins]),
         )
 
@@ -112,6 +127,8 @@ class Evaluation:
         head = f"{printable(self.policy)}: {self.verdict}"
         if not math.isfinite(self.backlog):
             return f"<{head}. {self.reason}>"
-        low, high = map(figure, self.backlog_interval)
-        drops = f", {self.drop_rate:.3%} dropped" if self.drop_rate else ""
-        return f"<{head}, backlog {figure(self.backlog)} ({low} to {high}), delay {figure(self.delay)}{drops}>"
+        plain = self.cost_replications == self.replications
+        low, high = map(figure, self.cost_interval)
+        lost = f", {self.loss_rate:.3%} {'dropped' if self.loss_rate == self.drop_rate else 'lost'}"
+        body = f"{'backlog' if plain else 'cost'} {figure(self.cost)} ({low} to {high}), delay {figure(self.delay)}"
+        return f"<{head}, {body}{lost if self.loss_rate else ''}>"

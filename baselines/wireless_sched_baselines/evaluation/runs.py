@@ -6,23 +6,20 @@ Replication r is episode r of the seed, as the single env numbers them from `res
 from __future__ import annotations
 
 import os
-import threading
 from collections import deque
 from collections.abc import Callable
 from concurrent.futures import Future, ThreadPoolExecutor, wait
 from dataclasses import dataclass
 from typing import Any
 
-import numpy as np
-
 from wireless_sched_env import Scenario
 from wireless_sched_env.checks import Ints
-from wireless_sched_env.engine import NEEDS_ROOM, Model, Simulator, make_view, scheduling
+from wireless_sched_env.engine import THROUGHPUT_WINDOW, Model, Reading, RuleRun, Setup, Simulator, build_model
 
-from ..rules.compiled import CompiledPolicy, bad_score
+from ..rules.compiled import CompiledPolicy
 from .actor import actor
 from .plan import REPLICATIONS, Plan
-from .tally import Reading, Tally
+from .tally import Tally
 
 MAX_WAITING = 4_000_000
 """The most batches of packets that may wait in one run, beside 16 for each link. Each takes 16 bytes."""
@@ -47,6 +44,8 @@ class Job:
     guard_slack: float | None
     threads: int
     report: Callable[[float], None]
+    scored: bool = False
+    throughput_window: float = THROUGHPUT_WINDOW
 
     @property
     def room(self) -> int:
@@ -63,16 +62,14 @@ def usable_cores() -> int:
 class _Threads:
     def __init__(self, job: Job, plan: Plan) -> None:
         self._job, self._plan = job, plan
-        self._own = threading.local()
-        self._how = job.policy.scheduler(job.scenario, job.model.n_links, job.guard_slack)
-        # Compiling here keeps it in the main thread, where Ctrl-C is heard.
-        arguments = self._how, job.model, self._simulator().state, 0
-        self._kernel = scheduling.bound_to_rule(scheduling.run, job.policy.rule(), *arguments)
+        self._rule = job.policy.compiled(job.scenario, job.model.n_links, job.guard_slack)
+        # The first is made here, which keeps compiling in the main thread, where Ctrl-C is heard.
+        self._spare = [RuleRun(job.model, self._rule)]
         self._slots_done = [0] * REPLICATIONS
         self._stop = False
 
     def run(self) -> Tally:
-        job, tally = self._job, Tally(self._job.model.n_links, self._plan.half)
+        job, tally = self._job, Tally(self._job.scenario, self._plan.half)
         pending: deque[Future[Any]] = deque()
         with ThreadPoolExecutor(job.threads) as pool:
             try:
@@ -88,62 +85,58 @@ class _Threads:
                 pool.shutdown(cancel_futures=True)
         return tally
 
-    def _simulator(self) -> Simulator:
-        return Simulator(self._job.model, 1, make_view(self._job.policy.features), tracked=True)
-
     def _replicate(self, index: int) -> tuple[list[Reading], Ints] | None:
-        job, own = self._job, self._own
-        if not hasattr(own, "simulator"):
-            own.simulator = self._simulator()
-            own.how = scheduling.Scheduler._make(np.copy(x) if isinstance(x, np.ndarray) else x for x in self._how)
-        simulator, slot = own.simulator, 0
-        readings: list[Reading] = []
-        simulator.seed(0, job.seed, index)
-        simulator.restart([0])
+        job, slot, readings = self._job, 0, list[Reading]()
+        try:
+            run = self._spare.pop()
+        except IndexError:
+            run = RuleRun(job.model, self._rule)
+        run.seed(0, job.seed, index)
+        run.restart([0])
         # Looking for overflow at fixed slots keeps the outcome the same for any number of threads.
         stride = max(1, job.room // 4 // (1 + len(job.model.heavy) + job.model.most_points))
         for mark in self._plan.marks:
             while slot < mark:
                 if self._stop:
                     return None
-                status = self._kernel(own.how, job.model, simulator.state, min(mark, slot - slot % stride + stride))
-                slot = self._slots_done[index] = int(simulator.state.runs["slot"][0])
-                if status == scheduling.BAD_SCORE:
-                    raise bad_score(job.policy.name)
-                if slot % stride == 0 and simulator.state.pool["in_use"][0] > job.room:
+                slot = self._slots_done[index] = run.advance(min(mark, slot - slot % stride + stride))
+                if slot % stride == 0 and run.waiting_batches > job.room:
                     raise Overflow(slot)
-                if status == NEEDS_ROOM:
-                    simulator.grow()
             if not readings:
-                simulator.state.delays[:] = 0
-            readings.append(Reading.of(simulator.state, 0))
-        return readings, simulator.state.delays.copy()
+                run.delays[:] = 0
+            readings.append(run.reading(0))
+        delays = run.delays.copy()
+        self._spare.append(run)
+        return readings, delays
 
 
 def _in_python(job: Job, plan: Plan) -> Tally:
-    simulator = Simulator(job.model, REPLICATIONS, make_view(job.features, job.guard_slack), tracked=True)
+    setup = Setup(job.features, job.guard_slack, throughput_window=job.throughput_window, scored=job.scored)
+    model = build_model(job.scenario, scored=True) if job.scored else job.model
+    simulator = Simulator(model, REPLICATIONS, setup, tracked=True)
     for row in range(REPLICATIONS):
         simulator.seed(row, job.seed, row)
     simulator.restart(range(REPLICATIONS))
-    act, outcome, slot = actor(job.policy), simulator.observe(), 0
+    act, outcome, slots = actor(job.policy), simulator.observe(), simulator.slots
     readings: list[list[Reading]] = []
     for mark in plan.marks:
-        while slot < mark:
-            actions = act(outcome.obs, outcome.masks)
-            try:
-                outcome = simulator.step(simulator.checked_actions(actions))
-            except ValueError as error:
-                raise ValueError(f"the policy got a batch of {REPLICATIONS} observations: {error}") from None
-            slot += 1
-            if len(simulator.state.batches) > 4 * job.room:
-                raise Overflow(slot)
-            if slot % 256 == 0:
-                job.report(slot / plan.marks[-1])
+        while (slowest := int(slots.min())) < mark:
+            # On a graph, slots take different numbers of picks. A run that is at the mark waits for the others.
+            idle = slots >= mark
+            for _ in range(min(256, mark - slots[~idle].max())):
+                actions = act(outcome.obs, outcome.masks)
+                try:
+                    outcome = simulator.step(simulator.checked_actions(actions), idle)
+                except ValueError as error:
+                    raise ValueError(f"the policy got a batch of {REPLICATIONS} observations: {error}") from None
+            if simulator.waiting_batches > 2 * job.room:
+                raise Overflow(slowest)
+            job.report(slowest / plan.marks[-1])
         if not readings:
-            simulator.state.delays[:] = 0
-        readings.append([Reading.of(simulator.state, row) for row in range(REPLICATIONS)])
-    tally = Tally(job.model.n_links, plan.half)
+            simulator.delays[:] = 0
+        readings.append([simulator.reading(row) for row in range(REPLICATIONS)])
+    tally = Tally(job.scenario, plan.half)
     for replication in zip(*readings, strict=True):
         tally.add(replication)
-    tally.delays += simulator.state.delays
+    tally.delays += simulator.delays
     return tally

@@ -1,7 +1,8 @@
 """Whether a run is stable, by theory where it speaks and by the run's growth where it does not.
 
 Growth is the rise of the mean backlog from the first half of a replication to the second, as a share of the
-rise that steady growth from empty would give. It is near 0 in steady state and near 1 in overload.
+rise that steady growth from empty would give. It is near 0 in steady state and near 1 in overload. A link with a
+deadline cannot grow, so the backlog and the load here are those of the other links.
 """
 
 from __future__ import annotations
@@ -15,7 +16,7 @@ from wireless_sched_env.capacity.region import ROUNDING
 from wireless_sched_env.scenarios.scenario import known_load
 
 from .intervals import mean_interval, t_quantile
-from .pace import may_move_in_step
+from .pace import lasting_rates, load_of, may_move_in_step
 from .plan import REPLICATIONS, USUAL_SLOTS, Plan
 from .tally import Tally
 
@@ -36,15 +37,20 @@ class Known(NamedTuple):
     """What is known apart from the run."""
 
     proven: bool  # a theorem makes the policy stable below load 1
-    floor: float | None
+    floor: float | None  # under the cost
     settling_time: float
 
 
 def judge(s: Scenario, plan: Plan, tally: Tally, known: Known, *, overflowed: bool) -> Verdict:
-    load, bounded, theory = known_load(s), s.buffer is not None, not may_move_in_step(s)
-    if load is not None and load > 1 + ROUNDING and theory and not bounded:
-        return Verdict(UNSTABLE, f"The load is {load:.4g}, and no policy carries more than 1.", False)
-    proven = known.proven and theory and load is not None and load < 1 - ROUNDING
+    rates = lasting_rates(s)
+    load, theory = load_of(s, rates), not may_move_in_step(s)
+    bounded = s.buffer is not None or (s.deadline is not None and not rates.any())
+    margin = ROUNDING + (s.capacity_region.load_error if known_load(s) is not None else 0)
+    whose = "The load" if s.deadline is None else "The load of the links with no deadline"
+    if load is not None and load > 1 + margin and theory and not bounded:
+        return Verdict(UNSTABLE, f"{whose} is {load:.4g}, and no policy carries more than 1.", False)
+    all_count = bool(s.link_weights[rates > 0].all())  # Max-weight may starve a link of weight 0.
+    proven = known.proven and theory and all_count and load is not None and load < 1 - margin
     may_diverge = not (proven or bounded)
     if overflowed:
         return Verdict(UNSTABLE if may_diverge else UNDECIDED, "Millions of packets piled up, so it was cut.", False)
@@ -53,20 +59,20 @@ def judge(s: Scenario, plan: Plan, tally: Tally, known: Known, *, overflowed: bo
         return Verdict(UNSTABLE, f"{what} grows steadily.", False)
     if growth > _SLIGHT:
         return Verdict(UNDECIDED, f"{what} is still growing. {_LONGER}", False)
-    if load is not None and load >= 1 - ROUNDING and not bounded:
-        return Verdict(UNDECIDED, f"The load is {load:.4g}, which leaves no margin.", False)
+    if load is not None and load >= 1 - margin and not bounded:
+        return Verdict(UNDECIDED, f"{whose} is {load:.4g}, which leaves no margin.", False)
     if doubt := _unsettled(plan, tally, known):
         return Verdict(UNDECIDED, f"{doubt} {_LONGER}", False)
     if tally.oldest > plan.marks[-1] / 5:
         return Verdict(UNDECIDED, f"A packet still waits after {tally.oldest:,} slots. Is its link starved?", bounded)
     if proven:
         return Verdict(STABLE, "The policy is proven stable below load 1, and the run shows no growth.", True)
-    if plan.slots >= USUAL_SLOTS and mean_interval(tally.backlogs)[1] > (1 + _WIDE) * np.mean(tally.backlogs):
+    if plan.slots >= USUAL_SLOTS and mean_interval(tally.lasting)[1] > (1 + _WIDE) * np.mean(tally.lasting):
         # So much noise in so long a run means a policy near its own limit, whose backlog the run understates.
         return Verdict(UNDECIDED, f"The replications differ too much to have settled. {_LONGER}", False)
-    for link in np.flatnonzero((tally.served == 0) & (s.arrival_rates > 0))[:1]:
+    for link in np.flatnonzero((tally.served == 0) & (rates > 0))[:1]:
         return Verdict(UNDECIDED, f"Link {link} has traffic, but sent no packet. {_LONGER}", True)
-    most = _growth(plan, np.mean(tally.rises), np.std(tally.rises), np.mean(tally.backlogs), 0.025)
+    most = _growth(plan, np.mean(tally.rises), np.std(tally.rises), np.mean(tally.lasting), 0.025)
     if most > _CLEAR and not bounded:
         return Verdict(UNDECIDED, f"The run is too noisy to rule out growth. {_LONGER}", True)
     return Verdict(STABLE, "Neither the backlog nor any one queue grows.", True)
@@ -74,7 +80,7 @@ def judge(s: Scenario, plan: Plan, tally: Tally, known: Known, *, overflowed: bo
 
 def _least_growth(plan: Plan, tally: Tally) -> tuple[float, str]:
     """The most growth that is sure, of the total or of one link, and whose it is."""
-    total = _growth(plan, np.mean(tally.rises), np.std(tally.rises), np.mean(tally.backlogs), -_FALSE_ALARM)
+    total = _growth(plan, np.mean(tally.rises), np.std(tally.rises), np.mean(tally.lasting), -_FALSE_ALARM)
     spreads = np.sqrt(np.maximum(tally.link_squared_rises - tally.link_rises**2, 0))
     by_link = _growth(plan, tally.link_rises, spreads, tally.link_backlogs, -_FALSE_ALARM / len(spreads))
     growth = max(total, by_link.max())
@@ -83,11 +89,11 @@ def _least_growth(plan: Plan, tally: Tally) -> tuple[float, str]:
 
 def _unsettled(plan: Plan, tally: Tally, known: Known) -> str | None:
     """A sign that the run is not in steady state, though its mean does not surely grow."""
-    backlogs = np.array(tally.backlogs)
+    backlogs = np.array(tally.lasting)
     if plan.warm_up < known.settling_time / 8:
         return f"This system takes about {known.settling_time / 8:.1g} slots to settle, and the warm-up was shorter."
-    if known.floor and mean_interval(backlogs, _FALSE_ALARM)[1] < known.floor * (1 - 1e-6):
-        return f"The run's backlog is under the proven floor of {known.floor:.4g}, so it missed rare events."
+    if known.floor and tally.cost_interval(_FALSE_ALARM)[1] < known.floor * (1 - 1e-6):
+        return f"The run is under the proven floor of {known.floor:.4g}, so it missed rare events."
     if ((_growth(plan, np.array(tally.rises), 0, backlogs, 0.5) > 0.8) & (backlogs > 10 * backlogs.min() + 10)).any():
         return "The backlog grows in some replications, and is small in others."
     return None

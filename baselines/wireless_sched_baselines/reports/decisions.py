@@ -9,7 +9,7 @@ import numpy as np
 
 from wireless_sched_env import Scenario, checks, get_scenario
 from wireless_sched_env.checks import Ints
-from wireless_sched_env.engine import ARRIVAL_RATE, FEATURES, link_statistics
+from wireless_sched_env.engine import STATIC_FEATURES, link_statistics
 from wireless_sched_env.processes.basic import MAX_PACKETS
 from wireless_sched_env.scenarios.named import ScenarioLike
 
@@ -59,12 +59,12 @@ def decision_map(
 def choices(name: str, policy: Any, s: Scenario, pair: Ints, rates: Ints, size: int) -> Ints:
     """FIRST, SECOND, EITHER or NEITHER for each [length of the second queue, length of the first]."""
     compiled, features = isinstance(policy, CompiledPolicy), observed_features(name, policy, s, None)
-    if history := [f for f in (policy.features if compiled else features) if f not in FEATURES[ARRIVAL_RATE:]]:
+    if history := [f for f in (policy.features if compiled else features) if f not in STATIC_FEATURES]:
         raise ValueError(f"{checks.shown(name)} reads {history[0]}, which the lengths of the queues do not fix.")
     obs = np.zeros((size**2, 2 + len(features), s.n_links), np.float32)
     obs[:, 0, pair[1]], obs[:, 0, pair[0]] = np.divmod(np.arange(size**2), size)
     obs[:, 1, pair] = rates
-    obs[:, 2:] = link_statistics(s)[[FEATURES.index(feature) - ARRIVAL_RATE for feature in features]]
+    obs[:, 2:] = link_statistics(s)[[STATIC_FEATURES.index(feature) for feature in features]]
     weights, slack = obs[:, 0] * obs[:, 1], getattr(policy, "guard_slack", None)
     largest = weights.max(axis=1, keepdims=True)
     masks = (weights >= np.minimum(np.maximum(1, largest - (np.inf if slack is None else slack)), largest)).view(

@@ -14,6 +14,8 @@ BASELINES: dict[str, type[CompiledPolicy]] = {}
 class Baseline(CompiledPolicy):
     """`class Rule(Baseline, name="rule", scores=kernel)` is all that a new baseline needs."""
 
+    separable = True
+
     _scores: ClassVar[tuple[Any]]  # In a tuple, as a kernel would bind like a method.
     _throughput_optimal: ClassVar[bool]
 
@@ -26,4 +28,5 @@ class Baseline(CompiledPolicy):
         return self._scores[0]
 
     def proven_stable(self, scenario: Scenario) -> bool:
-        return self._throughput_optimal
+        """Pick by pick, a rule finds the best sum of its scores among senders, but not on bands or on a graph."""
+        return self._throughput_optimal and scenario.bands == 1 and scenario.conflicts is None

@@ -1,6 +1,6 @@
 """The schedulers that papers on cellular systems compare with. docs/baselines.md gives their sources.
 
-W is a link's head-of-line delay, and mu the mean of its channel.
+W is a link's head-of-line delay, and mu the mean of its channel. A link's target delay is its deadline, if it has one.
 """
 
 from __future__ import annotations
@@ -12,7 +12,8 @@ import numpy as np
 
 from wireless_sched_env import Scenario, checks
 from wireless_sched_env.checks import Floats
-from wireless_sched_env.engine import Array, Record, kernel
+from wireless_sched_env.engine import THROUGHPUT_WINDOW, Array, Record, inline, kernel
+from wireless_sched_env.envs.settings import checked_window
 
 from .base import Baseline
 
@@ -34,15 +35,21 @@ def _proportional_fair(links: Array, slot: Record, parameters: Array) -> None:
 
 
 class ProportionalFair(Baseline, name="proportional-fair", scores=_proportional_fair):
-    """The largest S over the link's recent throughput."""
+    """The largest S over the link's throughput, averaged over about `window` slots."""
 
     features = ("throughput",)
+
+    def __init__(
+        self, env: Any = None, *, window: float = THROUGHPUT_WINDOW, ties: str = "random", seed: int = 0
+    ) -> None:
+        super().__init__(env, ties=ties, seed=seed)
+        self.throughput_window = checked_window(window)
 
 
 @kernel
 def _max_weight_alpha(links: Array, slot: Record, parameters: Array) -> None:
     for link in links:
-        link.score = link.queue ** parameters[0] * link.rate
+        link.score = link.queue ** parameters[0] * link.rate * link.priority
 
 
 class MaxWeightAlpha(Baseline, name="max-weight-alpha", scores=_max_weight_alpha, throughput_optimal=True):
@@ -56,18 +63,6 @@ class MaxWeightAlpha(Baseline, name="max-weight-alpha", scores=_max_weight_alpha
         return np.array([self.alpha])
 
 
-@kernel
-def _m_lwdf(links: Array, slot: Record, parameters: Array) -> None:
-    for link in links:
-        link.score = link.head_of_line * link.rate / link.mean_rate
-
-
-class MLWDF(Baseline, name="m-lwdf", scores=_m_lwdf):
-    """Modified largest weighted delay first: the largest W x S / mu."""
-
-    features = ("head_of_line", "mean_rate")
-
-
 class _WithTarget(Baseline):
     features = ("head_of_line", "mean_rate")
 
@@ -76,28 +71,68 @@ class _WithTarget(Baseline):
         self.target_delay = checks.number("target_delay", target_delay, 1e-3)
 
     def parameters(self, scenario: Scenario | None, n_links: int) -> Floats:
-        return np.array([self.target_delay])
+        """The common target, then each link's weight, then the common target over each link's own."""
+        s = self._needed(scenario)
+        targets = np.where(s.link_deadlines > 0, s.link_deadlines, self.target_delay)
+        return np.concatenate([[self.target_delay], s.link_weights, self.target_delay / targets])
+
+
+@inline
+def _weight(link: Record, parameters: Array) -> float:
+    return parameters[1 + link.index]
+
+
+@inline
+def _wait(link: Record, slot: Record, parameters: Array) -> float:
+    """W, stretched so that the link's own target falls on the common one."""
+    return link.head_of_line * parameters[1 + slot.n_links + link.index]
+
+
+@kernel
+def _m_lwdf(links: Array, slot: Record, parameters: Array) -> None:
+    for link in links:
+        link.score = _weight(link, parameters) * _wait(link, slot, parameters) * link.rate / link.mean_rate
+
+
+class MLWDF(_WithTarget, name="m-lwdf", scores=_m_lwdf):
+    """Modified largest weighted delay first: the largest weight x (W / target) x S / mu."""
 
 
 @kernel
 def _exp_rule(links: Array, slot: Record, parameters: Array) -> None:
     a, total = 6 / parameters[0], 0.0
     for link in links:
-        total += link.head_of_line
+        total += _wait(link, slot, parameters)
     damping = 1 + math.sqrt(a * total / len(links))
     for link in links:  # The score is the formula's logarithm, which cannot overflow.
-        link.score = math.log(link.rate / link.mean_rate) + a * link.head_of_line / damping
+        worth = _weight(link, parameters) * link.rate / link.mean_rate
+        link.score = math.log(worth) + a * _wait(link, slot, parameters) / damping
 
 
 class ExpRule(_WithTarget, name="exp-rule", scores=_exp_rule):
-    """The largest (S / mu) exp(a W / (1 + sqrt(mean of a W))), with a = 6 / target_delay."""
+    """The largest weight x (S / mu) exp(a W / (1 + sqrt(mean of a W))), with a = 6 / target."""
+
+    separable = False
 
 
 @kernel
 def _log_rule(links: Array, slot: Record, parameters: Array) -> None:
     for link in links:
-        link.score = link.rate / link.mean_rate * math.log(1.1 + 5 * link.head_of_line / parameters[0])
+        worth = _weight(link, parameters) * link.rate / link.mean_rate
+        link.score = worth * math.log(1.1 + 5 * _wait(link, slot, parameters) / parameters[0])
 
 
 class LogRule(_WithTarget, name="log-rule", scores=_log_rule):
-    """The largest (S / mu) log(1.1 + 5 W / target_delay)."""
+    """The largest weight x (S / mu) log(1.1 + 5 W / target)."""
+
+
+@kernel
+def _earliest_deadline(links: Array, slot: Record, parameters: Array) -> None:
+    for link in links:
+        link.score = link.head_of_line - (link.deadline if link.deadline else 2.0**40)
+
+
+class EDF(Baseline, name="edf", scores=_earliest_deadline):
+    """Earliest deadline first. Links with no deadline come last, the oldest packet first."""
+
+    features = ("head_of_line", "deadline")

@@ -12,7 +12,7 @@ from numba.core.errors import NumbaError
 from numba.extending import is_jitted
 
 from wireless_sched_env import checks
-from wireless_sched_env.engine import FEATURES, LINK, RULE_SIGNATURE, Array, Record, uncached
+from wireless_sched_env.engine import FEATURES, RULE_SIGNATURE, Array, Record, uncached
 
 from .compiled import CompiledPolicy
 
@@ -20,7 +20,7 @@ from .compiled import CompiledPolicy
 def index_rule(score: Callable[[Any], float]) -> type[CompiledPolicy]:
     """Turn `score(link)` into a policy class like `MaxWeight`, which serves the link with the highest score.
 
-    `link` has `index`, `queue`, `rate`, `head_of_line`, `throughput`, `arrival_rate`, `mean_rate` and `p_off`.
+    `link` has `index`, `queue`, `rate`, and each of the env's features, such as `head_of_line` and `weight`.
     The function is asked only about links with packets and a rate above 0. Numba compiles it, so it may use
     numbers, `math`, NumPy and constants, and call functions under `numba.njit`.
     """
@@ -31,6 +31,7 @@ def index_rule(score: Callable[[Any], float]) -> type[CompiledPolicy]:
     class IndexRule(CompiledPolicy):
         name = function.__name__
         features = _features_read(function)
+        separable = True
 
         def rule(self) -> Any:
             return _compiled(function)
@@ -52,7 +53,7 @@ def _compiled(function: Callable[[Any], float]) -> Any:
     try:
         rule.compile(RULE_SIGNATURE)
     except (NumbaError, KeyError) as error:  # Numba reports an unknown field as a KeyError.
-        fields = ", ".join(name for name in LINK.names or () if name != "score")
+        fields = ", ".join(["index", "queue", "rate", *FEATURES])
         raise ValueError(
             f"Numba cannot compile the rule {function.__name__!r}. It must return a number, and a link has: {fields}."
         ) from error

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import dataclasses
 import heapq
 from typing import Any
 
@@ -10,8 +11,9 @@ import numpy as np
 from wireless_sched_env import Scenario, checks
 from wireless_sched_env.bounds.ceilings import usual_groups
 from wireless_sched_env.bounds.hypotheses import has_on_off_channels
+from wireless_sched_env.capacity.independent_sets import diagram
 from wireless_sched_env.checks import Floats
-from wireless_sched_env.engine import Array, Record, kernel
+from wireless_sched_env.engine import Array, Record, Rule, kernel
 
 from .base import Baseline
 
@@ -26,23 +28,43 @@ class LCQ(Baseline, name="lcq", scores=_lcq):
     """The longest connected queue. On ON/OFF channels this is max-weight."""
 
     def proven_stable(self, scenario: Scenario) -> bool:
-        return has_on_off_channels(scenario)
+        plain = scenario.bands == 1 and scenario.conflicts is None and scenario.error_rate is None
+        return plain and has_on_off_channels(scenario)
 
 
 @kernel
 def _max_weight(links: Array, slot: Record, parameters: Array) -> None:
     for link in links:
-        link.score = link.queue * link.rate
+        link.score = link.queue * link.rate * link.priority
 
 
-class MaxWeight(Baseline, name="max-weight", scores=_max_weight, throughput_optimal=True):
-    """The largest Q x S."""
+class MaxWeight(Baseline, name="max-weight", scores=_max_weight):
+    """The schedule with the largest sum of Q x S, times weight x (1 - error rate) where links have those."""
+
+    def compiled(self, scenario: Scenario | None, n_links: int, slack: float | None) -> Rule:
+        nodes = None
+        if scenario is not None and scenario.conflicts is not None:
+            try:
+                nodes = diagram(n_links, scenario.conflicts)
+            except checks.TooLargeError as refusal:
+                raise checks.TooLargeError(f"{self.name} cannot run: {refusal}. Use greedy-max-weight.") from None
+        return dataclasses.replace(super().compiled(scenario, n_links, slack), exact=True, diagram=nodes)
+
+    def proven_stable(self, scenario: Scenario) -> bool:
+        return True
+
+
+class GreedyMaxWeight(Baseline, name="greedy-max-weight", scores=_max_weight):
+    """Max-weight's score, pick by pick, with Q brought up to date."""
+
+    def proven_stable(self, scenario: Scenario) -> bool:
+        return scenario.conflicts is None
 
 
 @kernel
 def _modified_max_weight(links: Array, slot: Record, parameters: Array) -> None:
     for link in links:
-        link.score = link.queue * min(link.queue, link.rate)
+        link.score = link.queue * min(link.queue, link.rate) * link.priority
 
 
 class ModifiedMaxWeight(Baseline, name="modified-max-weight", scores=_modified_max_weight, throughput_optimal=True):
@@ -65,6 +87,8 @@ class LargestConnectedGroup(Baseline, name="lcg", scores=_largest_group):
 
     `k` is by default Theorem 3's K, or N where that is smaller or there is overload.
     """
+
+    separable = False
 
     def __init__(self, env: Any = None, *, k: int | None = None, ties: str = "random", seed: int = 0) -> None:
         super().__init__(env, ties=ties, seed=seed)
@@ -91,7 +115,7 @@ def _weight_mixture(links: Array, slot: Record, parameters: Array) -> None:
         link.score = parameters[row + 1 + link.index] * link.rate
 
 
-class StationaryRandomized(Baseline, name="randomized", scores=_weight_mixture, throughput_optimal=True):
+class StationaryRandomized(Baseline, name="randomized", scores=_weight_mixture):
     """Theorem 1's policy, which knows the arrival rates and never looks at a queue."""
 
     queue_blind = True
@@ -101,8 +125,13 @@ class StationaryRandomized(Baseline, name="randomized", scores=_weight_mixture, 
 
     def parameters(self, scenario: Scenario | None, n_links: int) -> Floats:
         s = self._needed(scenario)
+        if s.conflicts is not None:
+            raise ValueError(f"{self.name} cannot run with conflicts=, where its pick of an empty queue ends the slot.")
         # The policy depends only on the mix of the rates, so overload gets that of the region's boundary.
         rates, region = s.arrival_rates * (s.channels.means > 0), s.capacity_region
         with checks.located(self.name):
             mixture = region.randomized_policy(rates / max(1, region.load(rates)))
         return np.column_stack([np.cumsum(mixture.probabilities), mixture.weights]).ravel()
+
+    def proven_stable(self, scenario: Scenario) -> bool:
+        return scenario.load < 1  # It serves in proportion to all traffic, whether that has a deadline or not.

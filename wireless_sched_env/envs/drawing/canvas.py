@@ -13,6 +13,8 @@ from numpy.typing import NDArray
 
 from ...checks import Ints
 from ...io.pictures import Picture, colour, plain
+from ...scenarios.scenario import Scenario
+from .senders import BandGrid, ConflictGraph
 from .snapshot import HISTORY, Snapshot
 
 _ON, _OFF, _CHANNEL, _CHOSEN = colour(0), "0.7", colour(2), colour(3)
@@ -22,7 +24,7 @@ _MOST_BARS, _SPACED_BARS = 400, 64
 class Canvas:
     """Queues, channels and the recent backlog, in 800 x 560 pixels. The artists are made once, and then updated."""
 
-    def __init__(self, *, window: bool) -> None:
+    def __init__(self, scenario: Scenario, *, window: bool) -> None:
         if window:
             from matplotlib import pyplot
 
@@ -31,7 +33,9 @@ class Canvas:
             self._figure = Picture(8, 5.6, dpi=100, layout=None)
             FigureCanvasAgg(self._figure)
         self._window = window
-        layout = {"left": 0.13, "right": 0.97, "top": 0.86, "bottom": 0.09, "hspace": 0.55}
+        panel = BandGrid if scenario.bands > 1 else None if scenario.conflicts is None else ConflictGraph
+        self._senders = panel and panel(self._figure.add_axes((0.67, 0.2, 0.31, 0.58)), scenario, _CHOSEN)
+        layout = {"left": 0.13, "right": 0.6 if panel else 0.97, "top": 0.86, "bottom": 0.09, "hspace": 0.55}
         self._axes = queues, channels, history = self._figure.subplots(3, height_ratios=[5, 2, 3], gridspec_kw=layout)
         queues.set_ylabel("queue\n(packets)")
         channels.set_ylabel("channel\n(packets\na slot)")
@@ -50,8 +54,10 @@ class Canvas:
         (self._line,) = history.plot([], [], color="0.2")
         self._title = self._figure.suptitle("")
         keys: list[Any] = [Patch(color=_ON, label="channel ON"), Patch(color=_OFF, label="channel OFF")]
-        keys.append(Line2D([], [], label="chosen in the last slot", **marker))
-        self._figure.legend(handles=keys, loc="upper center", bbox_to_anchor=(0.5, 0.945), ncols=3, frameon=False)
+        keys.append(Line2D([], [], label="chosen", **marker))
+        self._legend = self._figure.legend(
+            handles=keys, loc="upper center", bbox_to_anchor=(0.5, 0.945), ncols=3, frameon=False
+        )
 
     def draw(self, shot: Snapshot) -> None:
         queues, channels, history = self._axes
@@ -63,12 +69,15 @@ class Canvas:
         channels.set(xlim=(-0.5, n - 0.5), ylim=(0, max(shot.rates.max(), 1, round(channels.get_ylim()[1]))))
         for axes in (queues, channels):
             axes.set_xlabel("link" if group == 1 else f"link (each bar is the highest of {group:,})", labelpad=1)
-        chosen = [shot.chosen] if shot.chosen >= 0 else []
+        chosen = shot.chosen
+        self._legend.get_texts()[-1].set_text(f"chosen {shot.when}")
+        if self._senders:
+            self._senders.draw(shot)
         self._chosen.set_data(chosen, shot.queues[chosen] + 0.06 * queues.get_ylim()[1])
         self._line.set_data(np.arange(shot.slot + 1 - len(shot.backlogs), shot.slot + 1), shot.backlogs)
         end = max(shot.slot, HISTORY)
         history.set(xlim=(end - HISTORY, end), ylim=(0, _room(max(shot.backlogs.max(), 3))))
-        self._title.set_text(f"{plain(shot.name, 32)}: {shot.status}")
+        self._title.set_text(f"{plain(shot.scenario.name, 32)}: {shot.status}")
 
     def pixels(self) -> NDArray[np.uint8]:
         self._figure.canvas.draw()

@@ -2,14 +2,13 @@
 
 from __future__ import annotations
 
-from collections import deque
 from typing import TYPE_CHECKING, Any
 
 import gymnasium
 import numpy as np
 
 from ...checks import Ints
-from ...engine import State
+from ...engine import Simulator
 from ...scenarios.scenario import Scenario
 from .snapshot import HISTORY, Snapshot, as_text
 
@@ -22,22 +21,25 @@ class Screen:
 
     def __init__(self, scenario: Scenario, mode: str | None, fps: int) -> None:
         self._scenario, self._mode, self._fps = scenario, mode, fps
-        self._backlogs: deque[Ints] = deque(maxlen=HISTORY)
+        self._backlogs: Ints | None = None  # a row for each run, which goes round as its slots go by
         self._canvas: Canvas | None = None
 
     def __getstate__(self) -> dict[str, Any]:
         return {**self.__dict__, "_canvas": None}
 
-    def record(self, state: State) -> None:
-        self._backlogs.append(state.runs["backlog"].copy())
+    def record(self, simulator: Simulator) -> None:
+        slots = simulator.slots
+        if self._backlogs is None:
+            self._backlogs = np.zeros((len(slots), HISTORY), np.int64)
+        self._backlogs[np.arange(len(slots)), slots % HISTORY] = simulator.backlogs
         if self._mode == "human":
-            self._drawn(self._snapshot(state, 0)).show(1 / self._fps)
+            self._drawn(self._snapshot(simulator, 0)).show(1 / self._fps)
 
-    def render(self, state: State, row: int) -> Any:
+    def render(self, simulator: Simulator, row: int) -> Any:
         if self._mode == "ansi":
-            return as_text(self._snapshot(state, row))
+            return as_text(self._snapshot(simulator, row))
         if self._mode == "rgb_array":
-            return self._drawn(self._snapshot(state, row)).pixels()
+            return self._drawn(self._snapshot(simulator, row)).pixels()
         if self._mode is None:
             gymnasium.logger.warn("render() does nothing unless the env was made with a render_mode.")
         return None
@@ -47,15 +49,17 @@ class Screen:
             self._canvas.close()
         self._canvas = None
 
-    def _snapshot(self, state: State, row: int) -> Snapshot:
-        slot, chosen = int(state.runs["slot"][row]), int(state.runs["last_link"][row])
-        backlogs = np.array([past[row] for past in self._backlogs][-slot - 1 :])
-        return Snapshot(self._scenario.name, slot, state.queues[row], state.rates[row], chosen, backlogs)
+    def _snapshot(self, simulator: Simulator, row: int) -> Snapshot:
+        assert self._backlogs is not None
+        slot, (picks, under_way) = int(simulator.slots[row]), simulator.last_picks(row)
+        backlogs = self._backlogs[row, np.arange(max(0, slot + 1 - HISTORY), slot + 1) % HISTORY]
+        rates = simulator.rates(row)[len(picks) if under_way and self._scenario.bands > 1 else 0]
+        return Snapshot(self._scenario, slot, simulator.queues[row], rates, picks, under_way, backlogs)
 
     def _drawn(self, snapshot: Snapshot) -> Canvas:
         if self._canvas is None:
             from .canvas import Canvas
 
-            self._canvas = Canvas(window=self._mode == "human")
+            self._canvas = Canvas(self._scenario, window=self._mode == "human")
         self._canvas.draw(snapshot)
         return self._canvas

@@ -8,6 +8,7 @@ import numpy as np
 
 from ...checks import Ints
 from ...io.text import counted, printable
+from ...scenarios.scenario import Scenario
 
 HISTORY = 200
 _ROWS, _BAR, _SPARK = 16, 40, 60
@@ -16,12 +17,21 @@ _LEVELS = "▁▂▃▄▅▆▇█"
 
 @dataclass(frozen=True)
 class Snapshot:
-    name: str
+    scenario: Scenario
     slot: int
     queues: Ints
-    rates: Ints
-    chosen: int  # in the slot before, or -1
+    rates: Ints  # on the band in turn
+    picks: Ints  # the link of each, or -1
+    under_way: bool  # whether the picks are this slot's so far, and not those of the slot before
     backlogs: Ints  # up to this slot
+
+    @property
+    def chosen(self) -> Ints:
+        return np.unique(self.picks[self.picks >= 0])
+
+    @property
+    def when(self) -> str:
+        return "so far in this slot" if self.under_way else "in the last slot"
 
     @property
     def status(self) -> str:
@@ -29,19 +39,21 @@ class Snapshot:
 
 
 def as_text(shot: Snapshot) -> str:
-    """A row for each link. Of many links, only the longest queues and the link last chosen get one."""
+    """A row for each link. Of many links, only the longest queues and the links last chosen get one."""
     links = np.arange(len(shot.queues))
     if len(links) > _ROWS:
         longest = np.argsort(-shot.queues, kind="stable")[:_ROWS]
-        links = links[np.isin(links, longest[shot.queues[longest] > 0]) | (links == shot.chosen)]
+        links = links[np.isin(links, longest[shot.queues[longest] > 0]) | np.isin(links, shot.chosen[:_ROWS])]
     scale = min(1.0, _BAR / max(shot.queues.max(), 1))
-    lines = [f"{printable(shot.name)}: {shot.status}", "    link  channel  queue"]
+    lines = [f"{printable(shot.scenario.name)}: {shot.status}", "    link  channel  queue"]
     for link in links:
-        mark, bar = ">" if link == shot.chosen else " ", "█" * int(np.ceil(shot.queues[link] * scale))
+        mark, bar = ">" if link in shot.chosen else " ", "█" * int(np.ceil(shot.queues[link] * scale))
         lines.append(f"{mark}{link:7}  {shot.rates[link] or 'OFF':>7}  {shot.queues[link]:5} {bar}".rstrip())
     if hidden := len(shot.queues) - len(links):
         lines.append(f"  {hidden:,} other links hold {shot.queues.sum() - shot.queues[links].sum():,} packets")
     recent = shot.backlogs[-_SPARK:]
     spark = "".join(_LEVELS[level] for level in recent * (len(_LEVELS) - 1) // max(recent.max(), 1))
-    lines += ["> chosen in the last slot", f"recent backlog, 0 to {recent.max():,} packets: {spark}"]
+    if shot.scenario.bands > 1 and len(shot.picks):
+        lines.append("link of each band: " + " ".join("-" if link < 0 else str(link) for link in shot.picks))
+    lines += [f"> chosen {shot.when}", f"recent backlog, 0 to {recent.max():,} packets: {spark}"]
     return "\n".join(lines) + "\n"

@@ -1,0 +1,43 @@
+"""Intervals for figures that count lost packets, which may be so rare that a run sees few or none."""
+
+from __future__ import annotations
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from wireless_sched_env import Scenario
+from wireless_sched_env.checks import Floats
+
+from .intervals import Interval, mean_interval
+from .pace import memory
+
+
+def loss_bursts(s: Scenario) -> Floats:
+    """About how many packets each link loses at once: a batch, or what arrives while a chain stays in a bad state."""
+    batches = s.arrivals.second_moments / np.maximum(s.arrival_rates, 1e-300)
+    can_lose = (s.link_deadlines > 0) | (s.buffer is not None)
+    return np.maximum(batches, s.arrival_rates * memory(s)) * can_lose
+
+
+def costliest_burst(s: Scenario) -> float:
+    """What one such event can add to the cost. It is 0 without deadlines."""
+    return float((loss_bursts(s) * s.link_weights * (s.link_deadlines > 0)).max())
+
+
+def rare_interval(samples: ArrayLike, event: float, tail: float = 0.025) -> Interval:
+    """The interval of a mean to which one more event would add `event`. With an `event` of 0 it is Student's.
+
+    The ends are quantiles of gamma laws with the samples' mean and Student's spread, the upper one after adding one
+    event. That is exact for a Poisson count, so with nothing seen it ends at 3.7 events, and tends to Student's.
+    """
+    from scipy.special import gammaincinv, ndtri
+
+    low, high = mean_interval(samples, tail)
+    if not event:
+        return max(low, 0.0), high
+    mean, variance = (low + high) / 2, ((high - low) / (2 * ndtri(tail))) ** 2
+
+    def quantile(mean: float, variance: float, share: float) -> float:
+        return float(gammaincinv(mean**2 / variance, share) * variance / mean) if mean and variance else mean
+
+    return quantile(mean, variance, tail), quantile(mean + event, variance + event**2, 1 - tail)

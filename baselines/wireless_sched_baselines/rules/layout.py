@@ -1,0 +1,66 @@
+"""What a rule's `predict` knows of the env whose observations it gets."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from os import PathLike
+from typing import Any
+
+import numpy as np
+
+from wireless_sched_env import Scenario, checks, get_scenario
+from wireless_sched_env.engine import THROUGHPUT_WINDOW, Array
+
+
+@dataclass(frozen=True)
+class Layout:
+    """The scenario and the features are None where they are not known."""
+
+    scenario: Scenario | None = None
+    features: tuple[str, ...] | None = None
+    action: str = "link"
+    throughput_window: float = THROUGHPUT_WINDOW
+
+    @property
+    def scored(self) -> bool:
+        return self.action == "scores"
+
+    @property
+    def advice(self) -> str:
+        return "If the env has features, pass it to the policy's constructor."
+
+    def checked(self, name: str, given: Array) -> tuple[Array, int]:
+        """A copy of the observations as a batch, and their number of links."""
+        if given.ndim not in (1, 2) or given.dtype.kind not in "fiu" or not given.shape[-1]:
+            raise ValueError(f"expected an observation or a batch of them, got {checks.shown(given.tolist())}.")
+        obs, s = np.array(given, np.float32, order="C", ndmin=2), self.scenario
+        width = obs.shape[1]
+        n = width // 2 if s is None else s.n_links
+        plain = (1 + (s.bands if s and self.scored else 1)) * n
+        wanted = plain + len(self.features or ()) * n
+        # A scenario does not say which features its env appends, so any number of further blocks passes.
+        loose = s is not None and self.features is None and width >= plain and width % n == 0
+        if not loose and width != wanted:
+            words = "[Q, S], of even length" if s is None else f"{wanted} values for {n} links"
+            raise ValueError(f"{name} expected {words}, got {width}. {self.advice}")
+        counts = obs[:, :plain]
+        if not ((counts >= 0) & (counts < 2**40) & (counts == np.floor(counts))).all():
+            raise ValueError(
+                f"{name} reads whole numbers of packets, got {checks.shown(counts[0].tolist())}. "
+                f"Do not normalise its observations. {self.advice}"
+            )
+        return obs, n
+
+
+def layout_of(env: Any) -> Layout:
+    """`env` may be wrapped or vectorised in any way, or be a scenario or None."""
+    if env is None:
+        return Layout()
+    if isinstance(env, Scenario | str | PathLike | Mapping):
+        return Layout(get_scenario(env))
+    core, names = getattr(env, "unwrapped", env), ("scenario", "features", "action", "throughput_window")
+    try:
+        return Layout(*(getattr(core, name) if hasattr(core, name) else core.get_attr(name)[0] for name in names))
+    except AttributeError:
+        raise ValueError(f"expected a WirelessSched env or a scenario, got {checks.shown(env)}.") from None

@@ -1,0 +1,43 @@
+"""A rule's slot as an action of scores: its picks are played out on the observation, and scored in their order."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+
+import numpy as np
+
+from wireless_sched_env import Scenario
+from wireless_sched_env.checks import Ints
+from wireless_sched_env.engine import Array, Rule
+
+
+def scores_from_picks(rule: Rule, s: Scenario, obs: Array, pick: Callable[[Array], Ints]) -> Array:
+    """`obs` has a block of S for each band. `pick` takes observations as the action "link" would show them."""
+    if s.bands > 1 and (stale := {"head_of_line", "expiring"} & set(rule.features)):
+        raise ValueError(
+            f"{rule.name} reads {min(stale)} anew for each band, which one observation of the slot does not show. "
+            "Use an env with action='link', or `evaluate`."
+        )
+    blocks, rows, graph = obs.reshape(len(obs), -1, s.n_links), np.arange(len(obs)), s.conflicts is not None
+    shown = np.delete(blocks, np.s_[2 : 1 + s.bands], axis=1)
+    queues, rates = shown[:, 0], shown[:, 1]
+    # Only these two kinds of rule leave a chance unused, and only minus infinity tells the env to do so.
+    wasteful = rule.queue_blind or (rule.exact and s.bands > 1)
+    scores = np.full((len(obs), s.bands, s.n_links), -np.inf if wasteful else -1, np.float32)
+    ends, others = np.concatenate([s.sharing.pairs, s.sharing.pairs[:, ::-1]]).T
+    picks = s.n_links if graph else max(s.senders, s.bands)
+    for turn in range(picks):
+        band = turn if s.bands > 1 else 0
+        if s.bands > 1:
+            rates[:] = blocks[:, 1 + band]
+        links = pick(shown.reshape(len(obs), -1).copy())
+        sent = np.minimum(queues[rows, links], rates[rows, links])
+        scores[rows[sent > 0], band, links[sent > 0]] = 1 - turn / picks
+        queues[rows, links] -= 0 if rule.exact else sent
+        rates[rows, links] = 0
+        if graph:
+            row, pair = np.nonzero(ends == links[:, None])
+            rates[row, others[pair]] = rates[sent == 0] = 0
+            if not (queues * rates).any():
+                break
+    return scores.reshape(len(obs), -1)

@@ -1,0 +1,138 @@
+"""The capacity region's support function, h(w) = the mean weight of the best schedule, on one band with no errors.
+
+An oracle takes a weight for each class of like links, and gives the packets a slot that the best schedules offer each
+class. Their sum, so weighted, is h(w).
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from ..checks import Floats, Ints
+from ..processes.basic import Pmf
+from ..processes.process_list import ProcessList
+from .independent_sets import diagram, heaviest_sets
+from .sharing import Sharing
+
+Oracle = Callable[[Floats], Floats]
+Chooser = Callable[[Floats], np.ndarray]
+"""From weights, a row for each link and a column for each case, to whether the link is in the best schedule."""
+
+_MOST_OUTCOMES, _MOST_WORK = 20_000, 100_000
+
+
+def like_links(channels: ProcessList, rates: Floats, sharing: Sharing) -> Ints:
+    """A class for each link, or -1 if it has no traffic. Swapping two links of a class changes nothing."""
+    used = np.flatnonzero(rates > 0)
+    keys = [used] if channels.joint else [channels.classes[used], np.unique(rates[used], return_inverse=True)[1]]
+    if sharing.conflicts:
+        near: list[set[int]] = [set() for _ in rates]
+        for first, second in sharing.conflicts:
+            near[first].add(second)
+            near[second].add(first)
+        places: dict[frozenset[int], int] = {}
+        keys.append(np.array([places.setdefault(frozenset(near[link]), len(places)) for link in used]))
+    joined = np.zeros(len(used), np.int64)
+    for key in keys:
+        joined = np.unique(joined * len(rates) + key, return_inverse=True)[1]
+    classes = np.full(len(rates), -1)
+    classes[used] = joined
+    return classes
+
+
+def exact_oracle(channels: ProcessList, classes: Ints, sharing: Sharing) -> Oracle | None:
+    """None where h can only be sampled."""
+    used = np.flatnonzero(classes >= 0)
+    if channels.joint:
+        return _over_outcomes(*channels.joint.table(), classes, sharing)
+    _, first, sizes = np.unique(classes[used], return_index=True, return_counts=True)
+    pmfs = [channels[link].marginal() for link in used[first]]
+    if sharing.conflicts is None and sharing.senders == 1:
+        return _best_one(pmfs, sizes)
+    if sharing.conflicts is None:
+        work = sum(len(pmf.values) for pmf in pmfs) * len(pmfs) * sharing.senders
+        return _best_few(pmfs, sizes, sharing.senders) if work <= _MOST_WORK else None
+    if sizes @ [math.log(len(pmf.values)) for pmf in pmfs] > math.log(_MOST_OUTCOMES):
+        return None
+    outcomes, probabilities = np.zeros((1, len(classes)), np.int64), np.ones(1)
+    for link in used:
+        values, chances = pmfs[classes[link]]
+        outcomes, probabilities = outcomes.repeat(len(values), axis=0), np.outer(probabilities, chances).ravel()
+        outcomes[:, link] = np.tile(values, len(outcomes) // len(values))
+    return _over_outcomes(outcomes, probabilities, classes, sharing)
+
+
+def best_schedules(n_links: int, sharing: Sharing) -> tuple[Chooser, int]:
+    """A chooser, and about how many numbers it works through for each case."""
+    if sharing.conflicts is not None:
+        nodes = diagram(n_links, sharing.conflicts)
+        return heaviest_sets(nodes), len(nodes)
+
+    def largest(weights: Floats) -> np.ndarray:
+        chosen = np.zeros(weights.shape, np.bool_)
+        np.put_along_axis(chosen, np.argpartition(-weights, sharing.senders - 1, axis=0)[: sharing.senders], True, 0)
+        return chosen
+
+    return largest, n_links
+
+
+def _over_outcomes(outcomes: Ints, probabilities: Floats, classes: Ints, sharing: Sharing) -> Oracle:
+    (choose, _), rates, used = best_schedules(len(classes), sharing), outcomes.T.astype(np.float64), classes >= 0
+    offered = rates * probabilities
+
+    def oracle(weights: Floats) -> Floats:
+        service = (choose(rates * (weights[classes] * used)[:, None]) * offered).sum(axis=1)
+        return np.bincount(classes[used], service[used]).astype(np.float64)
+
+    return oracle
+
+
+def _atoms(pmfs: list[Pmf]) -> tuple[Ints, Ints]:
+    """The class and the value of every atom."""
+    owner = np.repeat(np.arange(len(pmfs)), [len(pmf.values) for pmf in pmfs])
+    return owner, np.concatenate([pmf.values for pmf in pmfs])
+
+
+def _best_one(pmfs: list[Pmf], sizes: Ints) -> Oracle:
+    owner, values = _atoms(pmfs)
+    # The chance that a link is at this value, given that it is at no higher one.
+    hazard = np.concatenate([pmf.probabilities / np.cumsum(pmf.probabilities) for pmf in pmfs])
+    with np.errstate(divide="ignore"):
+        log_miss = sizes[owner] * np.log1p(-hazard)
+
+    def oracle(weights: Floats) -> Floats:
+        order = np.argsort(-weights[owner] * values, kind="stable")
+        none_higher = np.exp(np.concatenate([[0.0], np.cumsum(log_miss[order])[:-1]]))
+        wins = none_higher * -np.expm1(log_miss[order])
+        return np.bincount(owner[order], wins * values[order], len(pmfs)).astype(np.float64)
+
+    return oracle
+
+
+def _best_few(pmfs: list[Pmf], sizes: Ints, k: int) -> Oracle:
+    """Down the atoms by weight, the mean of min(k, links at or above this one) rises by what this one wins."""
+    from scipy.special import gammaln, xlog1py, xlogy
+
+    (owner, values), counts = _atoms(pmfs), np.arange(k)
+    at_least = np.concatenate([np.minimum(np.cumsum(pmf.probabilities[::-1])[::-1], 1) for pmf in pmfs])[:, None]
+    rest = np.maximum(sizes[owner, None] - counts, 0)
+    log_ways = gammaln(sizes[owner, None] + 1) - gammaln(counts + 1) - gammaln(rest + 1)
+    laws = np.exp(log_ways + xlogy(counts, at_least) + xlog1py(rest, -at_least)) * (counts <= sizes[owner, None])
+    laws = np.vstack([laws, np.eye(1, k)])  # How many of a class are at or above each atom, and last, above all.
+    width = 2 ** math.ceil(math.log2(len(pmfs)))
+
+    def oracle(weights: Floats) -> Floats:
+        order = np.argsort(-weights[owner] * values, kind="stable")
+        reached = np.full((len(order), width), len(order))
+        reached[np.arange(len(order)), owner[order]] = order
+        parts = laws[np.minimum.accumulate(reached)]
+        while parts.shape[1] > 1:
+            spectra = np.fft.rfft(parts, 2 * k)
+            parts = np.fft.irfft(spectra[:, ::2] * spectra[:, 1::2], 2 * k)[..., :k]
+        wins = np.maximum(np.diff(k - parts[:, 0] @ (k - counts), prepend=0), 0)
+        return np.bincount(owner[order], wins * values[order], len(pmfs)).astype(np.float64)
+
+    return oracle

@@ -1,0 +1,128 @@
+"""From scores to links: the best one, all in falling order, the heaviest independent set, and the guard.
+
+Each works on LINK records, and returns places among them. `time` counts each band of each slot.
+"""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+import numpy as np
+
+from .compiler import inline
+from .hints import pick
+from .records import FIRST, RANDOM, Array, Record, Scheduler
+from .streams import ONE, draw
+
+NONE, NAN = -1, -2
+
+
+@inline
+def luck(how: Scheduler, link: Record, key: np.uint64, time: int) -> int:
+    """Of links with the same score, the one with the most luck wins."""
+    if how.ties == RANDOM:
+        return draw(key, time * how.slot[0].n_links + link.index)
+    return -link.index if how.ties == FIRST else link.index
+
+
+@inline
+def best(how: Scheduler, links: Array, key: np.uint64, time: int) -> int:
+    """The connected link with the highest score, or NAN if one's score is that."""
+    found, highest, luckiest, broken = NONE, -math.inf, -ONE, False
+    for place in range(len(links)):
+        link = links[place]
+        own = luck(how, link, key, time)
+        broken |= (link.rate > 0) & math.isnan(link.score)
+        wins = (link.rate > 0) & ((link.score > highest) | ((link.score == highest) & (own > luckiest)))
+        found, highest, luckiest = pick(wins, place, found), pick(wins, link.score, highest), pick(wins, own, luckiest)
+    return NAN if broken else found
+
+
+@inline
+def start_tournament(how: Scheduler, links: Array, key: np.uint64, time: int) -> int:
+    """Prepare `next_winner`, and return how many connected links there are, or NAN.
+
+    Entries `size` to 2 x `size` of the tree are those links, and each entry below holds the better of its two children.
+    """
+    size, broken, tree = 0, False, how.tree
+    for place in range(len(links)):
+        tree[size] = place
+        size += links[place].rate > 0
+    for leaf in range(size):
+        link = links[tree[leaf]]
+        tree[size + leaf], link.luck = tree[leaf], luck(how, link, key, time)
+        broken |= math.isnan(link.score)
+    for node in range(size - 1, 0, -1):
+        tree[node] = _better(links, tree[np.uint64(2 * node)], tree[np.uint64(2 * node + 1)])
+    return NAN if broken else size
+
+
+@inline
+def next_winner(how: Scheduler, links: Array, size: int) -> int:
+    """The best link that has not been returned yet. Its score is spent."""
+    tree, node = how.tree, np.uint64(1)
+    winner = tree[node]
+    while node < size:
+        node = node + node + np.uint64(tree[node + node] != winner)
+    links[winner].score, links[winner].luck = -math.inf, -ONE
+    best = winner
+    while node > 1:
+        best = _better(links, best, tree[node ^ np.uint64(1)])
+        node >>= np.uint64(1)
+        tree[node] = best
+    return winner
+
+
+@inline
+def _better(links: Array, first: np.uint32, second: np.uint32) -> np.uint32:
+    a, b = links[first], links[second]
+    return pick((a.score > b.score) | ((a.score == b.score) & (a.luck > b.luck)), first, second)
+
+
+@inline
+def mark_heaviest_set(diagram: Any, how: Scheduler, links: Array, key: np.uint64, time: int) -> None:
+    """Score 1 for the links of the independent set with the largest sum of scores, and 0 for the others."""
+    if diagram is None:
+        return
+    nodes, values, weights, pending = diagram.nodes, diagram.best, diagram.weights, diagram.pending
+    if not len(nodes):
+        return
+    for link in links:
+        # A share of 1e-10 settles ties between sets, and does so alike for what remains of them at a later pick.
+        tilt = luck(how, link, key, time) / ONE if how.ties == RANDOM else 1 / math.sqrt(link.index + math.pi)
+        weights[link.index] = (link.rate > 0) * link.score * (1 + 1e-10 * (tilt if how.ties <= FIRST else 1 - tilt))
+    for at in range(1, len(nodes)):
+        node = nodes[at]
+        values[at] = values[node.beside] + max(values[node.without], values[node.along] + weights[node.link])
+    pending[0], count = len(nodes) - 1, 1
+    while count:
+        count -= 1
+        node = nodes[pending[count]]
+        takes = (weights[node.link] > 0) & (values[node.along] + weights[node.link] > values[node.without])
+        weights[node.link] = -1.0 * takes
+        for child in (pick(takes, node.along, node.without), node.beside):
+            pending[count] = child
+            count += child > 0
+    for link in links:
+        link.score, weights[link.index] = weights[link.index] < 0, 0.0
+
+
+@inline
+def guarded(links: Array, asked: int, slack: float, key: np.uint64, first: int) -> int:
+    """The place that was asked for if the guard allows it, or else max-weight's. `first` is the time x N.
+
+    A link's `heft` is its score under max-weight, or below 0 if it cannot send.
+    """
+    heaviest, largest, luckiest = asked, 0.0, -1
+    for place in range(len(links)):
+        if links[place].heft >= largest:
+            own = draw(key, first + links[place].index)
+            if links[place].heft > largest or own > luckiest:
+                heaviest, largest, luckiest = place, links[place].heft, own
+    return asked if asked >= 0 and links[asked].heft >= max(largest - slack, 0.0) else heaviest
+
+
+@inline
+def heft(queue: int, rate: int, priority: float) -> float:
+    return pick(queue * rate > 0, queue * rate * priority, -1.0)

@@ -1,0 +1,46 @@
+"""What a run has added up since it began, and what a render shows of it."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..checks import Ints
+from .records import Model, State
+
+
+class Reading(NamedTuple):
+    """One run's totals. The arrays have an entry for each link."""
+
+    areas: Ints  # the sum over slots of the queue
+    served: Ints
+    delay_sums: Ints
+    expired: Ints
+    dropped: Ints
+    arrived: int
+    overridden: int  # slots in which the guard replaced a pick
+    ages: Ints  # of the oldest packet that waits, or 0
+
+    @classmethod
+    def of(cls, model: Model, state: State, row: int) -> Reading:
+        run, ledgers = state.runs[row], state.ledgers[row]
+        served, delay_sums, expired, dropped = (
+            ledgers[key].copy() for key in ("served", "delay_sum", "expired", "dropped")
+        )
+        waiting, ages = state.waiting[row, : run["n_waiting"]], np.zeros(model.n_links, np.int64)
+        areas = delay_sums + (expired * model.terms.deadlines if model.terms else 0)
+        areas[waiting] += state.queues[row, waiting] * (run["slot"] - 1) - ledgers["stamps"][waiting]
+        ages[waiting] = run["slot"] - state.batches["slot"][ledgers["head"][waiting]]
+        return cls(areas, served, delay_sums, expired, dropped, int(run["arrived"]), int(run["overridden"]), ages)
+
+
+def last_picks(state: State, row: int) -> tuple[Ints, bool]:
+    """The link of each pick of this slot so far, or else of the slot before, and whether they are this slot's.
+
+    Beyond the paper's model, a useless pick is -1.
+    """
+    if state.picks is None:
+        return np.array([state.runs["last_link"][row]]), False
+    turn = state.picks.turns[row]
+    return state.picks.picked[row, : turn["pick"] or turn["last_picks"]].copy(), bool(turn["pick"])

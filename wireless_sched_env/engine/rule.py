@@ -1,0 +1,78 @@
+"""A compiled scheduling rule as a value, and the scratch space in which kernels apply one."""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from functools import partial
+from typing import Any
+
+import numba
+import numpy as np
+from numba.core.errors import NumbaExperimentalFeatureWarning
+
+from .. import checks
+from ..capacity.independent_sets import NODE
+from ..checks import Floats
+from . import records as r
+from .records import Array, Diagram, Scheduler
+
+RULE_SIGNATURE = numba.void(numba.from_dtype(r.LINK)[::1], numba.from_dtype(r.SLOT), numba.float64[::1])
+
+
+@dataclass(frozen=True, eq=False)
+class Rule:
+    """A kernel `scores(links, slot, parameters)`, and how its scores become picks.
+
+    The kernel gets the non-empty queues as LINK records, in no order, and writes a score into each. It may write to
+    its `parameters`. Of the links that can send, the one with the highest score is picked.
+    """
+
+    name: str
+    scores: Any
+    parameters: Floats = field(default_factory=lambda: np.zeros(0))
+    features: tuple[str, ...] = ()
+    ties: str = "random"
+    guard_slack: float | None = None
+    throughput_window: float = r.THROUGHPUT_WINDOW
+    queue_blind: bool = False  # It sees every link, and may pick an empty queue.
+    separable: bool = False  # A pick changes no other link's rank.
+    exact: bool = False  # It takes the schedule with the largest sum of the scores at the slot's start.
+    diagram: Array = None  # The graph's independent sets, for an exact rule.
+
+    def scheduler(self, n_links: int, priority_scale: float = 1.0, *, picks: bool = False) -> Scheduler:
+        """Fresh scratch space. `picks` is for kernels that go beyond the paper's model."""
+        slack = r.NO_GUARD if self.guard_slack is None else self.guard_slack
+        links = np.zeros(n_links, r.LINK)
+        links["priority"] = 1
+        nodes = np.zeros(0, NODE) if self.diagram is None else np.array(self.diagram)
+        room = np.zeros(len(nodes)), np.zeros(n_links), np.zeros(n_links + 1, np.uint32)
+        return Scheduler(
+            np.array(self.parameters, np.float64),
+            feature_codes(self.features),
+            self.queue_blind,
+            self.separable and not self.queue_blind,
+            self.exact,
+            r.TIE_RULES.index(self.ties),
+            slack * priority_scale if slack > 0 else float(slack),
+            links,
+            np.array([(n_links, 0, -1, 0.0, slack)], r.SLOT),
+            np.zeros(2 * n_links if picks else 0, np.uint32),
+            Diagram(nodes, *room) if picks else None,
+        )
+
+    def bound(self, dispatcher: Any, *arguments: Any) -> Callable[..., int]:
+        """Like `compiler.bound`. The rule is typed by its signature and not by its identity, so one loop serves all."""
+        types = numba.types.FunctionType(RULE_SIGNATURE), *(numba.typeof(argument) for argument in arguments)
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", NumbaExperimentalFeatureWarning)
+            self.scores.compile(RULE_SIGNATURE)
+            return partial(dispatcher.compile(types), self.scores)
+
+    def bad_score(self) -> ValueError:
+        return ValueError(f"the rule {checks.shown(self.name)} gave a link the score NaN. Does it divide 0 by 0?")
+
+
+def feature_codes(names: tuple[str, ...]) -> Array:
+    return np.array([r.FEATURES.index(name) for name in names], np.int64)

@@ -1,0 +1,62 @@
+"""Applying a compiled rule: to a run of its own, or to observations."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+
+import numpy as np
+
+from ..checks import Floats, Ints
+from ..scenarios.scenario import Scenario
+from . import records as r
+from . import scheduling
+from .model import priorities
+from .records import Array, Model
+from .rule import Rule
+from .simulator import Setup, Simulator
+from .streams import root_key
+
+
+class RuleRun(Simulator):
+    """One run, which a rule schedules in the compiled loop. Making it compiles what is needed."""
+
+    def __init__(self, model: Model, rule: Rule) -> None:
+        super().__init__(model, 1, Setup(rule.features, throughput_window=rule.throughput_window), tracked=True)
+        self._rule, terms = rule, model.terms
+        self._scheduler = rule.scheduler(model.n_links, terms.priority_scale if terms else 1.0, picks=terms is not None)
+        self._run = rule.bound(scheduling.run, self._scheduler, model, terms, self.state, 0)
+
+    @property
+    def parameters(self) -> Floats:
+        """The rule's own, which may be changed in place between calls."""
+        return self._scheduler.parameters
+
+    def advance(self, until: int) -> int:
+        """Go towards slot `until` for some milliseconds at most, and return the slot reached."""
+        status = self._run(self._scheduler, self.model, self.model.terms, self.state, until)
+        if status == r.BAD_SCORE:
+            raise self._rule.bad_score()
+        if status == r.NEEDS_ROOM:
+            self._grow()
+        return int(self.slots[0])
+
+
+class RuleChooser:
+    """A rule's picks for batches of observations. `scenario` may be None, which stands for the paper's model."""
+
+    def __init__(self, rule: Rule, scenario: Scenario | None, n_links: int, seed: int) -> None:
+        self._rule, self._root = rule, np.array([root_key(seed)], np.uint64)
+        self._priorities, scale = (np.ones(n_links), 1.0) if scenario is None else priorities(scenario)
+        self._scheduler = rule.scheduler(n_links, scale, picks=rule.diagram is not None)
+        self._decide: Callable[..., int] | None = None
+
+    def __call__(self, obs: Array, names: list[str], time: int, last: Ints) -> Ints:
+        """`obs` is contiguous float32, with the blocks Q, S and `names`. `last` follows each row's last pick."""
+        blocks = np.array([2 + names.index(name) if name in names else -1 for name in r.FEATURES])
+        actions = np.empty(len(obs), np.int64)
+        arguments = self._scheduler, obs, blocks, self._priorities, self._root, time, last, actions
+        if self._decide is None:
+            self._decide = self._rule.bound(scheduling.decide, *arguments)
+        if self._decide(*arguments) == r.BAD_SCORE:
+            raise self._rule.bad_score()
+        return actions

@@ -1,0 +1,42 @@
+"""What setting `np_random` does to an env that is under way, as planners do to their copies of it."""
+
+from __future__ import annotations
+
+import warnings
+from typing import Any
+
+import numpy as np
+
+from .. import checks
+from ..engine import Simulator
+from ..processes.basic import Chain, Pmf
+from ..scenarios.scenario import Scenario
+
+
+def redraw(env: Any, generator: Any, simulator: Simulator | None) -> None:
+    """Keep the queues and the channels that were shown, and take the future from `generator`.
+
+    `simulator` is None before the first reset, which draws its seed from the generator by itself.
+    """
+    if not isinstance(generator, np.random.Generator):
+        raise ValueError(f"np_random must be a Generator, such as default_rng(0), got {checks.shown(generator)}.")
+    if simulator is None:
+        return
+    simulator.redraw(generator.integers(2**63, size=len(simulator.slots)))
+    if _has_hidden_state(env.scenario):
+        warnings.warn(
+            "a reseeded env keeps its place in each trace and the present state of each chain or fading channel, "
+            "which observations do not show in full. A planner on such copies knows more than a policy can.",
+            stacklevel=3,
+        )
+
+
+def _has_hidden_state(s: Scenario) -> bool:
+    for law in (process.law() for process in (*s.arrivals.others, *s.channels.others)):
+        if isinstance(law, Chain):
+            values = np.concatenate([pmf.values for pmf in law.emissions])
+            if len(np.unique(values)) < len(values):
+                return True
+        elif not isinstance(law, Pmf):
+            return True
+    return False
