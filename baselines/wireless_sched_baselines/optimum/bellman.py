@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 import math
 from collections.abc import Callable
 from typing import NamedTuple
@@ -13,8 +14,11 @@ from wireless_sched_env.checks import Floats, Ints
 from wireless_sched_env.processes.basic import Pmf
 
 from . import kernels
+from .link_states import Queue, TimedQueue, costly_links
+from .offers import offers_of
 
 _SWEEPS, _MEMORY = 12, 12
+NEGLIGIBLE = 1e-13  # A cost that counts as none.
 _DAMPING = 0.02  # A chance of standing still, without which a periodic system would never converge.
 
 
@@ -27,57 +31,59 @@ class Solved(NamedTuple):
     after: Floats
 
 
-def count_outcomes(s: Scenario) -> int:
-    """How many channel states a slot has, over the links with traffic."""
-    if s.channels.joint:
-        return len(s.channels.joint.outcomes)
-    return math.prod(len(s.channels[link].marginal().values) for link in np.flatnonzero(s.arrival_rates))
-
-
 def strides(sizes: Ints) -> Ints:
-    """How far apart in a table two states lie that differ by one packet on each link."""
+    """How far apart in a table two states lie that differ by 1 on each axis."""
     return np.append(np.cumprod(sizes[:0:-1])[::-1], 1)
 
 
 class Bellman:
-    """The operator V -> backlog + E min over links of E V(next state), on the links with traffic.
+    """The operator V -> cost + E min over schedules of E V(next state), on the costly links.
 
-    A packet that finds its queue at the cap costs what one more packet would cost in such a backlog.
+    A packet that finds its queue at the cap costs what one more packet would cost in such a backlog, at this `load`.
     Were it free, the best policy would abandon a full queue.
     """
 
-    def __init__(self, s: Scenario, caps: Ints) -> None:
-        links = np.flatnonzero(s.arrival_rates)
-        self._sizes = caps + 1
+    def __init__(self, s: Scenario, states: list[Queue | TimedQueue], load: float) -> None:
+        links = costly_links(s)
+        self._sizes = np.array([own.size for own in states])
         self._strides = strides(self._sizes)
-        self._channels, self._arrivals = _channels(s, links), _arrivals(s, links)
-        self._scratch = np.zeros((len(self._channels.links) + len(links), kernels.BLOCK))
-        queues = np.ogrid[tuple(slice(size) for size in self._sizes)]
-        backlog = sum(queues, np.zeros(self._sizes))
-        overflow = np.zeros(self._sizes)
-        for link, queue, cap in zip(links, queues, caps, strict=True):
-            counts, probabilities = s.arrivals[link].marginal()
-            lost = np.maximum(queue[..., None] + counts - cap, 0) @ probabilities
-            overflow += lost * (backlog + 1) / ((1 - s.load) * s.channels.means[link])
-        self._backlog, self._overflow = backlog.ravel(), overflow.ravel()
-        self._buffers = np.zeros((2, backlog.size))
+        self._choices = choices = _choices(s, states, self._strides)
+        self._arrivals = [
+            (
+                weight,
+                [
+                    (np.array([own.arrived(n) for n in pmf.values], np.uint32), pmf.probabilities)
+                    for own, pmf in zip(states, pmfs, strict=True)
+                ],
+            )
+            for weight, pmfs in _arrivals(s, links)
+        ]
+        self._scratch = np.zeros((len(choices.first_terms) + choices.outcomes.shape[1], kernels.BLOCK))
+        self._shifts = np.zeros((len(choices.links) + 1, kernels.BLOCK), np.int32)
+        cost = sum(np.ix_(*(own.cost for own in states)), np.zeros(self._sizes))
+        losses = np.zeros(self._sizes)
+        for link, own, lost in zip(links, states, np.ix_(*(own.lost() for own in states)), strict=True):
+            margin = (1 - load) * s.channels.means[link] * s.bands * (1 - s.link_error_rates[link])
+            losses += lost * (own.weight if isinstance(own, TimedQueue) else (cost + own.weight) / margin)
+        self._cost, self._losses = cost.ravel(), losses.ravel()
+        self._buffers = np.zeros((2, cost.size))
 
     def after(self, values: Floats) -> Floats:
-        total = self._overflow.copy()
-        for weight, pmfs in self._arrivals:
+        total = self._losses.copy()
+        for weight, laws in self._arrivals:
             source = values
-            for axis, (counts, probabilities) in enumerate(pmfs):
+            for axis, (following, probabilities) in enumerate(laws):
                 out, scaled = self._buffers[axis % 2], probabilities * (1 if axis else weight)
-                kernels.add_arrivals(source, out, self._sizes[axis], self._strides[axis], counts, scaled)
+                kernels.add_arrivals(source, out, self._strides[axis], following, scaled)
                 source = out
             total += source
         return total
 
     def gains(self, values: Floats) -> Floats:
         """T V - V, whose least and greatest entries bracket the optimal cost whatever V is (Odoni's bounds)."""
-        out = np.empty_like(values)
-        kernels.serve_best(self.after(values), out, self._sizes, self._strides, self._channels, self._scratch)
-        out += self._backlog
+        out, after = np.empty_like(values), self.after(values)
+        kernels.serve_best(after, out, self._sizes, self._strides, self._choices, self._scratch, self._shifts)
+        out += self._cost
         out -= values
         return out
 
@@ -93,7 +99,7 @@ class Bellman:
             for _ in range(_SWEEPS):
                 gains = self.gains(moved)
                 least, most = float(gains.min()), float(gains.max())
-                if most - least <= tolerance * least:
+                if most - least <= max(tolerance * least, NEGLIGIBLE):
                     return Solved(least, most, moved.reshape(start.shape), self.after(moved).reshape(start.shape))
                 gains -= gains[0]
                 gains *= 1 - _DAMPING
@@ -138,17 +144,39 @@ def _arrivals(s: Scenario, links: Ints) -> list[tuple[float, list[Pmf]]]:
     return [(p, [Pmf.of([n], [1.0]) for n in row]) for row, p in zip(outcomes[:, links], probabilities, strict=True)]
 
 
-def _channels(s: Scenario, links: Ints) -> kernels.Channels:
-    if s.channels.joint:
-        table, weights = s.channels.joint.table()
-        rates, index = np.unique(table[:, links], axis=0, return_inverse=True)
-        probabilities = np.bincount(index.ravel(), weights).astype(np.float64)
-    else:
-        pmfs = [s.channels[link].marginal() for link in links]
-        rates = np.stack(np.meshgrid(*(pmf.values for pmf in pmfs), indexing="ij"), axis=-1).reshape(-1, len(links))
-        probabilities = np.prod(np.meshgrid(*(pmf.probabilities for pmf in pmfs), indexing="ij"), axis=0).ravel()
-    keys = rates * len(links) + np.arange(len(links))
-    offers = np.unique(keys[rates > 0])
-    outcomes = np.ascontiguousarray(np.where(rates > 0, np.searchsorted(offers, keys), -1))
-    shared = np.append(0, (rates[1:] != rates[:-1]).argmax(axis=1))
-    return kernels.Channels(offers % len(links), offers // len(links), outcomes, shared, probabilities)
+def _choices(s: Scenario, states: list[Queue | TimedQueue], steps: Ints) -> kernels.Choices:
+    offers, errors = offers_of(s), s.link_error_rates[costly_links(s)]
+    moves = sorted({(axis, rate) for rates in offers.rates.tolist() for axis, rate in enumerate(rates) if rate})
+    drops = np.zeros((len(moves), max(own.size for own in states)), np.int32)
+    for row, (axis, rate) in zip(drops, moves, strict=True):
+        row[: states[axis].size] = (np.arange(states[axis].size) - states[axis].served(rate)) * steps[axis]
+    terms, chances, first_terms, width = [], [], [0], max(1, (offers.rates > 0).sum(axis=1).max())
+    for rates in offers.rates.tolist():
+        ends = [[(moves.index((i, rates[i])), 1 - errors[i]), (-1, errors[i])] for i in range(len(rates)) if rates[i]]
+        for term in itertools.product(*([end for end in both if end[1]] for both in ends)):
+            terms.append([move for move, _ in term] + [-1] * (width - len(term)))
+            chances.append(math.prod(chance for _, chance in term))
+        first_terms.append(len(terms))
+    outcomes, index = np.unique(offers.outcomes, axis=0, return_inverse=True)
+    return kernels.Choices(
+        np.array([axis for axis, _ in moves], np.int64),
+        drops,
+        np.array(terms),
+        np.array(chances, np.float64),
+        np.array(first_terms),
+        outcomes,
+        np.append(0, (outcomes[1:] != outcomes[:-1]).argmax(axis=1)),
+        np.bincount(index.ravel(), offers.probabilities).astype(np.float64),
+    )
+
+
+def work_per_state(s: Scenario) -> int:
+    """About how many operations a sweep takes for each state."""
+    offers, errors = offers_of(s), s.link_error_rates[costly_links(s)]
+    schedules = offers.outcomes.shape[1]
+    further = (
+        0
+        if s.one_link
+        else offers.outcomes.size * (schedules > 1) + 8 * (2.0 ** ((offers.rates * errors) > 0).sum(1)).sum()
+    )
+    return int(40 + len(offers.outcomes) + further + 20 * (len(s.arrivals.joint.outcomes) if s.arrivals.joint else 1))

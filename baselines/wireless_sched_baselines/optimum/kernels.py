@@ -1,6 +1,6 @@
 """The compiled parts of the optimum: the two halves of a Bellman step, and the policy that a table gives.
 
-A table holds one value for each vector of queue lengths up to the caps, in C order.
+A table holds one value for each vector of the links' states, in C order.
 """
 
 from __future__ import annotations
@@ -15,80 +15,112 @@ BLOCK = 256
 """How many states are worked on together, so that the inner loops vectorise and stay in the first cache."""
 
 
-class Channels(NamedTuple):
-    """The law of a slot's channels. An offer is a link with a positive rate."""
+class Choices(NamedTuple):
+    """What the scheduler can do. A move is one link sending at one rate.
 
-    links: Array  # of each offer
-    rates: Array  # of each offer
-    outcomes: Array  # a sorted row for each outcome: each link's offer, or -1
-    shared: Array  # how many leading links each outcome has in common with the one before
-    probabilities: Array
+    An offer leads to one of several terms, one for each set of its links that may succeed, and a term is some moves.
+    """
+
+    links: Array  # of each move
+    drops: Array  # a row for each move: how far back in the table it leads from each of its link's states
+    moves: Array  # a row for each term, filled up with -1
+    chances: Array  # of each term
+    first_terms: Array  # of each offer, and one more entry
+    outcomes: Array  # a sorted row for each state of the channels: the offer of each schedule
+    shared: Array  # how many leading schedules each state has in common with the one before
+    probabilities: Array  # of each state
 
 
 @kernel
-def add_arrivals(values: Array, out: Array, size: int, stride: int, counts: Array, probabilities: Array) -> None:
-    """out(Q) = E values(Q + A on one link), whose axis has this size and stride. A full queue stays full."""
-    span = size * stride
-    for start in range(0, len(values), span):
-        target, full = out[start : start + span], values[start + span - stride : start + span]
-        for i in range(span):
+def add_arrivals(values: Array, out: Array, stride: int, following: Array, probabilities: Array) -> None:
+    """out(x) = E values(x after arrivals on the link whose axis has this stride). `following[atom]` maps its states."""
+    size = following.shape[1]
+    for start in range(0, len(values), size * stride):
+        source, target = values[start : start + size * stride], out[start : start + size * stride]
+        for i in range(len(target)):
             target[i] = 0.0
-        for atom in range(len(counts)):
-            p, shift = probabilities[atom], min(counts[atom], size) * stride
-            source = values[start + shift : start + span]
-            for i in range(span - shift):
-                target[i] += p * source[i]
-            for level in range(span - shift, span, stride):
-                capped = target[level : level + stride]
+        for atom in range(len(probabilities)):
+            p = probabilities[atom]
+            if stride == 1:
+                for state in range(size):
+                    target[state] += p * source[following[atom, state]]
+                continue
+            for state in range(size):
+                here, there = target[state * stride :], source[following[atom, state] * stride :]
                 for i in range(stride):
-                    capped[i] += p * full[i]
+                    here[i] += p * there[i]
 
 
 @kernel
-def serve_best(after: Array, out: Array, sizes: Array, strides: Array, channels: Channels, scratch: Array) -> None:
-    """out(Q) = E min over links of after(Q - what the link sends). `scratch` has a row for each offer and link."""
-    n, n_offers = len(sizes), len(channels.links)
+def serve_best(
+    after: Array, out: Array, sizes: Array, strides: Array, choices: Choices, scratch: Array, shifts: Array
+) -> None:
+    """out(x) = E min over schedules of after(x after service).
+
+    `scratch` has a row for each offer and each schedule, and `shifts` one for each move and one more.
+    """
+    n, n_offers = choices.outcomes.shape[1], len(choices.first_terms) - 1
     for start in range(0, len(after), BLOCK):
         idle, total = after[start : start + BLOCK], out[start : start + BLOCK]
+        for move in range(len(choices.links)):
+            link = choices.links[move]
+            _spread(choices.drops[move], shifts[move, : len(idle)], start, sizes[link], strides[link])
         for offer in range(n_offers):
-            link = channels.links[offer]
-            _after_offer(after, scratch[offer, : len(idle)], start, sizes[link], strides[link], channels.rates[offer])
+            _after_offer(after, scratch[offer, : len(idle)], start, choices, offer, shifts)
         for i in range(len(idle)):
             total[i] = 0.0
-        for outcome in range(len(channels.outcomes)):
-            # Row n_offers + link keeps the best of the links up to that one, for the next outcomes to build on.
-            for link in range(channels.shared[outcome], n):
-                offer = channels.outcomes[outcome, link]
-                before = scratch[n_offers + link - 1] if link else idle
-                own, best = scratch[offer] if offer >= 0 else idle, scratch[n_offers + link]
-                if link < n - 1:
+        for outcome in range(len(choices.outcomes)):
+            # Row n_offers + k keeps the best of the schedules up to k, for the next outcomes to build on.
+            for schedule in range(choices.shared[outcome], n):
+                before = scratch[n_offers + schedule - 1] if schedule else idle
+                own, best = scratch[choices.outcomes[outcome, schedule]], scratch[n_offers + schedule]
+                if schedule < n - 1:
                     for i in range(len(idle)):
                         best[i] = before[i] if before[i] < own[i] else own[i]
                 else:
-                    p = channels.probabilities[outcome]
+                    p = choices.probabilities[outcome]
                     for i in range(len(idle)):
                         total[i] += p * (before[i] if before[i] < own[i] else own[i])
 
 
 @inline
-def _after_offer(after: Array, out: Array, start: int, size: int, stride: int, rate: int) -> None:
-    queue, within = start // stride % size, start % stride
+def _spread(drops: Array, out: Array, start: int, size: int, stride: int) -> None:
+    """One link's entry of `drops` for each state of a block."""
+    state, within, i = start // stride % size, start % stride, 0
+    while i < len(out):
+        run = out[i : i + (stride - within if stride > 1 else size - state)]
+        for j in range(len(run)):
+            run[j] = drops[np.uint64(state + (j if stride == 1 else 0))]
+        i, state, within = i + len(run), (state + 1 if state + 1 < size and stride > 1 else 0), 0
+
+
+@inline
+def _after_offer(after: Array, out: Array, start: int, choices: Choices, offer: int, shifts: Array) -> None:
+    shift = shifts[-1]
     for i in range(len(out)):
-        out[i] = after[np.uint64(start + i - min(queue, rate) * stride)]
-        within += 1
-        if within == stride:
-            queue, within = queue + 1 if queue + 1 < size else 0, 0
+        out[i] = 0.0
+    for term in range(choices.first_terms[offer], choices.first_terms[offer + 1]):
+        for i in range(len(out)):
+            shift[i] = start + i
+        for move in choices.moves[term]:
+            own = shifts[move]
+            for i in range(len(out) if move >= 0 else 0):
+                shift[i] -= own[i]
+        for i in range(len(out)):
+            out[i] += choices.chances[term] * after[np.uint32(shift[i])]
 
 
 @kernel
 def by_table(links: Array, slot: Record, parameters: Array) -> None:
     """The link that leaves the lowest value. Outside the table, max-weight, which always leads back to it."""
     n = slot.n_links
-    caps, strides, after = parameters[:n], parameters[n : 2 * n], parameters[2 * n :]
+    caps, strides, successes, after = parameters[:n], parameters[n : 2 * n], parameters[2 * n :], parameters[3 * n :]
     inside, state = True, 0
     for link in links:
-        inside &= link.queue <= caps[link.index]
+        inside &= (link.queue <= caps[link.index]) | (strides[link.index] == 0)
         state += link.queue * int(strides[link.index])
     for link in links:
-        sent = min(link.queue, link.rate)
-        link.score = -after[state - sent * int(strides[link.index])] if inside else link.queue * link.rate
+        link.score = link.queue * link.rate * link.priority
+        if inside:
+            served = state - min(link.queue, link.rate) * int(strides[link.index])
+            link.score = -after[served] + (1 - successes[link.index]) * (after[served] - after[state])

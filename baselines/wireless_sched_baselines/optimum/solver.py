@@ -1,4 +1,4 @@
-"""The least backlog that any policy can have, and a policy that has it."""
+"""The least cost that any policy can have, and a policy that has it."""
 
 from __future__ import annotations
 
@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from wireless_sched_env import Scenario, bounds, checks, get_scenario
-from wireless_sched_env.bounds.hypotheses import unmet
+from wireless_sched_env.capacity.region import ROUNDING
 from wireless_sched_env.checks import Floats, Ints, TooLargeError
 from wireless_sched_env.io.terminal import progress_bar
 from wireless_sched_env.scenarios.named import ScenarioLike
@@ -19,10 +19,10 @@ from wireless_sched_env.scenarios.named import ScenarioLike
 from ..evaluation.bench import evaluate
 from ..rules.base import Baseline
 from . import kernels
-from .bellman import Bellman, count_outcomes, strides
+from .bellman import NEGLIGIBLE, Bellman, strides, work_per_state
+from .link_states import costly_links, link_states
 
 MAX_STATES = 8_000_000
-MAX_OUTCOMES = 2_000
 TOLERANCE = 1e-4
 _MAX_WORK = 5e11  # states x sweeps x the cost of a state: some minutes
 _FIRST_DEPTH, _GROWTH = 4.0, 1.3
@@ -32,10 +32,11 @@ _PILOT_SLOTS, _PILOT_SEED = 200_000, 2**50
 
 @dataclass(frozen=True, eq=False)
 class Optimum:
-    """The least mean backlog, to within `error` packets.
+    """The least mean cost, to within `error`. `backlog` and `delay` are NaN where the cost is not the backlog.
 
     `error` adds the bracket that value iteration proves on the last truncation to how far the answer moved
-    when the truncation last grew. `caps` holds the longest queue of each link in that truncation.
+    when the truncation last grew. `caps` holds the longest queue of each link in that truncation, or 0 for a link
+    that needs none.
     """
 
     backlog: float
@@ -44,10 +45,12 @@ class Optimum:
     caps: tuple[int, ...]
     scenario: Scenario = field(repr=False)
     after: Floats = field(repr=False)
+    cost: float
 
     @property
     def policy(self) -> Optimal:
-        """The optimal policy, ready for `predict` on this scenario."""
+        """The optimal policy, ready for `predict` on this scenario. It needs one link a slot and no deadline."""
+        _check_has_policy(self.scenario)
         policy = Optimal(self.scenario)
         policy.optimum = self
         return policy
@@ -62,8 +65,24 @@ class Optimal(Baseline, name="optimal", scores=kernels.by_table, throughput_opti
         return self.optimum if self.optimum and self.optimum.scenario == s else solve_optimal(s, progress=progress)
 
     def parameters(self, scenario: Scenario | None, n_links: int) -> Floats:
-        optimum = self.solved(self._needed(scenario))
-        return np.concatenate([optimum.caps, strides(np.array(optimum.caps) + 1), optimum.after.ravel()])
+        s = _check_has_policy(self._needed(scenario))
+        optimum, steps = self.solved(s), np.zeros(n_links)
+        steps[costly_links(s)] = strides(np.array(optimum.after.shape))
+        return np.concatenate([optimum.caps, steps, 1 - s.link_error_rates, optimum.after.ravel()])
+
+
+def has_policy(s: Scenario) -> bool:
+    """Whether the optimum comes with a policy. A rule sees neither all bands at once nor each packet's age."""
+    return s.one_link and s.deadline is None
+
+
+def _check_has_policy(s: Scenario) -> Scenario:
+    if not has_policy(s):
+        keyword = next(key for key in s.terms if key in ("senders", "bands", "conflicts", "deadline"))
+        raise ValueError(
+            f"the policy 'optimal' cannot run with {keyword}=. `compare` shows the optimum's figure there."
+        )
+    return s
 
 
 _RECENT: dict[tuple[Scenario, float], Optimum] = {}
@@ -99,41 +118,60 @@ def _remember(optimum: Optimum, tolerance: float) -> Optimum:
 
 
 def _solve(s: Scenario, tolerance: float, budget: float) -> Optimum:
-    if reason := unmet(s):
-        raise ValueError(f"the exact optimum {reason}.")
-    used = s.arrival_rates > 0
-    _check_size(s, np.full(used.sum(), _MARGIN + 3), budget)
-    means, least = _pilot("modified-max-weight", s), _largest_batches(s, tolerance) + 1
-    _check_size(s, np.maximum(_caps(s, means, max(_FIRST_DEPTH, -math.log(tolerance))), least), budget)
+    links = costly_links(s)
+    capped, load = s.link_deadlines[links] == 0, _checked_load(s)
+    _check_size(s, np.full(len(links), _MARGIN + 3), load, budget)
+    rule = "modified-max-weight" if s.one_link else "max-weight"
+    means, least = _pilot(rule, s), _largest_batches(s, tolerance) + 1
+    _check_size(s, np.maximum(_caps(s, means, max(_FIRST_DEPTH, -math.log(tolerance))), least), load, budget)
     depth, caps = _FIRST_DEPTH, np.maximum(_caps(s, means, _FIRST_DEPTH), least)
-    floor = bounds.lower(s).backlog or 0.0
-    values, previous, spend = np.zeros(caps + 1), math.inf, _Budget(s, budget)
+    floor, spend = bounds.lower(s).cost or 0.0, _Budget(s, budget)
+    values, previous = np.zeros([own.size for own in link_states(s, caps)]), math.inf
     while True:
-        solved = Bellman(s, caps).solve(values, tolerance / 4, spend.charger(values.size))
-        backlog, all_caps = (solved.low + solved.high) / 2, np.zeros(s.n_links, np.int64)
-        error = abs(backlog - previous) + (solved.high - solved.low) / 2
-        all_caps[used] = caps
+        solved = Bellman(s, link_states(s, caps), load).solve(values, tolerance / 4, spend.charger(values.size))
+        cost, all_caps = max((solved.low + solved.high) / 2, 0.0), np.zeros(s.n_links, np.int64)
+        error = (abs(cost - previous) if capped.any() else 0) + (solved.high - solved.low) / 2
+        all_caps[links] = caps * capped
+        backlog = cost if s.cost_is_backlog else math.nan
         delay = backlog / float(s.arrival_rates.sum())
-        optimum = Optimum(backlog, delay, error, tuple(all_caps.tolist()), s, solved.after)
-        if floor - backlog <= error <= tolerance * backlog:
+        optimum = Optimum(backlog, delay, error, tuple(all_caps.tolist()), s, solved.after, cost)
+        if not capped.any() or floor - cost <= error <= max(tolerance * cost, NEGLIGIBLE):
             return optimum
         # The optimal policy may keep one queue far longer than max-weight does, so the caps follow its means.
-        depth, previous = depth * _GROWTH, backlog
-        caps = np.maximum(_caps(s, _pilot(optimum.policy, s), depth), np.ceil(1.15 * caps).astype(np.int64))
-        _check_size(s, caps, budget)
-        values = _extended(solved.values, caps)
+        depth, previous = depth * _GROWTH, cost
+        means = _pilot(optimum.policy, s) if has_policy(s) else means
+        caps = np.maximum(_caps(s, means, depth), np.ceil(1.15 * caps).astype(np.int64))
+        _check_size(s, caps, load, budget)
+        values = _extended(solved.values, [own.size for own in link_states(s, caps)])
+
+
+def _checked_load(s: Scenario) -> float:
+    """The load of the costly links that have no deadline."""
+    if s.buffer is not None:
+        raise ValueError("the exact optimum needs unlimited buffers.")
+    for side in ("arrivals", "channels"):
+        if not getattr(s, side).iid:
+            raise ValueError(f"the exact optimum needs {side} that are i.i.d. over slots.")
+    if not len(costly_links(s)):
+        raise ValueError("the exact optimum needs some traffic.")
+    if len(costly_links(s)) > math.log2(MAX_STATES):
+        _check_size(s, np.full(len(costly_links(s)), _MARGIN + 3), 0, 0)
+    load = s.capacity_region.load(s.arrival_rates * (s.link_deadlines == 0) * (s.link_weights > 0))
+    if load >= 1 - ROUNDING:
+        raise ValueError(f"the exact optimum needs a load below 1, got {load:.6g}.")
+    return load
 
 
 def _pilot(policy: Any, s: Scenario) -> Floats:
-    """Each link's mean backlog in a short run."""
+    """Each costly link's mean backlog in a short run."""
     result = evaluate(policy, s, slots=_PILOT_SLOTS, seed=_PILOT_SEED, progress=False)
     means = result.link_backlogs if math.isfinite(result.backlog) else np.full(s.n_links, result.run_backlog)
-    return means[s.arrival_rates > 0]
+    return means[costly_links(s)]
 
 
 def _caps(s: Scenario, means: Floats, depth: float) -> Ints:
     """Where a geometric law of these means has a tail of exp(-depth), with room for a slot's arrivals."""
-    batches = (s.arrivals.second_moments / np.maximum(s.arrival_rates, 1e-300))[s.arrival_rates > 0]
+    batches = (s.arrivals.second_moments / np.maximum(s.arrival_rates, 1e-300))[costly_links(s)]
     return np.ceil(depth / np.log1p(1 / np.maximum(means, 1e-9)) + _MARGIN * batches - 2).astype(np.int64)
 
 
@@ -143,33 +181,32 @@ def _largest_batches(s: Scenario, tolerance: float) -> Ints:
     A cap far below it would hide it, and the answer would seem to have stopped moving.
     """
     largest, negligible = [], tolerance / 10 * s.arrivals.second_moments.sum()
-    for link in np.flatnonzero(s.arrival_rates):
+    for link in costly_links(s):
         counts, probabilities = s.arrivals[link].marginal()
         at_or_above = np.cumsum((probabilities * counts**2)[::-1])[::-1]
         largest.append(counts[at_or_above > negligible].max(initial=1))
     return np.array(largest)
 
 
-def _extended(values: Floats, caps: Ints) -> Floats:
+def _extended(values: Floats, sizes: list[int]) -> Floats:
     """A first guess on a larger table: each axis goes on at its last slope."""
-    for axis, cap in enumerate(caps):
-        edge, inner = values.take([-1], axis), values.take([-2], axis)
-        steps = np.arange(1, cap + 2 - values.shape[axis]).reshape([-1] + [1] * (values.ndim - axis - 1))
+    for axis, size in enumerate(sizes):
+        edge, inner = values.take([-1], axis), values.take([-2], axis, mode="wrap")
+        steps = np.arange(1, size + 1 - values.shape[axis]).reshape([-1] + [1] * (values.ndim - axis - 1))
         values = np.concatenate([values, edge + steps * (edge - inner)], axis)
     return values
 
 
-def _check_size(s: Scenario, caps: Ints, budget: float) -> None:
-    digits = float(np.log10(caps + 1).sum())
+def _check_size(s: Scenario, caps: Ints, load: float, budget: float) -> None:
+    many = len(caps) > 1_000  # Then two states each are far too many already.
+    digits = len(caps) * math.log10(2) if many else sum(math.log10(own.size) for own in link_states(s, caps))
     if digits > math.log10(MAX_STATES):
         size = f"{10**digits:.2g}" if digits < 300 else f"1e+{digits:.0f}"
         raise TooLargeError(
             f"the exact optimum of {s.name} needs at least {size} states, and the limit is {MAX_STATES:,}. "
             "Use fewer links or a lower load, or take bounds.lower as the floor."
         )
-    if (outcomes := count_outcomes(s)) > MAX_OUTCOMES:
-        raise TooLargeError(f"the exact optimum takes up to {MAX_OUTCOMES:,} channel states, got {outcomes:,}.")
-    _Budget(s, budget).charger(int(10**digits))(int(5 / (1 - s.load) ** 1.5))
+    _Budget(s, budget).charger(int(10**digits))(int(5 / (1 - load) ** 1.5))
 
 
 class _Budget:
@@ -177,7 +214,7 @@ class _Budget:
 
     def __init__(self, s: Scenario, work: float) -> None:
         self._name, self._left = s.name, work
-        self._per_state = 40 + count_outcomes(s) + 20 * (len(s.arrivals.joint.outcomes) if s.arrivals.joint else 1)
+        self._per_state = work_per_state(s)
 
     def charger(self, states: int) -> Callable[[int], None]:
         def charge(sweeps: int) -> None:

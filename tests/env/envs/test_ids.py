@@ -12,7 +12,7 @@ from stable_baselines3.common.evaluation import evaluate_policy
 
 from wireless_sched_baselines import LCQ, MaxWeight, ModifiedMaxWeight, RoundRobin
 from wireless_sched_env import Scenario
-from wireless_sched_env.engine.records import FEATURES
+from wireless_sched_env.engine import FEATURES
 
 IDS = [name for name in gymnasium.registry if name.startswith("WirelessSched/")]
 EDGES = Scenario.on_off([0, 0.9, 0.5], [0, 1, 0.5]).to_dict()
@@ -24,13 +24,16 @@ def make(name, **options):
 
 def test_every_scenario_has_an_id():
     names = "Symmetric Heterogeneous Residual Asymmetric NearFar MultiRate Tiered TwoLink FourLink Bursty Fading Custom"
+    names += " MultiUser Ofdma Grid Star Deadlines Lossy"
     assert sorted(IDS) == sorted(f"WirelessSched/{name}-v0" for name in names.split())
 
 
 @pytest.mark.parametrize("name", IDS)
 @pytest.mark.parametrize("options", [{}, {"features": list(FEATURES), "guard_slack": 2, "buffer": 9}])
-def test_both_checkers_pass_with_no_warning(name, options):
-    make(name).reset()  # The first call may compile.
+@pytest.mark.parametrize("action", ["link", "scores"])
+def test_both_checkers_pass_with_no_warning(name, options, action):
+    options = options | {"action": action}
+    make(name, **options).reset()  # The first call may compile.
     with warnings.catch_warnings():
         warnings.simplefilter("error")
         check_env(make(name, **options).unwrapped, skip_render_check=True)
@@ -41,7 +44,12 @@ def test_both_checkers_pass_with_no_warning(name, options):
 def test_an_episode_is_truncated_at_1000_slots_and_never_terminates(name):
     env = make(name)
     env.reset(seed=0)
-    assert [env.step(0)[2:4] for _ in range(1_000)] == [(False, False)] * 999 + [(False, True)]
+    slots, truncated = 0, False
+    while not truncated:
+        _, _, terminated, truncated, info = env.step(0)
+        slots += info.get("slot_ended", True)
+        assert not terminated
+    assert (slots, info.get("slot_ended", True)) == (1_000, True)
 
 
 @pytest.mark.parametrize("policy", [LCQ, MaxWeight, ModifiedMaxWeight, RoundRobin])
@@ -103,3 +111,10 @@ def test_a_single_link_works():
     env = make("WirelessSched/Symmetric-v0", n_links=1, p_on=1, load=1)
     env.reset(seed=0)
     assert [env.step(0)[1] for _ in range(5)] == [-1] * 5
+
+
+def test_an_action_may_be_an_array_of_one_link():
+    env, twin = (make("WirelessSched/MultiRate-v0") for _ in range(2))
+    for each in env, twin:
+        each.reset(seed=0, options={"queues": [3, 3, 3]})
+    assert (env.step(np.array([2]))[0] == twin.step(2)[0]).all()
