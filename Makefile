@@ -1,8 +1,9 @@
 # Each target works alone in a fresh clone: it makes .venv and installs what it needs.
 PYTHON ?= python3
 BIN := .venv/bin
+LOWEST := .venv-lowest
 
-.PHONY: demo test test-slow bench leaderboard figures
+.PHONY: demo test test-slow test-lowest bench leaderboard figures
 
 demo: .venv/train.installed
 	$(BIN)/wireless-sched train MultiRate
@@ -16,6 +17,9 @@ test: .venv/dev.installed
 
 test-slow: .venv/dev.installed
 	$(BIN)/pytest -m slow -rP
+
+test-lowest: $(LOWEST)/installed
+	$(LOWEST)/bin/pytest -q
 
 bench: .venv/train.installed
 	$(BIN)/python benchmarks/speed.py
@@ -33,4 +37,11 @@ $(BIN)/python:
 
 .venv/%.installed: pyproject.toml constraints.txt | $(BIN)/python
 	$(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint constraints.txt --editable ".[$*]"
+	touch $@
+
+# Each "name>=version" of the project's requirements becomes "name==version". All else is the newest that fits.
+$(LOWEST)/installed: pyproject.toml
+	$(PYTHON) -m venv $(LOWEST)
+	grep -oE '"[][a-z0-9-]+>=[0-9.]+"' $< | sed -E '/hatchling/d; s/"|\[.*\]//g; s/>=/==/' > $(LOWEST)/pins.txt
+	$(LOWEST)/bin/python -m pip install --quiet --disable-pip-version-check --constraint $(LOWEST)/pins.txt --editable ".[dev]"
 	touch $@
