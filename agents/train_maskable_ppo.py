@@ -1,12 +1,47 @@
 """Train MaskablePPO and compare it with the baselines: `python agents/train_maskable_ppo.py MultiRate`.
 
-It takes the options of `wireless-sched train`, and its settings are in `wireless_sched_agents/defaults.toml`.
-To change the training itself, copy `plain_sb3.py`.
+Copy it and change it. It takes the options of `wireless-sched train`, and as it stands trains the same agent.
 """
 
 import sys
 
-from wireless_sched_env.cli import main
+from sb3_contrib import MaskablePPO
+from stable_baselines3.common.utils import LinearSchedule
+
+from wireless_sched_agents import MaskableLinkPolicy, TrainingRun, run_script
+
+# All but the first two are keywords of MaskablePPO. `--steps` and `--set KEY=VALUE` change them for one run.
+SETTINGS = {
+    "steps": 2_000_000,
+    "n_envs": 256,
+    "n_steps": 64,
+    "batch_size": 1024,
+    "n_epochs": 2,
+    "learning_rate": 3e-3,
+    "gamma": 0.98,
+    "gae_lambda": 0.8,
+    "clip_range": 0.2,
+    "ent_coef": 0.0,
+    "vf_coef": 0.5,
+    "max_grad_norm": 0.5,
+}
+
+
+def learn(run: TrainingRun) -> None:
+    settings = dict(run.settings)
+    rate = settings.pop("learning_rate")
+    model = MaskablePPO(
+        MaskableLinkPolicy if run.network == "link" else "MlpPolicy",
+        run.env,  # Copies of the scenario that never end, as the aim is the steady state.
+        learning_rate=LinearSchedule(rate, rate / 100, 1.0),
+        policy_kwargs=run.policy_kwargs,
+        seed=run.seed,
+        device="cpu",
+        **settings,
+    )
+    checkpoints = run.checkpoints(model)  # With --resume, this also brings the model to where it stopped.
+    model.learn(run.steps - model.num_timesteps, callback=checkpoints, reset_num_timesteps=False)
+
 
 if __name__ == "__main__":
-    sys.exit(main(["train", "--algo", "maskable-ppo", *sys.argv[1:]]))
+    sys.exit(run_script("maskable-ppo", learn, SETTINGS, compare_with=["lcq", "max-weight", "modified-max-weight"]))

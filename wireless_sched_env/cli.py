@@ -26,8 +26,8 @@ COMMANDS = {
 """Each module has a function `command`, whose signature Typer reads."""
 
 
-def main(arguments: Sequence[str] | None = None) -> int:
-    """Run one subcommand, and return the exit status."""
+def main(arguments: Sequence[str] | None = None, context: object = None) -> int:
+    """Run one subcommand, and return the exit status. The subcommand finds `context` in its `typer.Context.obj`."""
     name, *rest = (sys.argv[1:] if arguments is None else arguments) or ["--help"]
     if name in ("-h", "--help", "--version"):
         print(f"wireless-sched-env {__version__}" if name == "--version" else _overview())
@@ -35,7 +35,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # A name that the terminal cannot spell loses no result.
     try:
-        return _run(checks.choice("command", name, COMMANDS), rest)
+        return _run(checks.choice("command", name, COMMANDS), rest, context)
     except BrokenPipeError:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 0
@@ -45,7 +45,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         return _refuse(str(error))
 
 
-def _run(name: str, arguments: list[str]) -> int:
+def _run(name: str, arguments: list[str], context: object) -> int:
     import typer
 
     app = typer.Typer(add_completion=False, rich_markup_mode=None, pretty_exceptions_enable=False)
@@ -53,7 +53,7 @@ def _run(name: str, arguments: list[str]) -> int:
         importlib.import_module(COMMANDS[name][0]).command
     )
     try:
-        return app(arguments, prog_name=f"wireless-sched {name}", standalone_mode=False) or 0
+        return app(arguments, prog_name=f"wireless-sched {name}", standalone_mode=False, obj=context) or 0
     except typer.Abort:
         return 130
     except Exception as error:

@@ -4,6 +4,7 @@ from typing import TYPE_CHECKING
 
 from wireless_sched_baselines.evaluation.trained import as_trained
 
+from .commands.script import run_script
 from .inference.loading import Pretrained, load
 from .optional import torch_class as __getattr__  # noqa: F401
 from .training.random_systems import random_system
@@ -13,6 +14,7 @@ if TYPE_CHECKING:  # These are public too. They import torch, so they load on fi
     from .sb3.link_policies import LinkDQNPolicy as LinkDQNPolicy
     from .sb3.link_policies import LinkPolicy as LinkPolicy
     from .sb3.link_policies import MaskableLinkPolicy as MaskableLinkPolicy
+    from .sb3.training_loop import TrainingRun as TrainingRun
     from .sb3.vec_env import SB3VecEnv as SB3VecEnv
 
-__all__ = ["Pretrained", "as_trained", "load", "random_system", "train"]
+__all__ = ["Pretrained", "as_trained", "load", "random_system", "run_script", "train"]

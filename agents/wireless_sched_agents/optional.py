@@ -6,7 +6,7 @@ from contextlib import contextmanager
 from typing import Any
 
 _PACKAGES = ("torch", "stable_baselines3", "sb3_contrib", "tensorboard")
-_CLASSES = {"SB3VecEnv": "vec_env"} | dict.fromkeys(
+_CLASSES = {"SB3VecEnv": "vec_env", "TrainingRun": "training_loop"} | dict.fromkeys(
     ["LinkPolicy", "MaskableLinkPolicy", "LinkDQNPolicy"], "link_policies"
 )
 

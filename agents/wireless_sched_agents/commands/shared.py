@@ -14,7 +14,7 @@ from ..inference import storage
 from ..inference.agents import LinkAgent, MlpAgent
 from ..training.recipe import Recipe
 from ..training.run_folder import default_folder
-from ..training.train import follow, training_loop
+from ..training.train import Learn, follow, training_loop
 
 Steps = Annotated[int | None, Option(help="Slots in all envs together. By default, the algorithm's tuned number.")]
 Out = Annotated[Path | None, Option(metavar="FOLDER", help="Where to save. By default, a new folder under runs/.")]
@@ -30,13 +30,15 @@ def settings_from(texts: list[str] | None) -> dict[str, Any]:
     return {key: parsed(value) for key, _, value in pairs}
 
 
-def trained(recipe: Recipe, out: Path | None, resume: bool, overwrite: bool) -> tuple[LinkAgent | MlpAgent, Path]:
+def trained(
+    recipe: Recipe, out: Path | None, resume: bool, overwrite: bool, learn: Learn | None = None
+) -> tuple[LinkAgent | MlpAgent, Path]:
     """Follow the recipe, and say on stderr where the result is."""
     training_loop(recipe)  # Without the extra, fail before a folder is made.
     folder = out or default_folder(recipe, resume=resume)
     shown = printable(str(folder))
     try:
-        agent = follow(recipe, folder, resume=resume, overwrite=overwrite, progress=True)
+        agent = follow(recipe, folder, resume=resume, overwrite=overwrite, progress=True, learn=learn)
     except KeyboardInterrupt:
         if (folder / storage.RECORD).exists():
             advice = "in place of --overwrite" if overwrite else "at its end"

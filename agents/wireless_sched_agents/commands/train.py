@@ -3,21 +3,22 @@
 import sys
 from typing import Annotated
 
-from typer import Option
+from typer import Context, Option
 
 from wireless_sched_baselines import compare
 from wireless_sched_baselines.commands.shared import Slots
 from wireless_sched_baselines.evaluation.plan import make_plan
+from wireless_sched_baselines.rules.names import labelled
 from wireless_sched_env.commands import options
 from wireless_sched_env.io.terminal import as_json
 
 from ..training.recipe import EVOLUTION, Recipe
 from . import shared
-
-_BASELINES = ("lcq", "max-weight", "modified-max-weight")
+from .script import Script
 
 
 def command(
+    context: Context,
     scenario: options.ScenarioName,
     algo: Annotated[str, Option(help="ppo, maskable-ppo, dqn or evolution.")] = "ppo",
     network: Annotated[str, Option(help="link, which all links share, or mlp, SB3's stock network.")] = "link",
@@ -37,10 +38,15 @@ def command(
 ) -> None:
     """Train a scheduler, save it, and compare it with the paper's policies and bounds on fresh arrivals."""
     s = options.chosen_scenario(scenario, n_links=n_links, load=load, p_on=p_on, buffer=buffer)
-    recipe = Recipe.checked(s, algo, network, steps, seed, guard_slack, shared.settings_from(settings))
-    make_plan(s, [], slots)  # Refuse a bad --slots before the training, not after.
-    agent, folder = shared.trained(recipe, out, resume, overwrite)
-    result = compare([*_BASELINES, agent], s, slots=slots)
+    script = context.obj or Script()
+    if algo.lower().replace("_", "-") != script.algo:  # A script's model and settings serve its own algorithm only.
+        script = Script(compare_with=script.compare_with)
+    changes = shared.settings_from(settings)
+    recipe = Recipe.checked(s, algo, network, steps, seed, guard_slack, changes, script.settings)
+    make_plan(s, labelled(script.compare_with).values(), slots)  # Refuse these before the training, not after.
+    agent, folder = shared.trained(recipe, out, resume, overwrite, script.learn)
+    result = compare([*script.compare_with, agent], s, slots=slots)
     print(as_json(result.to_dict() | {"agent_folder": str(folder)}) if json else result)
-    if recipe.algo != EVOLUTION and result[agent.name].run_backlog > 1.05 * result["max-weight"].run_backlog:
+    *_, own = result.values()
+    if recipe.algo != EVOLUTION and own.run_backlog > 1.05 * result[result.reference].run_backlog:
         print("\nThe agent is behind max-weight. Where delays are long, try --algo evolution.", file=sys.stderr)

@@ -17,6 +17,8 @@ from stable_baselines3.common.vec_env import VecEnv
 from stable_baselines3.dqn.policies import DQNPolicy
 from torch import nn
 
+from wireless_sched_baselines.evaluation.wrappers import read_stack
+
 from ..inference.storage import Tensors
 from ..training.recipe import Recipe
 from .link_policies import LinkDQNPolicy, LinkPolicy, MaskableLinkPolicy
@@ -30,18 +32,41 @@ _CLASSES: dict[str, tuple[Any, Any]] = {
 
 def make_model(recipe: Recipe, env: VecEnv, seed: int) -> Any:
     algorithm, policy = _CLASSES[recipe.algo]
-    settings = {key: value for key, value in recipe.settings.items() if key != "n_envs"}
+    settings = keywords(recipe)
     rate = settings.pop("learning_rate")
-    own: dict[str, Any] = {"guard_slack": recipe.guard_slack} if recipe.network == "link" else {}
     return algorithm(
         policy if recipe.network == "link" else "MlpPolicy",
         env,
         learning_rate=LinearSchedule(rate, rate / 100, 1.0),
-        policy_kwargs=own | {"optimizer_kwargs": {"eps": 1e-5, "fused": True}},
+        policy_kwargs=policy_keywords(recipe),
         seed=seed,
         device="cpu",
         **settings,
     )
+
+
+def keywords(recipe: Recipe) -> dict[str, Any]:
+    return {key: value for key, value in recipe.settings.items() if key != "n_envs"}
+
+
+def policy_keywords(recipe: Recipe) -> dict[str, Any]:
+    own: dict[str, Any] = {"guard_slack": recipe.guard_slack} if recipe.network == "link" else {}
+    return own | {"optimizer_kwargs": {"eps": 1e-5, "fused": True}}
+
+
+def check_savable(model: Any, recipe: Recipe, env: VecEnv) -> None:
+    """A saved agent holds only weights, so it would not act as a model with another network or other inputs."""
+    with torch.random.fork_rng(devices=[]):
+        algorithm, policy = _CLASSES[recipe.algo]
+        policy = policy if recipe.network == "link" else algorithm.policy_aliases["MlpPolicy"]
+        usual = policy(env.observation_space, env.action_space, lambda _: 0.0, **policy_keywords(recipe))
+    stack, guards = read_stack(model.env), [getattr(each, "guard_slack", None) for each in (model.policy, usual)]
+    same = type(model.policy) is policy and str(model.policy) == str(usual) and guards[0] == guards[1]
+    if not same or model.env.unwrapped is not env or stack.transforms or stack.unknown:
+        raise ValueError(
+            f"a saved agent holds only the {recipe.network} network as it comes, with run.policy_kwargs and the plain "
+            "observations of run.env. For another network or env, copy agents/plain_sb3.py, which compares any model."
+        )
 
 
 def scorer_tensors(policy: Any) -> Tensors:

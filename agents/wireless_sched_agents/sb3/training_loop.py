@@ -5,6 +5,7 @@ from __future__ import annotations
 import random
 from collections.abc import Callable, Iterator
 from contextlib import closing, contextmanager
+from typing import Any
 
 import numpy as np
 import torch
@@ -24,23 +25,59 @@ _RUNAWAY = {"link": 30, "mlp": 5}
 _MODEL, _WARM_UP, _STAGE = range(3)
 
 
-def run(journal: Journal) -> LinkAgent | MlpAgent:
-    recipe, folder = journal.recipe, journal.folder
-    assert recipe.scenario is not None
-    settings = recipe.settings
-    env = TrainingEnv(recipe.scenario, settings["n_envs"], recipe.features, recipe.guard_slack, settings["gamma"])
-    logger = Logger(None, [TensorBoardOutputFormat(str(folder.fresh_log()))] if folder else [])
-    with _isolated(), closing(env), closing(logger):
-        queues = env.warm_up(recipe.derived_seed(_WARM_UP))
-        model = models.make_model(recipe, env, recipe.derived_seed(_MODEL) % 2**32)
-        model.set_logger(logger)
+class TrainingRun:
+    """What the command line asked for, ready to be given to an SB3 class.
+
+    Attributes:
+        env: The VecEnv to train on.
+        steps: Slots in all envs together.
+        seed: For the SB3 class.
+        network: "link" or "mlp".
+        settings: The keywords of the SB3 class, with those of `--set` in place.
+        policy_kwargs: The link network's guard, and Adam's settings.
+    """
+
+    def __init__(self, journal: Journal, env: TrainingEnv, report: Callable[[float], None]) -> None:
+        recipe = journal.recipe
+        self.env, self.steps, self.network = env, recipe.steps, recipe.network
+        self.seed = recipe.derived_seed(_MODEL) % 2**32
+        self.settings, self.policy_kwargs = models.keywords(recipe), models.policy_keywords(recipe)
+        self._journal, self._report, self._queues = journal, report, env.warm_up(recipe.derived_seed(_WARM_UP))
+        folder = journal.folder
+        self._logger = Logger(None, [TensorBoardOutputFormat(str(folder.fresh_log()))] if folder else [])
+        self._stages: _Stages | None = None
+
+    def checkpoints(self, model: Any) -> BaseCallback:
+        """The callback that validates and saves a new model as it learns. To resume, it first restores the model."""
+        journal = self._journal
+        models.check_savable(model, journal.recipe, self.env)
+        model.set_logger(self._logger)
         if journal.state:
             models.restore(model.policy, journal.state)
-            model.num_timesteps, queues = journal.steps_done, journal.state["queues"]
-        with progress_bar(f"training {recipe.algo}", recipe.steps, journal.progress) as report:
-            stages = _Stages(journal, env, queues, report)
-            model.learn(recipe.steps - model.num_timesteps, stages, reset_num_timesteps=False)
-            return stages.keep()
+            model.num_timesteps, self._queues = journal.steps_done, journal.state["queues"]
+        self._stages = _Stages(journal, self.env, self._queues, self._report)
+        return self._stages
+
+    def follow(self, learn: Callable[[TrainingRun], object]) -> LinkAgent | MlpAgent:
+        with closing(self._logger):
+            learn(self)
+            if self._stages is None or not self._stages.n_calls:
+                raise ValueError("nothing was saved. Call model.learn with callback=run.checkpoints(model).")
+            return self._stages.keep()
+
+
+def run(journal: Journal, learn: Callable[[TrainingRun], object] | None = None) -> LinkAgent | MlpAgent:
+    recipe, settings = journal.recipe, journal.recipe.settings
+    assert recipe.scenario is not None
+
+    def usual(run: TrainingRun) -> None:
+        model = models.make_model(recipe, run.env, run.seed)
+        checkpoints = run.checkpoints(model)
+        model.learn(run.steps - model.num_timesteps, checkpoints, reset_num_timesteps=False)
+
+    env = TrainingEnv(recipe.scenario, settings["n_envs"], recipe.features, recipe.guard_slack, settings["gamma"])
+    with _isolated(), closing(env), progress_bar(f"training {recipe.algo}", recipe.steps, journal.progress) as report:
+        return TrainingRun(journal, env, report).follow(learn or usual)
 
 
 class _Stages(BaseCallback):

@@ -49,10 +49,13 @@ class Recipe:
         seed: int,
         guard_slack: float | None,
         changes: Mapping[str, Any] | None,
+        defaults: Mapping[str, Any] | None = None,
     ) -> Recipe:
+        """`defaults` come before those of `defaults.toml`, and may have further keys. `changes` come before both."""
         algo = checks.choice("algo", algo.replace("_", "-") if isinstance(algo, str) else algo, ALGORITHMS)
         tables = tomllib.loads(files(__package__).joinpath("defaults.toml").read_text("utf-8"))
         settings = tables[algo.removeprefix("maskable-")] | (tables["pretrain"] if scenario is None else {})
+        settings |= _checked_defaults(algo, defaults or {}, settings)
         usual_steps = settings.pop("steps")
         settings |= _checked_changes(algo, {} if changes is None else changes, settings)
         rollout = _rollout(algo, settings)
@@ -106,6 +109,16 @@ def _rollout(algo: str, settings: Mapping[str, Any]) -> int:
     if algo == EVOLUTION:
         return 2 * settings["pairs"] * settings["slots"]
     return settings["n_envs"] * settings["train_freq" if algo == "dqn" else "n_steps"]
+
+
+def _checked_defaults(algo: str, defaults: Mapping[str, Any], usual: Mapping[str, Any]) -> dict[str, Any]:
+    for key, value in defaults.items():
+        if not isinstance(value, int | float | str | None):
+            raise ValueError(
+                f"the setting {key} is saved in agent.json, so it must be a number or text, got "
+                f"{checks.shown(value)}. Give it to the SB3 class itself."
+            )
+    return {**defaults, **_checked_changes(algo, {key: defaults[key] for key in usual if key in defaults}, usual)}
 
 
 def _checked_changes(algo: str, changes: Mapping[str, Any], defaults: Mapping[str, Any]) -> dict[str, Any]:

@@ -5,6 +5,8 @@ from __future__ import annotations
 import importlib
 import os
 from collections.abc import Callable, Mapping
+from functools import partial
+from typing import Any
 
 from wireless_sched_env import get_scenario
 from wireless_sched_env.scenarios.named import ScenarioLike
@@ -15,6 +17,9 @@ from .checkpoints import Journal
 from .evolution import evolve
 from .recipe import EVOLUTION, Recipe
 from .run_folder import RunFolder
+
+Learn = Callable[[Any], object]
+"""It takes a `TrainingRun`."""
 
 
 def train(
@@ -51,21 +56,28 @@ def train(
 
 
 def follow(
-    recipe: Recipe, out: str | os.PathLike[str] | None, *, resume: bool, overwrite: bool, progress: bool
+    recipe: Recipe,
+    out: str | os.PathLike[str] | None,
+    *,
+    resume: bool,
+    overwrite: bool,
+    progress: bool,
+    learn: Learn | None = None,
 ) -> LinkAgent | MlpAgent:
+    """`learn` is a script's own way to make and train the SB3 model."""
     if resume and out is None:
         raise ValueError("resume needs out=, the folder with the checkpoint.")
     if resume and overwrite:
         raise ValueError("give resume or overwrite, not both.")
     folder = None if out is None else RunFolder(out, recipe, resume=resume, overwrite=overwrite)
-    loop, journal = training_loop(recipe), Journal(recipe, folder, progress)
+    loop, journal = training_loop(recipe, learn), Journal(recipe, folder, progress)
     return journal.finished_agent() or loop(journal)
 
 
-def training_loop(recipe: Recipe) -> Callable[[Journal], LinkAgent | MlpAgent]:
+def training_loop(recipe: Recipe, learn: Learn | None = None) -> Callable[[Journal], LinkAgent | MlpAgent]:
     if recipe.algo == EVOLUTION:
         return evolve
     with needs_training_extra("training"):
         importlib.import_module("tensorboard")  # SB3 would only assert that it is there.
         from ..sb3.training_loop import run
-    return run
+    return partial(run, learn=learn)

@@ -1,0 +1,40 @@
+"""Running a user's own SB3 program as `wireless-sched train`."""
+
+from __future__ import annotations
+
+import sys
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from wireless_sched_env import checks, cli
+
+from ..training.recipe import ALGORITHMS, EVOLUTION
+from ..training.train import Learn
+
+BASELINES = ("lcq", "max-weight", "modified-max-weight")
+
+
+@dataclass(frozen=True)
+class Script:
+    """What a script puts in place of the command's own parts."""
+
+    algo: str | None = None
+    learn: Learn | None = None
+    settings: Mapping[str, Any] | None = None
+    compare_with: Sequence[Any] = BASELINES
+
+
+def run_script(
+    algo: str, learn: Learn, settings: Mapping[str, Any] | None = None, *, compare_with: Sequence[Any] = BASELINES
+) -> int:
+    """Run `wireless-sched train` on this process's arguments, with your own training. It returns the exit status.
+
+    Args:
+        algo: "ppo", "maskable-ppo" or "dqn".
+        learn: A function that takes a `TrainingRun`, makes the SB3 model and trains it.
+        settings: Values in place of those in `defaults.toml`, or further keywords of the SB3 class.
+        compare_with: The policies that the trained agent is compared with.
+    """
+    algo = checks.choice("algo", algo, [name for name in ALGORITHMS if name != EVOLUTION])
+    return cli.main(["train", "--algo", algo, *sys.argv[1:]], Script(algo, learn, settings, compare_with))
