@@ -16,6 +16,8 @@ from numpy.typing import NDArray
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
 
+_LARGEST = 10**300  # A float cannot hold much more.
+
 
 class KeywordError(TypeError, ValueError):
     """An unknown keyword: a TypeError as in any Python call, a ValueError as any other bad input."""
@@ -25,9 +27,15 @@ class TooLargeError(ValueError):
     """A valid request that is past a stated limit on size."""
 
 
+class _Short(reprlib.Repr):
+    def repr_int(self, x: int, level: int) -> str:
+        """Python refuses to print a number of thousands of digits."""
+        return f"about {'-' * (x < 0)}10^{math.log10(abs(x)):.0f}" if abs(x) > _LARGEST else super().repr_int(x, level)
+
+
 def shown(value: object) -> str:
     """A short one-line form of a value, for an error message."""
-    short = reprlib.Repr()
+    short = _Short()
     short.maxstring = short.maxother = 80
     return short.repr(value.item() if isinstance(value, np.generic) else value)
 
@@ -36,11 +44,15 @@ def number(what: str, value: Any, low: float = 0.0, high: float = math.inf, advi
     """Return `value` as a float, if it is a finite number in [low, high]."""
     if isinstance(value, bool) or not isinstance(value, numbers.Real):
         raise ValueError(f"{what} must be a number, got {shown(value)}.")
-    if not (low <= float(value) <= high and math.isfinite(value)):
+    try:
+        real = float(value)
+    except OverflowError:
+        real = -math.inf if value < 0 else math.inf
+    if not (low <= real <= high and math.isfinite(real)):
         allowed = f"in [{low:.10g}, {high:.10g}]" if high < math.inf else f"finite and at least {low:.10g}"
-        advice = advice if float(value) > high else ""
+        advice = advice if real > high else ""
         raise ValueError(f"{what} must be {allowed}, got {shown(value)}. {advice}".rstrip())
-    return float(value)
+    return real
 
 
 def integer(what: str, value: Any, low: int = 0, high: int | None = None) -> int:
@@ -51,6 +63,8 @@ def integer(what: str, value: Any, low: int = 0, high: int | None = None) -> int
     if whole < low or (high is not None and whole > high):
         allowed = f"at least {low:,}" if high is None else f"from {low:,} to {high:,}"
         raise ValueError(f"{what} must be {allowed}, got {shown(value)}.")
+    if whole > _LARGEST:
+        raise TooLargeError(f"{what} may have up to 300 digits, got {shown(value)}.")
     return whole
 
 

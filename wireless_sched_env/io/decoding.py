@@ -15,6 +15,7 @@ _MARKS = {
     codecs.BOM_UTF16_LE: "utf-16",
     codecs.BOM_UTF16_BE: "utf-16",
 }
+_DEEPEST = 64
 _ARCHIVES = {b"PK\x03\x04": "a zip archive or a workbook", b"\x1f\x8b": "gzip data", b"\x93NUMPY": "a NumPy array"}
 
 
@@ -57,6 +58,18 @@ def parse_json(text: str) -> Any:
         raise ValueError(f"line {error.lineno}, column {error.colno}: not valid JSON ({error.msg}).{advice}") from None
     except RecursionError:
         raise ValueError("its brackets are nested too deeply.") from None
+
+
+def parse_record(content: bytes) -> Any:
+    """The JSON of a small file that a program wrote. Its depth is limited, so that later work on it cannot overflow."""
+    data = parse_json(content.decode(json.detect_encoding(content)))
+    level = [data]
+    for _ in range(_DEEPEST):
+        tables = [part.values() if isinstance(part, dict) else part for part in level if isinstance(part, dict | list)]
+        level = [value for table in tables for value in table]
+    if level:
+        raise ValueError("its brackets are nested too deeply.")
+    return data
 
 
 def _unique_keys(pairs: list[tuple[str, Any]]) -> dict[str, Any]:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import io
+from collections.abc import Sequence
 from typing import Any
 
 from matplotlib import colormaps, ticker
@@ -41,6 +42,27 @@ def plain(text: str, longest: int = _LONGEST_LABEL) -> str:
     if len(text) > longest:
         text = f"{text[: longest // 2]}…{text[1 - longest // 2 :]}"
     return (f" {text}" if text.startswith("_") else text).replace("$", r"\$")
+
+
+def told_apart(texts: Sequence[str], longest: int = _LONGEST_LABEL) -> list[str]:
+    """A `plain` label for each text. Where shortening would make two alike, each shows the part that differs."""
+    short = {text: plain(text, longest) for text in texts}
+    labels = dict(short)
+    for label in set(short.values()):
+        alike = [text for text in short if short[text] == label]
+        if len(alike) > 1:
+            start = max(0, _shared_start(alike) - longest // 3)
+            end = max(0, _shared_start([text[::-1] for text in alike]) - longest // 3)
+            parts = [f"{'…' * (start > 0)}{text[start : len(text) - end]}{'…' * (end > 0)}" for text in alike]
+            labels |= {
+                text: plain(part, max(longest, len(printable(part)))) for text, part in zip(alike, parts, strict=True)
+            }
+    return [labels[text] for text in texts]
+
+
+def _shared_start(texts: Sequence[str]) -> int:
+    columns = enumerate(zip(*texts, strict=False))
+    return next((place for place, chars in columns if len(set(chars)) > 1), min(map(len, texts)))
 
 
 def plain_log_ticks(axis: Axis) -> None:

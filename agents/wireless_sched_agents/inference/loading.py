@@ -9,6 +9,7 @@ from typing import Any
 
 from wireless_sched_baselines.evaluation.trained import as_trained
 from wireless_sched_env import Scenario, checks
+from wireless_sched_env.io.decoding import parse_record
 
 from ..optional import needs_training_extra
 from . import storage
@@ -56,7 +57,9 @@ def load(path: str | os.PathLike[str], **setup: Any) -> Any:
 def _sb3_model(path: Path) -> Any:
     try:
         with zipfile.ZipFile(path) as archive:
-            archive.getinfo("data"), archive.getinfo("policy.pth")
+            archive.getinfo("policy.pth")
+            with checks.located(str(path)):
+                parse_record(archive.read("data"))
     except (zipfile.BadZipFile, KeyError):
         raise ValueError(f"{path} is neither an agent's folder nor a Stable-Baselines3 zip.") from None
     with needs_training_extra("an SB3 zip"):

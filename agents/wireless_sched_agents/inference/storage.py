@@ -7,7 +7,6 @@ checkpoint to the next in one step, whenever the process is killed.
 from __future__ import annotations
 
 import hashlib
-import json
 import os
 import re
 from collections.abc import Mapping
@@ -21,6 +20,7 @@ from safetensors import numpy as safetensors
 from wireless_sched_env import checks
 from wireless_sched_env.engine import Array
 from wireless_sched_env.io.atomic import check_free, write_atomically
+from wireless_sched_env.io.decoding import parse_record
 from wireless_sched_env.io.terminal import as_json
 
 FORMAT_VERSION = 1
@@ -35,11 +35,13 @@ def write(folder: str | os.PathLike[str], record: Mapping[str, Any], tensors: Te
     folder = check_free(Path(folder) / RECORD, overwrite).parent
     content = safetensors.save({name: np.array(tensor, order="C") for name, tensor in tensors.items()})
     name = _name_for(content)
-    write_atomically(folder / name, content, overwrite=True)
+    # If the record is a link into another folder, that one must stay a whole agent too.
+    for place in {folder.resolve(), (folder / RECORD).resolve().parent}:
+        write_atomically(place / name, content, overwrite=True)
     text = as_json({"format_version": FORMAT_VERSION, **record, "weights": name})
     write_atomically(folder / RECORD, text + "\n", overwrite=True)
     for path in folder.iterdir():
-        if _TENSORS.fullmatch(path.name) and path.name != name:
+        if _TENSORS.fullmatch(path.name) and path.name != name and path.is_file():
             path.unlink()
 
 
@@ -47,7 +49,7 @@ def read(folder: Path) -> tuple[dict[str, Any], Tensors]:
     if not (folder / RECORD).is_file():
         raise FileNotFoundError(f"{folder} is not a saved agent: it has no {RECORD}.")
     with checks.located(str(folder / RECORD)):
-        record = _checked(json.loads((folder / RECORD).read_bytes()))
+        record = _checked(parse_record((folder / RECORD).read_bytes()))
     del record["format_version"]
     path = folder / record.pop("weights")
     if not path.is_file():

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import io
+import sys
 from collections.abc import Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -63,7 +64,10 @@ def curve_figure(record: Mapping[str, Any]) -> Figure:
 def write_curve(path: Path, record: Mapping[str, Any]) -> None:
     content = io.BytesIO()
     curve_figure(record).savefig(content, format="png", dpi=120)
-    write_atomically(path, content.getvalue(), overwrite=True)
+    try:
+        write_atomically(path, content.getvalue(), overwrite=True)
+    except PermissionError:  # Windows does not replace a file that a viewer holds open.
+        print(f"{printable(str(path))} is in use, so it was not redrawn. agent.json has the curve.", file=sys.stderr)
 
 
 def _references(record: Mapping[str, Any]) -> dict[str, float]:

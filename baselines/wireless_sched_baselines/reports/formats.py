@@ -6,25 +6,15 @@ import csv
 import io
 import math
 import re
+import textwrap
 from collections.abc import Mapping, Sequence
 from typing import Any
 
 from wireless_sched_env.io.text import printable
 
-Rows = Sequence[Sequence[str]]
+from .latex import latex_text
 
-_LATEX = {char: f"\\{char}" for char in "&%$#_{}"} | {
-    "\\": r"\textbackslash{}",
-    "~": r"\textasciitilde{}",
-    "^": r"\textasciicircum{}",
-    "<": r"\textless{}",
-    ">": r"\textgreater{}",
-    "|": r"\textbar{}",
-    "[": "{[}",
-    "]": "{]}",
-    "*": "{*}",
-    "±": r"$\pm$",
-}
+Rows = Sequence[Sequence[str]]
 
 
 def csv_text(records: Sequence[Mapping[str, Any]]) -> str:
@@ -53,13 +43,15 @@ def markdown_table(header: Sequence[str], rows: Rows) -> str:
     return "\n".join(f"| {' | '.join(line)} |" for line in lines)
 
 
-def latex_text(text: str) -> str:
-    escaped = "".join(_LATEX.get(char, char) for char in printable(text))
-    return re.sub(r"(?<![^ (])-(?=\d)", "$-$", escaped)
+def _clipped(text: str) -> str:
+    """TeX stops at a box that is some metres wide."""
+    return text if len(text) <= 120 else f"{text[:60]}…{text[-59:]}"
 
 
 def latex_table(header: Sequence[str], rows: Rows, caption: str) -> str:
-    head, *body = (" & ".join(map(latex_text, row)) + r" \\" for row in [header, *rows])
+    head, *body = (" & ".join(latex_text(_clipped(cell)) for cell in row) + r" \\" for row in [header, *rows])
     lines = [r"\begin{table}", r"\centering\scriptsize\setlength{\tabcolsep}{3pt}"]
     lines += [rf"\begin{{tabular}}{{l{'r' * (len(header) - 1)}}}", r"\hline", head, r"\hline", *body, r"\hline"]
-    return "\n".join([*lines, r"\end{tabular}", rf"\caption{{{latex_text(caption)}}}", r"\end{table}", ""])
+    # TeX reads lines of a limited length.
+    text = textwrap.fill(latex_text(" ".join(map(_clipped, caption.split(" ")))), 10_000, break_on_hyphens=False)
+    return "\n".join([*lines, r"\end{tabular}", rf"\caption{{{text}}}", r"\end{table}", ""])

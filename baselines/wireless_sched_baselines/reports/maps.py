@@ -8,7 +8,7 @@ from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator
 
 from wireless_sched_env.checks import Ints
-from wireless_sched_env.io.pictures import Picture, colour, plain
+from wireless_sched_env.io.pictures import Picture, colour, plain, told_apart
 
 _COLOURS = [colour(0), colour(11), "0.55", "white"]
 _ACROSS = 4
@@ -17,10 +17,10 @@ _ACROSS = 4
 def map_figure(maps: dict[str, Ints], scenario: str, pair: Ints, rates: Ints) -> Picture:
     across, down = min(len(maps), _ACROSS), -(-len(maps) // _ACROSS)
     picture = Picture(max(6.4, 2.8 * across), 0.8 + 2.9 * down)
-    for place, (name, choices) in enumerate(maps.items()):
+    for place, (title, choices) in enumerate(zip(told_apart(list(maps), 26), maps.values(), strict=True)):
         axes = picture.add_subplot(down, across, place + 1)
         axes.imshow(choices, origin="lower", cmap=ListedColormap(_COLOURS), vmin=0, vmax=3, interpolation="nearest")
-        axes.set_title(plain(name, 26), fontsize=11)
+        axes.set_title(title, fontsize=11)
         axes.set(xlabel=f"queue {pair[0]} (packets)", ylabel=f"queue {pair[1]} (packets)")
         for axis in (axes.xaxis, axes.yaxis):
             axis.set_major_locator(MaxNLocator(4, integer=True, steps=[1, 2, 5, 10]))

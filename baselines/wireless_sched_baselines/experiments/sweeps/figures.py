@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from wireless_sched_env.io.pictures import Picture, colour, plain, plain_log_ticks
+from wireless_sched_env.io.pictures import Picture, colour, plain_log_ticks, told_apart
 from wireless_sched_env.io.text import figure
 
 from ...evaluation.intervals import mean_interval
@@ -23,32 +23,34 @@ Panel = dict[str, dict[float, list[Row]]]  # by policy, then by the parameter's 
 
 def delay_figure(cells: Sequence[Cell], rows: Sequence[Row], parameter: str) -> Picture | None:
     """None if the sweep does not vary the parameter."""
-    panels: dict[str, Panel] = {}
+    panels: dict[tuple[str, ...], Panel] = {}  # by the scenario and its other parameters
     for cell, row in zip(cells, rows, strict=True):
         if parameter in cell.options and not row["error"]:
             others = [f"{key} {value}" for key, value in cell.options.items() if key != parameter]
-            title = ", ".join([plain(row["scenario"], 24), *others])
-            panels.setdefault(title, {}).setdefault(cell.label, {}).setdefault(row[parameter], []).append(row)
+            panel = panels.setdefault((cell.name, *others), {})
+            panel.setdefault(cell.label, {}).setdefault(row[parameter], []).append(row)
     if len({value for panel in panels.values() for points in panel.values() for value in points}) < 2:
         return None
     shown, policies = list(panels)[:_MOST_PANELS], list(dict.fromkeys(cell.label for cell in cells))
     across, down = min(len(shown), _ACROSS), -(-len(shown) // _ACROSS)
     picture = Picture(3.4 + 4.2 * across, max(0.5 + 3.3 * down, 0.8 + 0.24 * len(policies)))
-    legend: dict[str, Any] = {}
-    for place, title in enumerate(shown):
+    legend: dict[str | None, Any] = {}  # None is the floor, as a policy may have any name.
+    for place, (key, name) in enumerate(zip(shown, told_apart([key[0] for key in shown], 24), strict=True)):
         axes = picture.add_subplot(down, across, place + 1)
         axes.set(xlabel=_AXES[parameter], ylabel="mean delay (slots)")
-        axes.set_title(title, fontsize=10)
-        legend |= _draw(axes, panels[title], policies, logarithmic=parameter == "n_links")
-    picture.legend(legend.values(), map(plain, legend), loc="outside right center", frameon=False)
+        axes.set_title(", ".join([name, *key[1:]]), fontsize=10)
+        legend |= _draw(axes, panels[key], policies, logarithmic=parameter == "n_links")
+    labels = told_apart([_FLOOR if name is None else name for name in legend])
+    picture.legend(legend.values(), labels, loc="outside right center", frameon=False)
     rest = f" The first {len(shown)} of {len(panels)} panels." if len(shown) < len(panels) else ""
     rest += "\nA percentage is the share of packets dropped." if any(row.get("drop_rate") for row in rows) else ""
     picture.supxlabel(f"Bars are 95% intervals. A point with no steady state is left out.{rest}", fontsize=9)
     return picture
 
 
-def _draw(axes: Any, panel: Panel, policies: list[str], *, logarithmic: bool) -> dict[str, Any]:
-    handles, seen = {}, False
+def _draw(axes: Any, panel: Panel, policies: list[str], *, logarithmic: bool) -> dict[str | None, Any]:
+    handles: dict[str | None, Any] = {}
+    seen = False
     floors: dict[float, float] = {}
     for policy, points in panel.items():
         values = sorted(points)
@@ -62,7 +64,7 @@ def _draw(axes: Any, panel: Panel, policies: list[str], *, logarithmic: bool) ->
         floors |= {x: row["floor"] / row["arrival_rate"] for x, (row, *_) in points.items() if row["floor"]}
         seen |= bool(np.isfinite(delays).any())
     if floors:
-        (handles[_FLOOR],) = axes.plot(*zip(*sorted(floors.items()), strict=True), ":", color="black")
+        (handles[None],) = axes.plot(*zip(*sorted(floors.items()), strict=True), ":", color="black")
     axes.margins(0.1)
     axes.grid(color="0.92")
     if seen:

@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from wireless_sched_env.io.atomic import check_free, write_atomically
+from wireless_sched_env.io.decoding import parse_record
 
 from ...reports.formats import csv_text
 from .cells import Cell, Row, digest
@@ -24,7 +25,7 @@ class Folder:
         self._path = Path(path)
         manifest = self._path / "sweep.json"
         identity = {"format_version": FORMAT_VERSION, "sweep": digest([cell.key for cell in cells])}
-        if _read(manifest) != identity:
+        if _read(check_free(manifest, overwrite=True)) != identity:
             if manifest.exists() and not overwrite:
                 raise FileExistsError(
                     f"{path} holds another sweep. Choose another folder, or use --overwrite (overwrite=True), "
@@ -64,6 +65,6 @@ class Folder:
 def _read(path: Path) -> Any:
     """A file's JSON, or None if it is missing or damaged."""
     try:
-        return json.loads(path.read_bytes())
+        return parse_record(path.read_bytes())
     except (FileNotFoundError, NotADirectoryError, ValueError):
         return None
