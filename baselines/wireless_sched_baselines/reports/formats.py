@@ -52,6 +52,7 @@ def latex_table(header: Sequence[str], rows: Rows, caption: str) -> str:
     head, *body = (" & ".join(latex_text(_clipped(cell)) for cell in row) + r" \\" for row in [header, *rows])
     lines = [r"\begin{table}", r"\centering\scriptsize\setlength{\tabcolsep}{3pt}"]
     lines += [rf"\begin{{tabular}}{{l{'r' * (len(header) - 1)}}}", r"\hline", head, r"\hline", *body, r"\hline"]
-    # TeX reads lines of a limited length.
-    text = textwrap.fill(latex_text(" ".join(map(_clipped, caption.split(" ")))), 10_000, break_on_hyphens=False)
-    return "\n".join([*lines, r"\end{tabular}", rf"\caption{{{text}}}", r"\end{table}", ""])
+    # LaTeX measures a caption as one line, so what TeX could not measure follows as a paragraph.
+    text = latex_text(" ".join(map(_clipped, caption.split(" "))))
+    first, *rest = textwrap.wrap(text, 1_500, break_long_words=False, break_on_hyphens=False) or [""]
+    return "\n".join([*lines, r"\end{tabular}", rf"\caption{{{first}}}", *rest, r"\end{table}", ""])

@@ -58,7 +58,7 @@ def test_latex_spells_a_name_with_its_own_commands(name, spelt):
 
 def test_latex_has_no_cell_or_line_too_long_for_tex():
     lines = latex_table(["policy"], [["W" * 60_000]], "W" * 60_000 + " ≤" * 60_000).splitlines()
-    assert (max(map(len, lines)) < 20_000, max(line.count("W") for line in lines) <= 120) == (True, True)
+    assert (max(map(len, lines)) < 1_600, max(line.count("W") for line in lines) <= 120) == (True, True)
 
 
 def test_latex_is_ascii_for_every_character():
