@@ -87,11 +87,3 @@ def _check_bounds(space: Any, n: int, features: tuple[str, ...]) -> None:
         fits |= dict.fromkeys(["throughput", "mean_rate"], block == rates)
         if np.isfinite(block).all() and not np.all(fits.get(feature, True)):
             raise ValueError(f"the bounds of its observations show that it was not trained with {feature}. {_STATE_IT}")
-
-
-def observed_features(name: str, policy: Any, s: Scenario, given: tuple[str, ...] | None) -> tuple[str, ...]:
-    """The features of a policy that will be called on raw observations."""
-    fit = fitted(name, policy, s, given)
-    if fit.setup.transforms or fit.setup.wrapper:
-        raise ValueError(f"{checks.shown(name)} was trained under wrappers. Pass a function of raw observations.")
-    return fit.features

@@ -14,7 +14,7 @@ from wireless_sched_env.processes.basic import MAX_PACKETS
 from wireless_sched_env.scenarios.named import ScenarioLike
 
 from ..evaluation.actor import actor
-from ..evaluation.fit import observed_features
+from ..evaluation.fit import fitted
 from ..rules import names
 from ..rules.compiled import CompiledPolicy
 
@@ -58,20 +58,28 @@ def decision_map(
 
 def choices(name: str, policy: Any, s: Scenario, pair: Ints, rates: Ints, size: int) -> Ints:
     """FIRST, SECOND, EITHER or NEITHER for each [length of the second queue, length of the first]."""
-    compiled, features = isinstance(policy, CompiledPolicy), observed_features(name, policy, s, None)
+    compiled, fit = isinstance(policy, CompiledPolicy), fitted(name, policy, s)
+    features = fit.features
+    if not fit.setup.memoryless:
+        raise ValueError(
+            f"{checks.shown(name)} has a frame stack or a wrapper, so it may read past slots, which the lengths of "
+            "the queues do not fix. If it does not, map a function of raw observations."
+        )
     if history := [f for f in (policy.features if compiled else features) if f not in STATIC_FEATURES]:
         raise ValueError(f"{checks.shown(name)} reads {history[0]}, which the lengths of the queues do not fix.")
     obs = np.zeros((size**2, 2 + len(features), s.n_links), np.float32)
     obs[:, 0, pair[1]], obs[:, 0, pair[0]] = np.divmod(np.arange(size**2), size)
     obs[:, 1, pair] = rates
     obs[:, 2:] = link_statistics(s)[[STATIC_FEATURES.index(feature) for feature in features]]
-    weights, slack = obs[:, 0] * obs[:, 1], getattr(policy, "guard_slack", None)
+    weights, slack = obs[:, 0] * obs[:, 1], fit.setup.guard_slack
     largest = weights.max(axis=1, keepdims=True)
     masks = (weights >= np.minimum(np.maximum(1, largest - (np.inf if slack is None else slack)), largest)).view(
         np.int8
     )
-    act = actor(policy.for_scenario(s, ()) if compiled else policy)
+    act = actor(policy.for_scenario(s, ()) if compiled else fit)
     picks = np.array([act(obs.reshape(size**2, -1).copy(), masks.copy()) for _ in range(_TRIES)])
+    if slack is not None:  # The guard plays max-weight's link in place of a barred one.
+        picks = np.where(masks[np.arange(size**2), picks], picks, weights.argmax(axis=1))
     first, second = ((picks == link).any(axis=0) for link in pair)
     found = np.select([first & second, first, second], [EITHER, FIRST, SECOND], NEITHER)
     return np.where(largest[:, 0] > 0, found, NEITHER).reshape(size, size)

@@ -27,6 +27,7 @@ from wireless_sched_agents import LinkPolicy, SB3VecEnv, as_trained, load
 from wireless_sched_baselines import compare, evaluate, leaderboard, sweep
 from wireless_sched_baselines.evaluation.actor import actor
 from wireless_sched_baselines.evaluation.fit import fitted
+from wireless_sched_baselines.reports.decisions import FIRST, SECOND, choices
 from wireless_sched_env import get_scenario
 
 ID, S = "wireless_sched_env:WirelessSched/MultiRate-v0", get_scenario("MultiRate")
@@ -317,6 +318,16 @@ def test_envs_in_other_processes_are_read_and_go_on_working():
 def test_the_link_network_says_that_it_cannot_read_normalised_observations():
     with pytest.raises(ValueError, match=r"VecNormalize\(env, norm_obs=False\)"):
         ppo(VecNormalize(native(features=LinkPolicy.features)), LinkPolicy)
+
+
+def test_a_decision_map_shows_a_model_with_its_statistics_and_guard(normalised):
+    model, env, _, _ = normalised
+    found = choices("it", model, S, np.array([0, 1]), np.array([1, 1]), 12)
+    for first, second in np.ndindex(11, 11):
+        obs = np.array([first + 1, second + 1, 0, 1, 1, 0], np.float32)
+        link = by_hand(model, env.normalize_obs)(obs)
+        link = link if 0 < obs[link] >= obs[:2].max() - 6 else obs[:2].argmax()
+        assert found[second + 1, first + 1] == [FIRST, SECOND][link]
 
 
 def heaviest(obs):
