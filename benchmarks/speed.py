@@ -6,7 +6,7 @@ from unittest import mock
 
 import gymnasium
 import numpy as np
-from timing import Work, in_new_process, outcome, row, seconds, side_by_side, start_table
+from timing import Work, faster, in_new_process, outcome, row, seconds, side_by_side, start_table
 
 from wireless_sched_baselines import evaluate
 from wireless_sched_env import get_scenario
@@ -59,12 +59,6 @@ def numpy_loop(n_links: int, slots: int) -> Work:
 def evaluation(n_links: int, slots: int, threads: int | None = None) -> Work:
     s = get_scenario("Symmetric", n_links=n_links)
     return lambda: evaluate("max-weight", s, slots=slots, threads=threads, progress=False)
-
-
-def faster(work: str, peer: str, times: tuple[float, float], steps: tuple[int, int], target: float | None) -> None:
-    ours, theirs = times[0] / steps[0], times[1] / steps[1]
-    verdict = [f"{target:g}x", outcome(theirs / ours >= target)] if target else ["", ""]
-    row(work, peer, f"{ours * 1e9:,.0f} ns, against {theirs * 1e9:,.0f}", f"{theirs / ours:.3g}x the speed", *verdict)
 
 
 def envs() -> None:

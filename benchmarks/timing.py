@@ -51,3 +51,9 @@ def row(*cells: str) -> None:
 
 def outcome(met: bool) -> str:
     return "met" if met else "MISSED"
+
+
+def faster(work: str, peer: str, times: tuple[float, float], steps: tuple[int, int], target: float | None) -> None:
+    ours, theirs = times[0] / steps[0], times[1] / steps[1]
+    verdict = [f"{target:g}x", outcome(theirs / ours >= target)] if target else ["", ""]
+    row(work, peer, f"{ours * 1e9:,.0f} ns, against {theirs * 1e9:,.0f}", f"{theirs / ours:.3g}x the speed", *verdict)

@@ -11,11 +11,13 @@ from typing import Any
 import numpy as np
 
 from .compiler import inline
-from .hints import pick
+from .hints import beats, pick, rank
 from .records import FIRST, RANDOM, Array, Record, Scheduler
 from .streams import ONE, draw
 
 NONE, NAN = -1, -2
+_FEW = 6
+_LOWEST = -(2**63)  # A rank below that of any score.
 
 
 @inline
@@ -23,19 +25,29 @@ def luck(how: Scheduler, link: Record, key: np.uint64, time: int) -> int:
     """Of links with the same score, the one with the most luck wins."""
     if how.ties == RANDOM:
         return draw(key, time * how.slot[0].n_links + link.index)
-    return -link.index if how.ties == FIRST else link.index
+    return ONE - link.index if how.ties == FIRST else link.index
 
 
 @inline
 def best(how: Scheduler, links: Array, key: np.uint64, time: int) -> int:
     """The connected link with the highest score, or NAN if one's score is that."""
-    found, highest, luckiest, broken = NONE, -math.inf, -ONE, False
-    for place in range(len(links)):
-        link = links[place]
-        own = luck(how, link, key, time)
+    count, many, broken = len(links), len(links) > _FEW, False
+    if many:  # Only those at the top need their luck drawn. Among few, finding them costs more than it saves.
+        top, count = _LOWEST, 0
+        for link in links:
+            link.rank = pick(link.rate > 0, rank(link.score), _LOWEST)
+            top, broken = max(top, link.rank), broken | ((link.rate > 0) & math.isnan(link.score))
+        for place in range(len(links)):
+            how.tree[np.uint64(count)] = place
+            count += links[place].rank == top
+    found, highest, luckiest = NONE, _LOWEST, 2 * ONE
+    for candidate in range(count):
+        place = np.int64(how.tree[candidate]) if many else candidate
+        link = links[np.uint64(place)]
+        own, lucky = pick(link.rate > 0, rank(link.score), _LOWEST), luck(how, link, key, time)
         broken |= (link.rate > 0) & math.isnan(link.score)
-        wins = (link.rate > 0) & ((link.score > highest) | ((link.score == highest) & (own > luckiest)))
-        found, highest, luckiest = pick(wins, place, found), pick(wins, link.score, highest), pick(wins, own, luckiest)
+        wins = beats(own, lucky, highest, luckiest)
+        found, highest, luckiest = pick(wins, place, found), pick(wins, own, highest), pick(wins, lucky, luckiest)
     return NAN if broken else found
 
 
@@ -51,7 +63,7 @@ def start_tournament(how: Scheduler, links: Array, key: np.uint64, time: int) ->
         size += links[place].rate > 0
     for leaf in range(size):
         link = links[tree[leaf]]
-        tree[size + leaf], link.luck = tree[leaf], luck(how, link, key, time)
+        tree[size + leaf], link.rank, link.luck = tree[leaf], rank(link.score), luck(how, link, key, time)
         broken |= math.isnan(link.score)
     for node in range(size - 1, 0, -1):
         tree[node] = _better(links, tree[np.uint64(2 * node)], tree[np.uint64(2 * node + 1)])
@@ -60,12 +72,12 @@ def start_tournament(how: Scheduler, links: Array, key: np.uint64, time: int) ->
 
 @inline
 def next_winner(how: Scheduler, links: Array, size: int) -> int:
-    """The best link that has not been returned yet. Its score is spent."""
+    """The best link that has not been returned yet."""
     tree, node = how.tree, np.uint64(1)
     winner = tree[node]
     while node < size:
         node = node + node + np.uint64(tree[node + node] != winner)
-    links[winner].score, links[winner].luck = -math.inf, -ONE
+    links[winner].rank = _LOWEST
     best = winner
     while node > 1:
         best = _better(links, best, tree[node ^ np.uint64(1)])
@@ -77,7 +89,7 @@ def next_winner(how: Scheduler, links: Array, size: int) -> int:
 @inline
 def _better(links: Array, first: np.uint32, second: np.uint32) -> np.uint32:
     a, b = links[first], links[second]
-    return pick((a.score > b.score) | ((a.score == b.score) & (a.luck > b.luck)), first, second)
+    return pick(beats(a.rank, a.luck, b.rank, b.luck), first, second)
 
 
 @inline

@@ -190,8 +190,14 @@ def _arrive(model: Model, state: State, row: int) -> None:
         run.arrived += arrived
         run.backlog += arrived
         return
+    # Drawing all before admitting any leaves no branch on whether a link got packets.
+    hit = np.uint64(0)
     for link in model.heavy:
-        admit(model, state, row, link, sample(model, model.arrivals, state.arrival_phases, row, key, slot, link), slot)
+        count = sample(model, model.arrivals, state.arrival_phases, row, key, slot, link)
+        state.fresh[0, hit], state.fresh[1, hit] = link, count
+        hit += np.uint64(count > 0)
+    for place in range(hit):
+        admit(model, state, row, state.fresh[0, place], np.int64(state.fresh[1, place]), slot)
     if not len(model.bins):
         return
     for point in range(count_points(model, run, slot)):

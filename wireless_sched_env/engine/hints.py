@@ -1,4 +1,4 @@
-"""Two hints to the processor, which Numba's own language cannot give. Neither changes a result."""
+"""A few instructions that Numba's own language cannot give. Each does what plain code would, with fewer branches."""
 
 from __future__ import annotations
 
@@ -8,6 +8,9 @@ from llvmlite import ir
 from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
+
+SCAN = 8
+_INT = ir.IntType(64)
 
 
 def _pick(context: Any, condition: Any, chosen: Any, otherwise: Any) -> Any:
@@ -33,6 +36,48 @@ def _prefetch(context: Any, array: Any, index: Any) -> Any:
 
     return types.void(array, types.int64), generate
 
+
+def _first_above(context: Any, array: Any, start: Any, value: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        data, lanes = context.make_array(array)(context, builder, arguments[0]).data, ir.VectorType(_INT, SCAN)
+        items = builder.load(builder.bitcast(builder.gep(data, [arguments[1]]), lanes.as_pointer()), align=8)
+        one = builder.insert_element(lanes(ir.Undefined), arguments[2], _INT(0))
+        above = builder.icmp_signed(
+            ">", items, builder.shuffle_vector(one, one, ir.VectorType(cgutils.int32_t, SCAN)([0] * SCAN))
+        )
+        return builder.zext(builder.cttz(builder.bitcast(above, ir.IntType(SCAN)), cgutils.false_bit), _INT)
+
+    return types.int64(array, types.int64, types.int64), generate
+
+
+def _rank(context: Any, score: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        bits = builder.bitcast(builder.fadd(arguments[0], ir.DoubleType()(0)), _INT)  # The sum makes -0.0 plain 0.
+        return builder.xor(bits, builder.lshr(builder.ashr(bits, _INT(63)), _INT(1)))
+
+    return types.int64(types.float64), generate
+
+
+def _beats(context: Any, rank: Any, luck: Any, other_rank: Any, other_luck: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        wide = ir.IntType(128)
+        first, second = (
+            builder.or_(builder.shl(builder.zext(high, wide), wide(64)), builder.zext(low, wide))
+            for high, low in (arguments[:2], arguments[2:])
+        )
+        return builder.icmp_signed(">", first, second)
+
+    return types.boolean(*[types.int64] * 4), generate
+
+
+first_above: Any = intrinsic(_first_above)
+"""`first_above(array, start, value)` counts how many of the SCAN items from `start` come before one above `value`."""
+
+rank: Any = intrinsic(_rank)
+"""`rank(score)` is an integer in the same order as the float, since only integers can be picked with no branch."""
+
+beats: Any = intrinsic(_beats)
+"""`beats(a, b, c, d)` is `(a, b) > (c, d)`, for b and d from 0."""
 
 pick: Any = intrinsic(_pick)
 """`pick(condition, a, b)` is `a if condition else b` with no branch, for a condition that is a coin toss."""

@@ -10,6 +10,7 @@ from ..processes.process_list import BERNOULLI, POISSON, ProcessList
 from ..scenarios.scenario import Scenario
 from . import records as r
 from .compiler import kernel
+from .hints import SCAN
 from .records import Array, Model, Side, Terms
 from .streams import ONE
 
@@ -36,7 +37,8 @@ def build_model(scenario: Scenario, *, scored: bool = False) -> Model:
         scenario.bands,
         *sides,
         laws=np.array(tables.laws, dtype=r.LAW),
-        atoms=np.concatenate(tables.atoms),
+        edges=np.concatenate([*tables.edges, np.full(SCAN, ONE)]),
+        values=np.concatenate(tables.values, dtype=np.int64),
         replayed=np.concatenate(tables.replayed, dtype=np.int32),
         heavy=np.flatnonzero(~light).astype(np.uint32),
         bins=_alias_table(hit, hazards),
@@ -88,7 +90,8 @@ class _Tables:
 
     def __init__(self) -> None:
         self.laws: list[tuple[int, int, int]] = []
-        self.atoms: list[Array] = []
+        self.edges: list[Array] = []
+        self.values: list[Array] = []
         self.replayed: list[Array] = [np.zeros(0, np.int32)]
         self._n_atoms = 0
 
@@ -123,12 +126,10 @@ class _Tables:
                 self.add(pmf)
             self.laws.append((r.CHAIN, start, len(states)))
         else:
-            atoms = np.zeros(len(law.values), r.ATOM)
-            atoms["value"], atoms["edge"] = law.values, np.rint(np.cumsum(law.probabilities) * ONE)
-            atoms["edge"][-1] = ONE
-            self.laws.append((kind, self._n_atoms, len(atoms)))
-            self.atoms.append(atoms)
-            self._n_atoms += len(atoms)
+            self.laws.append((kind, self._n_atoms, len(law.values)))
+            self.edges.append(np.append(np.rint(np.cumsum(law.probabilities[:-1]) * ONE), ONE).astype(np.int64))
+            self.values.append(law.values)
+            self._n_atoms += len(law.values)
             if self._n_atoms > MAX_ATOMS:
                 raise TooLargeError(
                     f"the distinct laws of this scenario have more than {MAX_ATOMS:,} values in all. "

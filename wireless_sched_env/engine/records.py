@@ -33,9 +33,6 @@ LAW = _record(kind="i8", start="i8", size="i8")
 A REPLAY is `size` replayed values. A CHAIN has `size` states, whose tables follow from the law `start`:
 each state's emissions, then each state's next state, then the first state."""
 
-ATOM = _record(edge="i8", value="i8")
-"""A draw gives the value of the first atom whose edge is above it."""
-
 BIN = _record(edge="f8", own="u4", alias="u4")
 """One bin of Walker's alias table, which sends a point to a light link."""
 
@@ -83,7 +80,8 @@ class Model(Bundle):
     arrivals: Side
     channels: Side
     laws: Array
-    atoms: Array
+    edges: Array  # of each atom. A draw gives the value of its table's first atom whose edge is above it.
+    values: Array
     replayed: Array
     heavy: Array  # the links that draw their arrivals in every slot
     bins: Array
@@ -148,6 +146,7 @@ class State(Bundle):
     arrival_phases: Array  # a CHAIN's state or a REPLAY's position
     channel_phases: Array
     ledgers: Array
+    fresh: Array  # room for one slot's arrivals: a row of links, and one of their packets
     waiting: Array  # the non-empty links, in no order
     batches: Array
     pool: Array
@@ -160,12 +159,12 @@ N_DELAY_BINS = (54 - EXACT_DELAY_BITS) << (EXACT_DELAY_BITS - 1)
 """Delays below 2**12 have a bin each. Longer ones keep their 12 leading bits."""
 
 
-LINK = _record(index="i8", queue="i8", rate="i8", score="f8", priority="f8", heft="f8", luck="i8",
+LINK = _record(index="i8", queue="i8", rate="i8", score="f8", priority="f8", heft="f8", rank="i8", luck="i8",
                features=("f8", len(FEATURES)))  # fmt: skip
 """What a scheduling rule sees of a link, and where it writes the link's score.
 
-Q x S x `priority` is max-weight's score. `heft` and `luck` are for the guard and for ties. Each feature is also a field
-under its own name."""
+Q x S x `priority` is max-weight's score. `heft` is for the guard, `rank` and `luck` for sorting. Each feature is also a
+field under its own name."""
 _FIELDS: Any = dict(LINK.fields or {})
 _FIELDS |= {name: ("f8", _FIELDS["features"][1] + 8 * place) for place, name in enumerate(FEATURES)}
 LINK = np.dtype(_FIELDS, align=True)

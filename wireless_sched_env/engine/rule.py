@@ -58,7 +58,7 @@ class Rule:
             slack * priority_scale if slack > 0 else float(slack),
             links,
             np.array([(n_links, 0, -1, 0.0, slack)], r.SLOT),
-            np.zeros(2 * n_links if picks else 0, np.uint32),
+            np.zeros(2 * n_links, np.uint32),
             Diagram(nodes, *room) if picks else None,
         )
 

@@ -5,21 +5,24 @@ from __future__ import annotations
 import numpy as np
 
 from .compiler import inline
-from .hints import pick
+from .hints import SCAN, first_above, pick
 from .records import CHAIN, COIN, REPLAY, SHARED_TABLE, Array, Index, Model, Record, Side
 from .streams import ONE, POINTS, draw
 
 
 @inline
 def look_up(model: Model, law: int, u: int) -> int:
-    """The inverse of a table's distribution function, by a bisection with no unpredictable branch."""
+    """The inverse of a table's distribution function, with no unpredictable branch."""
     table = model.laws[np.uint64(law)]
     at, size = table.start, table.size
-    while size > 1:
-        half = size >> 1
-        at = pick(model.atoms[np.uint64(at + half - 1)].edge <= u, at + half, at)
-        size -= half
-    return model.atoms[np.uint64(at)].value
+    ahead = first_above(model.edges, at, u)
+    if ahead == SCAN:
+        while size > SCAN:
+            half = size >> 1
+            at = pick(model.edges[np.uint64(at + half - 1)] <= u, at + half, at)
+            size -= half
+        ahead = first_above(model.edges, at, u)
+    return model.values[np.uint64(at + ahead)]
 
 
 @inline

@@ -73,18 +73,20 @@ def _serve_one(rule: Any, how: Scheduler, state: State, links: Array) -> bool:
 def pick_all(rule: Any, scores: Any, how: Scheduler, model: Model, state: State, row: int, links: Array) -> bool:
     """Make a slot's picks by a rule, or by the `scores` of an action. False means that a score was NaN.
 
-    `links` hold the queues and the first band's channels.
+    `links` hold the non-empty queues, and for a rule their features and the first band's channels too.
     """
     terms, this = model.terms, state.runs[row]
     for link in links:
         link.priority = terms.priorities[np.uint64(link.index)]
+    if scores is not None:
+        _offer(scores, model, state, row, links, 0)
     if terms.picks > model.bands and how.separable and how.guard_slack == r.NO_GUARD:
-        return _pick_in_order(rule, scores, how, model, state, row, links)
+        return _pick_in_order(rule, how, model, state, row, links)
     for turn in range(terms.picks):
         band = turn if model.bands > 1 else 0
         time = this.slot * model.bands + band
-        if turn or scores is not None:
-            links = links[: _bring_up_to_date(scores, how, model, state, row, links, band)]
+        if turn:
+            _offer(scores, model, state, row, links, band)
         place = _choose(rule, how, links, this.keys[TIES], this.keys[POLICY], time)
         if place == NAN:
             return False
@@ -102,17 +104,22 @@ def pick_all(rule: Any, scores: Any, how: Scheduler, model: Model, state: State,
             rate = links[place].rate or _rate(scores, model, state, row, band, index)
         count = grant(model, state, row, np.uint32(index), rate)
         how.slot[0].backlog -= count
+        if count and not how.exact:
+            links[place].queue -= count
+            for which in how.features:
+                links[place].features[which] = feature(model, state, row, np.uint32(index), which)
+            if not (links[place].queue or how.queue_blind):
+                links[place] = links[len(links) - 1]
+                links = links[:-1]
         if terms.graph and not (count and _any_can_send(state, row, links)):
             break
     return True
 
 
 @inline
-def _pick_in_order(rule: Any, scores: Any, how: Scheduler, model: Model, state: State, row: int, links: Array) -> bool:
+def _pick_in_order(rule: Any, how: Scheduler, model: Model, state: State, row: int, links: Array) -> bool:
     """The same picks from one round of scores, at a cost of N log N."""
     this = state.runs[row]
-    if scores is not None:
-        links = links[: _bring_up_to_date(scores, how, model, state, row, links, 0)]
     _score(rule, how, links, this.keys[TIES], this.keys[POLICY], this.slot)
     size = start_tournament(how, links, this.keys[TIES], this.slot)
     for _ in range(size if model.terms.graph else min(size, model.terms.picks)):
@@ -124,34 +131,21 @@ def _pick_in_order(rule: Any, scores: Any, how: Scheduler, model: Model, state: 
 
 
 @inline
-def _bring_up_to_date(
-    scores: Any, how: Scheduler, model: Model, state: State, row: int, links: Array, band: int
-) -> int:
-    """Put first the links that the rule sees, as an observation would show them now, and count them."""
-    kept = 0
+def _offer(scores: Any, model: Model, state: State, row: int, links: Array, band: int) -> None:
+    """Show the channels for the next pick. An action's score of minus infinity hides one."""
     for link in links:
-        index = np.uint32(link.index)
-        queue = state.queues[row, index] - (0 if how.exact else granted(state.picks, row, index))
-        link = links[np.uint64(kept)]
-        link.index, link.queue, link.priority = index, queue, model.terms.priorities[index]
-        link.rate = _rate(scores, model, state, row, band, index)
+        link.rate = _rate(scores, model, state, row, band, link.index)
         if scores is not None:
-            link.score = scores[row, band * model.n_links + index]
+            link.score = scores[row, band * model.n_links + link.index]
             link.rate *= link.score > -math.inf
-        kept += (queue > 0) | how.queue_blind
-    for which in how.features:
-        for link in links[:kept]:
-            link.features[which] = feature(model, state, row, np.uint32(link.index), which)
-    return kept
 
 
 @inline
 def _rate(scores: Any, model: Model, state: State, row: int, band: int, link: Any) -> int:
     """A link's channel, or 0 once it is closed. An action's scores go with the channels that were observed."""
     index = np.uint32(link)
-    if scores is None:
-        return channel(model, state, row, band, index) if is_open(state.picks, state, row, index) else 0
-    return state.rates[row * model.bands + band, index] * is_open(state.picks, state, row, index)
+    rate = channel(model, state, row, band, index) if scores is None else state.rates[row * model.bands + band, index]
+    return rate if model.bands > 1 else rate * is_open(state.picks, state, row, index)
 
 
 @inline

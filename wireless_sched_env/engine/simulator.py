@@ -68,6 +68,7 @@ class Simulator:
             arrival_phases=per_link(np.int64, len(model.arrivals.moving)),
             channel_phases=per_link(np.int64, len(model.channels.moving), model.bands),
             ledgers=per_link(r.LEDGER, tracked or len(model.bins)),
+            fresh=np.zeros((2, len(model.heavy) + 1), np.uint32),
             waiting=per_link(np.uint32, tracked),
             batches=np.zeros(1024 if tracked else 0, r.BATCH),
             pool=np.zeros(1, r.POOL),

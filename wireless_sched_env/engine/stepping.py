@@ -117,9 +117,11 @@ def _act(
             rewards[row] = 0
             return
     else:
+        waiting = 0
         for index in range(model.n_links):
-            how.links[index].index = index
-        pick_all(None, scores, how, model, state, row, how.links)
+            how.links[waiting].index, how.links[waiting].queue = index, state.queues[row, index]
+            waiting += state.queues[row, index] > 0
+        pick_all(None, scores, how, model, state, row, how.links[:waiting])
         counts[r.OVERRIDDEN, row] = turn.overridden
     counts[r.SERVED, row] = transmit(model, state, row)
     counts[r.SLOT_ENDED, row], counts[r.EXPIRED, row], counts[r.FAILED, row] = True, turn.expired, turn.failed

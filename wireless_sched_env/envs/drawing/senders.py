@@ -14,7 +14,7 @@ from ...scenarios.scenario import Scenario
 from .snapshot import Snapshot
 
 _IDLE = "0.88"
-_MOST_LABELS, _MOST_LAID_OUT, _MOST_EDGES, _MOST_CELLS = 40, 1_000, 20_000, 60
+_MOST_LABELS, _MOST_LAID_OUT, _MOST_EDGES, _MOST_CELLS = 25, 1_000, 20_000, 60
 
 
 class BandGrid:
@@ -43,7 +43,7 @@ class ConflictGraph:
         self._axes, self._colours, pairs = axes, ListedColormap([_IDLE, chosen]), s.sharing.pairs
         places = _layout(s.n_links, pairs)
         axes.add_collection(LineCollection(list(places[pairs[:_MOST_EDGES]]), colors="0.6", linewidths=0.8, zorder=0))
-        size = min(320, 6_000 / s.n_links)
+        size = np.clip(100_000 / s.n_links**2, 4, 320)
         self._nodes = axes.scatter(*places.T, size, color=_IDLE, edgecolors="0.4", linewidths=0.5, clip_on=False)
         for link, place in enumerate(places if s.n_links <= _MOST_LABELS else []):
             axes.text(*place, str(link), ha="center", va="center_baseline", fontsize=8)
