@@ -12,8 +12,9 @@ import numpy as np
 
 from . import packets
 from .compiler import inline
+from .fading import fade
 from .records import EXPIRING, FIRST_STATIC, HEAD_OF_LINE, START_QUEUE, THROUGHPUT, Index, Model, Record, State
-from .sampling import count_points, move, place_point, sample, toss
+from .sampling import count_points, move, place_point, sample, set_clocks, toss
 from .streams import ARRIVAL_MOVES, ARRIVALS, CHANNEL_MOVES, CHANNELS, FAILURES, N_STREAMS, draw, stream_key
 
 
@@ -32,6 +33,7 @@ def begin(model: Model, state: State, row: int) -> None:
     run.slot = run.backlog = run.n_waiting = run.arrived = run.dropped = run.overridden = 0
     run.last_link = -1
     _forget_picks(state.picks, row)
+    set_clocks(model.clocks, model, state, row)
     _move_channels(model, state, row)
 
 
@@ -152,7 +154,9 @@ def serve(state: State, row: int, link: Index, most: int, delivered: bool) -> in
 def finish_slot(model: Model, state: State, row: int) -> None:
     """Add the arrivals, and move on to the next slot."""
     run = state.runs[row]
-    move(model, model.arrivals, state.arrival_phases, row, run.keys[ARRIVAL_MOVES], run.slot, run.slot > 0)
+    key = run.keys[ARRIVAL_MOVES]
+    move(model, model.arrivals, state.arrival_phases, row, key, run.slot, run.slot > 0)
+    fade(model.arrivals.fading, model, state.arrival_gains, state.arrival_phases, row, key, run.slot, run.slot)
     _arrive(model, state, row)
     run.slot += 1
     _move_channels(model, state, row)
@@ -216,8 +220,9 @@ def _move_channels(model: Model, state: State, row: int) -> None:
     run, bands = state.runs[row], n_bands(model.terms, model)
     run.unseen = True
     for band in range(bands):
-        at, time = row * bands + band, run.slot * bands + band
-        move(model, model.channels, state.channel_phases, at, run.keys[CHANNEL_MOVES], time, run.slot > 0)
+        at, time, key = row * bands + band, run.slot * bands + band, run.keys[CHANNEL_MOVES]
+        move(model, model.channels, state.channel_phases, at, key, time, run.slot > 0)
+        fade(model.channels.fading, model, state.channel_gains, state.channel_phases, at, key, run.slot, time)
 
 
 @inline

@@ -2,16 +2,19 @@
 
 from __future__ import annotations
 
+from collections import Counter
+
 import numpy as np
 
 from ..checks import Floats, Ints, TooLargeError
-from ..processes.basic import Chain, Pmf, Process, Replay, poisson_pmf
+from ..processes import clarke
+from ..processes.basic import Chain, Gain, Law, Pmf, Process, Replay, poisson_pmf
 from ..processes.process_list import BERNOULLI, POISSON, ProcessList
 from ..scenarios.scenario import Scenario
 from . import records as r
 from .compiler import kernel
 from .hints import SCAN
-from .records import Array, Model, Side, Terms
+from .records import Array, Fading, Model, Side, Terms
 from .streams import ONE
 
 LIGHT = 1 / 16
@@ -19,6 +22,9 @@ LIGHT = 1 / 16
 
 MAX_ATOMS = 20_000_000
 """The most values in all of a scenario's distinct laws together."""
+
+MAX_DOPPLERS = 1_000
+"""The most distinct Doppler shifts under Clarke's model. Each has 130 kB of filters."""
 
 
 def build_model(scenario: Scenario, *, scored: bool = False) -> Model:
@@ -48,6 +54,7 @@ def build_model(scenario: Scenario, *, scored: bool = False) -> Model:
         buffers=buffers.astype(np.int64),
         statistics=link_statistics(scenario),
         terms=terms_of(scenario) if scored or scenario.terms.keys() - {"buffer"} else None,
+        clocks=_clocks(arrivals, channels),
     )
 
 
@@ -107,7 +114,10 @@ class _Tables:
                 law[tabled] = np.array([self._process(processes[i], light[i]) for i in tabled[first]])[index]
         coin = np.rint(np.where(light, 1, np.minimum(processes.means, 1)) * ONE).astype(np.int64)
         kinds = np.array([kind for kind, _, _ in self.laws] + [r.TABLE])[law]
-        return Side(law, coin, np.flatnonzero(kinds >= r.CHAIN), bool((law == r.COIN).all()))
+        moving, fading = kinds >= r.CHAIN, _fading(processes)
+        if fading:
+            moving[fading.links["link"]] = False
+        return Side(law, coin, np.flatnonzero(moving), bool((law == r.COIN).all()), fading)
 
     def _process(self, process: Process, light: bool) -> int:
         law = process.law()
@@ -116,13 +126,14 @@ class _Tables:
             law = Pmf.of(law.values, law.probabilities * (law.values > 0))
         return self.add(law)
 
-    def add(self, law: Pmf | Chain | Replay, kind: int = r.TABLE) -> int:
+    def add(self, law: Law, kind: int = r.TABLE) -> int:
         if isinstance(law, Replay):
-            self.laws.append((r.REPLAY, sum(map(len, self.replayed)), len(law.values)))
+            self.laws.append((r.CLOCKED if law.clock else r.REPLAY, sum(map(len, self.replayed)), len(law.values)))
             self.replayed.append(law.values)
-        elif isinstance(law, Chain):
-            start, states = len(self.laws), np.arange(len(law.stationary))
-            for pmf in [*law.emissions, *(Pmf.of(states, row) for row in [*law.transition, law.stationary])]:
+        elif isinstance(law, Chain | Gain):
+            start, states = len(self.laws), np.arange(len(law.emissions))
+            moves = [*law.transition, law.stationary] if isinstance(law, Chain) else []
+            for pmf in [*law.emissions, *(Pmf.of(states, row) for row in moves)]:
                 self.add(pmf)
             self.laws.append((r.CHAIN, start, len(states)))
         else:
@@ -136,6 +147,41 @@ class _Tables:
                     "Let links share their laws, or count in larger packets."
                 )
         return len(self.laws) - 1
+
+
+def _fading(processes: ProcessList) -> Fading | None:
+    gains = {code: law for code, process in enumerate(processes.others) if isinstance(law := process.law(), Gain)}
+    if not gains:
+        return None
+    dopplers, shift = np.unique([gain.doppler for gain in gains.values()], return_inverse=True)
+    if len(dopplers) > MAX_DOPPLERS:
+        raise TooLargeError(
+            f"Clarke fading takes up to {MAX_DOPPLERS:,} distinct Doppler shifts, got {len(dopplers):,}. Round them."
+        )
+    predictors, interpolators = zip(*map(clarke.filters, dopplers), strict=True)
+    spacings = np.array([len(table) for table in interpolators])
+    floors = np.full((len(gains), max(len(gain.floors) for gain in gains.values())), np.inf)
+    for row, gain in zip(floors, gains.values(), strict=True):
+        row[: len(gain.floors)] = gain.floors
+    links = np.flatnonzero(np.isin(processes.codes, list(gains)))
+    faders, own = np.zeros(len(links), r.FADER), np.searchsorted(list(gains), processes.codes[links])
+    faders["link"], faders["floors"], faders["predictor"] = links, own, shift[own]
+    faders["spacing"], faders["interpolator"] = spacings[shift[own]], (np.cumsum(spacings) - spacings)[shift[own]]
+    return Fading(faders, np.array(predictors), np.ascontiguousarray(np.concatenate(interpolators)), floors)
+
+
+def _clocks(*sides: ProcessList) -> Array | None:
+    """A replay that a side has several times is on another copy of its clock each time, so that links differ."""
+    numbers: dict[tuple[str, int], int] = {}
+    entries = []
+    for is_channel, side in enumerate(sides):
+        laws, copies = [process.law() for process in side.others], Counter[int]()
+        clocks = {code: law.clock for code, law in enumerate(laws) if isinstance(law, Replay) and law.clock}
+        for link in np.flatnonzero(np.isin(side.codes, list(clocks))) if clocks else []:
+            code = side.codes[link]
+            entries.append((is_channel, link, numbers.setdefault((clocks[code], copies[code]), len(numbers))))
+            copies[code] += 1
+    return np.array(entries, r.CLOCK) if entries else None
 
 
 def _alias_table(links: Ints, weights: Floats) -> Array:

@@ -26,12 +26,19 @@ def _record(**fields: Any) -> np.dtype[Any]:
 
 COIN = -1
 """In place of a law's index: one packet or none."""
-TABLE, SHARED_TABLE, CHAIN, REPLAY = range(4)
+TABLE, SHARED_TABLE, CHAIN, REPLAY, CLOCKED = range(5)
 
 LAW = _record(kind="i8", start="i8", size="i8")
 """A TABLE is `size` atoms from `start`, and a SHARED_TABLE is one that all links read with the same draw.
-A REPLAY is `size` replayed values. A CHAIN has `size` states, whose tables follow from the law `start`:
-each state's emissions, then each state's next state, then the first state."""
+A REPLAY is `size` replayed values, and a CLOCKED one starts where `Model.clocks` says. A CHAIN has `size` states,
+whose tables follow from the law `start`: each state's emissions, then each state's next state, then the first state.
+A fading gain is a CHAIN with emissions only, whose state is set by `Side.fading`."""
+
+CLOCK = _record(is_channel="i8", link="i8", clock="i8")
+"""A CLOCKED replay. Those with one `clock` start at the same offset."""
+
+FADER = _record(link="i8", spacing="u8", predictor="u8", interpolator="u8", floors="u8")
+"""A link with a gain: the slots between its knots, and its first row in each table of `Fading`."""
 
 BIN = _record(edge="f8", own="u4", alias="u4")
 """One bin of Walker's alias table, which sends a point to a light link."""
@@ -43,13 +50,23 @@ THROUGHPUT_WINDOW = 100.0
 NO_GUARD = -1.0
 
 
+class Fading(Bundle):
+    """The links of one side whose gains are simulated, and the tables of `processes.clarke`."""
+
+    links: Array
+    predictors: Array
+    interpolators: Array
+    floors: Array  # the least power of each level, padded with infinity
+
+
 class Side(Bundle):
     """The arrival processes, or the channels, of all links."""
 
     law: Array  # int32 for each link: an index into `Model.laws`, or COIN
     coin: Array  # int64 for each link: a COIN's probability
-    moving: Array  # the links with a CHAIN or a REPLAY
+    moving: Array  # the links with a chain or a replay
     only_coins: bool
+    fading: Any  # a Fading, or None
 
 
 class Terms(Bundle):
@@ -91,6 +108,7 @@ class Model(Bundle):
     buffers: Array  # empty if there are none
     statistics: Array  # float32, a row for each of STATIC_FEATURES
     terms: Any
+    clocks: Any  # an array of CLOCK, or None
 
 
 RUN = _record(
@@ -145,6 +163,8 @@ class State(Bundle):
     rates: Array  # the channels as last observed. This and `channel_phases` have a row for each band of each run.
     arrival_phases: Array  # a CHAIN's state or a REPLAY's position
     channel_phases: Array
+    arrival_gains: Any  # the latest knots of each fading link, real and imaginary, or None
+    channel_gains: Any
     ledgers: Array
     fresh: Array  # room for one slot's arrivals: a row of links, and one of their packets
     waiting: Array  # the non-empty links, in no order

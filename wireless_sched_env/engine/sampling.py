@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
 
 from .compiler import inline
 from .hints import SCAN, first_above, pick
-from .records import CHAIN, COIN, REPLAY, SHARED_TABLE, Array, Index, Model, Record, Side
-from .streams import ONE, POINTS, draw
+from .records import CHAIN, COIN, REPLAY, SHARED_TABLE, Array, Index, Model, Record, Side, State
+from .streams import CHANNEL_MOVES, ONE, POINTS, draw
 
 
 @inline
@@ -39,7 +41,7 @@ def sample(model: Model, side: Side, phases: Array, row: int, key: np.uint64, sl
         return toss(side, key, first, link)
     table = np.int64(side.law[at])
     law = model.laws[np.uint64(table)]
-    if law.kind == REPLAY:
+    if law.kind >= REPLAY:
         return np.int64(model.replayed[law.start + phases[row, at]])  # type: ignore[return-value]
     if law.kind == CHAIN:
         table = law.start + phases[row, at]
@@ -56,8 +58,24 @@ def move(model: Model, side: Side, phases: Array, row: int, key: np.uint64, slot
             phases[row, link] = look_up(model, law.start + law.size + (phase if begun else law.size), u)
         elif begun:
             phases[row, link] = phase + 1 if phase + 1 < law.size else 0
-        else:
+        elif law.kind == REPLAY:
             phases[row, link] = u % law.size
+
+
+@inline
+def set_clocks(clocks: Any, model: Model, state: State, row: int) -> None:
+    """Draw where the replays that share a clock start. Each band has its own offset, and arrivals have the first's."""
+    if clocks is None:
+        return
+    for entry in clocks:
+        for band in range(model.bands if entry.is_channel else 1):
+            # `move` uses the counters from 0 up. A replay is whole passes long, so one draw is one place in the pass.
+            u = draw(state.runs[row].keys[CHANNEL_MOVES], -2 - entry.clock * model.bands - band)
+            if entry.is_channel:
+                size = model.laws[model.channels.law[entry.link]].size
+                state.channel_phases[row * model.bands + band, entry.link] = u % size
+            else:
+                state.arrival_phases[row, entry.link] = u % model.laws[model.arrivals.law[entry.link]].size
 
 
 @inline

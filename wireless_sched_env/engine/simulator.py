@@ -10,16 +10,20 @@ import numpy as np
 
 from .. import checks
 from ..checks import Ints
+from ..processes.clarke import MEMORY
 from . import records as r
 from . import stepping
 from .compiler import bound
 from .readings import Reading, last_picks
-from .records import Array, Model, Picks, State, View
+from .records import Array, Model, Picks, Side, State, View
 from .rule import Rule, feature_codes
 from .streams import root_key
 
 MAX_CELLS, MAX_RUNS = 100_000_000, 10_000_000
 """The most runs x links x bands, and the most runs, in one simulator."""
+
+MAX_GAINS = 500_000
+"""The most runs x links x bands with Clarke fading. Each takes 2 kB."""
 
 
 @dataclass(frozen=True)
@@ -65,8 +69,10 @@ class Simulator:
             runs=np.zeros(n_runs, r.RUN),
             queues=per_link(np.int64),
             rates=per_link(np.int64, bands=model.bands),
-            arrival_phases=per_link(np.int64, len(model.arrivals.moving)),
-            channel_phases=per_link(np.int64, len(model.channels.moving), model.bands),
+            arrival_phases=per_link(np.int64, len(model.arrivals.moving) or model.arrivals.fading),
+            channel_phases=per_link(np.int64, len(model.channels.moving) or model.channels.fading, model.bands),
+            arrival_gains=_gains(model.arrivals, n_runs),
+            channel_gains=_gains(model.channels, n_runs * model.bands),
             ledgers=per_link(r.LEDGER, tracked or len(model.bins)),
             fresh=np.zeros((2, len(model.heavy) + 1), np.uint32),
             waiting=per_link(np.uint32, tracked),
@@ -204,6 +210,17 @@ class Simulator:
         batches = np.zeros(2 * len(self.state.batches), r.BATCH)
         batches[: len(self.state.batches)] = self.state.batches
         self.state = replace(self.state, batches=batches)
+
+
+def _gains(side: Side, rows: int) -> Array | None:
+    if side.fading is None:
+        return None
+    if (count := rows * len(side.fading.links)) > MAX_GAINS:
+        raise checks.TooLargeError(
+            f"runs x links x bands with Clarke fading come to {count:,}, and the limit is {MAX_GAINS:,}. "
+            "Use fewer, or model='chain'."
+        )
+    return np.zeros((rows, len(side.fading.links), MEMORY, 2))
 
 
 def bad_action(action: object, n_links: int) -> ValueError:

@@ -50,9 +50,21 @@ class Chain(NamedTuple):
 
 
 class Replay(NamedTuple):
-    """Values that repeat for ever, from a random offset."""
+    """Values that repeat for ever, from a random offset. Replays with the same `clock` share the offset."""
 
     values: np.ndarray
+    clock: str | None = None
+
+
+class Gain(NamedTuple):
+    """Clarke's complex gain, at a Doppler shift in cycles a slot. The highest of `floors` under its power emits."""
+
+    doppler: float
+    floors: Floats
+    emissions: tuple[Pmf, ...]
+
+
+Law = Pmf | Chain | Replay | Gain
 
 
 _KINDS: dict[str, type[Process]] = {}
@@ -74,7 +86,7 @@ class Process(ABC):
     def scaled(self, factor: float) -> Process:
         """Traffic of the same kind with `factor` times the mean."""
 
-    def law(self) -> Pmf | Chain | Replay:
+    def law(self) -> Law:
         """How the engine draws it. A plain pmf means i.i.d. over slots."""
         return self.marginal()
 
@@ -87,6 +99,11 @@ class Process(ABC):
     def second_moment(self) -> float:
         values, probabilities = self.marginal()
         return float(values**2 @ probabilities)
+
+    @property
+    def format_version(self) -> int:
+        """The first version of scenario files that can hold it."""
+        return 1
 
     def to_dict(self) -> dict[str, Any]:
         """Plain JSON data: `type` and the constructor's arguments."""

@@ -12,7 +12,7 @@ import numpy as np
 
 from .. import checks
 from ..checks import Floats
-from .basic import MAX_PACKETS, Chain, Pmf, Process, rounded_at_random
+from .basic import MAX_PACKETS, Chain, Gain, Law, Pmf, Process, rounded_at_random
 
 _BITS_PER_SYMBOL = np.repeat([0, 2, 4, 6], [1, 6, 3, 6])
 _CODE_RATE = np.array([0, 78, 120, 193, 308, 449, 602, 378, 490, 616, 466, 567, 666, 772, 873, 948]) / 1024
@@ -44,8 +44,10 @@ class Rayleigh(Process):
 
     Args:
         snr_db: The mean SNR.
-        doppler_hz: The largest Doppler shift. With None, slots are independent. Otherwise the CQI is a Markov
-            chain, in which two neighbouring slots have the joint law of Clarke's model.
+        doppler_hz: The largest Doppler shift. With None, slots are independent.
+        model: How a Doppler shift ties slots together. "clarke" simulates the gain itself, with the autocorrelation of
+            Clarke's model. "chain" makes the CQI a Markov chain, which has that law for two neighbouring slots only,
+            and a far longer memory.
         bandwidth_mhz: A CQI gives its spectral efficiency times this, with no overhead taken off.
         slot_ms: The length of a slot.
         packet_bytes: The size of a packet. A fraction of one is rounded at random, which keeps the mean.
@@ -54,6 +56,7 @@ class Rayleigh(Process):
     snr_db: float
     doppler_hz: float | None = None
     _: KW_ONLY
+    model: str = "chain"
     bandwidth_mhz: float = 10.0
     slot_ms: float = 1.0
     packet_bytes: int = 1500
@@ -65,6 +68,9 @@ class Rayleigh(Process):
         object.__setattr__(self, "bandwidth_mhz", checked_bandwidth(self.bandwidth_mhz))
         object.__setattr__(self, "slot_ms", slot_ms)
         object.__setattr__(self, "packet_bytes", packet_bytes)
+        object.__setattr__(self, "model", checks.choice("fading model", self.model, ["chain", "clarke"]))
+        if self.doppler_hz is None and self.model == "clarke":
+            raise ValueError("model='clarke' needs a doppler_hz, such as 30. Leave both out for independent slots.")
         if self.doppler_hz is not None:
             object.__setattr__(self, "doppler_hz", checks.number("doppler_hz", self.doppler_hz, 0, 1e6))
             if self.doppler_hz * slot_ms / 1000 < SLOWEST_DOPPLER:
@@ -103,15 +109,24 @@ class Rayleigh(Process):
     def marginal(self) -> Pmf:
         return Pmf.mixture(*self._states[1:])
 
-    def law(self) -> Pmf | Chain:
-        return self.marginal() if self.doppler_hz is None else Chain(self._transition, *self._states[1:])
+    def law(self) -> Law:
+        if self.doppler_hz is None:
+            return self.marginal()
+        floors, shares, emissions = self._states
+        if self.model == "clarke":
+            return Gain(self.doppler_hz * self.slot_ms / 1000, np.append(0, floors[1:]), emissions)
+        return Chain(self._transition, shares, emissions)
 
     def scaled(self, factor: float) -> Rayleigh:
         return dataclasses.replace(self, bandwidth_mhz=self.bandwidth_mhz * factor)
 
+    @property
+    def format_version(self) -> int:
+        return 2 if self.model == "clarke" else 1
+
     def to_dict(self) -> dict[str, Any]:
-        """TOML has no None."""
-        return {key: value for key, value in super().to_dict().items() if value is not None}
+        """TOML has no None, and version 1 has no `model`."""
+        return {key: value for key, value in super().to_dict().items() if value not in (None, "chain")}
 
 
 def _shares(floors: Floats) -> Floats:

@@ -196,7 +196,17 @@ def _bursty(n_links: int = 8, load: float = 0.8) -> Links:
 @_named("Fading")
 def _fading(n_links: int = 8, load: float = 0.8) -> Links:
     """Rayleigh fading at 20, 15, 10 and 5 dB in turn, with traffic in proportion to each link's mean rate."""
-    tiers = [Rayleigh(snr_db, doppler_hz=30) for snr_db in (20, 15, 10, 5)]
+    return _faded("chain", n_links, load)
+
+
+@_named("Clarke")
+def _clarke(n_links: int = 8, load: float = 0.8) -> Links:
+    """Fading, with the gain of Clarke's model in place of a Markov chain."""
+    return _faded("clarke", n_links, load)
+
+
+def _faded(model: str, n_links: int, load: float) -> Links:
+    tiers = [Rayleigh(snr_db, doppler_hz=30, model=model) for snr_db in (20, 15, 10, 5)]
     channels = ProcessList.of("channels", [tiers[link % len(tiers)] for link in range(_size(n_links))])
     return _links(channels.means, channels, load)
 

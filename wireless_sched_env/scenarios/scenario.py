@@ -21,7 +21,9 @@ from ..processes.process_list import ProcessList
 from . import per_link
 
 FORMAT_VERSION = 2
-"""Version 1 has none of the TERMS but `buffer`. A scenario that needs no more is still written as version 1."""
+"""Version 1 has none of the TERMS but `buffer`, no Clarke fading and no traces of several users.
+
+A scenario that needs no more is still written as version 1."""
 
 SHARING = ("senders", "bands", "conflicts")
 TERMS = (*per_link.KEYWORDS, *SHARING)
@@ -192,8 +194,9 @@ class Scenario:
     def to_dict(self) -> dict[str, Any]:
         """Plain JSON data that holds the whole scenario."""
         terms = {key: _listed(value) for key, value in self.terms.items()}
+        needs = [process.format_version for process in (*self.arrivals.others, *self.channels.others)]
         return {
-            "format_version": FORMAT_VERSION if terms.keys() - {"buffer"} else 1,
+            "format_version": max([2 if terms.keys() - {"buffer"} else 1, *needs]),
             "name": self.name,
             "arrivals": self.arrivals.to_data(),
             "channels": self.channels.to_data(),

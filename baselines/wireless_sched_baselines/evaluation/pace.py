@@ -9,7 +9,7 @@ import numpy as np
 from wireless_sched_env import Scenario
 from wireless_sched_env.bounds.hypotheses import has_on_off_channels
 from wireless_sched_env.checks import Floats
-from wireless_sched_env.processes.basic import Chain, Replay
+from wireless_sched_env.processes.basic import Chain, Gain, Replay
 from wireless_sched_env.scenarios.scenario import known_load
 
 _RELAXATIONS = 40
@@ -38,8 +38,8 @@ def settling_time(s: Scenario, policies: list[Any]) -> float:
 
 
 def memory(s: Scenario) -> float:
-    """For about how many slots the slowest chain stays much the same."""
-    return max([1.0, *(_memory(law) / 2 for law in _laws(s) if isinstance(law, Chain))])
+    """For about how many slots the slowest chain or fading gain stays much the same."""
+    return max([1.0, *(_memory(law) / 2 for law in _laws(s) if isinstance(law, Chain | Gain))])
 
 
 def _queueing_time(s: Scenario, traffic: Floats, policies: list[Any]) -> float:
@@ -85,7 +85,9 @@ def _laws(s: Scenario) -> list[Any]:
     return [process.law() for process in (*s.arrivals.others, *s.channels.others)]
 
 
-def _memory(chain: Chain) -> float:
-    """A chain's relaxation time."""
+def _memory(chain: Chain | Gain) -> float:
+    """A chain's relaxation time, or the half cycle that a gain takes from a peak to a fade."""
+    if isinstance(chain, Gain):
+        return 0.5 / chain.doppler
     gaps = np.sort(np.abs(1 - np.linalg.eigvals(chain.transition)))
     return float(1 / max(gaps[1], 1e-12)) if len(gaps) > 1 else 1.0

@@ -80,7 +80,7 @@ def replayed(s, policy_for, result, **options):
     return backlogs
 
 
-@pytest.mark.parametrize("name", ["MultiRate", "NearFar", "Bursty", "Fading"])
+@pytest.mark.parametrize("name", ["MultiRate", "NearFar", "Bursty", "Fading", "Clarke"])
 def test_the_evaluator_walks_the_single_envs_trajectory(name):
     s = get_scenario(name, load=0.5)
     result = evaluate(MaxWeight(ties="last"), s, slots=3_200, seed=5)

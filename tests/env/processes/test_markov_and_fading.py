@@ -159,6 +159,8 @@ def test_packets_follow_bandwidth_slot_and_packet_size():
         ({"snr_db": 10, "doppler_hz": 0}, "Leave it out"),
         ({"snr_db": 10, "bandwidth_mhz": 20e6}, "MHz, not Hz"),
         ({"snr_db": 10, "slot_ms": 1e6}, "larger packets"),
+        ({"snr_db": 10, "model": "clarke"}, "needs a doppler_hz"),
+        ({"snr_db": 10, "doppler_hz": 30, "model": "clark"}, "Did you mean 'clarke'"),
     ],
 )
 def test_bad_fading_parameters_are_named(options, message):
@@ -182,7 +184,9 @@ def test_fading_has_the_load_asked_for_and_survives_a_dict(n_links):
     assert again.load == pytest.approx(0.9)
 
 
-@pytest.mark.parametrize("channel", [Markov.gilbert_elliott(0.1, 0.1), Rayleigh(10, 30), Trace([0, 1, 1])])
+@pytest.mark.parametrize(
+    "channel", [Markov.gilbert_elliott(0.1, 0.1), Rayleigh(10, 30), Rayleigh(10, 30, model="clarke"), Trace([0, 1, 1])]
+)
 def test_no_bound_gives_a_figure_for_channels_with_memory(channel):
     scenario = Scenario([Bernoulli(0.1)] * 2, [channel] * 2)
     for bound in (bounds.lower, bounds.linear, bounds.general, bounds.balanced, bounds.multi_rate):
