@@ -2,9 +2,9 @@
 
 # The baselines are listed in the order in which their modules load.
 # isort: off
-from .rules.paper import LCQ, LargestConnectedGroup, MaxWeight, ModifiedMaxWeight, StationaryRandomized
+from .rules.paper import LCQ, GreedyMaxWeight, LargestConnectedGroup, MaxWeight, ModifiedMaxWeight, StationaryRandomized
 from .rules.turns import BlindRandom, BlindRoundRobin, Random, RoundRobin
-from .rules.cellular import MLWDF, ExpRule, LogRule, MaxRate, MaxWeightAlpha, ProportionalFair
+from .rules.cellular import EDF, MLWDF, ExpRule, LogRule, MaxRate, MaxWeightAlpha, ProportionalFair
 
 # isort: on
 from .comparison.compare import compare
@@ -18,6 +18,7 @@ from .reports.decisions import decision_map
 from .rules.custom import index_rule
 
 __all__ = [
+    "EDF",
     "LCQ",
     "MLWDF",
     "BlindRandom",
@@ -25,6 +26,7 @@ __all__ = [
     "Comparison",
     "Evaluation",
     "ExpRule",
+    "GreedyMaxWeight",
     "LargestConnectedGroup",
     "LogRule",
     "MaxRate",

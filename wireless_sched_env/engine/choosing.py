@@ -42,12 +42,12 @@ def best(how: Scheduler, links: Array, key: np.uint64, time: int) -> int:
             count += links[place].rank == top
     found, highest, luckiest = NONE, _LOWEST, 2 * ONE
     for candidate in range(count):
-        place = np.int64(how.tree[candidate]) if many else candidate
-        link = links[np.uint64(place)]
+        at: Any = np.int64(how.tree[candidate]) if many else candidate
+        link = links[np.uint64(at)]
         own, lucky = pick(link.rate > 0, rank(link.score), _LOWEST), luck(how, link, key, time)
         broken |= (link.rate > 0) & math.isnan(link.score)
         wins = beats(own, lucky, highest, luckiest)
-        found, highest, luckiest = pick(wins, place, found), pick(wins, own, highest), pick(wins, lucky, luckiest)
+        found, highest, luckiest = pick(wins, at, found), pick(wins, own, highest), pick(wins, lucky, luckiest)
     return NAN if broken else found
 
 

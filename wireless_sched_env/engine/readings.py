@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -33,6 +33,11 @@ class Reading(NamedTuple):
         areas[waiting] += state.queues[row, waiting] * (run["slot"] - 1) - ledgers["stamps"][waiting]
         ages[waiting] = run["slot"] - state.batches["slot"][ledgers["head"][waiting]]
         return cls(areas, served, delay_sums, expired, dropped, int(run["arrived"]), int(run["overridden"]), ages)
+
+    def plus(self, other: Reading) -> Reading:
+        """The totals of two runs together."""
+        sums: list[Any] = [own + others for own, others in zip(self[:-1], other[:-1], strict=True)]  # type: ignore[operator]
+        return Reading._make([*sums, np.maximum(self.ages, other.ages)])
 
 
 def last_picks(state: State, row: int) -> tuple[Ints, bool]:

@@ -21,6 +21,9 @@ from ..scenarios.scenario import TERMS, Scenario
 
 RENDER_MODES = ["rgb_array", "human", "ansi"]
 ACTIONS = ("link", "scores")
+STAMP = "wireless_sched_keywords"
+"""The attribute of an observation space that holds its env's keywords. An SB3 zip keeps the space, and not the env."""
+STAMPED = ("features", "guard_slack", "action", "throughput_window")
 
 _SCENARIO_KEYWORDS = dict.fromkeys([*(key for name in NAMED for key in parameters(name)), *TERMS])
 
@@ -56,7 +59,7 @@ class Settings:
         built = get_scenario(scenario, **options)
         return cls(
             built,
-            checks.choice("action", action, ACTIONS),
+            checked_action(action),
             _checked_reward(reward, built),
             checked_features(features),
             checked_slack(guard_slack),
@@ -96,7 +99,9 @@ class Settings:
         }
         blocks = [queues, *[peaks] * (s.bands if self.scored else 1), *(highs[name] for name in self.features)]
         high = np.concatenate([np.broadcast_to(block, s.n_links) for block in blocks]).astype(np.float32)
-        return spaces.Box(np.zeros_like(high), high, dtype=np.float32)
+        space = spaces.Box(np.zeros_like(high), high, dtype=np.float32)
+        setattr(space, STAMP, {key: getattr(self, key) for key in STAMPED})
+        return space
 
     def initial_queues(self, options: Mapping[str, Any], n_runs: int) -> Ints | None:
         """`options["queues"]`, one list for all runs or one for each, as a row for each run."""
@@ -108,6 +113,10 @@ class Settings:
         if s.buffer is not None and (np.array(rows) > s.buffer).any():
             raise ValueError(f"queues {checks.shown(given)} do not fit the buffer, {checks.shown(s.buffer)}.")
         return np.broadcast_to(rows, (n_runs, s.n_links))
+
+
+def checked_action(action: Any) -> str:
+    return checks.choice("action", action, ACTIONS)
 
 
 def checked_features(features: Any) -> tuple[str, ...]:

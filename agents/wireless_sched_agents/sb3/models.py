@@ -9,12 +9,14 @@ import torch
 from sb3_contrib import MaskablePPO
 from sb3_contrib.common.maskable.policies import MaskableActorCriticPolicy
 from sb3_contrib.common.recurrent.policies import RecurrentActorCriticPolicy
-from stable_baselines3 import A2C, DQN, PPO
+from stable_baselines3 import A2C, DQN, PPO, SAC, TD3
 from stable_baselines3.common.policies import ActorCriticPolicy
 from stable_baselines3.common.save_util import load_from_zip_file
 from stable_baselines3.common.utils import LinearSchedule
 from stable_baselines3.common.vec_env import VecEnv
 from stable_baselines3.dqn.policies import DQNPolicy
+from stable_baselines3.sac.policies import SACPolicy
+from stable_baselines3.td3.policies import TD3Policy
 from torch import nn
 
 from wireless_sched_baselines.evaluation.wrappers import read_stack
@@ -106,14 +108,14 @@ def restore(policy: Any, tensors: Tensors) -> None:
 def load_zip(path: Path) -> Any:
     data = load_from_zip_file(path, device="cpu")[0] or {}
     policy = data.get("policy_class", object)
-    if issubclass(policy, DQNPolicy):
-        return DQN.load(path, device="cpu")
-    if issubclass(policy, MaskableActorCriticPolicy):
-        return MaskablePPO.load(path, device="cpu")
+    kinds: dict[type, Any] = {DQNPolicy: DQN, MaskableActorCriticPolicy: MaskablePPO, SACPolicy: SAC, TD3Policy: TD3}
+    for kind, algorithm in kinds.items():
+        if issubclass(policy, kind):
+            return algorithm.load(path, device="cpu")
     if issubclass(policy, ActorCriticPolicy) and not issubclass(policy, RecurrentActorCriticPolicy):
         return (PPO if "clip_range" in data else A2C).load(path, device="cpu")
     raise ValueError(
-        f"{path} holds a {policy.__name__}, and only PPO, MaskablePPO, A2C and DQN are opened here. "
+        f"{path} holds a {policy.__name__}, and only PPO, MaskablePPO, A2C, DQN, SAC and TD3 are opened here. "
         "Open it with its own class, and pass the model to `evaluate`."
     )
 

@@ -11,9 +11,8 @@ from gymnasium.vector import AutoresetMode
 from stable_baselines3.common.vec_env import VecEnv
 from stable_baselines3.common.vec_env.base_vec_env import VecEnvIndices, VecEnvStepReturn
 
-from wireless_sched_baselines.evaluation.setups import stamped
 from wireless_sched_env import checks
-from wireless_sched_env.engine import Array
+from wireless_sched_env.engine import COUNTS, Array
 from wireless_sched_env.envs.vector import SchedulingVectorEnv
 from wireless_sched_env.scenarios.named import ScenarioLike
 
@@ -37,7 +36,7 @@ class SB3VecEnv(VecEnv):
         env = self._env = SchedulingVectorEnv(num_envs, scenario, autoreset_mode=AutoresetMode.SAME_STEP, **keywords)
         self.scenario, self.features, self.guard_slack = env.scenario, env.features, env.guard_slack
         self._actions: Any = None
-        super().__init__(env.num_envs, stamped(env.single_observation_space, env), env.single_action_space)
+        super().__init__(env.num_envs, env.single_observation_space, env.single_action_space)
         self.metadata["render_fps"] = env.metadata["render_fps"]
 
     def reset(self) -> Array:
@@ -96,8 +95,9 @@ class SB3VecEnv(VecEnv):
 
 def _rows(info: dict[str, Any], stepped: bool = False) -> list[dict[str, Any]]:
     """A dict for each env. This takes longer than the step itself, so each is a copy of one, with fixed keys."""
-    blank = dict.fromkeys(["action_mask", "backlog", "served", "dropped", "overridden"], 0)
-    blank |= {"overridden": False, "TimeLimit.truncated": False} if stepped else {"overridden": False}
+    rare = [key for key in COUNTS[2:] if key in info]
+    blank = dict.fromkeys(["action_mask", "backlog", "served"]) | {key: info[key].dtype.type().item() for key in rare}
+    blank |= {"TimeLimit.truncated": False} if stepped else {}
     rows: list[dict[str, Any]] = []
     for mask, backlog, served in zip(
         info["action_mask"], info["backlog"].tolist(), info["served"].tolist(), strict=True
@@ -105,7 +105,7 @@ def _rows(info: dict[str, Any], stepped: bool = False) -> list[dict[str, Any]]:
         row: dict[str, Any] = blank.copy()
         row["action_mask"], row["backlog"], row["served"] = mask, backlog, served
         rows.append(row)
-    for key in ("dropped", "overridden"):
+    for key in rare:
         if info[key].any():
             for row, value in zip(rows, info[key].tolist(), strict=True):
                 row[key] = value

@@ -14,6 +14,7 @@ from wireless_sched_env.io.terminal import as_json
 from wireless_sched_env.io.text import printable
 
 from ..comparison.compare import compare
+from ..comparison.yardsticks import usual_policies
 from ..reports.decisions import decision_map
 from ..rules import names
 from . import shared
@@ -30,10 +31,15 @@ def command(
     load: options.Load = None,
     p_on: options.POn = None,
     buffer: options.Buffer = None,
+    senders: Annotated[int | None, Option(help="How many links send together.")] = None,
+    bands: Annotated[int | None, Option(help="How many bands there are, each given to one link.")] = None,
+    deadline: Annotated[int | None, Option(help="The longest delay of a packet, on every link.")] = None,
+    error_rate: Annotated[float | None, Option(help="The chance that a transmission fails, on every link.")] = None,
     slots: shared.Slots = None,
     seed: options.Seed = 0,
     guard_slack: options.GuardSlack = None,
     optimum: Annotated[bool | None, Option(help="Solve for the exact optimum. By default, if it is quick.")] = None,
+    hindsight: shared.Hindsight = None,
     json: options.AsJson = False,
     html: Annotated[Path | None, _file("a self-contained page")] = None,
     csv: Annotated[Path | None, _file("every figure as CSV")] = None,
@@ -44,19 +50,21 @@ def command(
 ) -> None:
     """Evaluate policies on the same arrivals and channels, beside max-weight, the optimum and the bounds."""
     shape = options.given(n_links=n_links, load=load, p_on=p_on, buffer=buffer)
+    shape |= options.given(senders=senders, bands=bands, deadline=deadline, error_rate=error_rate)
+    extras = options.given(optimum=optimum, hindsight=hindsight)
     run = options.given(slots=slots, seed=seed, guard_slack=guard_slack)
     s = options.chosen_scenario(scenario, **shape)
-    wanted = shared.expanded(policies or _default_policies())
+    wanted = shared.expanded(policies or usual_policies(s), s)
     chosen = names.labelled(wanted)
     paths = [check_free(path, overwrite).resolve() for path in (html, csv, markdown, latex, decisions) if path]
     if len(set(paths)) < len(paths):
         raise ValueError("two outputs have the same path. Give each its own.")
     picture = _decision_picture(decisions, chosen, s) if decisions else b""
 
-    result = compare(chosen, s, optimum=optimum, **run)
+    result = compare(chosen, s, **extras, **run)
     print(as_json(result.to_dict()) if json else result)
     flags = [word for key, value in (shape | run).items() for word in (f"--{key.replace('_', '-')}", str(value))]
-    flags += [] if optimum is None else ["--optimum" if optimum else "--no-optimum"]
+    flags += [f"--{'' if wanted else 'no-'}{key}" for key, wanted in extras.items()]
     line = shlex.join(["wireless-sched", "compare", scenario, *wanted, *flags])
     forms: list[tuple[Path | None, Callable[[], str | bytes]]] = [
         (csv, result.to_csv),
@@ -69,11 +77,6 @@ def command(
         if path:
             write_atomically(path, form(), overwrite=overwrite)
             print(f"wrote {printable(str(path))}", file=sys.stderr)
-
-
-def _default_policies() -> list[str]:
-    usual = ["lcq", "max-weight", "modified-max-weight"]
-    return usual + [name for name in names.policy_names() if name == "pretrained"]
 
 
 def _decision_picture(path: Path, policies: dict[str, Any], scenario: Any) -> bytes:

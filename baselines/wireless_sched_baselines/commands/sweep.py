@@ -29,6 +29,10 @@ def command(
     n_links: Values = None,
     p_on: Values = None,
     buffer: Values = None,
+    senders: Values = None,
+    bands: Values = None,
+    deadline: Values = None,
+    error_rate: Values = None,
     seeds: Annotated[str, Option(metavar="LIST", help="Seeds, as 0,1,2 or 0-9.")] = "0",
     slots: shared.Slots = None,
     steps: Annotated[int | None, Option(help="Training steps in each cell that trains.")] = None,
@@ -40,6 +44,7 @@ def command(
 ) -> None:
     """Run scenarios x parameters x policies x seeds into one CSV, with plots. The same command resumes it."""
     given = options.given(n_links=n_links, load=load, p_on=p_on, buffer=buffer)
+    given |= options.given(senders=senders, bands=bands, deadline=deadline, error_rate=error_rate)
     rows = sweep(
         scenarios,
         shared.expanded(policy or ["max-weight"]),
@@ -56,10 +61,12 @@ def command(
     if json:
         print(as_json({"format_version": 1, "results": rows}))
     else:
-        keys = list(
-            dict.fromkeys(["scenario", "n_links", "load", *given, "policy", "seed", "verdict", "backlog", "delay"])
-        )
-        keys += ["drop_rate"] if any(row.get("drop_rate") for row in rows) else []
+        keys = list(dict.fromkeys(["scenario", "n_links", "load", *given, "policy", "seed", "verdict"]))
+        keys += ["cost"] * any(row.get("cost") != row.get("backlog") for row in rows) + ["backlog", "delay"]
+        if any(row.get("loss_rate") for row in rows):
+            keys.append(
+                "drop_rate" if all(row.get("loss_rate") == row.get("drop_rate") for row in rows) else "loss_rate"
+            )
         print(table(keys, [[_cell(row.get(key)) for key in keys] for row in rows[:_SHOWN]]), end="\n\n")
         print(paragraph(f"The whole table, {counted(len(rows), 'row')}, is in {out / 'results.csv'}."))
     if failed := [row for row in rows if row["error"]]:

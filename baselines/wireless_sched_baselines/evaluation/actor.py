@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import inspect
+import math
 from collections.abc import Callable
 from typing import Any
 
@@ -12,6 +13,7 @@ from wireless_sched_env import checks
 from wireless_sched_env.engine import Array
 
 from .fit import Fitted
+from .perceptron import audited_copy
 from .replay import Replay
 
 Act = Callable[[Array, Array], Any]
@@ -19,18 +21,24 @@ Act = Callable[[Array, Array], Any]
 _CONTRACT = (
     "A policy takes a NumPy array with one observation in each row, and returns one link's number for each row. "
     "For a function f of one observation, pass `lambda obs: [f(row) for row in obs]`. "
-    "For a torch module that scores links, pass `lambda obs: module(torch.as_tensor(obs)).argmax(1)`."
+    "For a torch module that scores links, pass `lambda obs: module(torch.as_tensor(obs)).argmax(1)`. "
+    "With action='scores' it returns a row of scores in place of each number."
 )
 
 
-def actor(policy: Any) -> Act:
+def actor(policy: Any, copied_rows: int = 0) -> Act:
     """A function from raw observations and masks to actions, for one run of rows that never reset.
 
-    A `Fitted` policy sees the observations as it did in training.
+    A `Fitted` policy sees the observations as it did in training. Given how many rows there are, a stock SB3 model
+    runs as a copy without torch, which may raise `Unfaithful`.
     """
     if not isinstance(policy, Fitted):
-        return _caller(policy)
-    call, setup = _caller(policy.policy), policy.setup
+        return _caller(policy, scored=False)
+    call, setup = _caller(policy.policy, policy.setup.scored), policy.setup
+    if copied_rows:
+        call = audited_copy(policy.policy, call, copied_rows)
+    if setup.wrapper is None and not setup.transforms:
+        return call
     transforms = [step.started() for step in setup.transforms]
     replay, actions = None, None
 
@@ -47,7 +55,7 @@ def actor(policy: Any) -> Act:
     return act
 
 
-def _caller(policy: Any) -> Act:
+def _caller(policy: Any, scored: bool) -> Act:
     """Each policy gets what its signature asks for."""
     predicts = hasattr(policy, "predict")
     function = policy.predict if predicts else getattr(policy, "forward", policy)
@@ -83,20 +91,23 @@ def _caller(policy: Any) -> Act:
             message = f"{type(error).__name__}: {error}".rstrip(".")
             raise ValueError(f"the policy failed on its first batch, with {message}. {_CONTRACT}") from error
         first = False
-        return _links(given, len(masks))
+        return _actions(given, masks.shape if scored else masks.shape[:1])
 
     return _in_evaluation_mode(act, policy)
 
 
-def _links(given: Any, rows: int) -> Array:
+def _actions(given: Any, shape: tuple[int, ...]) -> Array:
     try:
         actions = np.asarray(given.detach().cpu() if hasattr(given, "detach") else given)
     except (ValueError, TypeError, RuntimeError):
         actions = np.array(None)
-    if actions.shape not in ((rows,), (rows, 1)) or actions.dtype.kind not in "iu":
+    scored = len(shape) == 2
+    fits = actions.shape[:1] == shape[:1] and actions.size == math.prod(shape)
+    if not fits or actions.dtype.kind not in ("fiub" if scored else "iu"):
+        wanted = f"{shape[0]} rows of {shape[1]} scores" if scored else f"{shape[0]} actions, as integers"
         got = f"{actions.dtype} values of shape {actions.shape}" if actions.ndim else checks.shown(given)
-        raise ValueError(f"expected {rows} actions, as integers, but the policy returned {got}. {_CONTRACT}")
-    return actions.reshape(rows)
+        raise ValueError(f"expected {wanted}, but the policy returned {got}. {_CONTRACT}")
+    return actions.reshape(shape)
 
 
 def _in_evaluation_mode(act: Act, policy: Any) -> Act:

@@ -4,11 +4,11 @@ from __future__ import annotations
 
 import copy
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 from wireless_sched_env import Scenario, bounds, checks, get_scenario
 from wireless_sched_env.engine import build_model
-from wireless_sched_env.envs.settings import checked_features, checked_slack
 from wireless_sched_env.io.terminal import progress_bar
 from wireless_sched_env.scenarios.named import ScenarioLike
 
@@ -19,7 +19,7 @@ from .pace import settling_time
 from .plan import REPLICATIONS, Plan, make_plan
 from .result import Evaluation
 from .runs import Job, Overflow, usable_cores
-from .setups import tighter
+from .setups import Setup, tighter
 from .verdict import Known, judge
 
 
@@ -31,10 +31,12 @@ def evaluate(
     seed: int = 0,
     guard_slack: float | None = None,
     features: Sequence[str] | None = None,
+    action: str | None = None,
+    batch: int = REPLICATIONS,
     threads: int | None = None,
     progress: bool = True,
 ) -> Evaluation:
-    """A policy's steady-state backlog, delay and stability, from 16 independent replications.
+    """A policy's steady-state cost, backlog, delay, losses and stability, from 16 independent replications.
 
     Args:
         policy: A name, a baseline, an SB3 model, a saved agent's path, or a function from a batch of
@@ -46,56 +48,55 @@ def evaluate(
         seed: With one seed, all policies get the same arrivals and channels.
         guard_slack: Run the policy under this guard. A policy's own guard holds too.
         features: What a Python policy's observations hold after Q and S, if the policy does not say.
+        action: "scores" for a Python policy that returns a score for each link, if the policy does not say.
+        batch: How many runs there are, a multiple of 16. A Python policy gets one observation of each at a time.
         threads: By default one for each core. The result does not depend on it.
         progress: Draw a bar, if stderr is a terminal.
     """
     s, resolved = get_scenario(scenario), names.resolve(policy)
-    bench = Bench(s, make_plan(s, [resolved], slots), seed, guard_slack, features, threads, progress)
+    usual = Setup.checked(features=features, guard_slack=guard_slack, action=action)
+    bench = Bench(s, make_plan(s, [resolved], slots, batch), seed, usual, threads, progress)
     return bench.measure(names.label(policy, resolved), resolved)
 
 
 class Bench:
-    """One system, plan and seed, on which any number of policies are measured."""
+    """One system, plan and seed, on which any number of policies are measured.
+
+    `usual` has the guard that all run under, and what Python policies are shown if they do not say.
+    """
 
     def __init__(
-        self,
-        scenario: Scenario,
-        plan: Plan,
-        seed: int,
-        guard_slack: float | None = None,
-        features: Sequence[str] | None = None,
-        threads: int | None = None,
-        progress: bool = False,
+        self, scenario: Scenario, plan: Plan, seed: int, usual: Setup, threads: int | None, progress: bool
     ) -> None:
         self._scenario, self._plan, self._progress = scenario, plan, progress
-        self._seed, self._slack = checks.integer("seed", seed), checked_slack(guard_slack)
-        self._features = None if features is None else checked_features(features)
+        self._seed, self._slack = checks.integer("seed", seed), usual.guard_slack
+        self._usual = replace(usual, guard_slack=None)
         self._threads = min(usable_cores() if threads is None else checks.integer("threads", threads, 1), REPLICATIONS)
-        self._model, self.floor = build_model(scenario), bounds.lower(scenario)
+        self._model, self._floor = build_model(scenario), bounds.lower(scenario).cost
 
     def measure(self, name: str, policy: Any) -> Evaluation:
         s, plan, overflowed = self._scenario, self._plan, False
         fit = self.check(name, policy)
-        slack, runner = (
-            tighter(self._slack, fit.setup.guard_slack),
-            policy if isinstance(policy, CompiledPolicy) else fit,
-        )
+        slack = tighter(self._slack, fit.setup.guard_slack)
         with progress_bar(f"{name} on {s.name}", 1, self._progress) as report:
-            job = Job(runner, s, self._model, self._seed, fit.features, slack, self._threads, report)
+            job = Job(fit, self._model, self._seed, slack, self._threads, report)
             while True:
                 try:
                     tally = job.run(plan)
                     break
                 except Overflow as overflow:
                     part = max(1, min(overflow.slot, plan.marks[-1]) // 20)
-                    plan, overflowed = Plan(part, 2 * part, ample=True), True
-        proven = slack is not None or (isinstance(policy, CompiledPolicy) and policy.proven_stable(s))
-        known = Known(proven, self.floor.backlog, settling_time(s, [fit.policy]))
+                    plan, overflowed = Plan(part, 2 * part, ample=True, runs=plan.runs), True
+        if slack is None:
+            proven = isinstance(policy, CompiledPolicy) and policy.proven_stable(s)
+        else:
+            proven = s.conflicts is None  # On a graph the guard keeps close to greedy only.
+        known = Known(proven, self._floor, settling_time(s, [fit.policy]))
         verdict = judge(s, plan, tally, known, overflowed=overflowed)
         return Evaluation.of(name, plan, tally, verdict, self._seed, slack)
 
     def check(self, name: str, policy: Any) -> Fitted:
-        return fitted(name, policy, self._scenario, self._features)
+        return fitted(name, policy, self._scenario, self._usual)
 
     def unguarded(self) -> Bench:
         twin = copy.copy(self)

@@ -12,11 +12,15 @@ from .intervals import Interval, mean_interval
 from .pace import memory
 
 
+def can_lose(s: Scenario) -> bool:
+    return s.buffer is not None or s.deadline is not None
+
+
 def loss_bursts(s: Scenario) -> Floats:
     """About how many packets each link loses at once: a batch, or what arrives while a chain stays in a bad state."""
     batches = s.arrivals.second_moments / np.maximum(s.arrival_rates, 1e-300)
-    can_lose = (s.link_deadlines > 0) | (s.buffer is not None)
-    return np.maximum(batches, s.arrival_rates * memory(s)) * can_lose
+    losing = (s.link_deadlines > 0) | (s.buffer is not None)
+    return np.maximum(batches, s.arrival_rates * memory(s)) * losing
 
 
 def costliest_burst(s: Scenario) -> float:

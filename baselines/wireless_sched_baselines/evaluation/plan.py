@@ -12,20 +12,27 @@ from wireless_sched_env import Scenario, checks
 
 from ..rules.compiled import CompiledPolicy
 from .pace import longest_trace, settling_time
+from .perceptron import actor_layers
+from .trained import Trained
 
 REPLICATIONS = 16
 USUAL_SLOTS = 1_000_000
 MAX_SLOTS = 10**12
-_MOST_COMPILED, _MOST_IN_PYTHON = 4_000_000, 250_000  # slots in a replication, unless more are asked for
+MAX_BATCH = 65_536
+_MOST_COMPILED, _MOST_COPIED, _MOST_IN_PYTHON = 4_000_000, 1_000_000, 250_000  # slots in a run, by default
 
 
 @dataclass(frozen=True)
 class Plan:
-    """Each replication starts empty, runs `warm_up` slots, and is measured over two halves of `half` slots."""
+    """Each run starts empty, takes `warm_up` slots, and is measured over two halves of `half` slots.
+
+    Run i is episode i of the seed, and belongs to replication i mod 16.
+    """
 
     warm_up: int
     half: int
     ample: bool  # long enough, beside the system's own time scales, for growth to mean instability
+    runs: int = REPLICATIONS
 
     @property
     def marks(self) -> tuple[int, int, int]:
@@ -33,22 +40,30 @@ class Plan:
 
     @property
     def slots(self) -> int:
-        return REPLICATIONS * 2 * self.half
+        return self.runs * 2 * self.half
 
 
-def make_plan(scenario: Scenario, policies: Iterable[Any], slots: int | None) -> Plan:
+def make_plan(scenario: Scenario, policies: Iterable[Any], slots: int | None, batch: int = REPLICATIONS) -> Plan:
     """One plan for all the policies, so that they are measured on the very same slots."""
-    policies = list(policies)
-    compiled = all(isinstance(policy, CompiledPolicy) for policy in policies)
-    most = _MOST_COMPILED if compiled else _MOST_IN_PYTHON
+    policies, runs = list(policies), checks.integer("batch", batch, REPLICATIONS, MAX_BATCH)
+    if runs % REPLICATIONS:
+        raise ValueError(f"batch must be a multiple of {REPLICATIONS}, the number of replications, got {runs}.")
+    most = min(map(_most_slots, policies), default=_MOST_COMPILED)
     wanted = max(longest_trace(scenario), settling_time(scenario, policies))
-    if (slots := checked_slots(slots)) is None:
-        length = max(USUAL_SLOTS / REPLICATIONS, min(4 * wanted, most))
-    else:
-        length = slots / REPLICATIONS
+    slots = checked_slots(slots)
+    length = max(USUAL_SLOTS / runs, min(4 * wanted, most)) if slots is None else slots / runs
     half = int(np.ceil(length / 2))
-    return Plan(int(max(half / 2, min(wanted, most / 4), 1_000)), half, ample=2 * half >= max(wanted, 10_000))
+    warm_up = int(max(half / 2, min(wanted, most / 4), 1_000))
+    return Plan(warm_up, half, ample=2 * half >= max(wanted, 10_000), runs=runs)
 
 
 def checked_slots(slots: Any) -> int | None:
     return None if slots is None else checks.integer("slots", slots, 2 * REPLICATIONS, MAX_SLOTS)
+
+
+def _most_slots(policy: Any) -> int:
+    if isinstance(policy, CompiledPolicy):
+        return _MOST_COMPILED
+    wrapped = isinstance(policy, Trained) and policy.setup.wrapper is not None
+    copied = actor_layers(policy.policy if isinstance(policy, Trained) else policy) is not None
+    return _MOST_COPIED if copied and not wrapped else _MOST_IN_PYTHON

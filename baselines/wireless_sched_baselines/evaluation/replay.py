@@ -68,6 +68,7 @@ class _Feed(gymnasium.Env):
     def __init__(self, real: Any) -> None:
         self.observation_space, self.action_space = real.observation_space, real.action_space
         self.scenario, self.features, self.guard_slack = real.scenario, real.features, real.guard_slack
+        self.action, self.throughput_window = real.action, real.throughput_window
 
     def reset(self, **ignored: Any) -> Any:
         return self.obs, self._info()

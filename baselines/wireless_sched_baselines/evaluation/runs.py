@@ -1,6 +1,6 @@
 """Running a plan's replications: compiled policies on threads, and any other as one batch in Python.
 
-Replication r is episode r of the seed, as the single env numbers them from `reset(seed=seed)`.
+Run i is episode i of the seed, as the single env numbers them from `reset(seed=seed)`.
 """
 
 from __future__ import annotations
@@ -8,16 +8,19 @@ from __future__ import annotations
 import os
 from collections import deque
 from collections.abc import Callable
-from concurrent.futures import Future, ThreadPoolExecutor, wait
+from concurrent.futures import CancelledError, Future, ThreadPoolExecutor, wait
 from dataclasses import dataclass
 from typing import Any
 
-from wireless_sched_env import Scenario
+import numpy as np
+
 from wireless_sched_env.checks import Ints
 from wireless_sched_env.engine import THROUGHPUT_WINDOW, Model, Reading, RuleRun, Setup, Simulator, build_model
 
 from ..rules.compiled import CompiledPolicy
-from .actor import actor
+from .actor import Act, actor
+from .fit import Fitted
+from .perceptron import Unfaithful
 from .plan import REPLICATIONS, Plan
 from .tally import Tally
 
@@ -36,23 +39,24 @@ class Overflow(Exception):
 class Job:
     """A policy on a system. `report` takes the share of the work that is done."""
 
-    policy: Any
-    scenario: Scenario
+    fit: Fitted
     model: Model
     seed: int
-    features: tuple[str, ...]
     guard_slack: float | None
     threads: int
     report: Callable[[float], None]
-    scored: bool = False
-    throughput_window: float = THROUGHPUT_WINDOW
 
     @property
     def room(self) -> int:
         return MAX_WAITING + 16 * self.model.n_links
 
     def run(self, plan: Plan) -> Tally:
-        return _Threads(self, plan).run() if isinstance(self.policy, CompiledPolicy) else _in_python(self, plan)
+        if isinstance(self.fit.policy, CompiledPolicy):
+            return _Threads(self, plan).run()
+        try:
+            return _in_python(self, plan, actor(self.fit, plan.runs))
+        except Unfaithful:
+            return _in_python(self, plan, actor(self.fit))
 
 
 def usable_cores() -> int:
@@ -62,35 +66,43 @@ def usable_cores() -> int:
 class _Threads:
     def __init__(self, job: Job, plan: Plan) -> None:
         self._job, self._plan = job, plan
-        self._rule = job.policy.compiled(job.scenario, job.model.n_links, job.guard_slack)
+        self._rule = job.fit.policy.compiled(job.fit.scenario, job.model.n_links, job.guard_slack)
         # The first is made here, which keeps compiling in the main thread, where Ctrl-C is heard.
         self._spare = [RuleRun(job.model, self._rule)]
-        self._slots_done = [0] * REPLICATIONS
+        self._slots_done = [0] * plan.runs
         self._stop = False
 
     def run(self) -> Tally:
-        job, tally = self._job, Tally(self._job.scenario, self._plan.half)
+        job, tally = self._job, Tally(self._job.fit.scenario, self._plan)
         pending: deque[Future[Any]] = deque()
         with ThreadPoolExecutor(job.threads) as pool:
             try:
                 pending.extend(pool.submit(self._replicate, index) for index in range(REPLICATIONS))
                 while pending:
                     if wait([pending[0]], timeout=0.1).done:
-                        readings, delays = pending.popleft().result()
-                        tally.add(readings)
+                        runs, delays = pending.popleft().result()
+                        tally.add(runs)
                         tally.delays += delays
-                    job.report(sum(self._slots_done) / (REPLICATIONS * self._plan.marks[-1]))
+                    job.report(sum(self._slots_done) / (self._plan.runs * self._plan.marks[-1]))
             finally:
                 self._stop = True
                 pool.shutdown(cancel_futures=True)
         return tally
 
-    def _replicate(self, index: int) -> tuple[list[Reading], Ints] | None:
-        job, slot, readings = self._job, 0, list[Reading]()
+    def _replicate(self, replication: int) -> tuple[list[list[Reading]], Ints]:
         try:
             run = self._spare.pop()
         except IndexError:
-            run = RuleRun(job.model, self._rule)
+            run = RuleRun(self._job.model, self._rule)
+        runs, delays = [], np.zeros_like(run.delays)
+        for index in range(replication, self._plan.runs, REPLICATIONS):
+            runs.append(self._readings(run, index))
+            delays += run.delays
+        self._spare.append(run)
+        return runs, delays
+
+    def _readings(self, run: RuleRun, index: int) -> list[Reading]:
+        job, slot, readings = self._job, 0, list[Reading]()
         run.seed(0, job.seed, index)
         run.restart([0])
         # Looking for overflow at fixed slots keeps the outcome the same for any number of threads.
@@ -98,27 +110,26 @@ class _Threads:
         for mark in self._plan.marks:
             while slot < mark:
                 if self._stop:
-                    return None
+                    raise CancelledError
                 slot = self._slots_done[index] = run.advance(min(mark, slot - slot % stride + stride))
                 if slot % stride == 0 and run.waiting_batches > job.room:
                     raise Overflow(slot)
             if not readings:
                 run.delays[:] = 0
             readings.append(run.reading(0))
-        delays = run.delays.copy()
-        self._spare.append(run)
-        return readings, delays
+        return readings
 
 
-def _in_python(job: Job, plan: Plan) -> Tally:
-    setup = Setup(job.features, job.guard_slack, throughput_window=job.throughput_window, scored=job.scored)
-    model = build_model(job.scenario, scored=True) if job.scored else job.model
-    simulator = Simulator(model, REPLICATIONS, setup, tracked=True)
-    for row in range(REPLICATIONS):
+def _in_python(job: Job, plan: Plan, act: Act) -> Tally:
+    s, setup, rows = job.fit.scenario, job.fit.setup, range(plan.runs)
+    window = setup.throughput_window or THROUGHPUT_WINDOW
+    shown = Setup(job.fit.features, job.guard_slack, throughput_window=window, scored=setup.scored)
+    simulator = Simulator(build_model(s, scored=True) if setup.scored else job.model, plan.runs, shown, tracked=True)
+    for row in rows:
         simulator.seed(row, job.seed, row)
-    simulator.restart(range(REPLICATIONS))
-    act, outcome, slots = actor(job.policy), simulator.observe(), simulator.slots
-    readings: list[list[Reading]] = []
+    simulator.restart(rows)
+    outcome, slots = simulator.observe(), simulator.slots
+    readings: list[list[Reading]] = [[] for _ in rows]
     for mark in plan.marks:
         while (slowest := int(slots.min())) < mark:
             # On a graph, slots take different numbers of picks. A run that is at the mark waits for the others.
@@ -128,15 +139,16 @@ def _in_python(job: Job, plan: Plan) -> Tally:
                 try:
                     outcome = simulator.step(simulator.checked_actions(actions), idle)
                 except ValueError as error:
-                    raise ValueError(f"the policy got a batch of {REPLICATIONS} observations: {error}") from None
-            if simulator.waiting_batches > 2 * job.room:
+                    raise ValueError(f"the policy got a batch of {plan.runs} observations: {error}") from None
+            if simulator.waiting_batches > 2 * job.room + 16 * plan.runs * s.n_links:
                 raise Overflow(slowest)
             job.report(slowest / plan.marks[-1])
-        if not readings:
+        if mark == plan.warm_up:
             simulator.delays[:] = 0
-        readings.append([simulator.reading(row) for row in range(REPLICATIONS)])
-    tally = Tally(job.scenario, plan.half)
-    for replication in zip(*readings, strict=True):
-        tally.add(replication)
+        for row in rows:
+            readings[row].append(simulator.reading(row))
+    tally = Tally(s, plan)
+    for replication in range(REPLICATIONS):
+        tally.add(readings[replication::REPLICATIONS])
     tally.delays += simulator.delays
     return tally

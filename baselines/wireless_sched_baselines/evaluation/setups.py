@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 from typing import Any
 
 import gymnasium
@@ -12,10 +12,8 @@ import numpy as np
 from wireless_sched_env import Scenario, checks
 from wireless_sched_env.checks import Floats
 from wireless_sched_env.engine import Array
+from wireless_sched_env.envs.settings import STAMPED, checked_action, checked_features, checked_slack, checked_window
 from wireless_sched_env.envs.single import SchedulingEnv
-
-STAMP = "wireless_sched_keywords"
-"""The attribute of an observation space that holds its env's keywords. An SB3 zip keeps the space, and not the env."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,18 +60,28 @@ class Stacking:
 
 @dataclass(frozen=True)
 class Setup:
-    """Each field but the last two is a keyword of the env, and is None where it is not known.
-
-    A new field is read from a model, its env and its zip with no other change.
-    """
+    """The first fields are the env's STAMPED keywords, and are None where they are not known."""
 
     features: tuple[str, ...] | None = None
     guard_slack: float | None = None
+    action: str | None = None
+    throughput_window: float | None = None
     wrapper: Callable[[gymnasium.Env], gymnasium.Env] | None = None  # the user's own, which come first
     transforms: tuple[Normalising | Stacking, ...] = ()  # from the env outwards
 
+    @classmethod
+    def checked(cls, **keywords: Any) -> Setup:
+        check: dict[str, Any] = dict(
+            zip(STAMPED, (checked_features, checked_slack, checked_action, checked_window), strict=True)
+        )
+        return cls(**{key: check[key](value) for key, value in keywords.items() if value is not None})
+
+    @property
+    def scored(self) -> bool:
+        return self.action == "scores"
+
     def keywords(self) -> dict[str, Any]:
-        return {key: value for key in ENV_KEYWORDS if (value := getattr(self, key)) is not None}
+        return {key: value for key in STAMPED if (value := getattr(self, key)) is not None}
 
     def env(self, scenario: Scenario) -> SchedulingEnv:
         """The env under the wrappers."""
@@ -83,15 +91,6 @@ class Setup:
     def memoryless(self) -> bool:
         """Whether what the policy sees surely depends on this slot alone."""
         return self.wrapper is None and all(isinstance(step, Normalising) for step in self.transforms)
-
-
-ENV_KEYWORDS = tuple(field.name for field in fields(Setup)[:-2])
-
-
-def stamped(space: gymnasium.Space, env: Any) -> gymnasium.Space:
-    """The space, with the env's keywords on it as plain values."""
-    setattr(space, STAMP, {key: getattr(env, key) for key in ENV_KEYWORDS})
-    return space
 
 
 def tighter(*slacks: float | None) -> float | None:

@@ -17,9 +17,9 @@ from .intervals import Interval
 class Standing(Evaluation):
     """An `Evaluation`, with where it stands. A figure that is not known is NaN. Intervals are 95%."""
 
-    difference: float  # backlog less max-weight's, paired over replications
+    difference: float  # cost less max-weight's, paired over replications
     difference_interval: Interval
-    gap: float  # backlog over the optimum, or else over the floor, less 1
+    gap: float  # cost over the optimum, or else over the floor, less 1
     gap_interval: Interval
     gain_share: float  # how much of the way from max-weight to the optimum, or the floor, it went
     ceiling: Bound | None  # the tightest upper bound: this policy's own, or else max-weight's as a yardstick
@@ -27,8 +27,8 @@ class Standing(Evaluation):
 
     @property
     def ceiling_ratio(self) -> float:
-        """The backlog as a share of `ceiling`."""
-        return self.backlog / self.ceiling.backlog if self.ceiling and self.ceiling.backlog else math.nan
+        """The cost as a share of `ceiling`."""
+        return self.cost / self.ceiling.cost if self.ceiling and self.ceiling.cost else math.nan
 
     def to_dict(self) -> dict[str, Any]:
         ceiling = self.ceiling and dataclasses.asdict(self.ceiling)

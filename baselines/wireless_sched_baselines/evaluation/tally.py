@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from functools import reduce
 
 import numpy as np
 
@@ -12,7 +13,7 @@ from wireless_sched_env.engine import N_DELAY_BINS, Reading
 
 from .intervals import Interval
 from .losses import costliest_burst, loss_bursts, rare_interval
-from .plan import REPLICATIONS
+from .plan import REPLICATIONS, Plan
 
 
 class Tally:
@@ -21,8 +22,9 @@ class Tally:
     Only a link with no deadline can grow without end, so the rises and `lasting` are of those links alone.
     """
 
-    def __init__(self, s: Scenario, half: int) -> None:
-        self._half, self._weights, self._lasts = half, s.link_weights, s.link_deadlines == 0
+    def __init__(self, s: Scenario, plan: Plan) -> None:
+        self._half = plan.slots // (2 * REPLICATIONS)  # of all the runs of one replication
+        self._weights, self._lasts = s.link_weights, s.link_deadlines == 0
         self._cost_event, self._loss_event = costliest_burst(s), float(loss_bursts(s).max())
         self.backlogs: list[float] = []
         self.costs: list[float] = []
@@ -38,8 +40,10 @@ class Tally:
         self.delays: Ints = np.zeros(N_DELAY_BINS, np.int64)
         self.arrived = self.dropped = self.overridden = self.oldest = 0
 
-    def add(self, readings: Sequence[Reading]) -> None:
-        (start, middle, end), lasts, weights = readings, self._lasts, self._weights
+    def add(self, runs: Sequence[Sequence[Reading]]) -> None:
+        """Take in one replication: for each of its runs, the readings at the three marks."""
+        start, middle, end = (reduce(Reading.plus, at_mark) for at_mark in zip(*runs, strict=True))
+        lasts, weights = self._lasts, self._weights
         backlogs = (end.areas - start.areas) / (2 * self._half)
         rises = (end.areas - 2 * middle.areas + start.areas) * lasts / self._half
         dropped = end.dropped - start.dropped

@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 import copy
-import inspect
 import os
 import pickle
 import warnings
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from numbers import Real
 from pathlib import Path
 from typing import Any
 
@@ -16,11 +16,11 @@ import gymnasium
 import numpy as np
 
 from wireless_sched_env import checks
-from wireless_sched_env.envs.settings import checked_features, checked_slack
+from wireless_sched_env.envs.settings import STAMP, STAMPED, checked_slack
 
 from ..rules import names
 from ..rules.compiled import CompiledPolicy
-from .setups import ENV_KEYWORDS, STAMP, Normalising, Setup, Stacking, tighter
+from .setups import Normalising, Setup, Stacking, tighter
 from .wrappers import Stack, read_stack
 
 _MOST_FRAMES = 1_000
@@ -32,6 +32,8 @@ def as_trained(
     *,
     features: Sequence[str] | None = None,
     guard_slack: float | None = None,
+    action: str | None = None,
+    throughput_window: float | None = None,
     wrapper: Callable[[gymnasium.Env], gymnasium.Env] | None = None,
     vec_normalize: str | os.PathLike[str] | None = None,
     frame_stack: int | None = None,
@@ -42,6 +44,8 @@ def as_trained(
         policy: An SB3 model or its zip, or any other policy that runs in Python.
         features: Those of the env that it was trained on.
         guard_slack: The guard of that env.
+        action: Its kind of action, "link" or "scores".
+        throughput_window: Its window for the feature "throughput".
         wrapper: A function that puts the Gymnasium wrappers of training around an env. They may change
             observations and masks in any way, and may remember earlier slots. They get no rewards.
         vec_normalize: The file that `VecNormalize.save` wrote. It is unpickled, which can run code.
@@ -52,7 +56,10 @@ def as_trained(
         raise ValueError(f"{checks.shown(names.label(policy, resolved))} has its whole set-up, and takes no other.")
     if wrapper is not None and (isinstance(wrapper, gymnasium.Env) or not callable(wrapper)):
         raise ValueError(f"wrapper must be a function from an env to the wrapped env, got {checks.shown(wrapper)}.")
-    stated = Setup(None if features is None else checked_features(features), checked_slack(guard_slack), wrapper)
+    stated = Setup.checked(
+        features=features, guard_slack=guard_slack, action=action, throughput_window=throughput_window
+    )
+    stated = replace(stated, wrapper=wrapper)
     if frame_stack is not None:
         stated = replace(stated, transforms=(Stacking(checks.integer("frame_stack", frame_stack, 1, _MOST_FRAMES)),))
     if vec_normalize is not None:
@@ -113,10 +120,11 @@ def _found(policy: Any, stated: Setup) -> Setup:
     of_env = next(filter(None, envs), {})
     own = [_own_keywords(holder) for holder in (policy, getattr(policy, "policy", None))]
     sources = [stated.keywords(), of_env, *own]
-    values = {key: next((x[key] for x in sources if x.get(key) is not None), None) for key in ENV_KEYWORDS}
+    values = {key: next((x[key] for x in sources if x.get(key) is not None), None) for key in STAMPED}
     values["guard_slack"] = tighter(*(checked_slack(source.get("guard_slack")) for source in sources))
-    if None not in (stated.features, of_env.get("features")) and stated.features != tuple(of_env["features"]):
-        raise ValueError(f"it was trained with the features {list(of_env['features'])}, not {values['features']}.")
+    for key, value in stated.keywords().items():
+        if key != "guard_slack" and (known := of_env.get(key, value)) != value:
+            raise ValueError(f"it was trained with the {key} {np.array(known).tolist()!r}, not {value!r}.")
     transforms = stated.transforms or tuple(stack.transforms)
     setup = Setup(**values, wrapper=stated.wrapper, transforms=transforms)
     if sb3 and setup.wrapper is None:
@@ -125,10 +133,12 @@ def _found(policy: Any, stated: Setup) -> Setup:
 
 
 def _own_keywords(holder: Any) -> dict[str, Any]:
-    """A network may have layers that are called `features`."""
-    found = {key: value for key in ENV_KEYWORDS if not inspect.isroutine(value := getattr(holder, key, None))}
-    given = found.get("features")
-    return found | {"features": checked_features(given) if isinstance(given, list | tuple) else None}
+    """Of attributes with the keywords' names, those that can mean the same: a network may have a layer `features`."""
+    kinds: dict[str, Any] = {"features": list | tuple, "guard_slack": Real, "throughput_window": Real}
+    found = {key: value for key, kind in kinds.items() if isinstance(value := getattr(holder, key, None), kind)}
+    space = getattr(holder, "action_space", None)
+    action = {gymnasium.spaces.Box: "scores", gymnasium.spaces.Discrete: "link"}.get(type(space))
+    return Setup.checked(**found, action=action).keywords()
 
 
 def _check_wrappers(stack: Stack, stated: Setup) -> None:
@@ -150,7 +160,7 @@ def _check_last_observations(model: Any, setup: Setup) -> None:
     """SB3 keeps the last observations of training, in a zip too. Raw ones begin with whole numbers of packets."""
     last, original = vars(model)["_last_obs"], vars(model).get("_last_original_obs")
     normalised = any(isinstance(step, Normalising) for step in setup.transforms)
-    size = 2 * getattr(model.action_space, "n", 1)
+    size = 2 * model.action_space.n if hasattr(model.action_space, "n") else int(np.prod(model.action_space.shape))
 
     def raw(obs: Any) -> bool:
         return isinstance(obs, np.ndarray) and bool(((obs >= 0) & (obs % 1 == 0))[..., :size].all())
@@ -185,7 +195,7 @@ def _with_statistics(stated: Setup, path: Path, model: Any) -> Setup:
     if type(saved).__name__ != "VecNormalize":
         raise ValueError(f"{path} is not a file that VecNormalize saved: it holds a {type(saved).__name__}.")
     stamp = getattr(saved.observation_space, STAMP, {})
-    stated = replace(stated, **{key: stamp[key] for key in ENV_KEYWORDS if key in stamp} | stated.keywords())
+    stated = replace(stated, **{key: stamp[key] for key in STAMPED if key in stamp} | stated.keywords())
     if (normalising := Normalising.of(saved)) is None:
         return stated
     # The statistics have the model's own shape only if they were taken after the stacking.

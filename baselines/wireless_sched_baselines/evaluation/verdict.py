@@ -92,6 +92,9 @@ def _unsettled(plan: Plan, tally: Tally, known: Known) -> str | None:
     backlogs = np.array(tally.lasting)
     if plan.warm_up < known.settling_time / 8:
         return f"This system takes about {known.settling_time / 8:.1g} slots to settle, and the warm-up was shorter."
+    if plan.runs > REPLICATIONS and mean_interval(tally.rises, 0.005)[0] > 0:
+        # Many short runs have little noise, beside which even a slight rise from the empty start matters.
+        return "The backlog still rises, as so large a batch leaves each run short."
     if known.floor and tally.cost_interval(_FALSE_ALARM)[1] < known.floor * (1 - 1e-6):
         return f"The run is under the proven floor of {known.floor:.4g}, so it missed rare events."
     if ((_growth(plan, np.array(tally.rises), 0, backlogs, 0.5) > 0.8) & (backlogs > 10 * backlogs.min() + 10)).any():

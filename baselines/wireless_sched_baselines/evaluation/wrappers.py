@@ -11,8 +11,9 @@ import gymnasium
 import numpy as np
 
 from wireless_sched_env.engine import Array
+from wireless_sched_env.envs.settings import STAMPED
 
-from .setups import ENV_KEYWORDS, Normalising, Setup, Stacking
+from .setups import Normalising, Setup, Stacking
 
 _HARMLESS = {
     *("Monitor", "VecMonitor", "VecCheckNan", "VecVideoRecorder"),
@@ -61,9 +62,9 @@ def _read_core(core: Any, stack: Stack) -> Any:
     """Fill in what the innermost VecEnv's copies say, and return their scenario."""
     if vars(core).get("closed"):
         raise EOFError
-    if not all(map(core.has_attr, ("scenario", *ENV_KEYWORDS))):
+    if not all(map(core.has_attr, ("scenario", *STAMPED))):
         return None
-    for key in ENV_KEYWORDS:
+    for key in STAMPED:
         first, *others = core.get_attr(key)
         if any(other != first for other in others):
             raise ValueError(f"the copies of the model's env differ in {key}. Give it an env with one: set_env.")

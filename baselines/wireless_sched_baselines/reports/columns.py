@@ -8,18 +8,21 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from wireless_sched_env import Scenario
 from wireless_sched_env.io.text import figure
 from wireless_sched_env.scenarios.scenario import known_load
 
 from ..evaluation.intervals import Interval
+from ..evaluation.losses import can_lose
 from ..evaluation.standing import Standing
 
 if TYPE_CHECKING:
     from .comparison import Comparison
 
-BACKLOG = ("verdict", "backlog", "vs max-weight", "gap", "gain taken")
-DELAY = ("delay", "p99", "worst link", "fairness", "throughput", "dropped", "ceiling", "ratio")
-PAPER = ("verdict", "backlog", "vs max-weight", "gap", "delay", "p99", "dropped")
+COST = ("verdict", "cost", "versus", "gap", "gain taken")
+DELAY = ("delay", "p99", "worst link", "fairness", "throughput", "lost", "ceiling", "ratio")
+PAPER = ("verdict", "cost", "versus", "gap", "delay", "p99", "lost")
+_MOST_LINKS = 8
 
 
 def with_margin(value: float, interval: Interval, sign: str = "") -> str:
@@ -44,9 +47,9 @@ def worst_link_delay(row: Standing) -> float:
 
 def _versus(row: Standing) -> str:
     text = with_margin(row.difference, row.difference_interval, "+")
-    if not math.isfinite(row.difference) or row.difference in (0, row.backlog):
+    if not math.isfinite(row.difference) or row.difference in (0, row.cost):
         return text
-    return f"{text} ({percent(row.difference / (row.backlog - row.difference), sign='+')})"
+    return f"{text} ({percent(row.difference / (row.cost - row.difference), sign='+')})"
 
 
 def _gap(row: Standing) -> str:
@@ -56,8 +59,14 @@ def _gap(row: Standing) -> str:
 
 
 def _ceiling(row: Standing) -> str:
-    text = figure(row.ceiling.backlog if row.ceiling else None)
+    text = figure(row.ceiling.cost if row.ceiling else None)
     return text if row.ceiling_is_proven or not row.ceiling else f"({text})"
+
+
+def _lost(row: Standing) -> str:
+    """Where few or none were seen, the most that it could be."""
+    most = row.loss_rate_interval[1]
+    return f"< {figure(100 * most, 2)}%" if most > 2 * row.loss_rate else f"{figure(100 * row.loss_rate, 3)}%"
 
 
 def _whole(value: float) -> str:
@@ -66,8 +75,9 @@ def _whole(value: float) -> str:
 
 _CELLS: dict[str, Callable[[Standing], str]] = {
     "verdict": lambda row: row.verdict,
+    "cost": lambda row: with_margin(row.cost, row.cost_interval),
     "backlog": lambda row: with_margin(row.backlog, row.backlog_interval),
-    "vs max-weight": _versus,
+    "versus": _versus,
     "gap": _gap,
     "gain taken": lambda row: percent(row.gain_share, 0),
     "delay": lambda row: figure(row.delay),
@@ -75,43 +85,75 @@ _CELLS: dict[str, Callable[[Standing], str]] = {
     "worst link": lambda row: figure(worst_link_delay(row), 3),
     "fairness": lambda row: figure(row.fairness, 2) if row.fairness < 0.995 or row.fairness != row.fairness else "1.00",
     "throughput": lambda row: figure(row.throughput),
-    "dropped": lambda row: f"{figure(100 * row.drop_rate, 3)}%",
+    "lost": _lost,
     "ceiling": _ceiling,
     "ratio": lambda row: figure(row.ceiling_ratio, 2),
 }
 
 
+def cost_name(s: Scenario) -> str:
+    return "backlog" if s.cost_is_backlog else "cost"
+
+
+def loss_name(s: Scenario) -> str:
+    return "dropped" if s.deadline is None else "lost"
+
+
+def tables(comparison: Comparison) -> list[tuple[list[str], list[list[str]]]]:
+    """All that a comparison shows in full."""
+    s = comparison.scenario
+    found = [cells(comparison, COST), cells(comparison, DELAY if s.cost_is_backlog else ("backlog", *DELAY))]
+    return [*found, _losses_by_link(comparison)] if can_lose(s) else found
+
+
 def cells(comparison: Comparison, names: tuple[str, ...]) -> tuple[list[str], list[list[str]]]:
-    """The header and the rows. A column with nothing in it is left out, and drops always stand beside a backlog."""
-    if comparison.scenario.buffer is None:
-        names = tuple(name for name in names if name != "dropped")
-    elif "dropped" not in names:
-        names += ("dropped",)
+    """The header and the rows. A column with nothing in it is left out, and losses stand in every table."""
+    s = comparison.scenario
+    names = tuple(dict.fromkeys([*names, "lost"])) if can_lose(s) else tuple(name for name in names if name != "lost")
     filled = {name: [_CELLS[name](row) for row in comparison.values()] for name in names}
-    filled = {name: texts for name, texts in filled.items() if set(texts) != {"-"} or name in ("backlog", "delay")}
-    gap = "gap to optimum" if comparison.best else "gap to floor"
-    header = ["policy", *(gap if name == "gap" else name for name in filled)]
+    filled = {name: texts for name, texts in filled.items() if set(texts) != {"-"} or name in ("cost", "delay")}
+    titles = {"cost": cost_name(s), "lost": loss_name(s), "versus": f"vs {comparison.reference_rule}"}
+    titles["gap"] = f"gap to {comparison.gap_to}"
+    header = ["policy", *(titles.get(name, name) for name in filled)]
     return header, [list(row) for row in zip(comparison, *filled.values(), strict=True)]
 
 
+def _losses_by_link(comparison: Comparison) -> tuple[list[str], list[list[str]]]:
+    """Among many links, those on which some policy loses most."""
+    rates = np.array([row.link_loss_rates for row in comparison.values()])
+    links = np.sort(np.argsort(-np.nan_to_num(rates).max(axis=0), kind="stable")[:_MOST_LINKS])
+    which = "link" if len(links) == rates.shape[1] else "worst links"
+    texts = [[figure(100 * rate, 2) for rate in row] for row in rates[:, links]]
+    header = [f"% {loss_name(comparison.scenario)} on {which}", *map(str, links)]
+    return header, [[name, *row] for name, row in zip(comparison, texts, strict=True)]
+
+
 def records(comparison: Comparison) -> list[dict[str, Any]]:
-    """A flat row of plain values for each policy."""
-    s, optimum = comparison.scenario, comparison.optimum
+    """A flat row of plain values for each policy. Differences, gaps and bounds are of the cost."""
+    s, floor, optimum = comparison.scenario, comparison.floor, comparison.optimum
     rows = []
     for row in comparison.values():
         record: dict[str, Any] = {"scenario": s.name, "n_links": s.n_links, "load": known_load(s)}
         record["arrival_rate"] = float(s.arrival_rates.sum())
         record |= {name: getattr(row, name) for name in ("policy", "seed", "slots", "guard_slack", "verdict")}
-        for name in ("backlog", "difference", "gap"):
-            low, high = getattr(row, f"{name}_interval")
-            record |= {name: getattr(row, name), f"{name}_low": low, f"{name}_high": high}
-        record["gap_to"] = "optimum" if comparison.best else "floor" if comparison.floor.applies else None
+        record |= _with_ends(row, "backlog", "difference", "gap") | {"gap_to": comparison.gap_to}
         record |= {"gain_share": row.gain_share, "delay": row.delay, "delay_p99": row.delay_quantile(0.99)}
         record["worst_link_delay"] = worst_link_delay(row)
         record |= {name: getattr(row, name) for name in ("fairness", "throughput", "drop_rate", "override_rate")}
-        record |= {"floor": comparison.floor.backlog, "optimum": optimum and optimum.backlog}
-        rows.append(record | {"ceiling": row.ceiling and row.ceiling.backlog, "ceiling_proven": row.ceiling_is_proven})
+        record |= {"floor": floor.cost, "optimum": optimum and optimum.cost}
+        record |= {"ceiling": row.ceiling and row.ceiling.cost, "ceiling_proven": row.ceiling_is_proven}
+        record |= _with_ends(row, "cost", "loss_rate")
+        record["worst_link_loss_rate"] = float(np.nan_to_num(row.link_loss_rates).max())
+        rows.append(record | {"floor_kind": floor.constants.get("method"), "reference": comparison.reference_rule})
     return rows
+
+
+def _with_ends(row: Standing, *names: str) -> dict[str, float]:
+    found: dict[str, float] = {}
+    for name in names:
+        low, high = getattr(row, f"{name}_interval")
+        found |= {name: getattr(row, name), f"{name}_low": low, f"{name}_high": high}
+    return found
 
 
 def rounded(record: dict[str, Any]) -> dict[str, Any]:

@@ -39,6 +39,7 @@ class Comparison(Mapping[str, Standing]):
     best: Evaluation | None  # an optimal policy on the same slots
     nothing_to_learn: str | None
     arguments: dict[str, Any]
+    reference_rule: str = "max-weight"  # or "greedy-max-weight", on a graph too large for the exact one
 
     def __getitem__(self, label: str) -> Standing:
         return self._standings[label]
@@ -50,12 +51,18 @@ class Comparison(Mapping[str, Standing]):
         return len(self._standings)
 
     def __repr__(self) -> str:
-        tables = [terminal.table(*columns.cells(self, group), left=(0,)) for group in (columns.BACKLOG, columns.DELAY)]
+        tables = [terminal.table(*table, left=(0,)) for table in columns.tables(self)]
         remarks = "\n".join(map(terminal.paragraph, notes.remarks(self)))
         return "\n\n".join([terminal.paragraph(notes.heading(self)), *tables, remarks])
 
+    @property
+    def gap_to(self) -> str | None:
+        """What the gaps are measured from: "optimum", "floor" or nothing."""
+        return "optimum" if self.best or self.optimum else "floor" if self.floor.applies else None
+
     def ranked(self) -> Comparison:
-        order = sorted(self, key=lambda name: self[name].backlog if self[name].backlog >= 0 else sys.float_info.max)
+        """The same, from the least cost to the most."""
+        order = sorted(self, key=lambda name: self[name].cost if self[name].cost >= 0 else sys.float_info.max)
         return dataclasses.replace(self, _standings={name: self[name] for name in order})
 
     def _repr_html_(self) -> str:
@@ -65,7 +72,7 @@ class Comparison(Mapping[str, Standing]):
 
     def to_dict(self) -> dict[str, Any]:
         """Every figure and the whole scenario, as plain Python values."""
-        optimum = self.optimum and {key: getattr(self.optimum, key) for key in ("backlog", "delay", "error")}
+        optimum = self.optimum and {key: getattr(self.optimum, key) for key in ("backlog", "delay", "error", "cost")}
         return {
             "format_version": FORMAT_VERSION,
             "version": wireless_sched_env.__version__,
@@ -99,7 +106,7 @@ class Comparison(Mapping[str, Standing]):
         return page(self, command)
 
     def plot(self) -> Figure:
-        """Each backlog with its interval, between the floor and the ceiling."""
-        from .figures import backlog_figure
+        """Each cost with its interval, between the floor and the ceiling."""
+        from .figures import cost_figure
 
-        return backlog_figure(self)
+        return cost_figure(self)

@@ -9,7 +9,7 @@ import numpy as np
 
 from wireless_sched_env import Scenario, checks, get_scenario
 from wireless_sched_env.checks import Ints
-from wireless_sched_env.engine import STATIC_FEATURES, link_statistics
+from wireless_sched_env.engine import STATIC_FEATURES, link_statistics, priorities
 from wireless_sched_env.processes.basic import MAX_PACKETS
 from wireless_sched_env.scenarios.named import ScenarioLike
 
@@ -36,7 +36,8 @@ def decision_map(
 ) -> Figure:
     """Draw, for each policy, the link that it picks at each length of two queues. All other queues are empty.
 
-    `rates` are the two links' channels in that slot: by default each one's median rate when it is ON.
+    `rates` are the two links' channels in that slot: by default each one's median rate when it is ON. Where a slot
+    has several picks, the map is of the first.
     """
     from .maps import map_figure
 
@@ -53,7 +54,7 @@ def decision_map(
     maps = {name: choices(name, p, s, pair, channels, size) for name, p in names.labelled(policies).items()}
     if not maps:
         raise ValueError("a decision map needs at least one policy.")
-    return map_figure(maps, s.name, pair, channels)
+    return map_figure(maps, s.name, pair, channels, "serves" if s.one_link else "first picks")
 
 
 def choices(name: str, policy: Any, s: Scenario, pair: Ints, rates: Ints, size: int) -> Ints:
@@ -65,24 +66,32 @@ def choices(name: str, policy: Any, s: Scenario, pair: Ints, rates: Ints, size: 
             f"{checks.shown(name)} has a frame stack or a wrapper, so it may read past slots, which the lengths of "
             "the queues do not fix. If it does not, map a function of raw observations."
         )
-    if history := [f for f in (policy.features if compiled else features) if f not in STATIC_FEATURES]:
+    fixed = (*STATIC_FEATURES, "start_queue")
+    read = policy.compiled(s, s.n_links, None).features if compiled else features
+    if history := [feature for feature in read if feature not in fixed]:
         raise ValueError(f"{checks.shown(name)} reads {history[0]}, which the lengths of the queues do not fix.")
-    obs = np.zeros((size**2, 2 + len(features), s.n_links), np.float32)
-    obs[:, 0, pair[1]], obs[:, 0, pair[0]] = np.divmod(np.arange(size**2), size)
-    obs[:, 1, pair] = rates
-    obs[:, 2:] = link_statistics(s)[[STATIC_FEATURES.index(feature) for feature in features]]
-    weights, slack = obs[:, 0] * obs[:, 1], fit.setup.guard_slack
-    largest = weights.max(axis=1, keepdims=True)
-    masks = (weights >= np.minimum(np.maximum(1, largest - (np.inf if slack is None else slack)), largest)).view(
-        np.int8
-    )
-    act = actor(policy.for_scenario(s, ()) if compiled else fit)
-    picks = np.array([act(obs.reshape(size**2, -1).copy(), masks.copy()) for _ in range(_TRIES)])
+    features = ("start_queue",) if compiled else features
+    queues, channels = np.zeros((2, size**2, s.n_links), np.float32)
+    queues[:, pair[1]], queues[:, pair[0]] = np.divmod(np.arange(size**2), size)
+    channels[:, pair] = rates
+    bands = s.bands if fit.setup.scored else 1
+    blocks = dict(zip(fixed, [*link_statistics(s), queues], strict=True))
+    obs = np.hstack(np.broadcast_arrays(queues, *[channels] * bands, *(blocks[feature] for feature in features)))
+    priority, scale = priorities(s)
+    weights, slack = queues * channels * priority, fit.setup.guard_slack
+    useful, largest = queues * channels > 0, weights.max(axis=1, keepdims=True)
+    allowed = useful & (weights >= largest - (np.inf if slack is None else slack * scale))
+    masks = np.tile(allowed | ~useful.any(axis=1, keepdims=True), bands).view(np.int8)
+    act = actor(policy.for_scenario(s, features) if compiled else fit)
+    picks = np.array([act(obs.copy(), masks.copy()) for _ in range(_TRIES)])
+    if fit.setup.scored:  # The env breaks ties at random.
+        scores = np.where(useful, picks[..., : s.n_links], -np.inf)
+        picks = np.concatenate([scores.argmax(axis=2), s.n_links - 1 - scores[..., ::-1].argmax(axis=2)])
     if slack is not None:  # The guard plays max-weight's link in place of a barred one.
         picks = np.where(masks[np.arange(size**2), picks], picks, weights.argmax(axis=1))
     first, second = ((picks == link).any(axis=0) for link in pair)
     found = np.select([first & second, first, second], [EITHER, FIRST, SECOND], NEITHER)
-    return np.where(largest[:, 0] > 0, found, NEITHER).reshape(size, size)
+    return np.where(useful.any(axis=1), found, NEITHER).reshape(size, size)
 
 
 def _usual_rate(s: Scenario, link: int) -> int:

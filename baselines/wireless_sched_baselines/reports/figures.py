@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from matplotlib.ticker import MaxNLocator
 
+from wireless_sched_env.checks import Floats
 from wireless_sched_env.io.pictures import Picture, colour, plain, plain_log_ticks
 from wireless_sched_env.io.text import figure
 
@@ -20,28 +22,28 @@ if TYPE_CHECKING:
 _MOST_LINKS = 40
 
 
-def backlog_figure(comparison: Comparison) -> Picture:
+def cost_figure(comparison: Comparison) -> Picture:
     rows = list(comparison.values())
     picture = Picture(8, 1.5 + 0.34 * len(rows))
     axes = picture.subplots()
     for place, row in enumerate(rows):
-        if math.isfinite(row.backlog):
-            low, high = row.backlog_interval
-            margins = [[row.backlog - low], [high - row.backlog]]
-            axes.errorbar(row.backlog, place, xerr=margins, fmt="o", markersize=5, capsize=5, color=colour(place))
+        if math.isfinite(row.cost):
+            low, high = row.cost_interval
+            margins = np.maximum([[row.cost - low], [high - row.cost]], 0)
+            axes.errorbar(row.cost, place, xerr=margins, fmt="o", markersize=5, capsize=5, color=colour(place))
         else:
             where = axes.get_yaxis_transform()
             axes.text(0.5, place, row.verdict, transform=where, ha="center", va="center", backgroundcolor="white")
     ceiling, optimum = comparison[comparison.reference].ceiling, comparison.optimum
-    lines = [("floor", comparison.floor, ":"), ("optimum", optimum, "-"), ("ceiling on max-weight", ceiling, "--")]
+    floor = f"floor ({comparison.floor.constants.get('method')})"
+    lines = [(floor, comparison.floor, ":"), ("optimum", optimum, "-"), ("ceiling on max-weight", ceiling, "--")]
     for name, bound, style in lines:
-        if bound and bound.backlog:
-            axes.axvline(
-                bound.backlog, color="0.3", linestyle=style, linewidth=1, label=f"{name} {figure(bound.backlog)}"
-            )
+        if bound and bound.cost:
+            axes.axvline(bound.cost, color="0.3", linestyle=style, linewidth=1, label=f"{name} {figure(bound.cost)}")
+    what = "backlog (packets)" if comparison.scenario.cost_is_backlog else "cost"
     axes.set_yticks(range(len(rows)), [_label(row) for row in rows])
-    axes.set(ylim=(len(rows) - 0.5, -0.5), xlabel="mean backlog (packets), with 95% interval")
-    shown = [row.backlog for row in rows if math.isfinite(row.backlog)]
+    axes.set(ylim=(len(rows) - 0.5, -0.5), xlabel=f"mean {what}, with 95% interval")
+    shown = [row.cost for row in rows if math.isfinite(row.cost)]
     if shown and min(shown) > 0:
         axes.set_xscale("log")
         plain_log_ticks(axes.xaxis)
@@ -68,18 +70,26 @@ def tail_figure(comparison: Comparison) -> Picture:
 
 
 def link_figure(comparison: Comparison) -> Picture:
+    return _by_link(comparison, lambda row: row.link_delays, "delay", "mean delay (slots)")
+
+
+def loss_figure(comparison: Comparison) -> Picture:
+    return _by_link(comparison, lambda row: 100 * row.link_loss_rates, "loss", "packets lost (%)")
+
+
+def _by_link(comparison: Comparison, of: Callable[[Standing], Floats], noun: str, label: str) -> Picture:
     picture = _with_room_for_legend(comparison)
     axes, many = picture.subplots(), comparison.scenario.n_links > _MOST_LINKS
     for place, row in enumerate(comparison.values()):
-        if not math.isfinite(row.delay):
+        if not np.isfinite(values := of(row)).any():
             continue
         style = _line(place, row)
         if many:
             percents = np.linspace(0, 100, 201)
-            axes.plot(percents, np.nanpercentile(row.link_delays, percents), **style)
+            axes.plot(percents, np.nanpercentile(values, percents), **style)
         else:
-            axes.plot(row.link_delays, marker="osD^v"[place % 5], fillstyle="none", **style)
-    axes.set(xlabel="links, from least to most delay (%)" if many else "link", ylabel="mean delay (slots)")
+            axes.plot(values, marker="osD^v"[place % 5], fillstyle="none", **style)
+    axes.set(xlabel=f"links, from least to most {noun} (%)" if many else "link", ylabel=label)
     axes.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
     axes.set_ylim(bottom=0)
     axes.grid(color="0.92")
@@ -89,8 +99,9 @@ def link_figure(comparison: Comparison) -> Picture:
 
 def _label(row: Standing) -> str:
     """A policy's name, with whatever must be known to read its figures."""
-    remarks = [f"{figure(100 * row.drop_rate, 2)}% dropped"] if row.drop_rate else []
-    remarks += [row.verdict] if row.verdict != STABLE and math.isfinite(row.backlog) else []
+    how = "dropped" if row.loss_rate == row.drop_rate else "lost"
+    remarks = [f"{figure(100 * row.loss_rate, 2)}% {how}"] if row.loss_rate else []
+    remarks += [row.verdict] if row.verdict != STABLE and math.isfinite(row.cost) else []
     return plain(row.policy, 32) + (f" ({', '.join(remarks)})" if remarks else "")
 
 

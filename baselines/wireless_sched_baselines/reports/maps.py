@@ -14,7 +14,7 @@ _COLOURS = [colour(0), colour(11), "0.55", "white"]
 _ACROSS = 4
 
 
-def map_figure(maps: dict[str, Ints], scenario: str, pair: Ints, rates: Ints) -> Picture:
+def map_figure(maps: dict[str, Ints], scenario: str, pair: Ints, rates: Ints, verb: str) -> Picture:
     across, down = min(len(maps), _ACROSS), -(-len(maps) // _ACROSS)
     picture = Picture(max(6.4, 2.8 * across), 0.8 + 2.9 * down)
     for place, (title, choices) in enumerate(zip(told_apart(list(maps), 26), maps.values(), strict=True)):
@@ -24,7 +24,7 @@ def map_figure(maps: dict[str, Ints], scenario: str, pair: Ints, rates: Ints) ->
         axes.set(xlabel=f"queue {pair[0]} (packets)", ylabel=f"queue {pair[1]} (packets)")
         for axis in (axes.xaxis, axes.yaxis):
             axis.set_major_locator(MaxNLocator(4, integer=True, steps=[1, 2, 5, 10]))
-    labels = [f"serves link {pair[0]}", f"serves link {pair[1]}", "either", "neither"]
+    labels = [f"{verb} link {pair[0]}", f"{verb} link {pair[1]}", "either", "neither"]
     seen = np.unique(list(maps.values()))
     handles = [Patch(facecolor=_COLOURS[kind], edgecolor="0.3", label=labels[kind]) for kind in seen]
     picture.legend(handles=handles, loc="outside lower center", ncols=4, frameon=False)

@@ -2,11 +2,15 @@
 
 from __future__ import annotations
 
+import math
 from typing import TYPE_CHECKING
 
 from wireless_sched_env.io.text import figure
 
+from ..evaluation.losses import can_lose
 from ..evaluation.verdict import STABLE
+from ..rules.paper import MaxWeight
+from .columns import cost_name
 
 if TYPE_CHECKING:
     from .comparison import Comparison
@@ -15,50 +19,72 @@ if TYPE_CHECKING:
 def heading(comparison: Comparison) -> str:
     reference = comparison[comparison.reference]
     guard = "" if reference.guard_slack is None else f"Every policy is guarded, with slack {reference.guard_slack:g}. "
+    s = comparison.scenario
+    units = "Backlog in packets"
+    if not s.cost_is_backlog:
+        parts = {"backlog": s.link_deadlines == 0, "packets lost a slot": s.link_deadlines > 0}
+        what = " plus ".join(name for name, links in parts.items() if links.any())
+        units = f"Cost is {'weighted ' * (s.weights is not None)}{what}. {units}"
     return (
-        f"{comparison.scenario.summary}. {reference.slots:,} slots, seed {reference.seed}. {guard}"
-        "Backlog in packets, delay in slots, ± for 95% intervals."
+        f"{s.summary}. {reference.slots:,} slots, seed {reference.seed}. {guard}"
+        f"{units}, delay in slots, ± for 95% intervals."
     )
 
 
 def remarks(comparison: Comparison, *, brief: bool = False) -> list[str]:
     """What a reader needs to take the table rightly. The brief form goes with the table for papers."""
     found = [f"Nothing to learn here: {comparison.nothing_to_learn}."] if comparison.nothing_to_learn else []
-    found.append(_best_possible(comparison))
+    found += [*certificate(comparison), _best_possible(comparison)]
+    if comparison.reference_rule != MaxWeight.name:
+        found.append("This graph is too large for exact max-weight, so its greedy form is the reference.")
     if not brief:
         found += _ceilings(comparison)
-    if comparison.scenario.buffer is not None:
-        found.append("A policy that drops more packets can show less backlog and delay. Read them together.")
+    if can_lose(comparison.scenario):
+        verb = "drops" if comparison.scenario.deadline is None else "loses"
+        found.append(f"A policy that {verb} more packets can show less backlog and delay. Read them together.")
     return found + [
         f"{row.policy} is {row.verdict}. {row.reason}" for row in comparison.values() if row.verdict != STABLE
     ]
 
 
+def certificate(comparison: Comparison) -> list[str]:
+    """How near the best of the policies surely is to the best possible: the upper end of its gap, rounded up."""
+    rows = [row for row in comparison.values() if row.verdict == STABLE and abs(row.gap_interval[1] - row.gap) > 1e-12]
+    if comparison.nothing_to_learn or not rows:
+        return []
+    row = min(rows, key=lambda row: row.cost)
+    share = math.ceil(1_000 * max(row.gap_interval[1], 1e-9)) / 10
+    return [f"{row.policy} is within {share:,.1f}% of the best possible."]
+
+
 def _best_possible(comparison: Comparison) -> str:
     floor, optimum, best = comparison.floor, comparison.optimum, comparison.best
-    if not floor.applies:
-        return f"No floor, optimum or upper bound is known: each {floor.reason}."
-    text = f"Floor under every policy: {figure(floor.backlog)}."
+    text = f"No floor is known: it {floor.reason}."
+    if floor.applies:
+        text = f"Floor under every policy: {figure(floor.cost)} ({floor.constants['method']})."
     if optimum:
-        text += f" Exact optimum: {figure(optimum.backlog)}."
-    if best is None:
+        text += f" Exact optimum: {figure(optimum.cost)}."
+    if comparison.gap_to == "floor":
         return f"{text} The floor may be out of reach, so true gaps are at most those shown."
-    if best.policy == comparison.reference and not optimum:
+    if best is None or (best.policy == comparison.reference and not optimum):
         return text
-    return f"{text} Gaps are paired with an optimal policy on the same slots, which had {figure(best.backlog)}."
+    return f"{text} Gaps are paired with an optimal policy on the same slots, which had {figure(best.cost)}."
 
 
 def _ceilings(comparison: Comparison) -> list[str]:
     reference = comparison[comparison.reference].ceiling
     if reference is None:
         return []
-    found = [f"Ceiling on max-weight: {figure(reference.backlog)} ({reference.name}). Ratio is backlog / ceiling."]
+    cost = cost_name(comparison.scenario)
+    found = [f"Ceiling on max-weight: {figure(reference.cost)} ({reference.name}). Ratio is {cost} / ceiling."]
     if not all(row.ceiling_is_proven for row in comparison.values()):
         found[0] += " In brackets it is a yardstick only, not proven for that policy."
     for row in comparison.values():
         if row.guard_slack is not None and row.ceiling and row.ceiling is not reference:
+            delay = row.ceiling.delay
+            claim = f"{cost} is proven to be at most {figure(row.ceiling.cost)}"
+            claim = claim if delay is None else f"delay is proven to be at most {figure(delay)} slots"
             found.append(
-                f"{row.policy} is guarded with slack {row.guard_slack:g}, so its delay is proven to be at most "
-                f"{figure(row.ceiling.delay)} slots ({row.ceiling.name})."
+                f"{row.policy} is guarded with slack {row.guard_slack:g}, so its {claim} ({row.ceiling.name})."
             )
     return found

@@ -30,7 +30,7 @@ pre { background: #f4f5f7; padding: 1rem; white-space: pre-wrap; font-size: .85r
 
 
 def fragment(comparison: Comparison) -> str:
-    tables = [_table(*columns.cells(comparison, group)) for group in (columns.BACKLOG, columns.DELAY)]
+    tables = [_table(*table) for table in columns.tables(comparison)]
     remarks = [f"<li>{_text(remark)}</li>" for remark in notes.remarks(comparison)]
     parts = [f"<p>{_text(notes.heading(comparison))}</p>", *tables, "<ul>", *remarks, "</ul>"]
     # The classes keep a notebook from reading dollar signs as mathematics.
@@ -40,9 +40,11 @@ def fragment(comparison: Comparison) -> str:
 def page(comparison: Comparison, command: str | None) -> str:
     from . import figures
 
-    plots = {"Backlog": figures.backlog_figure}
+    plots = {columns.cost_name(comparison.scenario).title(): figures.cost_figure}
     if any(math.isfinite(row.delay) for row in comparison.values()):
         plots |= {"Delay tails": figures.tail_figure, "Delay of each link": figures.link_figure}
+    if any(row.loss_rate for row in comparison.values()):
+        plots["Losses of each link"] = figures.loss_figure
     title = _text(f"Schedulers on {comparison.scenario.name}")
     parts = ["<!doctype html>", '<html lang="en">', '<meta charset="utf-8">', f"<title>{title}</title>"]
     parts += ['<meta name="viewport" content="width=device-width, initial-scale=1">', f"<style>{_STYLE}</style>"]

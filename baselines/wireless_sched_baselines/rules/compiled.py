@@ -66,6 +66,9 @@ class CompiledPolicy(ABC):
         """Whether a theorem says that the rule carries any load below 1 on these channels."""
         return False
 
+    def check_scenario(self, scenario: Scenario) -> None:  # noqa: B027 - most rules run anywhere
+        """Raise a ValueError if the rule cannot run on this system."""
+
     def _needed(self, scenario: Scenario | None) -> Scenario:
         if scenario is None:
             raise ValueError(f"{self.name} needs to know the system. Pass the env: {type(self).__name__}(env).")
@@ -134,3 +137,11 @@ class CompiledPolicy(ABC):
             names += STATIC_FEATURES
         self._calls += 1
         return choose(obs, names, (self._calls - 1) // (s.senders if s else 1), self._last)
+
+
+def runs_on(policy: Any, s: Scenario) -> bool:
+    try:
+        getattr(policy, "check_scenario", bool)(s)
+    except ValueError:
+        return False
+    return True

@@ -11,6 +11,7 @@ from importlib.metadata import EntryPoint, entry_points
 from typing import Any
 
 from wireless_sched_env import checks
+from wireless_sched_env.envs.settings import STAMPED
 
 from .base import BASELINES
 
@@ -96,7 +97,7 @@ def saved(given: str | os.PathLike[str]) -> tuple[str, dict[str, Any]]:
     path, *rest = [text] if os.path.exists(text) else re.split(r":(?=\w+=)", text, maxsplit=1)
     setup: dict[str, Any] = {}
     for key, _, value in (pair.partition("=") for part in rest for pair in re.split(r",(?=\w+=)", part)):
-        checks.keywords("a saved model", [key], ["vec_normalize", "frame_stack", "features", "guard_slack"])
+        checks.keywords("a saved model", [key], ["vec_normalize", "frame_stack", *STAMPED])
         texts = {"vec_normalize": os.path.expanduser(value), "features": value.split("+") if value else []}
         setup[key] = texts.get(key, parsed(value))
     return path, setup

@@ -41,14 +41,18 @@ def _max_weight(links: Array, slot: Record, parameters: Array) -> None:
 class MaxWeight(Baseline, name="max-weight", scores=_max_weight):
     """The schedule with the largest sum of Q x S, times weight x (1 - error rate) where links have those."""
 
+    def check_scenario(self, scenario: Scenario) -> None:
+        self._diagram(scenario)
+
     def compiled(self, scenario: Scenario | None, n_links: int, slack: float | None) -> Rule:
-        nodes = None
-        if scenario is not None and scenario.conflicts is not None:
-            try:
-                nodes = diagram(n_links, scenario.conflicts)
-            except checks.TooLargeError as refusal:
-                raise checks.TooLargeError(f"{self.name} cannot run: {refusal}. Use greedy-max-weight.") from None
-        return dataclasses.replace(super().compiled(scenario, n_links, slack), exact=True, diagram=nodes)
+        rule = super().compiled(scenario, n_links, slack)
+        return dataclasses.replace(rule, exact=True, diagram=self._diagram(scenario))
+
+    def _diagram(self, s: Scenario | None) -> Array:
+        try:
+            return None if s is None or s.conflicts is None else diagram(s.n_links, s.conflicts)
+        except checks.TooLargeError as refusal:
+            raise checks.TooLargeError(f"{self.name} cannot run: {refusal}. Use greedy-max-weight.") from None
 
     def proven_stable(self, scenario: Scenario) -> bool:
         return True
@@ -123,10 +127,12 @@ class StationaryRandomized(Baseline, name="randomized", scores=_weight_mixture):
     def __init__(self, env: Any = None, *, seed: int = 0) -> None:
         super().__init__(env, seed=seed)
 
-    def parameters(self, scenario: Scenario | None, n_links: int) -> Floats:
-        s = self._needed(scenario)
-        if s.conflicts is not None:
+    def check_scenario(self, scenario: Scenario) -> None:
+        if scenario.conflicts is not None:
             raise ValueError(f"{self.name} cannot run with conflicts=, where its pick of an empty queue ends the slot.")
+
+    def parameters(self, scenario: Scenario | None, n_links: int) -> Floats:
+        self.check_scenario(s := self._needed(scenario))
         # The policy depends only on the mix of the rates, so overload gets that of the region's boundary.
         rates, region = s.arrival_rates * (s.channels.means > 0), s.capacity_region
         with checks.located(self.name):

@@ -27,6 +27,7 @@ from wireless_sched_agents import LinkPolicy, SB3VecEnv, as_trained, load
 from wireless_sched_baselines import compare, evaluate, leaderboard, sweep
 from wireless_sched_baselines.evaluation.actor import actor
 from wireless_sched_baselines.evaluation.fit import fitted
+from wireless_sched_baselines.evaluation.setups import Setup
 from wireless_sched_baselines.reports.decisions import FIRST, SECOND, choices
 from wireless_sched_env import get_scenario
 
@@ -169,7 +170,7 @@ def test_a_zip_that_names_no_features_is_checked_by_its_bounds(tmp_path):
     space = model.observation_space
     model.observation_space = gymnasium.spaces.Box(space.low, space.high)
     model.save(tmp_path / "old.zip")
-    assert fitted("it", load(tmp_path / "old.zip"), S, ("head_of_line",)).features == ("head_of_line",)
+    assert fitted("it", load(tmp_path / "old.zip"), S, Setup(("head_of_line",))).features == ("head_of_line",)
     assert evaluate(f"{tmp_path / 'old'}:features=head_of_line,guard_slack=3", S, slots=32).guard_slack == 3
     for other in "p_off", "throughput", "mean_rate", "arrival_rate":
         with pytest.raises(ValueError, match=f"not trained with {other}"):
@@ -263,7 +264,7 @@ def test_wrappers_that_leave_observations_and_actions_alone_pass_untouched():
     masked = ActionMasker(inner, lambda env: env.unwrapped.action_masks())
     model = ppo(VecMonitor(VecHalving(DummyVecEnv([lambda: masked]), part=1)), kind=MaskablePPO)
     log = copy.copy(inner.log)
-    assert fitted("it", model, S).setup.keywords() == {"features": (), "guard_slack": 3}
+    assert fitted("it", model, S).setup == Setup((), 3, "link", 100)
     assert inner.log == log
 
 

@@ -30,7 +30,8 @@ Row = dict[str, Any]
 
 MAX_CELLS = 100_000
 TRAIN = "train:"
-_PARAMETERS = "n_links", "load", "p_on", "buffer"
+_OF_ANY = "load", "buffer", "senders", "bands", "deadline", "error_rate"
+_PARAMETERS = "n_links", "p_on", *_OF_ANY
 _TRAINING = threading.Lock()  # Torch's seed is global, and a Dask worker may run cells on several threads.
 
 
@@ -109,7 +110,7 @@ def _systems(given: Any, grid: Mapping[str, Sequence[Any]]) -> list[tuple[str | 
     """A scenario at each point of the grid, without the parameters that it does not take, and its identity."""
     s = get_scenario(given)
     named = isinstance(given, str) and s.name in NAMED and s == get_scenario(s.name)
-    keys = [key for key in grid if key in ("load", "buffer") or (named and key in parameters(s.name))]
+    keys = [key for key in grid if key in _OF_ANY or (named and key in parameters(s.name))]
     source, identity = (s.name, s.name) if named else (s, digest(s.to_dict()))
     points = [dict(zip(keys, values, strict=True)) for values in itertools.product(*(grid[key] for key in keys))]
     points = [{key: np.asarray(value).tolist() for key, value in point.items()} for point in points]

@@ -1,4 +1,7 @@
-"""A sweep's plots: delay against one parameter, with a panel for each setting of the others."""
+"""A sweep's plots: delay against one parameter, with a panel for each setting of the others.
+
+Where a panel's cost is not its backlog, it shows the cost in place of the delay.
+"""
 
 from __future__ import annotations
 
@@ -24,10 +27,12 @@ Panel = dict[str, dict[float, list[Row]]]  # by policy, then by the parameter's 
 def delay_figure(cells: Sequence[Cell], rows: Sequence[Row], parameter: str) -> Picture | None:
     """None if the sweep does not vary the parameter."""
     panels: dict[tuple[str, ...], Panel] = {}  # by the scenario and its other parameters
+    by_cost = set()
     for cell, row in zip(cells, rows, strict=True):
-        if parameter in cell.options and not row["error"]:
+        if isinstance(cell.options.get(parameter), int | float) and not row["error"]:
             others = [f"{key} {value}" for key, value in cell.options.items() if key != parameter]
             panel = panels.setdefault((cell.name, *others), {})
+            by_cost |= {(cell.name, *others)} if row["cost"] != row["backlog"] else set()
             panel.setdefault(cell.label, {}).setdefault(row[parameter], []).append(row)
     if len({value for panel in panels.values() for points in panel.values() for value in points}) < 2:
         return None
@@ -37,32 +42,34 @@ def delay_figure(cells: Sequence[Cell], rows: Sequence[Row], parameter: str) -> 
     legend: dict[str | None, Any] = {}  # None is the floor, as a policy may have any name.
     for place, (key, name) in enumerate(zip(shown, told_apart([key[0] for key in shown], 24), strict=True)):
         axes = picture.add_subplot(down, across, place + 1)
-        axes.set(xlabel=_AXES[parameter], ylabel="mean delay (slots)")
+        axes.set(xlabel=_AXES.get(parameter, parameter), ylabel="cost" if key in by_cost else "mean delay (slots)")
         axes.set_title(", ".join([name, *key[1:]]), fontsize=10)
-        legend |= _draw(axes, panels[key], policies, logarithmic=parameter == "n_links")
+        legend |= _draw(axes, panels[key], policies, by_cost=key in by_cost, logarithmic=parameter == "n_links")
     labels = told_apart([_FLOOR if name is None else name for name in legend])
     picture.legend(legend.values(), labels, loc="outside right center", frameon=False)
     rest = f" The first {len(shown)} of {len(panels)} panels." if len(shown) < len(panels) else ""
-    rest += "\nA percentage is the share of packets dropped." if any(row.get("drop_rate") for row in rows) else ""
+    rest += "\nA percentage is the share of packets lost." if any(row.get("loss_rate") for row in rows) else ""
     picture.supxlabel(f"Bars are 95% intervals. A point with no steady state is left out.{rest}", fontsize=9)
     return picture
 
 
-def _draw(axes: Any, panel: Panel, policies: list[str], *, logarithmic: bool) -> dict[str | None, Any]:
+def _draw(axes: Any, panel: Panel, policies: list[str], *, by_cost: bool, logarithmic: bool) -> dict[str | None, Any]:
     handles: dict[str | None, Any] = {}
     seen = False
     floors: dict[float, float] = {}
     for policy, points in panel.items():
         values = sorted(points)
-        delays, margins = np.array([_delay(points[value]) for value in values]).T
+        delays, margins = np.array([_point(points[value], by_cost) for value in values]).T
         style = {"fmt": "o-", "markersize": 4, "capsize": 3, "color": colour(policies.index(policy))}
         handles[policy] = axes.errorbar(values, delays, margins, **style)
         for value, delay in zip(values, delays, strict=True):
-            if dropped := np.mean([row["drop_rate"] for row in points[value]]):
+            if dropped := np.mean([row["loss_rate"] for row in points[value]]):
                 text = {"textcoords": "offset points", "ha": "center", "fontsize": 7, "color": style["color"]}
                 axes.annotate(f"{figure(100 * float(dropped), 2)}%", (value, delay), (0, 5), **text)
-        floors |= {x: row["floor"] / row["arrival_rate"] for x, (row, *_) in points.items() if row["floor"]}
-        seen |= bool(np.isfinite(delays).any())
+        for value, (row, *_) in points.items():
+            if row["floor"] and (by_cost or not row["loss_rate_high"]):  # Little's law needs every packet to count.
+                floors[value] = row["floor"] / (1 if by_cost else row["arrival_rate"])
+        seen |= bool((np.nan_to_num(delays) > 0).any())
     if floors:
         (handles[None],) = axes.plot(*zip(*sorted(floors.items()), strict=True), ":", color="black")
     axes.margins(0.1)
@@ -74,11 +81,12 @@ def _draw(axes: Any, panel: Panel, policies: list[str], *, logarithmic: bool) ->
     return handles
 
 
-def _delay(seeds: list[Row]) -> tuple[float, float]:
-    """The mean delay and half its interval: over the seeds, or from the one run if there is only one."""
-    delays = np.array([row["delay"] for row in seeds], float)
+def _point(seeds: list[Row], by_cost: bool) -> tuple[float, float]:
+    """The mean and half its interval: over the seeds, or from the one run if there is only one."""
+    delays = np.array([row["cost" if by_cost else "delay"] for row in seeds], float)
     if not np.isfinite(delays).all():
         return math.nan, math.nan
     if len(seeds) == 1:
-        return delays[0], delays[0] * (seeds[0]["backlog_high"] / seeds[0]["backlog"] - 1)
+        margin = seeds[0]["cost_high"] - seeds[0]["cost"]
+        return delays[0], margin if by_cost else margin * delays[0] / seeds[0]["cost"]
     return delays.mean(), mean_interval(delays)[1] - delays.mean()

@@ -15,7 +15,10 @@ from ...reports.formats import csv_text
 from .cells import Cell, Row, digest
 
 FORMAT_VERSION = 1
-_PLOTS = {"load": "delay-vs-load.png", "n_links": "delay-vs-links.png"}
+_PLOTS = {
+    key: f"delay-vs-{key.removeprefix('n_').replace('_', '-')}.png"
+    for key in ("load", "n_links", "senders", "bands", "deadline", "error_rate")
+}
 
 
 class Folder:
