@@ -1,6 +1,8 @@
-"""Floors under the backlog of every policy. docs/theory.md derives them."""
+"""Floors under the cost of every policy. docs/theory.md derives them."""
 
 from __future__ import annotations
+
+import dataclasses
 
 import numpy as np
 
@@ -10,27 +12,52 @@ from ..processes.process_list import BERNOULLI, POISSON, ProcessList
 from ..scenarios.named import ScenarioLike, get_scenario
 from ..scenarios.scenario import Scenario
 from .best_channel import best_channel
-from .hypotheses import Bound, fails, has_on_off_channels, holds, unmet
+from .hypotheses import Bound, costly, fails, has_on_off_channels, holds, overloaded, with_memory
+from .prices import MAX_GROUPS, link_kinds, priced, quick_load
+from .remembering import remembered
+
+METHODS = {"pooled": "pooled queue", "residual": "residual packets", "separate": "separate links", "priced": "priced"}
 
 _NEGLIGIBLE = 1e-17
+_MAX_WIDTH = 10_000
 _MAX_BANDED_WORK = 2e9
 _MAX_CHAIN_WORK = 10**8
 
 
 def lower(scenario: ScenarioLike) -> Bound:
-    """A backlog that no policy gets under: the highest of three floors, each of which is in `constants`."""
-    s = get_scenario(scenario)
-    if reason := unmet(s):
+    """A cost that no policy gets under: the highest of the floors that need no simulation.
+
+    Each of those that apply is in `constants`, where "method" names the highest.
+    """
+    found = _lower(get_scenario(scenario))
+    return dataclasses.replace(found, constants=dict(found.constants))
+
+
+@remembered
+def _lower(s: Scenario) -> Bound:
+    if not costly(s).any():
+        return fails("lower", "needs some traffic")
+    if reason := with_memory(s) or overloaded(s, solve=s.one_link or quick_load(s)):
         return fails("lower", reason)
+    floors = {}
+    # Errors only lengthen queues, and no packet counts for less than the least weight.
+    if s.terms.keys() <= {"weights", "error_rate"} and s.link_weights[s.arrival_rates > 0].all():
+        weight = s.link_weights[s.arrival_rates > 0].min()
+        floors = {key: weight * floor(s) for key, floor in _OF_ONE_LINK_A_SLOT.items()}
+    # There every packet takes one pick, so the best price is 0 and the links are separate.
+    same = floors and not s.terms and has_on_off_channels(s)
+    floors["priced"] = floors["separate"] if same else priced(s).cost
+    best = max(floors, key=lambda key: floors[key] * (1 - 1e-9 * list(floors).index(key)))
+    return holds("lower", s, floors[best], method=METHODS[best], **floors)
+
+
+def _pooled(s: Scenario) -> float:
     arrivals, used = _total_arrivals(s.arrivals), s.arrival_rates > 0
-    if has_on_off_channels(s) and not s.channels.joint:
-        pooled = _pooled_on_off(arrivals, s.channels.p_positive[used])
-    else:
-        pooled = _pooled_behind_best(arrivals, _dense(best_channel(s)))
-    residual, separate = _residual(s), _separate(s)
-    floors = {"pooled queue": pooled, "residual packets": residual, "separate links": separate}
-    method = max(floors, key=lambda name: round(floors[name], 9))
-    return holds("lower", s, floors[method], method=method, pooled=pooled, residual=residual, separate=separate)
+    if arrivals is not None and has_on_off_channels(s) and not s.channels.joint:
+        return _pooled_on_off(arrivals, s.channels.p_positive[used])
+    if arrivals is None or _reaches(s.channels).max() > _MAX_WIDTH or s.channels.classes.max() >= MAX_GROUPS:
+        return float(s.arrival_rates.sum())  # Every packet waits for a slot.
+    return _pooled_behind_best(arrivals, _dense(best_channel(s)))
 
 
 def _separate(s: Scenario) -> float:
@@ -39,10 +66,15 @@ def _separate(s: Scenario) -> float:
     if has_on_off_channels(s):
         rates, moments, p_on = s.arrival_rates[used], s.arrivals.second_moments[used], s.channels.p_positive[used]
         return float(((rates + moments - 2 * rates**2) / (2 * (p_on - rates))).sum())
-    kinds = s.arrivals.classes[used] * s.n_links + s.channels.classes[used]
-    _, first, copies = np.unique(kinds, return_index=True, return_counts=True)
-    pmfs = [(_dense(s.arrivals[link].marginal()), _dense(s.channels[link].marginal())) for link in used[first]]
-    return float(copies @ [_pooled_behind_best(*pair) for pair in pmfs])
+    _, first, copies = np.unique(link_kinds(s, used), return_index=True, return_counts=True)
+    narrow = np.maximum(_reaches(s.arrivals), _reaches(s.channels)) <= _MAX_WIDTH
+    means = [
+        _pooled_behind_best(_dense(s.arrivals[link].marginal()), _dense(s.channels[link].marginal()), 1 / len(first))
+        if narrow[link] and len(first) <= MAX_GROUPS
+        else s.arrival_rates[link]
+        for link in used[first]
+    ]
+    return float(copies @ means)
 
 
 def _residual(s: Scenario) -> float:
@@ -50,6 +82,9 @@ def _residual(s: Scenario) -> float:
     fills = np.sort(s.arrivals.p_positive[s.arrival_rates > 0])
     empty = np.clip((1 - (np.cumsum(fills) - fills)) / fills, 0, 1)
     return float((1 - empty).sum())
+
+
+_OF_ONE_LINK_A_SLOT = {"pooled": _pooled, "residual": _residual, "separate": _separate}
 
 
 def _pooled_on_off(arrivals: Floats, p_on: Floats) -> float:
@@ -75,7 +110,7 @@ def _pooled_on_off(arrivals: Floats, p_on: Floats) -> float:
     return float(moment / mass)
 
 
-def _pooled_behind_best(arrivals: Floats, service: Floats) -> float:
+def _pooled_behind_best(arrivals: Floats, service: Floats, effort: float = 1.0) -> float:
     """The mean of one queue that gets all packets, and is served at the best channel's rate.
 
     What is left after service follows Y' = max(Y + A - S, 0). Cutting that chain off only lowers its mean.
@@ -84,7 +119,7 @@ def _pooled_behind_best(arrivals: Floats, service: Floats) -> float:
 
     total = float(np.arange(len(arrivals)) @ arrivals)
     up, down = len(arrivals) - 1, len(service) - 1
-    affordable = min(int(_MAX_BANDED_WORK / (up + down) ** 2), 20_000_000 // (up + down))
+    affordable = int(effort * min(_MAX_BANDED_WORK / (up + down) ** 2, 20_000_000 / (up + down)))
     if affordable < 2:
         return total
     steps = np.convolve(arrivals, service[::-1])  # steps[down + d] = Pr[A - S = d]
@@ -101,18 +136,30 @@ def _pooled_behind_best(arrivals: Floats, service: Floats) -> float:
         size = min(4 * size, affordable)
 
 
-def _total_arrivals(arrivals: ProcessList) -> Floats:
-    """Pr[A_tot = 0], Pr[A_tot = 1], ..., without a negligible tail."""
+def _total_arrivals(arrivals: ProcessList) -> Floats | None:
+    """Pr[A_tot = 0], Pr[A_tot = 1], ..., without a negligible tail. None if that is too much work."""
+    spread = np.sqrt(np.maximum(arrivals.second_moments - arrivals.means**2, 0).sum())
+    reach = arrivals.means.sum() + 10 * spread + _reaches(arrivals).max()
+    if reach > _MAX_WIDTH or len(arrivals.others) * reach**2 > _MAX_BANDED_WORK:
+        return None
     if arrivals.joint:
         outcomes, probabilities = arrivals.joint.table()
         return _dense(Pmf.of(outcomes.sum(axis=1), probabilities))
     p = arrivals.means[arrivals.codes == BERNOULLI]
     total = _sum_of(np.column_stack([1 - p, p]))
     total = _convolved(total, _dense(poisson_pmf(arrivals.means[arrivals.codes == POISSON].sum())))
-    for code, process in enumerate(arrivals.others):
-        copies = int((arrivals.codes == code).sum())
-        total = _convolved(total, _sum_of(np.tile(_dense(process.marginal()), (copies, 1))))
+    for process, copies in zip(arrivals.others, np.bincount(arrivals.codes[arrivals.codes >= 0]), strict=True):
+        power = _dense(process.marginal())
+        while copies:
+            total = _convolved(total, power) if copies % 2 else total
+            copies //= 2
+            power = _convolved(power, power) if copies else power
     return total
+
+
+def _reaches(processes: ProcessList) -> Floats:
+    """About the largest value of each link's law."""
+    return np.where(np.isinf(processes.peaks), processes.means + 10 * np.sqrt(processes.means) + 20, processes.peaks)
 
 
 def _sum_of(pmfs: Floats) -> Floats:

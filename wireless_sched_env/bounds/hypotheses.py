@@ -5,10 +5,16 @@ from __future__ import annotations
 from dataclasses import dataclass, field
 from typing import Any
 
-from ..capacity.region import ROUNDING
-from ..checks import TooLargeError
-from ..scenarios.scenario import SHARING, Scenario
+import numpy as np
+from numpy.typing import NDArray
 
+from ..capacity.region import ROUNDING
+from ..checks import Floats, TooLargeError
+from ..processes.process_list import POISSON, ProcessList
+from ..scenarios.per_link import spread
+from ..scenarios.scenario import SHARING, Scenario, known_load
+
+_MAX_ATOMS = 100_000
 _WITHOUT = {"buffer": "needs unlimited buffers"} | {key: f"needs one link a slot, got `{key}`" for key in SHARING}
 
 
@@ -50,13 +56,55 @@ def has_on_off_channels(scenario: Scenario) -> bool:
     return bool(scenario.channels.peaks[scenario.arrival_rates > 0].max(initial=0) <= 1)
 
 
+def costly(scenario: Scenario) -> NDArray[np.bool_]:
+    """Which links can add to the cost."""
+    return (scenario.arrival_rates > 0) & (scenario.link_weights > 0)
+
+
+def link_buffers(scenario: Scenario) -> Floats:
+    """Infinite where there is none."""
+    return spread(scenario.buffer, scenario.n_links, np.inf)
+
+
+def with_memory(scenario: Scenario) -> str | None:
+    sides = [side for side in ("arrivals", "channels") if not getattr(scenario, side).iid]
+    return f"needs {sides[0]} that are i.i.d. over slots" if sides else None
+
+
+def poisson_atoms(processes: ProcessList, links: Any) -> float:
+    """About how many values the Poisson laws of these links have together."""
+    return float(20 * np.sqrt(processes.means[links][processes.codes[links] == POISSON]).sum())
+
+
+def least_load(s: Scenario, links: NDArray[np.bool_], solve: bool = True) -> tuple[float, bool]:
+    """The load of these links and True. Where it is slow to find, or without `solve`, no more than it and False."""
+    rates = s.arrival_rates * links
+    if solve and poisson_atoms(s.channels, links) > _MAX_ATOMS:
+        solve = poisson_atoms(s.channels, np.unique(s.channels.classes, return_index=True)[1]) <= _MAX_ATOMS
+    if solve and (load := known_load(s, None if (rates == s.arrival_rates).all() else rates)) is not None:
+        return load, True
+    needs = (rates / (s.bands * (1 - s.link_error_rates)))[links]
+    with np.errstate(divide="ignore"):
+        alone, together = needs / s.channels.means[links], needs / s.channels.peaks[links]
+    return float(max(alone.max(initial=0), together.sum() / s.senders if s.conflicts is None else 0)), False
+
+
+def overloaded(s: Scenario, solve: bool = True) -> str | None:
+    """Why no policy has a finite cost, where that is known. Links that lose packets, or weigh nothing, do not count."""
+    lasting = costly(s) & (s.link_deadlines == 0) & np.isinf(link_buffers(s))
+    load, exact = least_load(s, lasting, solve)
+    if load < 1 - ROUNDING:
+        return None
+    whose = "" if (lasting == (s.arrival_rates > 0)).all() else " on the links with a weight and no deadline"
+    return f"needs a load below 1{whose}, got {load:.6g}{'' if exact else ' or more'}"
+
+
 def unmet(scenario: Scenario, *, on_off: bool = False, independent: tuple[str, ...] = ()) -> str | None:
     """The first hypothesis of the paper's model that the scenario breaks, if any."""
     for keyword in scenario.terms:
         return _WITHOUT.get(keyword, f"needs a scenario without `{keyword}`")
-    for side in ("arrivals", "channels"):
-        if not getattr(scenario, side).iid:
-            return f"needs {side} that are i.i.d. over slots"
+    if reason := with_memory(scenario):
+        return reason
     if on_off and not has_on_off_channels(scenario):
         return "needs ON/OFF channels"
     for side in independent:

@@ -81,7 +81,6 @@ def test_links_that_never_compete_are_at_the_floor():
     [
         (get_scenario("Symmetric", load=1), "load below 1"),
         (get_scenario("Symmetric", load=1.3), "load below 1"),
-        (get_scenario("Symmetric", buffer=5), "unlimited buffers"),
         (get_scenario("Bursty"), "i.i.d."),
         (get_scenario("Fading"), "i.i.d."),
         (Scenario.on_off([0], [0.5]), "some traffic"),
@@ -91,6 +90,10 @@ def test_outside_its_hypotheses_a_bound_gives_a_reason_and_no_figure(s, reason):
     for bound in (function(s) for function in (*UPPER, bounds.lower)):
         assert (bound.applies, bound.backlog, bound.delay) == (False, None, None)
         assert reason in bound.reason
+
+
+def test_the_upper_bounds_need_unlimited_buffers():
+    assert all("unlimited buffers" in bound(get_scenario("Symmetric", buffer=5)).reason for bound in UPPER)
 
 
 def test_correlation_and_rates_rule_out_the_bounds_that_they_should():
