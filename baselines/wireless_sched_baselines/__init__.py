@@ -5,6 +5,7 @@
 from .rules.paper import LCQ, GreedyMaxWeight, LargestConnectedGroup, MaxWeight, ModifiedMaxWeight, StationaryRandomized
 from .rules.turns import BlindRandom, BlindRoundRobin, Random, RoundRobin
 from .rules.cellular import EDF, MLWDF, ExpRule, LogRule, MaxRate, MaxWeightAlpha, ProportionalFair
+from .rules.priced import PricedIndex
 
 # isort: on
 from .comparison.compare import compare
@@ -35,6 +36,7 @@ __all__ = [
     "ModifiedMaxWeight",
     "Optimal",
     "Optimum",
+    "PricedIndex",
     "ProportionalFair",
     "Random",
     "RoundRobin",

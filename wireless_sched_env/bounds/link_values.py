@@ -1,0 +1,85 @@
+"""What a packet is worth on each link at the best prices: the tables behind `priced-index`."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..checks import Floats, Ints
+from ..scenarios.scenario import Scenario
+from .hypotheses import costly, least_load
+from .prices import Market, market
+from .remembering import remembered
+
+_HIGHEST_LOAD = 0.98
+
+
+@dataclass(frozen=True, eq=False)
+class LinkValues:
+    """Each array but `tables` has an entry for each link. Link i's table is `tables[starts[i]:][:sizes[i]]`.
+
+    Without a deadline, entry y is u(y), the value of y packets left after service. It starts at 0. From the last
+    entry on, x more packets add `slopes[i] x + curvatures[i] x^2 / 2`.
+    With a deadline, entry k is the value of one packet with k more slots in which to leave, and the last entry goes on.
+    """
+
+    tables: Floats
+    starts: Ints
+    sizes: Ints
+    slopes: Floats
+    curvatures: Floats
+    prices: Floats  # of one pick
+
+    def of_queues(self, queues: Ints, links: Ints | slice = slice(None)) -> Floats:
+        """u(Q), for links that have no deadline. The links are the last axis."""
+        inside = np.minimum(queues, self.sizes[links] - 1)
+        beyond = queues - inside
+        growth = beyond * (self.slopes[links] + self.curvatures[links] * beyond / 2)
+        return self.tables[self.starts[links] + inside] + growth
+
+
+@remembered
+def link_values(s: Scenario) -> LinkValues:
+    """The values for any scenario. They come from its stationary laws, with no buffers, and below overload.
+
+    A link whose own problem is too large gets the parabola that its values approach on a long queue.
+    """
+    timed, weights = s.link_deadlines > 0, s.link_weights
+    lasting = costly(s) & ~timed & (s.channels.means > 0)
+    load, service = least_load(s, lasting)[0], s.bands * s.channels.means * (1 - s.link_error_rates)
+    share = 1.0 if load <= _HIGHEST_LOAD else 0.9 / load
+    curvatures = weights / np.maximum(service - share * s.arrival_rates, 1e-3 * service + 1e-12)
+    slopes, prices = curvatures / 2, np.zeros(s.n_links)
+    tables = [np.zeros(1), weights[timed]]
+    starts, sizes = np.where(timed, np.cumsum(timed), 0), np.ones(s.n_links, np.int64)
+    if found := market(s if s.buffer is None else s.replace(buffer=None), share):
+        staying = _chances_of_staying(s, found)
+        for group, answer in enumerate(found.answers):
+            links = np.flatnonzero(found.groups == group)
+            prices[links] = found.prices[group]
+            if not len(table := answer.values):
+                continue
+            if timed[link := links[0]]:
+                table = np.maximum(table, weights[link] * staying[link] ** np.arange(len(table)))
+            else:
+                table = table[: len(table) // 2]  # Clipping bends the upper half.
+                slopes[links] += max(table[-1] - table[-2], 0)
+            starts[links], sizes[links] = sum(map(len, tables)), len(table)
+            tables.append(table)
+    return LinkValues(np.concatenate(tables), starts, sizes, slopes, curvatures, prices)
+
+
+def _chances_of_staying(s: Scenario, found: Market) -> Floats:
+    """For each link, roughly how often a packet that is offered for sending is still there a slot later.
+
+    Prices are 0 until the picks run out on average, though links get in each other's way well before that.
+    """
+    picks = np.array([answer.picks for answer in found.answers] + [0.0])[found.groups]
+    if s.conflicts is None:
+        rivals = (picks.sum() - picks) / (s.senders * s.bands)
+    else:
+        pairs = s.sharing.pairs
+        rivals = np.bincount(pairs.ravel(), picks[pairs[:, ::-1].ravel()], s.n_links)
+    leaves = (1 - (1 - s.channels.p_positive) ** s.bands) * (1 - s.link_error_rates)
+    return 1 - leaves * (1 - np.minimum(rivals, 1) / 2)
