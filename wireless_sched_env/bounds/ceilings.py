@@ -14,6 +14,7 @@ from ..processes.process_list import POISSON
 from ..scenarios.named import ScenarioLike, get_scenario
 from ..scenarios.scenario import Scenario, known_load
 from .best_channel import best_channel
+from .drift_ceiling import NO_GUARD_ON_GRAPHS, drift
 from .hypotheses import Bound, fails, holds, unmet
 
 _BOTH = ("arrivals", "channels")
@@ -169,10 +170,12 @@ def multi_rate(scenario: ScenarioLike, *, slack: float = 0) -> Bound:
 
 def ceilings(scenario: Scenario, slack: float | None = None) -> list[Bound]:
     """Every upper bound on max-weight, or on any policy under a guard of that slack."""
-    if slack is not None:
-        return [linear(scenario, slack=slack), general(scenario, slack=slack), multi_rate(scenario, slack=slack)]
-    grouped = [balanced(scenario), balanced(scenario, tight=True)]
-    return [linear(scenario), general(scenario), *grouped, multi_rate(scenario)]
+    s, d = scenario, slack or 0
+    grouped = [balanced(s), balanced(s, tight=True)] if slack is None else []
+    found = [linear(s, slack=d), general(s, slack=d), *grouped, multi_rate(s, slack=d)]
+    if s.terms.keys() - {"buffer"}:
+        found.append(drift(s, slack=d) if slack is None or s.conflicts is None else fails("drift", NO_GUARD_ON_GRAPHS))
+    return found
 
 
 def tightest(candidates: list[Bound]) -> Bound | None:

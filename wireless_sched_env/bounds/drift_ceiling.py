@@ -1,0 +1,56 @@
+"""A ceiling on max-weight's cost beyond the paper's model, by the drift of the weighted sum of squares."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from .. import checks
+from ..capacity.region import ROUNDING
+from ..scenarios.named import ScenarioLike, get_scenario
+from ..scenarios.scenario import Scenario
+from .hypotheses import Bound, costly, fails, holds, with_memory
+
+NO_GUARD_ON_GRAPHS = "is not proven for a guard under `conflicts`"
+_ERRORS = 3  # A sampled load is raised by so many times its error.
+
+
+def drift(scenario: ScenarioLike, *, slack: float = 0) -> Bound:
+    """B / epsilon, for exact max-weight with any of senders, bands, conflicts, weights and errors.
+
+    With `slack=D` it holds for any policy under `guard_slack=D`. Under `conflicts` it holds for no guard, not even 0.
+    """
+    s, slack = get_scenario(scenario), checks.number("slack", slack)
+    if reason := _unmet(s, slack):
+        return fails("drift", reason)
+    used, region = costly(s), s.capacity_region
+    try:
+        rho = region.load(None if used.all() else s.arrival_rates * used)
+        level, margin = region.load(used / used.sum()) * used.sum(), 1.0
+        if region.load_error:
+            margin += _ERRORS * region.load_error / s.load
+    except checks.TooLargeError as error:
+        return fails("drift", f"needs the load, and {error}")
+    if (rho := rho * margin) >= 1 - ROUNDING:
+        return fails("drift", f"needs a load below 1, got {rho:.6g}")
+    epsilon = (1 - rho) / (level * margin)
+    b = _constant(s) + s.senders * s.bands * slack
+    return holds("drift", s, b / epsilon, B=b, epsilon=epsilon, rho=rho)
+
+
+def _unmet(s: Scenario, slack: float) -> str | None:
+    if s.buffer is not None:
+        return "needs unlimited buffers"
+    if s.deadline is not None:
+        return "needs a scenario without `deadline`"
+    if s.conflicts is not None and slack:
+        return NO_GUARD_ON_GRAPHS
+    return with_memory(s) or (None if costly(s).any() else "needs some traffic")
+
+
+def _constant(s: Scenario) -> float:
+    used, m = costly(s), s.bands
+    rates, moments, success = s.arrival_rates[used], s.arrivals.second_moments[used], 1 - s.link_error_rates[used]
+    mean, square, peak = s.channels.means[used], s.channels.second_moments[used], s.channels.peaks[used]
+    service = np.minimum(success * (m * square + m * (m - 1) * mean**2), rates * (2 * m * peak - 1))
+    updates = np.minimum(success * m * mean**2 / 2, rates * peak) * (m - 1)
+    return float(s.link_weights[used] @ ((moments + service) / 2 - rates**2 + updates))
