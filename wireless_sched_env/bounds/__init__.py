@@ -1,12 +1,15 @@
-"""Proven limits on the steady-state backlog and delay.
+"""Proven limits on the steady-state cost, which is the backlog unless there are weights or deadlines.
 
-The upper bounds are from M. J. Neely, "Delay Analysis for Max Weight Opportunistic Scheduling in Wireless
-Systems". They hold for max-weight, and with `slack=D` for any policy under `guard_slack=D`.
-`lower` holds for every policy. Links with no traffic never hold a packet, so all bounds leave them out.
+The upper bounds hold for max-weight, and with `slack=D` for any policy under `guard_slack=D`. All but `drift` are from
+M. J. Neely, "Delay Analysis for Max Weight Opportunistic Scheduling in Wireless Systems".
+The floors hold for every policy. Links with no traffic never hold a packet, so all bounds leave them out.
 """
 
 from .ceilings import balanced, general, linear, multi_rate
+from .drift_ceiling import drift
 from .floors import lower
+from .foresight.hindsight import Estimate, hindsight
 from .hypotheses import Bound
+from .prices import priced
 
-__all__ = ["Bound", "balanced", "general", "linear", "lower", "multi_rate"]
+__all__ = ["Bound", "Estimate", "balanced", "drift", "general", "hindsight", "linear", "lower", "multi_rate", "priced"]

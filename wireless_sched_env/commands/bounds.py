@@ -1,13 +1,23 @@
 """`wireless-sched bounds`."""
 
 import dataclasses
+from typing import Annotated
 
-from ..bounds import Bound, lower
+from typer import Option
+
+from ..bounds import Bound, Estimate
+from ..bounds.best import floors, highest
 from ..bounds.ceilings import ceilings
+from ..bounds.floors import METHODS
 from ..checks import shown
 from ..io.terminal import as_json, paragraph, table
 from ..io.text import figure
+from ..scenarios.scenario import Scenario, known_load
 from . import options
+
+Hindsight = Annotated[
+    bool | None, Option(help="Give the hindsight floor about half a minute. By default it gets a few seconds at most.")
+]
 
 
 def command(
@@ -17,30 +27,46 @@ def command(
     p_on: options.POn = None,
     buffer: options.Buffer = None,
     guard_slack: options.GuardSlack = None,
+    hindsight: Hindsight = None,
     json: options.AsJson = False,
 ) -> None:
-    """Show a scenario's load, the floor under every policy and the upper bounds on max-weight.
+    """Show a scenario's load, the floors under every policy and the upper bounds on max-weight.
 
     With --guard-slack the upper bounds are those of any policy under that guard.
     """
     s = options.chosen_scenario(scenario, n_links=n_links, load=load, p_on=p_on, buffer=buffer)
-    found = [lower(s), *ceilings(s, guard_slack)]
-    rate = float(s.arrival_rates.sum())
+    above = ceilings(s, guard_slack)
+    below = floors(s, hindsight, progress=True)
+    best, rate = highest(s, below), float(s.arrival_rates.sum())
     if json:
-        facts = {"format_version": 1, "scenario": s.name, "n_links": s.n_links, "load": s.load, "arrival_rate": rate}
-        print(as_json(facts | {"guard_slack": guard_slack, "bounds": [dataclasses.asdict(b) for b in found]}))
+        facts = {"format_version": 1, "scenario": s.name, "n_links": s.n_links, "load": known_load(s)}
+        facts |= {"arrival_rate": rate, "guard_slack": guard_slack, "best_floor": best and dataclasses.asdict(best)}
+        print(as_json(facts | {"bounds": [dataclasses.asdict(b) for b in (*below, *above)]}))
         return
+    print(paragraph(f"{s.summary}, {figure(rate)} packets a slot.{_bottleneck(s)}"), "\n")
+    header = ["bound", "backlog (packets)" if s.cost_is_backlog else "cost", "delay (slots)", ""]
+    print(table(header, [row for bound in (*below, *above) for row in _rows(bound)], left=(0, 3)))
+    subject = "max-weight" if guard_slack is None else f"any policy under a guard of slack {guard_slack:g}"
+    verdict = f"The best floor is {figure(best.cost, 6)} ({best.kind})." if best else "No floor above 0 is known."
+    which = "`lower` and `hindsight` hold" if len(below) > 1 else "`lower` holds"
+    print(f"\n{verdict}\n{which} for every policy. The others are upper bounds on {subject}.")
+
+
+def _bottleneck(s: Scenario) -> str:
+    if known_load(s) is None:
+        return ""
     links = s.capacity_region.bottleneck()
     tight = "all links" if len(links) == s.n_links else f"links {shown(links)}"
-    print(paragraph(f"{s.summary}, {figure(rate)} packets a slot. Bottleneck: {tight if links else 'none'}."), "\n")
-    print(table(["bound", "backlog (packets)", "delay (slots)", ""], [_row(b) for b in found], left=(0, 3)))
-    subject = "max-weight" if guard_slack is None else f"any policy under a guard of slack {guard_slack:g}"
-    print(f"\n`lower` holds for every policy. The others are upper bounds on {subject}.")
+    return f" Bottleneck: {tight if links else 'none'}."
 
 
-def _row(bound: Bound) -> list[str]:
-    named = {
-        key: value for key, value in bound.constants.items() if key not in ("rho", "pooled", "residual", "separate")
-    }
-    constants = ", ".join(value if isinstance(value, str) else f"{key} = {value:.4g}" for key, value in named.items())
-    return [bound.name, figure(bound.backlog, 6), figure(bound.delay, 6), bound.reason or constants]
+def _rows(bound: Bound) -> list[list[str]]:
+    """The bound's row, and one for each floor that it is the highest of."""
+    named = {key: value for key, value in bound.constants.items() if key not in ("rho", *METHODS)}
+    notes = [value if isinstance(value, str) else f"{key} = {figure(value)}" for key, value in named.items()]
+    if isinstance(bound, Estimate) and bound.interval:
+        notes = ["95% interval {} to {}".format(*(figure(end, 6) for end in bound.interval))]
+    parts = [
+        [f"  {METHODS[key]}", figure(value, 6), "", ""] for key, value in bound.constants.items() if key in METHODS
+    ]
+    return [[bound.name, figure(bound.cost, 6), figure(bound.delay, 6), bound.reason or ", ".join(notes)], *parts]

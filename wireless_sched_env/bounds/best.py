@@ -1,0 +1,55 @@
+"""The highest floor that is known for a scenario, as reports quote it."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+from ..scenarios.scenario import Scenario
+from .floors import lower
+from .foresight import hindsight as foresight
+from .foresight.hindsight import Estimate
+from .hypotheses import Bound, costly, holds, with_memory
+
+_QUICK_CHANNELS = 100
+
+
+@dataclass(frozen=True)
+class Floor(Bound):
+    """A floor that applies. `kind` is "hindsight", or one of the methods of `lower`, such as "priced".
+
+    A hindsight floor's figures are the lower end of its 95% interval. The others are exact.
+    """
+
+    kind: str = ""
+
+
+def best_floor(s: Scenario, hindsight: bool | None = None, progress: bool = False) -> Floor | None:
+    """The highest floor above 0, if there is one.
+
+    With `hindsight=True` that floor gets its full effort. With None it gets a few seconds, where those can help.
+    """
+    return highest(s, floors(s, hindsight, progress))
+
+
+def floors(s: Scenario, hindsight: bool | None = None, progress: bool = False) -> list[Bound]:
+    """`lower`, and the hindsight floor if it runs. Each may fail to apply, and then says why."""
+    if hindsight:
+        return [lower(s), foresight.hindsight(s, progress=progress)]
+    return [lower(s), *([foresight.quick_hindsight(s, progress)] if hindsight is None and _worth_a_try(s) else [])]
+
+
+def highest(s: Scenario, candidates: list[Bound]) -> Floor | None:
+    best = max(candidates, key=_sure)
+    if not _sure(best):
+        return None
+    kind = best.constants.get("method", best.name)
+    return Floor(**vars(holds(best.name, s, _sure(best), **best.constants)), kind=kind)
+
+
+def _sure(bound: Bound) -> float:
+    return bound.interval[0] if isinstance(bound, Estimate) and bound.interval else bound.cost or 0.0
+
+
+def _worth_a_try(s: Scenario) -> bool:
+    exact = costly(s).sum() == 1 and s.deadline is None and not with_memory(s)
+    return s.n_links * s.bands <= _QUICK_CHANNELS and not exact

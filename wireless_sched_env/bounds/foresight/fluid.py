@@ -1,0 +1,53 @@
+"""A floor for a known path whose queues are too long for tables. It prices packets, and has no penalties."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+
+import numpy as np
+
+from .paths import Path
+from .system import System
+
+
+def fluid_floor(system: System, path: Path, rounds: int, swept: Callable[[], None]) -> float:
+    """A slot's mean of A (weight + y) less the heaviest schedule under y, the worth of a packet left on each link.
+
+    That is a floor for any y >= 0 that falls by at most the link's weight in a slot, to 0 after the last.
+    Links that can lose packets are left out.
+    """
+    from scipy.optimize import isotonic_regression
+
+    kept = np.flatnonzero((system.deadlines == 0) & np.isinf(system.buffers))
+    arrivals, weights = path.arrivals.values[kept, :, 0], system.weights[kept, None]
+    rates = path.channels.values[kept] * ~path.failures[kept, :, None]
+    n, slots = arrivals.shape
+    # Each link counts in its first clique only, which makes the heaviest schedule easy, and no lighter.
+    columns = system.cliques.members.tocsc()
+    homes = columns.indices[columns.indptr[kept]]
+    teams = [(np.flatnonzero(homes == home), int(system.cliques.room[home])) for home in np.unique(homes)]
+    waits = weights * np.arange(slots, 0, -1.0)  # the cost of a packet that never leaves
+    scales = system.workloads[kept, None] ** 2 / system.workloads[kept].max() * weights.mean() / rates.shape[2]
+    worth, speed, best = np.zeros((n, slots)), np.zeros((n, slots)), 0.0
+    worth += weights
+    for step in np.geomspace(slots * 0.03, slots * 1e-4, rounds):
+        surplus = np.pad(arrivals[:, :-1], ((0, 0), (1, 0))).astype(np.float64)
+        for links, room in teams:
+            bids = rates[links] * worth[links, :, None]
+            surplus[links] -= (rates[links] * _highest(bids, room)).sum(axis=2)
+        best = max(best, float(np.vdot(surplus, worth)) / slots)
+        speed = 0.5 * speed + 0.5 * surplus
+        # The nearest worths that fall slowly enough. Pooling moves a whole busy period at once.
+        for link, wanted in enumerate(worth + step * scales * speed - waits):
+            worth[link] = np.maximum(np.minimum(isotonic_regression(wanted).x, 0) + waits[link], 0)
+        swept()
+    return best + float(weights[:, 0] @ arrivals.mean(axis=1))
+
+
+def _highest(bids: np.ndarray, room: int) -> np.ndarray:
+    """Which bids win, along the first axis."""
+    wins = np.full(bids.shape, len(bids) <= room)
+    if len(bids) > room:
+        winners = bids.argmax(axis=0)[None] if room == 1 else np.argpartition(-bids, room, axis=0)[:room]
+        np.put_along_axis(wins, winners, True, axis=0)
+    return wins

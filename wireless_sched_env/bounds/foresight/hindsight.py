@@ -1,0 +1,77 @@
+"""The hindsight floor, with its interval."""
+
+from __future__ import annotations
+
+import dataclasses
+from dataclasses import dataclass
+
+import numpy as np
+
+from ... import checks
+from ...io.terminal import progress_bar
+from ...scenarios.named import ScenarioLike, get_scenario
+from ...scenarios.scenario import Scenario
+from ..hypotheses import Bound, costly, holds, overloaded
+from ..prices import quick_load
+from ..remembering import remembered
+
+_LEAST_SLOTS = 100
+MAX_CHANNELS = 2_000
+MAX_CELLS = 20_000_000
+"""The most links x bands, and the most links x bands x slots."""
+
+
+@dataclass(frozen=True)
+class Estimate(Bound):
+    """A floor that is measured on random paths. Quote the lower end of `interval`, the 95% interval of `cost`."""
+
+    interval: tuple[float, float] | None = None
+
+
+def hindsight(scenario: ScenarioLike, slots: int | None = None, seed: int = 0, *, progress: bool = True) -> Estimate:
+    """A cost that no policy gets under, from a scheduler that knows the path and pays penalties for using that.
+
+    It takes any process and every keyword of a scenario, and by default about half a minute.
+
+    Args:
+        scenario: A Scenario, or its name, dict or file.
+        slots: The slots measured, in all. They are split into paths that start empty, so too few give a low floor.
+        seed: For the paths.
+        progress: Draw a bar, if stderr is a terminal.
+    """
+    s, seed = get_scenario(scenario), checks.integer("seed", seed)
+    if slots is not None:
+        slots = checks.integer("slots", slots, _LEAST_SLOTS)
+        if slots * s.n_links * s.bands > MAX_CELLS:
+            most = MAX_CELLS // (s.n_links * s.bands)
+            raise checks.TooLargeError(f"the hindsight floor of {s.name} takes up to {most:,} slots, got {slots:,}.")
+    found = estimated(s, True, slots, seed, progress=progress)
+    return dataclasses.replace(found, constants=dict(found.constants))
+
+
+def quick_hindsight(s: Scenario, progress: bool) -> Estimate:
+    """What a few seconds give."""
+    return estimated(s, False, None, 0, progress=progress)
+
+
+@remembered
+def estimated(s: Scenario, thorough: bool, slots: int | None, seed: int, *, progress: bool = False) -> Estimate:
+    from scipy.special import stdtrit
+
+    from .estimate import QUICK, THOROUGH, path_floors  # It loads Numba.
+
+    if reason := _unmet(s):
+        return Estimate("hindsight", False, reason=reason)
+    with progress_bar(f"the hindsight floor of {s.name}", 1, progress) as report:
+        floors, length = path_floors(s, THOROUGH if thorough else QUICK, slots, seed, report)
+    mean, margin = floors.mean(), stdtrit(len(floors) - 1, 0.975) * floors.std(ddof=1) / np.sqrt(len(floors))
+    low, cost, high = (max(float(end), 0.0) for end in (mean - margin, mean, mean + margin))
+    return Estimate(**vars(holds("hindsight", s, cost, paths=len(floors), path_slots=length)), interval=(low, high))
+
+
+def _unmet(s: Scenario) -> str | None:
+    if not costly(s).any():
+        return "needs some traffic"
+    if s.n_links * s.bands > MAX_CHANNELS:
+        return f"needs at most {MAX_CHANNELS:,} links x bands, got {s.n_links * s.bands:,}"
+    return overloaded(s, solve=quick_load(s))

@@ -1,0 +1,174 @@
+"""The compiled parts of the hindsight floor."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ...engine import Array, inline, kernel
+
+_MOMENTUM, _MOST_EXCESS = 0.7, 3.0
+_MEMORY, _SPREAD = 1 - 1 / 15, 15.0
+
+
+class Terms(NamedTuple):
+    """What a link's plan pays, and room to work. Each array has an entry for each queue up to the cap."""
+
+    holding: float  # for a packet and slot
+    expiry: float
+    overflow: float
+    basis: Array  # four functions of the queue, of which the first is the queue itself
+    values: Array
+    after: Array
+    spare: Array
+
+
+class Course(NamedTuple):
+    """One link's path. `rates` is by slot and band, and `fresh` says how many packets may outlast a slot."""
+
+    arrivals: Array
+    rates: Array
+    failures: Array
+    fresh: Array
+
+
+@inline
+def _penalty(basis: Array, c: tuple[float, float, float, float], q: np.uint64) -> float:
+    return c[0] * basis[0, q] + c[1] * basis[1, q] + c[2] * basis[2, q] + c[3] * basis[3, q]
+
+
+@inline
+def _factors(row: Array, t: int, holding: float) -> tuple[float, float, float, float]:
+    return row[t, 0] + holding, row[t, 1] + 0.0, row[t, 2] + 0.0, row[t, 3] + 0.0
+
+
+@inline
+def _before_arrivals(terms: Terms, values: Array, after: Array, arrived: int, fresh: int) -> None:
+    """From the values at the next slot's start to those after this slot's service."""
+    cap = len(values) - 1
+    plain = min(fresh, cap - arrived) + 1
+    for y in range(np.uint64(max(plain, 0))):
+        after[y] = values[y + np.uint64(arrived)]
+    full = values[min(fresh + arrived, cap)]
+    for left in range(max(plain, 0), cap + 1):
+        kept = min(left, fresh)
+        after[np.uint64(left)] = full + terms.expiry * (left - kept) + terms.overflow * max(kept + arrived - cap, 0)
+
+
+@inline
+def _before_pick(later: Array, earlier: Array, rate: np.uint64, price: float, picked: Array, row: np.uint64) -> None:
+    emptied = later[0] + price
+    for q in range(rate):
+        picked[row + q], earlier[q] = emptied < later[q], min(emptied, later[q])
+    for y in range(np.uint64(len(later)) - rate):
+        sends, waits = later[y] + price, later[y + rate]
+        picked[row + y + rate], earlier[y + rate] = sends < waits, min(sends, waits)
+
+
+@kernel
+def plan(terms: Terms, course: Course, prices: Array, on_queue: Array, on_rest: Array, picked: Array) -> float:
+    """The least that a link pays over a known path from empty, by dynamic programming. It fills in `picked`.
+
+    The penalties' factors are `on_queue` for the queue at a slot's start, and `on_rest` for what its picks would leave.
+    """
+    values, spare, after, basis = terms.values, terms.spare, terms.after, terms.basis
+    size, (slots, bands) = np.uint64(len(values)), course.rates.shape
+    for q in range(size):
+        values[q] = terms.holding * basis[0, q]
+    for t in range(slots - 1, -1, -1):
+        _before_arrivals(terms, values, after, course.arrivals[t], course.fresh[t])
+        later, earlier, failed = values, spare, 1.0 if course.failures[t] else 0.0
+        c = _factors(on_rest, t, 0.0)
+        for q in range(size):
+            later[q] = _penalty(basis, c, q) + (1 - failed) * after[q]
+        for band in range(bands - 1, -1, -1):
+            rate = np.uint64(min(int(course.rates[t, band]), len(after)))
+            if rate > 0:
+                _before_pick(later, earlier, rate, prices[t, band], picked, np.uint64(t * bands + band) * size)
+                later, earlier = earlier, later
+        c = _factors(on_queue, t, terms.holding)
+        for q in range(size):
+            earlier[q] = later[q] + _penalty(basis, c, q) + failed * after[q]
+        values, spare = earlier, later
+    return values[0]
+
+
+@kernel
+def follow(course: Course, cap: int, picked: Array, picks: Array, queues: Array, rests: Array) -> None:
+    """What the plan does: its picks, its queue at each slot's start, and what the picks would leave."""
+    queue, (slots, bands) = 0, course.rates.shape
+    for t in range(slots):
+        queues[t] = rest = queue
+        for band in range(bands):
+            rate = course.rates[t, band]
+            picks[t, band] = sends = (rate > 0) & picked[(t * bands + band) * (cap + 1) + rest]
+            rest = max(rest - sends * rate, 0)
+        rests[t] = rest
+        queue = min(min(queue if course.failures[t] else rest, course.fresh[t]) + course.arrivals[t], cap)
+
+
+@kernel
+def adjust(prices: Array, speeds: Array, excess: Array, worth: Array, step: float, trend: Array) -> None:
+    """A subgradient step with momentum. Prices rise and fall over whole busy periods, so it is also spread in time."""
+    cliques, slots, bands = prices.shape
+    for c in range(cliques):
+        level = 0.0
+        for t in range(slots):
+            pull = 0.0
+            for b in range(bands):
+                push = min(excess[c, t, b], _MOST_EXCESS) * ((prices[c, t, b] > 0) | (excess[c, t, b] > 0))
+                speeds[c, t, b] = _MOMENTUM * speeds[c, t, b] + (1 - _MOMENTUM) * push
+                pull += speeds[c, t, b] * worth[c, t, b]
+            trend[t] = level = _MEMORY * level + (1 - _MEMORY) * pull / bands
+        level = 0.0
+        for t in range(slots - 1, -1, -1):
+            level = _MEMORY * level + (1 - _MEMORY) * trend[t]
+            for b in range(bands):
+                prices[c, t, b] = max(prices[c, t, b] + step * (speeds[c, t, b] + _SPREAD * level * worth[c, t, b]), 0)
+
+
+class Pilot(NamedTuple):
+    """A greedy schedule's inputs and results, by link. `starts` and `cliques` list each link's cliques."""
+
+    values: Array
+    limits: Array
+    starts: Array
+    cliques: Array
+    room: Array
+    queues: Array
+    gains: Array  # of the picks that were made, by slot and band
+
+
+@kernel
+def fly(pilot: Pilot, course: Course, queues: Array, scores: Array, taken: Array) -> None:
+    """Schedule a path greedily by the links' values. `course` has a row for each link. No floor rests on this."""
+    n, slots, bands = course.rates.shape
+    for t in range(slots):
+        for i in range(n):
+            pilot.queues[i, t] = queues[i]
+        for band in range(bands):
+            for i in range(n):
+                q = min(queues[i], pilot.values.shape[1] - 1)
+                scores[i] = pilot.values[i, q] - pilot.values[i, max(q - course.rates[i, t, band], 0)]
+            for c in range(len(taken)):
+                taken[c] = 0
+            while True:
+                best = 0
+                for i in range(n):
+                    best = i if scores[i] > scores[best] else best
+                if scores[best] <= 0:
+                    break
+                free = True
+                for entry in range(pilot.starts[best], pilot.starts[best + 1]):
+                    free &= taken[pilot.cliques[entry]] < pilot.room[pilot.cliques[entry]]
+                if free:
+                    for entry in range(pilot.starts[best], pilot.starts[best + 1]):
+                        taken[pilot.cliques[entry]] += 1
+                    pilot.gains[best, t, band] = scores[best]
+                    queues[best] -= 0 if course.failures[best, t] else min(queues[best], course.rates[best, t, band])
+                elif len(taken) == 1:
+                    break
+                scores[best] = 0
+        for i in range(n):
+            queues[i] = min(min(queues[i], course.fresh[i, t]) + course.arrivals[i, t], pilot.limits[i])

@@ -1,0 +1,73 @@
+"""Paths of a scenario's arrivals, channels and failures, drawn by the engine so that any process serves."""
+
+from __future__ import annotations
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ...checks import Ints
+from ...engine import Setup, Simulator, build_model
+from ...processes.basic import Chain
+from ...scenarios.scenario import Scenario
+
+_FOLD = 32
+
+
+class Drawn(NamedTuple):
+    """One side of a path, by link, slot and band. `states` are a chain's, and start one slot before `values`."""
+
+    values: Any
+    states: Any
+
+
+class Path(NamedTuple):
+    arrivals: Drawn
+    channels: Drawn
+    failures: Any  # by link and slot
+
+
+def draw(s: Scenario, links: Ints, count: int, slots: int, seed: int, use: int) -> list[Path]:
+    """Independent stationary paths of these links. Another `use` of a seed gives others.
+
+    Arrivals and channels come from one run, as traces may share a clock. Each further band is a run of its own.
+    """
+    rng, n, bands = np.random.default_rng([seed, use]), s.n_links, s.bands
+    fold = _FOLD if s.arrivals.iid and s.channels.iid else 1  # Short runs of independent slots join to a long one.
+    sides = _observed(s, count * fold * bands, -(-(slots + 1) // fold), int(rng.integers(2**62)))
+
+    def of_path(drawn: Any, path: int, first: int, shown: int) -> Any:
+        if drawn is None:
+            return None
+        own = drawn.reshape(-1, count, fold, bands, n)[:, path].reshape(-1, bands, n)
+        return np.ascontiguousarray(own[first : slots + 1, :shown].transpose(2, 0, 1)[links])
+
+    paths = []
+    for path in range(count):
+        arrivals, channels = (
+            Drawn(of_path(side.values, path, 1, shown), of_path(side.states, path, 0, shown))
+            for side, shown in zip(sides, (1, bands), strict=True)
+        )
+        paths.append(Path(arrivals, channels, rng.random((len(links), slots)) < s.link_error_rates[links, None]))
+    return paths
+
+
+def _observed(s: Scenario, runs: int, steps: int, seed: int) -> list[Drawn]:
+    """Arrivals and channels by slot, run and link. Queues that are emptied in each slot show the arrivals."""
+    simulator, shape = Simulator(build_model(Scenario(s.arrivals, s.channels)), runs, Setup()), (steps, runs, s.n_links)
+    for run in range(runs):
+        simulator.seed(run, seed, run)
+    simulator.restart(range(runs))
+    chains = (any(isinstance(process.law(), Chain) for process in side.others) for side in (s.arrivals, s.channels))
+    arrivals, channels = (Drawn(np.zeros(shape, np.int32), np.zeros(shape, np.int16) if c else None) for c in chains)
+    state, actions = simulator.state, np.zeros(runs, np.int64)
+    simulator.observe()
+    for step in range(steps):
+        channels.values[step] = state.rates
+        if channels.states is not None:
+            channels.states[step] = state.channel_phases
+        simulator.step(actions)
+        arrivals.values[step], state.queues[:] = state.queues, 0
+        if arrivals.states is not None:
+            arrivals.states[step] = state.arrival_phases
+    return [arrivals, channels]
