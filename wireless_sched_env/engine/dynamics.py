@@ -13,8 +13,9 @@ import numpy as np
 from . import packets
 from .compiler import inline
 from .fading import fade
+from .lanes import WIDTH, load, store, total
 from .records import EXPIRING, FIRST_STATIC, HEAD_OF_LINE, START_QUEUE, THROUGHPUT, Index, Model, Record, State
-from .sampling import count_points, move, place_point, sample, set_clocks, toss
+from .sampling import count_points, move, place_point, sample, set_clocks, tosses
 from .streams import ARRIVAL_MOVES, ARRIVALS, CHANNEL_MOVES, CHANNELS, FAILURES, N_STREAMS, draw, stream_key
 
 
@@ -60,10 +61,11 @@ def channel(model: Model, state: State, row: int, band: int, link: Index) -> int
 def look_at_channels(model: Model, state: State, row: int, band: int) -> None:
     """Put S(t) of every link on a band into `state.rates`."""
     run, bands = state.runs[row], n_bands(model.terms, model)
-    if model.channels.only_coins:  # This loop vectorises.
-        key, first = run.keys[CHANNELS], (run.slot * bands + band) * model.n_links
-        for link in range(model.n_links):
-            state.rates[row * bands + band, link] = toss(model.channels, key, first, link)
+    if model.channels.only_coins:
+        n, key, time = model.n_links, run.keys[CHANNELS], run.slot * bands + band
+        for link in range(0, n, WIDTH):
+            rates = tosses(model.channels, key, time * n, link, n - link)
+            store(state.rates, (row * bands + band) * n + link, n - link, rates)
     else:
         for link in range(model.n_links):
             state.rates[row * bands + band, link] = channel(model, state, row, band, link)
@@ -86,29 +88,28 @@ def feature(model: Model, state: State, row: int, link: Index, which: int) -> np
 @inline
 def granted(picks: Any, row: int, link: Index) -> int:
     """The packets that this slot's picks so far will send from a link."""
-    return 0 if picks is None else picks.claims[row, link].granted
+    return 0 if picks is None else picks.granted[row, link]
 
 
 @inline
 def is_open(picks: Any, state: State, row: int, link: Index) -> bool:
     """Whether a link may still be picked in this slot."""
-    return True if picks is None else picks.claims[row, link].closed <= state.runs[row].slot
+    return True if picks is None else picks.closed[row, link] <= state.runs[row].slot
 
 
 @inline
 def grant(model: Model, state: State, row: int, link: Index, rate: int) -> int:
     """Give the slot's next pick to `link`, whose channel is `rate`. Returns the packets that it will send for that."""
     terms, picks, run = model.terms, state.picks, state.runs[row]
-    claim, turn = picks.claims[row, link], picks.turns[row]
-    count = min(state.queues[row, link] - claim.granted, rate)
-    claim.granted += count
+    turn, count = picks.turns[row], min(state.queues[row, link] - picks.granted[row, link], rate)
+    picks.granted[row, link] += count
     picks.picked[row, turn.pick] = np.int64(link) if count else -1
     turn.pick += 1
     if model.bands == 1:
-        claim.closed = run.slot + 1
+        picks.closed[row, link] = run.slot + 1
     if terms.graph:
         for at in range(terms.starts[link], terms.starts[link + np.uint32(1)]):
-            picks.claims[row, terms.neighbours[at]].closed = run.slot + 1
+            picks.closed[row, terms.neighbours[at]] = run.slot + 1
     return count
 
 
@@ -120,7 +121,7 @@ def transmit(model: Model, state: State, row: int) -> int:
     turn.expired = turn.failed = turn.lost_cost = 0
     for pick in range(turn.pick):
         link = np.uint32(max(picks.picked[row, pick], 0))
-        count, picks.claims[row, link].granted = picks.claims[row, link].granted, 0
+        count, picks.granted[row, link] = picks.granted[row, link], 0
         if (
             count
             and terms.errors[link]
@@ -185,12 +186,12 @@ def _arrive(model: Model, state: State, row: int) -> None:
     run = state.runs[row]
     key, slot = run.keys[ARRIVALS], run.slot
     if model.arrivals.only_coins and len(model.heavy) == model.n_links and not (state.tracked or len(model.buffers)):
-        # With nothing to drop or to follow, `admit` is a plain sum, in a loop that vectorises.
-        arrived = 0
-        for link in range(model.n_links):
-            count = toss(model.arrivals, key, slot * model.n_links, link)
-            state.queues[row, link] += count
-            arrived += count
+        # With nothing to drop or to follow, `admit` is a plain sum.
+        arrived, n = 0, model.n_links
+        for link in range(0, n, WIDTH):
+            at, counts = row * n + link, tosses(model.arrivals, key, slot * n, link, n - link)
+            store(state.queues, at, n - link, load(state.queues, at, n - link) + counts)
+            arrived += total(counts)
         run.arrived += arrived
         run.backlog += arrived
         return
@@ -244,5 +245,5 @@ def _forget_picks(picks: Any, row: int) -> None:
     if picks is not None:
         turn = picks.turns[row]
         turn.pick = turn.last_picks = turn.overridden = 0
-        for claim in picks.claims[row]:
-            claim.granted = claim.closed = 0
+        for link in range(picks.granted.shape[1]):
+            picks.granted[row, link] = picks.closed[row, link] = 0

@@ -9,7 +9,6 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
-SCAN = 8
 _INT = ir.IntType(64)
 
 
@@ -37,19 +36,6 @@ def _prefetch(context: Any, array: Any, index: Any) -> Any:
     return types.void(array, types.int64), generate
 
 
-def _first_above(context: Any, array: Any, start: Any, value: Any) -> Any:
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        data, lanes = context.make_array(array)(context, builder, arguments[0]).data, ir.VectorType(_INT, SCAN)
-        items = builder.load(builder.bitcast(builder.gep(data, [arguments[1]]), lanes.as_pointer()), align=8)
-        one = builder.insert_element(lanes(ir.Undefined), arguments[2], _INT(0))
-        above = builder.icmp_signed(
-            ">", items, builder.shuffle_vector(one, one, ir.VectorType(cgutils.int32_t, SCAN)([0] * SCAN))
-        )
-        return builder.zext(builder.cttz(builder.bitcast(above, ir.IntType(SCAN)), cgutils.false_bit), _INT)
-
-    return types.int64(array, types.int64, types.int64), generate
-
-
 def _rank(context: Any, score: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         bits = builder.bitcast(builder.fadd(arguments[0], ir.DoubleType()(0)), _INT)  # The sum makes -0.0 plain 0.
@@ -69,9 +55,6 @@ def _beats(context: Any, rank: Any, luck: Any, other_rank: Any, other_luck: Any)
 
     return types.boolean(*[types.int64] * 4), generate
 
-
-first_above: Any = intrinsic(_first_above)
-"""`first_above(array, start, value)` counts how many of the SCAN items from `start` come before one above `value`."""
 
 rank: Any = intrinsic(_rank)
 """`rank(score)` is an integer in the same order as the float, since only integers can be picked with no branch."""

@@ -13,7 +13,7 @@ from ..processes.process_list import BERNOULLI, POISSON, ProcessList
 from ..scenarios.scenario import Scenario
 from . import records as r
 from .compiler import kernel
-from .hints import SCAN
+from .lanes import WIDTH
 from .records import Array, Fading, Model, Side, Terms
 from .streams import ONE
 
@@ -43,7 +43,7 @@ def build_model(scenario: Scenario, *, scored: bool = False) -> Model:
         scenario.bands,
         *sides,
         laws=np.array(tables.laws, dtype=r.LAW),
-        edges=np.concatenate([*tables.edges, np.full(SCAN, ONE)]),
+        edges=np.concatenate([*tables.edges, np.full(WIDTH, ONE)]),
         values=np.concatenate(tables.values, dtype=np.int64),
         replayed=np.concatenate(tables.replayed, dtype=np.int32),
         heavy=np.flatnonzero(~light).astype(np.uint32),

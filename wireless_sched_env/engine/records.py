@@ -141,15 +141,13 @@ POOL = _record(free="u4", unused="i8", in_use="i8")
 TURN = _record(pick="i8", last_picks="i8", overridden="i8", expired="i8", failed="i8", lost_cost="f8")
 """One run's slot so far: its picks, those of the slot before, and what went wrong."""
 
-CLAIM = _record(granted="i8", closed="i8")
-"""One link of one run: what this slot's picks will send, and the slot until which it may not be picked."""
-
 
 class Picks(Bundle):
     """A slot is built pick by pick, and nothing is sent before its last. Each array has a row for each run."""
 
     turns: Array
-    claims: Array
+    granted: Array  # for each link, what this slot's picks will send
+    closed: Array  # for each link, the slot until which it may not be picked
     picked: Array  # the link of each pick, or -1 for a useless one
 
 
@@ -222,7 +220,7 @@ class Diagram(Bundle):
 
 
 class View(Bundle):
-    """What an env shows and pays. `separate` and `together` are those of a drift reward's Lyapunov function."""
+    """What an env takes, shows and pays. `separate` and `together` are those of a drift reward's Lyapunov function."""
 
     features: Array
     guard_slack: float  # on the scale of the priorities
@@ -230,6 +228,14 @@ class View(Bundle):
     separate: float
     together: float
     links: Array  # the guard's scratch space
+    # These have a row for each run, and `counts` a column.
+    actions: Array
+    scores: Any  # an array that stands in place of the actions, or None
+    how: Any  # the Scheduler for the scores, or None
+    idle: Array
+    masks: Array
+    rewards: Array
+    counts: Array
 
 
 REWARDS = ("cost", "cost-after-service", "backlog", "backlog-after-service", "log-backlog", "throughput", "drift")

@@ -7,9 +7,10 @@ from typing import Any
 import numpy as np
 
 from .compiler import inline
-from .hints import SCAN, first_above, pick
+from .hints import pick
+from .lanes import WIDTH, first_set, load
 from .records import CHAIN, COIN, REPLAY, SHARED_TABLE, Array, Index, Model, Record, Side, State
-from .streams import CHANNEL_MOVES, ONE, POINTS, draw
+from .streams import CHANNEL_MOVES, ONE, POINTS, draw, draws
 
 
 @inline
@@ -17,13 +18,13 @@ def look_up(model: Model, law: int, u: int) -> int:
     """The inverse of a table's distribution function, with no unpredictable branch."""
     table = model.laws[np.uint64(law)]
     at, size = table.start, table.size
-    ahead = first_above(model.edges, at, u)
-    if ahead == SCAN:
-        while size > SCAN:
+    ahead = first_set(u < load(model.edges, at, WIDTH))
+    if ahead == WIDTH:
+        while size > WIDTH:
             half = size >> 1
             at = pick(model.edges[np.uint64(at + half - 1)] <= u, at + half, at)
             size -= half
-        ahead = first_above(model.edges, at, u)
+        ahead = first_set(u < load(model.edges, at, WIDTH))
     return model.values[np.uint64(at + ahead)]
 
 
@@ -31,6 +32,12 @@ def look_up(model: Model, law: int, u: int) -> int:
 def toss(side: Side, key: np.uint64, first: int, link: Index) -> np.int64:
     """The value of a COIN. `first` is the slot times N."""
     return np.int64(draw(key, first + link) < side.coin[np.uint64(link)])
+
+
+@inline
+def tosses(side: Side, key: np.uint64, first: int, link: int, count: int) -> Any:
+    """The same for up to `count` links from this one, as lanes."""
+    return draws(key, first + link) < load(side.coin, link, count)
 
 
 @inline

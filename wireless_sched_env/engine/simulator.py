@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -21,6 +21,7 @@ from .streams import root_key
 
 MAX_CELLS, MAX_RUNS = 100_000_000, 10_000_000
 """The most runs x links x bands, and the most runs, in one simulator."""
+_FLOAT = np.dtype(np.float32)
 
 MAX_GAINS = 500_000
 """The most runs x links x bands with Clarke fading. Each takes 2 kB."""
@@ -36,15 +37,6 @@ class Setup:
     drift: tuple[float, float] = (1.0, 0.0)
     throughput_window: float = r.THROUGHPUT_WINDOW
     scored: bool = False  # An action is a score for each link and band. The model must be built for it.
-
-
-class Outcome(NamedTuple):
-    """What a step returns, in new arrays with a row for each run. `counts` has a column for each: see COUNTS."""
-
-    obs: Array
-    masks: Array
-    rewards: Array
-    counts: Array
 
 
 class Simulator:
@@ -80,23 +72,31 @@ class Simulator:
             pool=np.zeros(1, r.POOL),
             delays=np.zeros(r.N_DELAY_BINS if tracked else 0, np.int64),
             picks=terms
-            and Picks(np.zeros(n_runs, r.TURN), per_link(r.CLAIM), np.zeros((n_runs, terms.picks), np.int64)),
+            and Picks(
+                np.zeros(n_runs, r.TURN),
+                per_link(np.int64),
+                per_link(np.int64),
+                np.zeros((n_runs, terms.picks), np.int64),
+            ),
         )
         scale, slack = terms.priority_scale if terms else 1.0, setup.guard_slack
-        self._view = View(
+        by_action, shown = Rule("scores", None, guard_slack=slack, separable=True), model.bands if setup.scored else 1
+        self.view = View(
             feature_codes(setup.features),
             r.NO_GUARD if slack is None else slack * scale,
             r.REWARDS.index(setup.reward),
             float(setup.drift[0]),
             float(setup.drift[1]),
-            np.zeros(0 if slack is None else n, r.LINK),
+            links=np.zeros(0 if slack is None else n, r.LINK),
+            actions=np.zeros(n_runs, np.int64),
+            scores=np.zeros((n_runs, shown * n)) if setup.scored else None,
+            how=by_action.scheduler(n, scale, picks=True) if setup.scored else None,
+            idle=np.zeros(n_runs, np.bool_),
+            masks=np.zeros((n_runs, shown * n), np.int8),
+            rewards=np.zeros(n_runs),
+            counts=np.zeros((len(r.COUNTS) if terms else r.SLOT_ENDED, n_runs), np.int64),
         )
-        by_action = Rule("scores", None, guard_slack=slack, separable=True)
-        self._how = by_action.scheduler(n, scale, picks=True) if setup.scored else None
-        shown = model.bands if setup.scored else 1
-        width, n_counts = (1 + shown + len(setup.features)) * n, len(r.COUNTS) if terms else r.SLOT_ENDED
-        self._shapes = (n_runs, width), (n_runs, shown * n), n_runs, (n_counts, n_runs)
-        self._none_idle, self._no_actions = np.zeros(n_runs, np.bool_), np.zeros(n_runs, np.int64)
+        self._obs_shape = n_runs, (1 + shown + len(setup.features)) * n
         self._step: Callable[..., int] | None = None
 
     def __getstate__(self) -> dict[str, Any]:
@@ -120,35 +120,39 @@ class Simulator:
             self._grow()
         stepping.restart(self.model, self.state, np.array(rows, np.int64), np.array(queues, np.int64, order="C"))
 
-    def observe(self) -> Outcome:
+    def observe(self) -> Array:
         """Look at every run, and take no action."""
-        actions = self._no_actions if self._how is None else np.zeros(self._shapes[1])
-        return self.step(actions, ~self._none_idle)
+        self.view.actions[:] = 0
+        return self.step(True)
 
-    def step(self, actions: Array, idle: Array | None = None) -> Outcome:
-        """Take an action in each run that is not idle. `actions` must come from `checked_actions`, or be like them."""
-        obs, masks, rewards, counts = self._shapes
-        out = Outcome(
-            np.empty(obs, np.float32), np.empty(masks, np.int8), np.empty(rewards), np.empty(counts, np.int64)
-        )
-        idle, scores = self._none_idle if idle is None else idle, None
-        if self._how is not None:
-            scores, actions = actions, self._no_actions
+    def step(self, idle: Any = None) -> Array:
+        """Take the actions in `view`, in each run that is not `idle`, and return new observations.
+
+        The masks, rewards and counts are in `view`, until the next step overwrites them.
+        """
+        obs, view = np.empty(self._obs_shape, _FLOAT), self.view
         if self._step is None:
-            self._step = bound(
-                stepping.step, self.model, self.state, self._view, self._how, scores, actions, idle, *out
+            self._step = bound(stepping.step, self.model, self.state, view, obs)
+        try:
+            if idle is not None:
+                view.idle[:] = idle
+            while (status := self._step(self.model, self.state, view, obs)) == r.NEEDS_ROOM:
+                self._grow()
+        finally:
+            if idle is not None:
+                view.idle[:] = False
+        if status:
+            raise bad_action(
+                view.actions[(view.actions < 0) | (view.actions >= self.model.n_links)][0], self.model.n_links
             )
-        while status := self._step(self.model, self.state, self._view, self._how, scores, actions, idle, *out):
-            if status == r.BAD_ACTION:
-                raise bad_action(actions[(actions < 0) | (actions >= self.model.n_links)][0], self.model.n_links)
-            self._grow()
-        return out
+        return obs
 
-    def checked_actions(self, actions: Any) -> Array:
-        """An action for each run, in the layout that the kernel reads. The kernel checks the range of links."""
-        array, n_runs = np.asarray(actions), len(self._none_idle)
-        if self._how is not None:
-            return self._checked_scores(array)
+    def take(self, actions: Any) -> None:
+        """Put an action for each run into `view`. `step` checks the range of links."""
+        array, n_runs = np.asarray(actions), len(self.view.actions)
+        if self.view.scores is not None:
+            self.view.scores[:] = self._checked_scores(array)
+            return
         if array.shape not in ((n_runs,), (n_runs, 1)):
             advice = " For a score for each link, use action='scores'." if array.size > n_runs == len(array) else ""
             raise ValueError(
@@ -156,17 +160,17 @@ class Simulator:
             )
         if array.dtype.kind not in "iu":
             raise ValueError(f"actions must be integers, got {array.dtype} values: {checks.shown(array.tolist())}.")
-        return array.astype(np.int64).reshape(n_runs)
+        self.view.actions[:] = array if array.ndim == 1 else array[:, 0]
 
     def _checked_scores(self, array: Array) -> Array:
-        shape, n, bands = self._shapes[1], self.model.n_links, self.model.bands
+        shape, n, bands = self.view.scores.shape, self.model.n_links, self.model.bands
         if array.shape not in (shape, (shape[0], bands, n)) or array.dtype.kind not in "fiub":
             what = f"{n} links on each of {bands} bands, band by band" if bands > 1 else f"{n} links"
             raise ValueError(
                 f"each env's action must be {shape[1]} scores, for {what}. "
                 f"Got {array.dtype} values of shape {array.shape[1:] if array.shape[:1] == (1,) else array.shape}."
             )
-        scores = np.array(array, np.float64, order="C").reshape(shape)
+        scores = array.reshape(shape)
         if (broken := np.isnan(scores)).any():
             raise ValueError(f"the score of link {broken.argmax() % n} is NaN. Has training diverged?")
         return scores

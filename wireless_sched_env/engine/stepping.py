@@ -25,6 +25,7 @@ from .dynamics import (
     set_keys,
     transmit,
 )
+from .lanes import WIDTH, first_set, load, places, smaller, store
 from .packets import has_room
 from .records import Array, Index, Model, State, View
 from .scheduling import pick_all
@@ -48,43 +49,35 @@ def redraw(runs: Array) -> None:
 
 
 @kernel
-def step(
-    model: Model, state: State, view: View, how: Any, scores: Any, actions: Array, idle: Array, obs: Array,
-    masks: Array, rewards: Array, counts: Array,
-) -> int:  # fmt: skip
-    """Take one action in each run that is not `idle`, and observe all. Nothing changes unless it returns DONE.
-
-    `how` and `scores` are None, or else a Scheduler and a row of scores for each run, in place of the `actions`.
-    """
-    outside = False
-    for row in range(len(actions)):
+def step(model: Model, state: State, view: View, obs: Array) -> int:
+    """Take the view's action in each run that is not idle, and observe all. Nothing changes unless it returns DONE."""
+    actions, idle, rewards, counts, outside = view.actions, view.idle, view.rewards, view.counts, False
+    rows, shown = len(actions), n_bands(view.scores, model)
+    for row in range(rows):
         outside |= (actions[row] < 0) | (actions[row] >= model.n_links)
     if outside:
         return r.BAD_ACTION
     if not has_room(model, state, len(actions)):
         return r.NEEDS_ROOM
-    for row in range(len(actions)):
+    for row in range(rows):
         rewards[row] = 0
     for kind in range(len(counts)):
-        for row in range(len(actions)):
+        for row in range(rows):
             counts[kind, row] = 0
     # Short passes over all runs overlap in the processor, where one long pass would wait on each run in turn.
-    for row in range(len(actions)):
+    for row in range(rows):
         if not idle[row]:
-            _act(model.terms, how, scores, model, state, view, row, actions[row], rewards, counts)
-    for row in range(len(actions)):
+            _act(model.terms, view.how, view.scores, model, state, view, row, actions[row], rewards, counts)
+    for row in range(rows):
         if not idle[row] and (len(counts) <= r.SLOT_ENDED or counts[r.SLOT_ENDED, row]):
             _finish(model, state, view, row, rewards, counts)
         counts[r.BACKLOG, row] = state.runs[row].backlog
-    shown = 1 if scores is None else model.bands
-    for row in range(len(actions)):
         if state.runs[row].unseen:
             state.runs[row].unseen = False
             for block in range(shown):
                 look_at_channels(model, state, row, _band(state.picks, model, row) + block)
-    for row in range(len(actions)):
         for block in range(shown):
-            _observe(model, state, view, row, block, obs, masks)
+            _observe(state.picks, model, state, view, row, block, obs)
     for block in range(len(view.features)):
         for row in range(len(actions)):
             for link in range(model.n_links):
@@ -197,22 +190,32 @@ def _guarded(model: Model, state: State, view: View, row: int, action: int) -> i
 
 
 @inline
-def _observe(model: Model, state: State, view: View, row: int, block: int, obs: Array, masks: Array) -> None:
+def _observe(picks: Any, model: Model, state: State, view: View, row: int, block: int, obs: Array) -> None:
     """The queues, and the channels and the mask of the band that is `block` after the one in turn."""
-    n, first, none = model.n_links, block * model.n_links, True
-    for link in range(n):
-        queue, rate = _queue(state, row, link), _rate(model, state, row, block, link)
-        obs[row, link], obs[row, np.uint64(n + first + link)] = min(queue, MAX_QUEUE), rate
-        masks[row, np.uint64(first + link)] = useful = (queue > 0) & (rate > 0)
-        none &= not useful
-    if view.guard_slack != r.NO_GUARD:
+    n, useful = model.n_links, False
+    band = row * n_bands(model.terms, model) + _band(picks, model, row) + block
+    shown, masked = row * obs.shape[1], row * view.masks.shape[1] + block * n
+    for link in range(0, n, WIDTH):
+        at, left = row * n + link, n - link
+        queues, rates = load(state.queues, at, left), load(state.rates, band * n + link, left)
+        if picks is not None:
+            queues = queues - load(picks.granted, at, left)
+            rates = rates * (load(picks.closed, at, left) < state.runs[row].slot + 1)
+        able = (0 < queues) & (0 < rates)  # noqa: SIM300 - lanes have no >
+        store(obs, shown + link, left, smaller(queues, MAX_QUEUE))
+        store(obs, shown + (1 + block) * n + link, left, rates)
+        store(view.masks, masked + link, left, able)
+        useful |= first_set(able) < WIDTH
+    if not useful:
+        for link in range(0, n, WIDTH):
+            store(view.masks, masked + link, n - link, places() < WIDTH)
+    elif view.guard_slack != r.NO_GUARD:
         largest = 0.0
-        for link in range(n):
+        for link in range(model.n_links):
             largest = max(largest, _heft(model.terms, model, state, row, block, link))
-        for link in range(n):
-            masks[row, first + link] &= _heft(model.terms, model, state, row, block, link) >= largest - view.guard_slack
-    for link in range(n):
-        masks[row, np.uint64(first + link)] |= none
+        for link in range(model.n_links):
+            allowed = _heft(model.terms, model, state, row, block, link) >= largest - view.guard_slack
+            view.masks[row, block * n + link] &= allowed
 
 
 @inline

@@ -7,11 +7,13 @@ so nothing is consumed, and what one policy looks at cannot change what another 
 from __future__ import annotations
 
 import hashlib
+from typing import Any
 
 import numpy as np
 
 from .. import checks
 from .compiler import inline
+from .lanes import places
 
 ARRIVALS, CHANNELS, ARRIVAL_MOVES, CHANNEL_MOVES, POINTS, TIES, POLICY, FAILURES = range(8)
 N_STREAMS = 8
@@ -26,7 +28,11 @@ _FIRST, _SECOND = np.uint64(0xBF58476D1CE4E5B9), np.uint64(0x94D049BB133111EB)
 @inline
 def splitmix(key: np.uint64, counter: int) -> np.uint64:
     """Output number `counter`, from 0, of SplitMix64 seeded with `key`."""
-    z = key + np.uint64(counter + 1) * _GAMMA
+    return _mixed(key + np.uint64(counter + 1) * _GAMMA)
+
+
+@inline
+def _mixed(z: Any) -> Any:
     z = (z ^ (z >> np.uint64(30))) * _FIRST
     z = (z ^ (z >> np.uint64(27))) * _SECOND
     return z ^ (z >> np.uint64(31))
@@ -36,6 +42,12 @@ def splitmix(key: np.uint64, counter: int) -> np.uint64:
 def draw(key: np.uint64, counter: int) -> np.int64:
     """A uniform whole number in [0, ONE)."""
     return np.int64(splitmix(key, counter) >> np.uint64(11))
+
+
+@inline
+def draws(key: np.uint64, counter: int) -> Any:
+    """Those from `counter` on, as lanes."""
+    return _mixed(key + np.uint64(counter + 1) * _GAMMA + places() * _GAMMA) >> np.uint64(11)
 
 
 @inline

@@ -12,7 +12,7 @@ from gymnasium.error import ResetNeeded
 from numpy.typing import NDArray
 
 from .. import checks
-from ..engine import COUNTS, THROUGHPUT_WINDOW, Outcome, bad_action
+from ..engine import COUNTS, THROUGHPUT_WINDOW, bad_action
 from ..lyapunov import Lyapunov
 from ..scenarios.named import ScenarioLike
 from .drawing.screen import Screen
@@ -23,6 +23,7 @@ from .time_limit import SlotLimits
 Observation = NDArray[np.float32]
 
 _BACKLOG, _SERVED, _DROPPED, _OVERRIDDEN, _SLOT_ENDED, _EXPIRED, _FAILED = range(len(COUNTS))
+_FLAGS = np.array(False), np.array(True)  # Arrays with no axes, as Gymnasium would batch NumPy's own as objects.
 
 
 class SchedulingEnv(gymnasium.Env[Observation, Any]):
@@ -81,24 +82,24 @@ class SchedulingEnv(gymnasium.Env[Observation, Any]):
         self.action_space = settings.action_space()
         self._simulator = settings.simulator(1)
         self._n_links = self.scenario.n_links
-        self._action = np.zeros(1, np.int64)
-        self._mask: bytes | None = None
+        self._begun = False
         self._limits = SlotLimits()
         self._screen = Screen(self.scenario, self.render_mode, self.metadata["render_fps"])
 
     def step(self, action: Any) -> tuple[Observation, float, bool, bool, dict[str, Any]]:
-        if self._mask is None:
+        if not self._begun:
             raise ResetNeeded("call reset() before step().")
-        if self.action == "link":
-            actions = self._action
-            actions[0] = self._checked_link(action)
+        simulator = self._simulator
+        if self.action != "link":
+            simulator.take(np.asarray(action)[None])
+        elif type(action) is int and 0 <= action < self._n_links:
+            simulator.view.actions[0] = action
         else:
-            actions = self._simulator.checked_actions(np.asarray(action)[None])
-        outcome = self._simulator.step(actions)
-        info = self._report(outcome)
+            simulator.view.actions[0] = self._checked_link(action)
+        obs, info = simulator.step()[0], self._report()
         if not info.get("slot_ended", True):
             self._limits.skip_step()
-        return outcome.obs[0], outcome.rewards.item(), False, False, info
+        return obs, simulator.view.rewards.item(), False, False, info
 
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
@@ -107,13 +108,13 @@ class SchedulingEnv(gymnasium.Env[Observation, Any]):
         queues = self._settings.initial_queues(options or {}, 1)
         seed = None if seed is None else checks.integer("seed", seed)
         super().reset(seed=seed)
-        if seed is not None or self._mask is None:
+        if seed is not None or not self._begun:
             self._simulator.seed(0, int(self.np_random.integers(2**63)) if seed is None else seed)
         self._simulator.restart([0], queues)
         if not self.scenario.one_link:
             self._limits = SlotLimits.around(self)
-        outcome = self._simulator.observe()
-        return outcome.obs[0], self._report(outcome)
+        self._begun = True
+        return self._simulator.observe()[0], self._report()
 
     @property
     def np_random(self) -> np.random.Generator:
@@ -122,17 +123,17 @@ class SchedulingEnv(gymnasium.Env[Observation, Any]):
 
     @np_random.setter
     def np_random(self, generator: np.random.Generator) -> None:
-        redraw(self, generator, None if self._mask is None else self._simulator)
+        redraw(self, generator, self._simulator if self._begun else None)
         self._np_random, self._np_random_seed = generator, -1
 
     def action_masks(self) -> NDArray[np.bool_]:
         """The links worth choosing now, as MaskablePPO asks for them."""
-        if self._mask is None:
+        if not self._begun:
             raise ResetNeeded("call reset() before action_masks().")
-        return np.frombuffer(self._mask, np.bool_).copy()
+        return self._simulator.view.masks[0].astype(np.bool_)
 
     def render(self) -> Any:
-        if self._mask is None:
+        if not self._begun:
             raise ResetNeeded("call reset() before render().")
         return self._screen.render(self._simulator, 0)
 
@@ -150,20 +151,19 @@ class SchedulingEnv(gymnasium.Env[Observation, Any]):
             raise bad_action(action, self._n_links)
         return link
 
-    def _report(self, outcome: Outcome) -> dict[str, Any]:
-        counts = outcome.counts  # The values stay NumPy scalars, as TorchRL reads each one's dtype.
-        self._mask = outcome.masks.tobytes()
+    def _report(self) -> dict[str, Any]:
+        view = self._simulator.view
+        counts = view.counts.ravel()  # The values stay NumPy scalars, as TorchRL reads each one's dtype.
         if self.render_mode:
             self._screen.record(self._simulator)
         info = {
-            "action_mask": outcome.masks[0],
-            "backlog": counts[_BACKLOG, 0],
-            "served": counts[_SERVED, 0],
-            "dropped": counts[_DROPPED, 0],
-            # Gymnasium would batch a NumPy boolean scalar as an object, so this is an array with no axes.
-            "overridden": np.array(counts[_OVERRIDDEN, 0], np.bool_),
+            "action_mask": view.masks[0].copy(),
+            "backlog": counts[_BACKLOG],
+            "served": counts[_SERVED],
+            "dropped": counts[_DROPPED],
+            "overridden": _FLAGS[counts[_OVERRIDDEN]].copy(),
         }
         if len(counts) > _SLOT_ENDED:
-            info["slot_ended"] = np.array(counts[_SLOT_ENDED, 0], np.bool_)
-            info["expired"], info["failed"] = counts[_EXPIRED, 0], counts[_FAILED, 0]
+            info["slot_ended"] = _FLAGS[counts[_SLOT_ENDED]].copy()
+            info["expired"], info["failed"] = counts[_EXPIRED], counts[_FAILED]
         return info

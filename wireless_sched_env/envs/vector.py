@@ -12,7 +12,8 @@ from gymnasium.vector.utils import batch_space
 from numpy.typing import NDArray
 
 from .. import checks
-from ..engine import COUNTS, THROUGHPUT_WINDOW, Outcome
+from ..checks import Ints
+from ..engine import COUNTS, THROUGHPUT_WINDOW
 from ..lyapunov import Lyapunov
 from ..scenarios.named import ScenarioLike
 from .drawing.screen import Screen
@@ -22,6 +23,7 @@ from .settings import Settings
 from .single import Observation, SchedulingEnv
 
 Flags = NDArray[np.bool_]
+_KEYS = [(key, f"_{key}", key not in ("overridden", "slot_ended")) for key in COUNTS]
 
 
 class SchedulingVectorEnv(VectorEnv):
@@ -75,36 +77,34 @@ class SchedulingVectorEnv(VectorEnv):
             raise checks.TooLargeError(
                 f"{self.num_envs:,} envs of {self.scenario.name} do not fit in memory."
             ) from None
-        self._all = np.ones(self.num_envs, np.bool_)
         self._ended: Flags | None = None
         self._steps_left = 0  # at least, before any env is truncated
-        self._masks: Flags | None = None
+        self._begun = False
         self._screen = Screen(self.scenario, self.render_mode, self.metadata["render_fps"])
 
     def step(self, actions: Any) -> tuple[Observation, NDArray[np.float64], Flags, Flags, dict[str, Any]]:
-        if self._masks is None:
+        if not self._begun:
             raise ResetNeeded("call reset() before step().")
         if self._ended is not None and self.autoreset_mode is AutoresetMode.DISABLED:
             raise ResetNeeded(
                 f"envs {checks.shown(np.flatnonzero(self._ended).tolist())} were truncated. "
                 "Call reset(options={'reset_mask': truncated}) first."
             )
-        outcome = self._simulator.step(self._simulator.checked_actions(actions), self._ended)
+        simulator, view = self._simulator, self._simulator.view
+        simulator.take(actions)
+        obs = simulator.step(self._ended)
+        rewards, counts, final = view.rewards.copy(), view.counts.copy(), {}
         if self._ended is not None:
-            outcome = self._restarted(self._ended, outcome)
+            obs = self._restart(self._ended, counts)
         truncated = self._truncated()
-        final: dict[str, Any] = {}
         if self._ended is not None and self.autoreset_mode is AutoresetMode.SAME_STEP:
-            final = _final(outcome, truncated)
-            outcome, self._ended = self._restarted(truncated, outcome), None
-        self._remember(outcome)
-        return (
-            outcome.obs,
-            outcome.rewards,
-            np.zeros(self.num_envs, np.bool_),
-            truncated,
-            _info(outcome, self._all) | final,
-        )
+            final = _final(obs, _info(view.masks, counts, truncated), truncated)
+            obs, self._ended = self._restart(truncated, counts), None
+        if self.render_mode:
+            self._screen.record(simulator)
+        info = _info(view.masks, counts)
+        info.update(final)
+        return obs, rewards, np.zeros(self.num_envs, np.bool_), truncated, info
 
     def reset(
         self, *, seed: int | Sequence[int | None] | None = None, options: dict[str, Any] | None = None
@@ -112,20 +112,23 @@ class SchedulingVectorEnv(VectorEnv):
         options = options or {}
         checks.keywords("reset's options", options, ["queues", "reset_mask"])
         queues = self._settings.initial_queues(options, self.num_envs)
-        chosen = self._checked_mask(options["reset_mask"]) if "reset_mask" in options else self._all
+        chosen = (
+            self._checked_mask(options["reset_mask"]) if "reset_mask" in options else np.ones(self.num_envs, np.bool_)
+        )
         seeds = self._checked_seeds(seed)
         if seeds[0] is not None and chosen[0]:
             super().reset(seed=seeds[0])
         for row in np.flatnonzero(chosen).tolist():
             own = seeds[row]
-            if own is not None or self._masks is None:
+            if own is not None or not self._begun:
                 self._simulator.seed(row, int(self.np_random.integers(2**63)) if own is None else own)
         self._simulator.restart(np.flatnonzero(chosen), queues)
         if self._ended is not None:
             self._ended = self._ended & ~chosen if (self._ended & ~chosen).any() else None
-        outcome = self._simulator.observe()
-        self._remember(outcome)
-        return outcome.obs, _info(_only(outcome, chosen), chosen)
+        obs, self._begun = self._simulator.observe(), True
+        if self.render_mode:
+            self._screen.record(self._simulator)
+        return obs, _info(self._simulator.view.masks, self._simulator.view.counts, chosen)
 
     @property
     def np_random(self) -> np.random.Generator:
@@ -134,17 +137,17 @@ class SchedulingVectorEnv(VectorEnv):
 
     @np_random.setter
     def np_random(self, generator: np.random.Generator) -> None:
-        redraw(self, generator, None if self._masks is None else self._simulator)
+        redraw(self, generator, self._simulator if self._begun else None)
         self._np_random, self._np_random_seed = generator, -1
 
     def action_masks(self) -> Flags:
         """The links worth choosing now, a row for each env."""
-        if self._masks is None:
+        if not self._begun:
             raise ResetNeeded("call reset() before action_masks().")
-        return self._masks.copy()
+        return self._simulator.view.masks.astype(np.bool_)
 
     def render(self) -> Any:
-        if self._masks is None:
+        if not self._begun:
             raise ResetNeeded("call reset() before render().")
         return tuple(self._screen.render(self._simulator, row) for row in range(self.num_envs))
 
@@ -162,16 +165,12 @@ class SchedulingVectorEnv(VectorEnv):
             self._ended = left <= 0
         return left <= 0
 
-    def _remember(self, outcome: Outcome) -> None:
-        self._masks = outcome.masks.view(np.bool_).copy()
-        if self.render_mode:
-            self._screen.record(self._simulator)
-
-    def _restarted(self, chosen: Flags, last: Outcome) -> Outcome:
-        """Begin new episodes in the chosen envs. The rewards stay those of the step just taken."""
+    def _restart(self, chosen: Flags, counts: Ints) -> Observation:
+        """Begin new episodes in the chosen envs, put their counts into `counts`, and observe all."""
         self._simulator.restart(np.flatnonzero(chosen))
-        fresh = self._simulator.observe()
-        return fresh._replace(rewards=last.rewards, counts=np.where(chosen, fresh.counts, last.counts))
+        obs = self._simulator.observe()
+        counts[:, chosen] = self._simulator.view.counts[:, chosen]
+        return obs
 
     def _checked_seeds(self, seed: Any) -> list[int | None]:
         if seed is None:
@@ -187,26 +186,27 @@ class SchedulingVectorEnv(VectorEnv):
         mask = np.asarray(given)
         if mask.dtype != np.bool_ or mask.shape != (self.num_envs,):
             raise ValueError(f"reset_mask must be {self.num_envs} booleans, got {checks.shown(given)}.")
-        if self._masks is None and not mask.all():
+        if not self._begun and not mask.all():
             raise ResetNeeded("reset all envs once before resetting some.")
         return mask
 
 
-def _info(outcome: Outcome, present: Flags) -> dict[str, Any]:
-    info = {"action_mask": outcome.masks, **dict(zip(COUNTS, outcome.counts, strict=False))}
-    for key in info.keys() & {"overridden", "slot_ended"}:
-        info[key] = info[key].astype(np.bool_)
-    return info | {f"_{key}": present.copy() for key in info}
+def _info(masks: NDArray[np.int8], counts: Ints, only: Flags | None = None) -> dict[str, Any]:
+    """With `only`, the values of the other envs are zero, as in Gymnasium's vector envs. Else it keeps `counts`."""
+    if only is None:
+        present, masks = np.empty(len(masks), np.bool_), masks.copy()
+        present.fill(True)
+    else:
+        present, masks, counts = only.copy(), masks * only[:, None], counts * only
+    info = {"action_mask": masks, "_action_mask": present}
+    for place in range(len(counts)):
+        key, flag, is_count = _KEYS[place]
+        info[key], info[flag] = counts[place] if is_count else counts[place].astype(np.bool_), present
+    return info
 
 
-def _only(outcome: Outcome, chosen: Flags) -> Outcome:
-    """Zero the info of the other envs, as Gymnasium's vector envs do."""
-    return outcome._replace(masks=outcome.masks * chosen[:, None], counts=outcome.counts * chosen)
-
-
-def _final(outcome: Outcome, ended: Flags) -> dict[str, Any]:
+def _final(obs: Observation, info: dict[str, Any], ended: Flags) -> dict[str, Any]:
     observations = np.full(len(ended), None, dtype=object)
     for row in np.flatnonzero(ended):
-        observations[row] = outcome.obs[row]
-    info = _info(_only(outcome, ended), ended)
+        observations[row] = obs[row]
     return {"final_obs": observations, "_final_obs": ended.copy(), "final_info": info, "_final_info": ended.copy()}

@@ -80,7 +80,7 @@ def _caller(policy: Any, scored: bool) -> Act:
     def act(obs: Array, masks: Array) -> Any:
         nonlocal first
         if "action_masks" in takes:
-            options["action_masks"] = masks.view(np.bool_)
+            options["action_masks"] = masks.astype(np.bool_)
         if predicts and "episode_start" in takes:
             options["episode_start"] = np.full(len(masks), first)
         try:

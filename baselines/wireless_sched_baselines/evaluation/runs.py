@@ -128,16 +128,18 @@ def _in_python(job: Job, plan: Plan, act: Act) -> Tally:
     for row in rows:
         simulator.seed(row, job.seed, row)
     simulator.restart(rows)
-    outcome, slots = simulator.observe(), simulator.slots
+    obs, masks, slots = simulator.observe(), simulator.view.masks, simulator.slots
     readings: list[list[Reading]] = [[] for _ in rows]
     for mark in plan.marks:
         while (slowest := int(slots.min())) < mark:
             # On a graph, slots take different numbers of picks. A run that is at the mark waits for the others.
             idle = slots >= mark
+            waiting = idle if idle.any() else None
             for _ in range(min(256, mark - slots[~idle].max())):
-                actions = act(outcome.obs, outcome.masks)
+                actions = act(obs, masks)
                 try:
-                    outcome = simulator.step(simulator.checked_actions(actions), idle)
+                    simulator.take(actions)
+                    obs = simulator.step(waiting)
                 except ValueError as error:
                     raise ValueError(f"the policy got a batch of {plan.runs} observations: {error}") from None
             if simulator.waiting_batches > 2 * job.room + 16 * plan.runs * s.n_links:

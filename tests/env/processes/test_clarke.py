@@ -32,11 +32,11 @@ def one_run(doppler_hz, slots, links=1):
     simulator.restart([0])
     weights, knots = filters(doppler_hz / 1000).interpolators, simulator.state.channel_gains[0].view(complex)[..., 0]
     windows = (np.arange(MEMORY)[:, None] + np.arange(TAPS)) % MEMORY
-    gains, rates, action = [], [simulator.observe().obs[0, links:]], np.zeros(1, np.int64)
+    gains, rates = [], [simulator.observe()[0, links:]]
     for slot in range(slots):
         oldest, between = divmod(slot, len(weights))
         gains.append(knots[:, windows[oldest % MEMORY]] @ weights[between])
-        rates.append(simulator.step(action).obs[0, links:])
+        rates.append(simulator.step()[0, links:])
     return np.array(gains), cqis(rates[:-1])
 
 
