@@ -16,7 +16,7 @@ from .records import FIRST, RANDOM, Array, Record, Scheduler
 from .streams import ONE, draw
 
 NONE, NAN = -1, -2
-_FEW = 6
+_FEW = 4
 _LOWEST = -(2**63)  # A rank below that of any score.
 
 
@@ -29,25 +29,34 @@ def luck(how: Scheduler, link: Record, key: np.uint64, time: int) -> int:
 
 
 @inline
-def best(how: Scheduler, links: Array, key: np.uint64, time: int) -> int:
-    """The connected link with the highest score, or NAN if one's score is that."""
-    count, many, broken = len(links), len(links) > _FEW, False
-    if many:  # Only those at the top need their luck drawn. Among few, finding them costs more than it saves.
-        top, count = _LOWEST, 0
-        for link in links:
-            link.rank = pick(link.rate > 0, rank(link.score), _LOWEST)
-            top, broken = max(top, link.rank), broken | ((link.rate > 0) & math.isnan(link.score))
-        for place in range(len(links)):
-            how.tree[np.uint64(count)] = place
-            count += links[place].rank == top
+def best(how: Scheduler, links: Array, count: int, key: np.uint64, time: int) -> int:
+    """Of the links whose places are the tree's first `count` entries, the one with the highest score, or NAN."""
+    places = how.tree
+    broken = False
+    if count > _FEW:  # Only those at the top need their luck drawn. Among few, finding them costs more than it saves.
+        top, tied = _LOWEST, 0
+        for entry in range(count):
+            link = links[places[entry]]
+            link.rank = rank(link.score)
+            top = max(top, link.rank)
+            broken |= math.isnan(link.score)
+        for entry in range(count):
+            at = places[entry]
+            places[np.uint64(tied)] = at
+            tied += links[at].rank == top
+        count = tied
     found, highest, luckiest = NONE, _LOWEST, 2 * ONE
-    for candidate in range(count):
-        at: Any = np.int64(how.tree[candidate]) if many else candidate
-        link = links[np.uint64(at)]
-        own, lucky = pick(link.rate > 0, rank(link.score), _LOWEST), luck(how, link, key, time)
-        broken |= (link.rate > 0) & math.isnan(link.score)
+    for entry in range(count):
+        at = places[entry]
+        link = links[at]
+        own, lucky = rank(link.score), luck(how, link, key, time)
+        broken |= math.isnan(link.score)
         wins = beats(own, lucky, highest, luckiest)
-        found, highest, luckiest = pick(wins, at, found), pick(wins, own, highest), pick(wins, lucky, luckiest)
+        found, highest, luckiest = (
+            pick(wins, np.int64(at), found),
+            pick(wins, own, highest),
+            pick(wins, lucky, luckiest),
+        )
     return NAN if broken else found
 
 

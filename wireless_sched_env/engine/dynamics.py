@@ -15,7 +15,7 @@ from .compiler import inline
 from .fading import fade
 from .lanes import WIDTH, load, store, total
 from .records import EXPIRING, FIRST_STATIC, HEAD_OF_LINE, START_QUEUE, THROUGHPUT, Index, Model, Record, State
-from .sampling import count_points, move, place_point, sample, set_clocks, tosses
+from .sampling import move, place_point, sample, set_clocks, tosses
 from .streams import ARRIVAL_MOVES, ARRIVALS, CHANNEL_MOVES, CHANNELS, FAILURES, N_STREAMS, draw, stream_key
 
 
@@ -152,13 +152,13 @@ def serve(state: State, row: int, link: Index, most: int, delivered: bool) -> in
 
 
 @inline
-def finish_slot(model: Model, state: State, row: int) -> None:
-    """Add the arrivals, and move on to the next slot."""
+def finish_slot(model: Model, state: State, row: int, points: int) -> None:
+    """Add the arrivals, and move on to the next slot. `points` is this slot's `count_points`."""
     run = state.runs[row]
     key = run.keys[ARRIVAL_MOVES]
     move(model, model.arrivals, state.arrival_phases, row, key, run.slot, run.slot > 0)
     fade(model.arrivals.fading, model, state.arrival_gains, state.arrival_phases, row, key, run.slot, run.slot)
-    _arrive(model, state, row)
+    _arrive(model, state, row, points)
     run.slot += 1
     _move_channels(model, state, row)
 
@@ -182,7 +182,7 @@ def admit(model: Model, state: State, row: int, link: Index, count: int, slot: i
 
 
 @inline
-def _arrive(model: Model, state: State, row: int) -> None:
+def _arrive(model: Model, state: State, row: int, points: int) -> None:
     run = state.runs[row]
     key, slot = run.keys[ARRIVALS], run.slot
     if model.arrivals.only_coins and len(model.heavy) == model.n_links and not (state.tracked or len(model.buffers)):
@@ -203,9 +203,7 @@ def _arrive(model: Model, state: State, row: int) -> None:
         hit += np.uint64(count > 0)
     for place in range(hit):
         admit(model, state, row, state.fresh[0, place], np.int64(state.fresh[1, place]), slot)
-    if not len(model.bins):
-        return
-    for point in range(count_points(model, run, slot)):
+    for point in range(points):
         link = place_point(model, run, slot, point)
         ledger = state.ledgers[row, link]
         if ledger.last_hit != slot or model.poisson[link]:

@@ -88,6 +88,8 @@ def set_clocks(clocks: Any, model: Model, state: State, row: int) -> None:
 @inline
 def count_points(model: Model, run: Record, slot: int) -> int:
     """How many points fall on the light links in a slot."""
+    if not len(model.bins):
+        return 0
     return look_up(model, model.points_law, draw(run.keys[POINTS], slot * (model.most_points + 1)))
 
 

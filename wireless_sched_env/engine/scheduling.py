@@ -32,6 +32,7 @@ def run(rule: Any, how: Scheduler, model: Model, terms: Any, state: State, until
             return r.NEEDS_ROOM
         if len(model.bins) > _CACHED_LINKS and this.slot % _AHEAD == 0:
             _look_ahead(model, state)
+        points = count_points(model, this, this.slot)  # Drawn early, so that it is ready when its loop needs it.
         links = how.links[: model.n_links if how.queue_blind else this.n_waiting]
         work += 1 + len(links) + len(model.heavy)
         for place in range(len(links)):
@@ -46,7 +47,7 @@ def run(rule: Any, how: Scheduler, model: Model, terms: Any, state: State, until
                 return r.BAD_SCORE
             work += len(how.diagram.nodes) + (0 if how.separable else len(links) * state.picks.turns[0].pick)
             transmit(model, state, 0)
-        finish_slot(model, state, 0)
+        finish_slot(model, state, 0, points)
     return r.DONE
 
 
@@ -203,14 +204,14 @@ def _describe(how: Scheduler, model: Model, state: State, row: int, links: Array
 @inline
 def _choose(rule: Any, how: Scheduler, links: Array, ties: np.uint64, policy: np.uint64, time: int) -> int:
     """The place in `links` of the one to pick."""
-    connected, only = 0, NONE
+    count = 0
     for place in range(len(links)):
-        connected += links[place].rate > 0
-        only = pick(links[place].rate > 0, place, only)
-    if connected < 2:
-        return only
+        how.tree[np.uint64(count)] = place
+        count += links[place].rate > 0
+    if count < 2:
+        return pick(count > 0, np.int64(how.tree[0]), NONE)
     _score(rule, how, links, ties, policy, time)
-    return best(how, links, ties, time)
+    return best(how, links, count, ties, time)
 
 
 @inline

@@ -28,6 +28,7 @@ from .dynamics import (
 from .lanes import WIDTH, first_set, load, places, smaller, store
 from .packets import has_room
 from .records import Array, Index, Model, State, View
+from .sampling import count_points
 from .scheduling import pick_all
 from .streams import TIES
 
@@ -59,23 +60,27 @@ def step(model: Model, state: State, view: View, obs: Array) -> int:
         return r.BAD_ACTION
     if not has_room(model, state, len(actions)):
         return r.NEEDS_ROOM
-    for row in range(rows):
-        rewards[row] = 0
-    for kind in range(len(counts)):
+    for kind in range(1, len(counts)):
         for row in range(rows):
             counts[kind, row] = 0
     # Short passes over all runs overlap in the processor, where one long pass would wait on each run in turn.
+    for row in range(rows if view.reward == r.R_DRIFT else 0):
+        rewards[row] = _lyapunov(model, state, view, row)
     for row in range(rows):
         if not idle[row]:
-            _act(model.terms, view.how, view.scores, model, state, view, row, actions[row], rewards, counts)
+            _act(model.terms, view.how, view.scores, model, state, view, row, actions[row], counts)
     for row in range(rows):
-        if not idle[row] and (len(counts) <= r.SLOT_ENDED or counts[r.SLOT_ENDED, row]):
+        if not idle[row] and (model.terms is None or counts[r.SLOT_ENDED, row]):
             _finish(model, state, view, row, rewards, counts)
+        else:
+            rewards[row] = 0
         counts[r.BACKLOG, row] = state.runs[row].backlog
+    for row in range(rows):
         if state.runs[row].unseen:
             state.runs[row].unseen = False
             for block in range(shown):
                 look_at_channels(model, state, row, _band(state.picks, model, row) + block)
+    for row in range(rows):
         for block in range(shown):
             _observe(state.picks, model, state, view, row, block, obs)
     for block in range(len(view.features)):
@@ -88,16 +93,13 @@ def step(model: Model, state: State, view: View, obs: Array) -> int:
 
 @inline
 def _act(
-    terms: Any, how: Any, scores: Any, model: Model, state: State, view: View, row: int, action: int, rewards: Array,
-    counts: Array,
-) -> None:  # fmt: skip
+    terms: Any, how: Any, scores: Any, model: Model, state: State, view: View, row: int, action: int, counts: Array
+) -> None:
     """Make the action's picks, and if they end the slot, send."""
     run, link = state.runs[row], np.uint32(action)
     if view.guard_slack != r.NO_GUARD and scores is None:
         link = np.uint32(_guarded(model, state, view, row, action))
         counts[r.OVERRIDDEN, row] = link != action
-    if view.reward == r.R_DRIFT:
-        rewards[row] = _lyapunov(model, state, view, row)
     if terms is None:
         counts[r.SERVED, row] = serve(state, row, link, state.rates[row, link], True)
         run.last_link = link
@@ -107,7 +109,6 @@ def _act(
     if scores is None:
         turn.overridden |= link != action
         if not _pick(model, state, row, link):
-            rewards[row] = 0
             return
     else:
         waiting = 0
@@ -138,7 +139,7 @@ def _finish(model: Model, state: State, view: View, row: int, rewards: Array, co
     run = state.runs[row]
     after_service, dropped = run.backlog, run.dropped
     held = _held(model.terms, state, row) if view.reward == r.R_COST_AFTER_SERVICE else 0
-    finish_slot(model, state, row)
+    finish_slot(model, state, row, count_points(model, run, run.slot))
     counts[r.DROPPED, row] = run.dropped - dropped
     if view.reward == r.R_COST:
         rewards[row] = 0 - _held(model.terms, state, row) - _lost(state.picks, row)

@@ -23,6 +23,7 @@ from .settings import Settings
 from .single import Observation, SchedulingEnv
 
 Flags = NDArray[np.bool_]
+_FLAG = np.dtype(np.bool_)
 _KEYS = [(key, f"_{key}", key not in ("overridden", "slot_ended")) for key in COUNTS]
 
 
@@ -103,8 +104,7 @@ class SchedulingVectorEnv(VectorEnv):
         if self.render_mode:
             self._screen.record(simulator)
         info = _info(view.masks, counts)
-        info.update(final)
-        return obs, rewards, np.zeros(self.num_envs, np.bool_), truncated, info
+        return obs, rewards, np.zeros(self.num_envs, _FLAG), truncated, info | final if final else info
 
     def reset(
         self, *, seed: int | Sequence[int | None] | None = None, options: dict[str, Any] | None = None
@@ -158,7 +158,7 @@ class SchedulingVectorEnv(VectorEnv):
         """Which envs have reached the limit. It notes them in `_ended`, and looks only when one could have."""
         self._steps_left, self._ended = self._steps_left - 1, None
         if self._steps_left > 0:
-            return np.zeros(self.num_envs, np.bool_)
+            return np.zeros(self.num_envs, _FLAG)
         left = (self.max_episode_steps or 2**62) - self._simulator.slots
         self._steps_left = int(left.min())
         if self._steps_left <= 0:
@@ -194,14 +194,14 @@ class SchedulingVectorEnv(VectorEnv):
 def _info(masks: NDArray[np.int8], counts: Ints, only: Flags | None = None) -> dict[str, Any]:
     """With `only`, the values of the other envs are zero, as in Gymnasium's vector envs. Else it keeps `counts`."""
     if only is None:
-        present, masks = np.empty(len(masks), np.bool_), masks.copy()
+        present, masks = np.empty(len(masks), _FLAG), masks.copy()
         present.fill(True)
     else:
         present, masks, counts = only.copy(), masks * only[:, None], counts * only
     info = {"action_mask": masks, "_action_mask": present}
     for place in range(len(counts)):
         key, flag, is_count = _KEYS[place]
-        info[key], info[flag] = counts[place] if is_count else counts[place].astype(np.bool_), present
+        info[key], info[flag] = counts[place] if is_count else counts[place].astype(_FLAG), present
     return info
 
 

@@ -9,6 +9,7 @@ from functools import cache, partial
 from typing import Any
 
 from wireless_sched_env import Scenario, bounds, get_scenario
+from wireless_sched_env.bounds.best import best_floor
 from wireless_sched_env.scenarios.named import ScenarioLike
 
 from ..evaluation.bench import Bench
@@ -59,7 +60,8 @@ def compare(
     symmetric = max_weight_is_optimal(s)
     listed = [policy for policy in chosen.values() if isinstance(policy, Optimal)]
     solved = _optimum(s, listed, optimum, symmetric, progress)
-    floor = bounds.lower(s)
+    needed = False if hindsight is None and (solved or symmetric) else hindsight
+    floor = best_floor(s, needed, progress) or bounds.lower(s)
 
     results = {name: bench.measure(name, policy) for name, policy in chosen.items()}
     max_weight = results[reference]

@@ -144,7 +144,7 @@ def records(comparison: Comparison) -> list[dict[str, Any]]:
         record |= {"ceiling": row.ceiling and row.ceiling.cost, "ceiling_proven": row.ceiling_is_proven}
         record |= _with_ends(row, "cost", "loss_rate")
         record["worst_link_loss_rate"] = float(np.nan_to_num(row.link_loss_rates).max())
-        rows.append(record | {"floor_kind": floor.constants.get("method"), "reference": comparison.reference_rule})
+        rows.append(record | {"floor_kind": comparison.floor_kind, "reference": comparison.reference_rule})
     return rows
 
 

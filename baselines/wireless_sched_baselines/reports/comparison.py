@@ -56,9 +56,14 @@ class Comparison(Mapping[str, Standing]):
         return "\n\n".join([terminal.paragraph(notes.heading(self)), *tables, remarks])
 
     @property
+    def floor_kind(self) -> str | None:
+        """Which floor that is, such as "priced" or "hindsight". None where there is no floor above 0."""
+        return getattr(self.floor, "kind", None)
+
+    @property
     def gap_to(self) -> str | None:
         """What the gaps are measured from: "optimum", "floor" or nothing."""
-        return "optimum" if self.best or self.optimum else "floor" if self.floor.applies else None
+        return "optimum" if self.best or self.optimum else "floor" if self.floor_kind else None
 
     def ranked(self) -> Comparison:
         """The same, from the least cost to the most."""

@@ -35,7 +35,7 @@ def cost_figure(comparison: Comparison) -> Picture:
             where = axes.get_yaxis_transform()
             axes.text(0.5, place, row.verdict, transform=where, ha="center", va="center", backgroundcolor="white")
     ceiling, optimum = comparison[comparison.reference].ceiling, comparison.optimum
-    floor = f"floor ({comparison.floor.constants.get('method')})"
+    floor = f"floor ({comparison.floor_kind})"
     lines = [(floor, comparison.floor, ":"), ("optimum", optimum, "-"), ("ceiling on max-weight", ceiling, "--")]
     for name, bound, style in lines:
         if bound and bound.cost:
@@ -48,7 +48,7 @@ def cost_figure(comparison: Comparison) -> Picture:
         axes.set_xscale("log")
         plain_log_ticks(axes.xaxis)
     axes.grid(axis="y", color="0.92")
-    if comparison.floor.applies:
+    if axes.get_legend_handles_labels()[0]:
         picture.legend(loc="outside upper center", ncols=3, frameon=False)
     return picture
 

@@ -59,9 +59,10 @@ def certificate(comparison: Comparison) -> list[str]:
 
 def _best_possible(comparison: Comparison) -> str:
     floor, optimum, best = comparison.floor, comparison.optimum, comparison.best
-    text = f"No floor is known: it {floor.reason}."
-    if floor.applies:
-        text = f"Floor under every policy: {figure(floor.cost)} ({floor.constants['method']})."
+    text = f"Floor under every policy: {figure(floor.cost)} ({comparison.floor_kind})."
+    if not comparison.floor_kind:
+        tried = comparison.arguments.get("hindsight")
+        text = "No floor above 0 is known." + ("" if tried or optimum else " Try --hindsight (hindsight=True).")
     if optimum:
         text += f" Exact optimum: {figure(optimum.cost)}."
     if comparison.gap_to == "floor":
