@@ -127,3 +127,14 @@ def test_a_users_index_rule_runs_as_the_baseline_with_its_formula():
 def test_a_broken_index_rule_is_named(score, words):
     with pytest.raises(ValueError, match=words):
         evaluate(index_rule(score), "MultiRate", slots=1_000)
+
+
+def test_a_rules_setting_must_suit_the_scenario():
+    assert b.evaluate("proportional-fair", "MultiRate").backlog == pytest.approx(9.4, rel=0.02)
+    assert b.evaluate("proportional-fair:window=5", "MultiRate").verdict == "unstable"
+
+
+@pytest.mark.slow
+def test_the_exp_rule_on_fading_needs_a_long_target_delay():
+    backlogs = [b.evaluate(f"exp-rule:target_delay={target}", "Fading").run_backlog for target in (50, 500)]
+    assert backlogs == pytest.approx([1_100, 151], rel=0.1)

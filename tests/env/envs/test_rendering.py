@@ -68,3 +68,17 @@ def test_the_vector_env_gives_a_frame_for_each_env():
     first, second = env.render()
     assert (first.shape, first.dtype) == ((560, 800, 3), np.uint8)
     assert (first != second).any()
+
+
+@pytest.mark.parametrize(("keywords", "share"), [({"bands": 2}, 0.05), ({"conflicts": [(0, 1)]}, 0.0005)], ids=str)
+def test_the_panel_of_bands_or_conflicts_marks_who_sent(keywords, share):
+    s, marked = Scenario.on_off([0, 0, 0], 1, **keywords), []
+    env = gymnasium.make("WirelessSched/Custom-v0", scenario=s, action="scores", render_mode="rgb_array")
+    for scores in [1, 0, -np.inf], [0, 1, -np.inf], [-np.inf] * 3:
+        env.reset(seed=0, options={"queues": [9, 9, 9]})
+        env.step(scores * s.bands)
+        marked.append((env.render()[100:, 520:] == (214, 39, 40)).all(axis=2))
+    first, second, neither = marked
+    assert min(first.mean(), second.mean()) > share
+    assert not (first & second).any()
+    assert not neither.any()
