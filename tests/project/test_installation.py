@@ -44,8 +44,13 @@ def test_an_edit_to_an_inlined_function_is_not_hidden_by_the_cache(copy, tmp_pat
     first, second = python(code, cwd=tmp_path), python(code, cwd=tmp_path)
     assert ("compiling" in first.stderr, second.stderr, second.stdout) == (True, "", "True\n")
     source = copy / "dynamics.py"
-    source.write_text(source.read_text().replace("run.backlog -= sent", "run.backlog += 100"))
+    source.write_text(source.read_text().replace("run.backlog -= count", "run.backlog += 100"))
     assert python(code, cwd=tmp_path).stdout == "False\n"
+
+
+def test_without_the_compiler_it_says_why_it_cannot_run():
+    code = "try: import wireless_sched_baselines\nexcept ValueError as error: print(error)"
+    assert "cannot run with NUMBA_DISABLE_JIT=1" in python(code, NUMBA_DISABLE_JIT="1").stdout
 
 
 def test_it_runs_where_no_cache_folder_can_be_written(copy, tmp_path):

@@ -18,7 +18,8 @@ def system(name, p_on):
 def test_scenarios_that_shorten_alike_get_a_panel_each():
     policies = {"floor under every policy": "lcq"}
     cells = list_cells([system(name, 0.5) for name in LONG], policies, {"load": [0.4, 0.6]}, [0], {})
-    figures = {"backlog": 1, "backlog_high": 1.1, "drop_rate": 0, "floor": 1, "arrival_rate": 1, "error": None}
+    figures = dict.fromkeys(["backlog", "cost", "cost_high", "floor", "arrival_rate"], 1)
+    figures |= dict.fromkeys(["loss_rate", "loss_rate_high", "error"], 0)
     rows = [figures | cell.options | {"scenario": cell.name, "delay": 2 + place} for place, cell in enumerate(cells)]
     picture = delay_figure(cells, rows, "load")
     assert [list(axes.lines[0].get_ydata()) for axes in picture.axes] == [[2, 3], [4, 5]]

@@ -22,7 +22,7 @@ def stored():
 
 
 def test_the_stored_results_cover_the_whole_protocol(stored):
-    expected = {(s, policy) for s in NAMED for policy in p.POLICIES} | {(s, "optimal") for s in p.SOLVED}
+    expected = {(s, policy) for s in p.SCENARIOS for policy in p.POLICIES} | {(s, "optimal") for s in p.SOLVED}
     assert set(stored) == expected
     assert {(row["protocol"], row["slots"], row["seed"]) for row in stored.values()} == {("1", "4000000", "20080923")}
 

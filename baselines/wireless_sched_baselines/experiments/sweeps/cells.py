@@ -67,7 +67,7 @@ def run_cell(cell: Cell) -> Row:
     if _trains(policy):
         with _TRAINING:
             policy = names.from_agents("train")(s, policy.removeprefix(TRAIN), steps, cell.seed, progress=False)
-    result = compare({cell.label: policy}, s, seed=cell.seed, threads=1, progress=False, **settings)
+    result = compare({cell.label: policy}, s, seed=cell.seed, hindsight=False, threads=1, progress=False, **settings)
     row = next(row for row in records(result) if row["policy"] == cell.label)
     return rounded(row | cell.options | {"scenario": cell.name})
 
