@@ -2,8 +2,9 @@
 PYTHON ?= python3
 BIN := .venv/bin
 LOWEST := .venv-lowest
+LIBRARIES := .venv-libraries
 
-.PHONY: demo test test-slow test-lowest bench leaderboard figures
+.PHONY: demo test test-slow test-lowest test-libraries bench leaderboard figures
 
 demo: .venv/train.installed
 	$(BIN)/wireless-sched train MultiRate
@@ -21,13 +22,19 @@ test-slow: .venv/dev.installed
 test-lowest: $(LOWEST)/installed
 	$(LOWEST)/bin/pytest -q
 
-bench: .venv/train.installed
+test-libraries: $(LIBRARIES)/installed
+	$(LIBRARIES)/bin/pytest -rP examples/libraries
+
+bench: .venv/dev.installed
 	$(BIN)/python benchmarks/speed.py
+	$(BIN)/python benchmarks/scoring.py
+	$(BIN)/python benchmarks/several_links.py
+	$(BIN)/python benchmarks/floors.py
 	$(BIN)/python benchmarks/waits.py
 	$(BIN)/python benchmarks/trace_loading.py
 
 leaderboard: .venv/train.installed
-	$(BIN)/wireless-sched leaderboard --overwrite
+	$(BIN)/wireless-sched leaderboard --hindsight --overwrite
 
 figures: .venv/train.installed
 	$(BIN)/python docs/figures/draw.py
@@ -44,4 +51,9 @@ $(LOWEST)/installed: pyproject.toml
 	$(PYTHON) -m venv $(LOWEST)
 	grep -oE '"[][a-z0-9-]+>=[0-9.]+"' $< | sed -E '/hatchling/d; s/"|\[.*\]//g; s/>=/==/' > $(LOWEST)/pins.txt
 	$(LOWEST)/bin/python -m pip install --quiet --disable-pip-version-check --constraint $(LOWEST)/pins.txt --editable ".[dev]"
+	touch $@
+
+$(LIBRARIES)/installed: pyproject.toml examples/libraries/requirements.txt
+	$(PYTHON) -m venv $(LIBRARIES)
+	$(LIBRARIES)/bin/python -m pip install --quiet --disable-pip-version-check --editable ".[train]" --requirement examples/libraries/requirements.txt
 	touch $@

@@ -1,15 +1,20 @@
 """The engine's speed and memory, each beside its peer. Run it on an idle machine."""
 
 import time
+from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 from unittest import mock
 
 import gymnasium
+import numba
 import numpy as np
+from scipy import stats
 from timing import Work, faster, in_new_process, outcome, row, seconds, side_by_side, start_table
 
 from wireless_sched_baselines import evaluate
+from wireless_sched_baselines.evaluation.runs import usable_cores
 from wireless_sched_env import get_scenario
+from wireless_sched_env.engine.streams import ONE, draw
 
 SYMMETRIC = "WirelessSched/Symmetric-v0"
 
@@ -56,6 +61,38 @@ def numpy_loop(n_links: int, slots: int) -> Work:
     return work
 
 
+@numba.njit(nogil=True)
+def bare_loop(n_links: int, slots: int, edges: tuple[int, ...]) -> float:
+    """About the least that a slot can cost: Symmetric alone, by the same draws, with no delays, rule or options."""
+    queues, waiting = np.zeros(n_links, np.int64), np.zeros(n_links + 1, np.uint64)
+    channels, ties, arrivals = np.uint64(2**61 - 1), np.uint64(3**39), np.uint64(5**27)
+    count = total = backlog = 0
+    for slot in range(slots):
+        best = top = points = 0
+        for place in range(count):
+            at = slot * n_links + np.int64(waiting[place])
+            score = ((queues[waiting[place]] << 32) + (draw(ties, at) >> 21)) * (draw(channels, at) < ONE // 2)
+            best, top = (place, score) if score > top else (best, top)
+        if top:
+            queues[waiting[best]], backlog = queues[waiting[best]] - 1, backlog - 1
+            if not queues[waiting[best]]:
+                count, waiting[best] = count - 1, waiting[count - 1]
+        for edge in edges:
+            points += edge <= draw(arrivals, 16 * slot)
+        for point in range(points):
+            link = waiting[count] = np.uint64(draw(arrivals, 16 * slot + point + 1) * (n_links / ONE))
+            count, backlog, queues[link] = count + (queues[link] == 0), backlog + 1, queues[link] + 1
+        total += backlog
+    return total / slots
+
+
+def bare_loops(n_links: int, slots: int) -> Work:
+    """One on each core, with the evaluator's warm-up of a quarter."""
+    edges, cores = tuple((stats.poisson.cdf(range(8), 0.8) * ONE).astype(np.int64)), usable_cores()
+    pool = ThreadPoolExecutor(cores)
+    return lambda: list(pool.map(lambda _: bare_loop(n_links, slots * 5 // 4 // cores, edges), range(cores)))
+
+
 def evaluation(n_links: int, slots: int, threads: int | None = None) -> Work:
     s = get_scenario("Symmetric", n_links=n_links)
     return lambda: evaluate("max-weight", s, slots=slots, threads=threads, progress=False)
@@ -67,25 +104,31 @@ def envs() -> None:
     from wireless_sched_agents import SB3VecEnv
 
     times = side_by_side(single_steps(SYMMETRIC, 20_000), single_steps("CartPole-v1", 20_000))
-    faster("`make(...).step`, N = 8", "CartPole-v1", times, (20_000, 20_000), 1)
+    faster("`make(...).step`, N = 8", "CartPole-v1", times, (20_000, 20_000), 2)
     ours, theirs = (gymnasium.make_vec(name, 1_024, "vector_entry_point") for name in (SYMMETRIC, "CartPole-v1"))
     times = side_by_side(batch_steps(ours, 8, 1_001), batch_steps(theirs, 2, 1_001))
-    faster("`make_vec(...).step`, 1,024 envs", "CartPole's native vector env", times, (1_001 * 1_024,) * 2, 2)
+    faster("`make_vec(...).step`, 1,024 envs", "CartPole's native vector env", times, (1_001 * 1_024,) * 2, 3)
     adapter, dummy = SB3VecEnv("Symmetric", 256), DummyVecEnv([lambda: gymnasium.make(SYMMETRIC)] * 256)
     times = side_by_side(batch_steps(adapter, 8, 1_000), batch_steps(dummy, 8, 1_000), rounds=5)
     faster("`SB3VecEnv`, 256 envs", "`DummyVecEnv` over our env", times, (256_000, 256_000), 20)
 
 
 def evaluator() -> None:
-    for threads, label, target in ((None, "", 150), (1, ", one thread", None)):
+    for threads, label, target in ((None, "", 400), (1, ", one thread", None)):
         times = side_by_side(evaluation(300, 10**7, threads), numpy_loop(300, 30_000), rounds=7)
         faster(f"`evaluate`, N = 300{label}", "a NumPy loop over slots", times, (10**7, 30_000), target)
+    times = side_by_side(bare_loops(300, 10**7), numpy_loop(300, 30_000), rounds=7)
+    faster("a bare compiled loop, N = 300", "a NumPy loop over slots", times, (10**7, 30_000), None)
     # A short run has the same set-up as a long one, so the difference is the time of the further slots.
     long, short = (side_by_side(evaluation(100_000, slots), evaluation(30, slots), 7) for slots in (21 * 10**6, 10**6))
     large, small = ((first - second) / (20 * 10**6) for first, second in zip(long, short, strict=True))
     figures = f"{large * 1e9:.0f} ns, against {small * 1e9:.0f}", f"{large / small:.2f}x the time"
     row(
-        "`evaluate`, N = 100,000, after set-up", "itself at N = 30", *figures, "at most 2x", outcome(large <= 2 * small)
+        "`evaluate`, N = 100,000, after set-up",
+        "itself at N = 30",
+        *figures,
+        "at most 1.3x",
+        outcome(large <= 1.3 * small),
     )
 
 

@@ -47,7 +47,7 @@ def main() -> None:
 
     report("`wireless-sched --help`", measured(command("--help"), 7), 0.5)
     report("`wireless-sched compare Symmetric`", measured(command("compare Symmetric"), 5), 3)
-    report("`compare MultiRate` with the first compile", measured(command("compare MultiRate"), 1, cold=True), 30)
+    report("`compare MultiRate` with the first compile", measured(command("compare MultiRate"), 1, cold=True), 15)
     report("`wireless-sched paper`", measured(command("paper"), 1), 60)
     report("the slowest 3-link named optimum", max(optimum(name, **THREE_LINKS[name]) for name in THREE_LINKS), 10)
     report("FourLink's optimum at load 0.8", optimum("FourLink", load=0.8), 120)

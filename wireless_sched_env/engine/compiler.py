@@ -76,7 +76,9 @@ class _CompileNotice(event.Listener):
 
     def on_start(self, started: Any) -> None:
         if started.data["dispatcher"] in self.watched:
-            _say("compiling the simulator for this machine. It takes some seconds, the first time only.")
+            _say(
+                "compiling the parts of the simulator that this run is the first to use. They are kept for later runs."
+            )
 
     def on_end(self, ended: Any) -> None:
         pass

@@ -14,6 +14,7 @@ from ..experiments.leaderboard import PROTOCOL, leaderboard
 from ..reports import columns, notes
 from ..reports.comparison import Comparison
 from ..reports.formats import csv_text
+from . import shared
 
 _STORED = Path("baselines", "leaderboard")
 _POLICY_HELP = "Names, or your saved agents, with a zip's set-up as in model.zip:vec_normalize=stats.pkl."
@@ -24,6 +25,7 @@ def command(
     policies: Annotated[list[str] | None, Argument(metavar="[POLICY]...", help=_POLICY_HELP)] = None,
     scenario: Annotated[list[str] | None, Option(help="Only this scenario. It may be repeated.")] = None,
     out: Annotated[Path | None, Option(metavar="FOLDER", help=_OUT_HELP)] = None,
+    hindsight: shared.Hindsight = None,
     json: options.AsJson = False,
     overwrite: options.Overwrite = False,
 ) -> None:
@@ -31,7 +33,7 @@ def command(
     if out is None and not (policies or scenario):
         out = _STORED
     paths = [check_free(out / name, overwrite) for name in ("results.csv", "README.md")] if out else []
-    results = leaderboard(policies or (), scenarios=scenario)
+    results = leaderboard(policies or (), scenarios=scenario, hindsight=hindsight)
     stamp = {"format_version": 1, "protocol": PROTOCOL}
     rows = [columns.rounded(row) for result in results.values() for row in columns.records(result)]
     for path, content in zip(paths, (csv_text([stamp | row for row in rows]), _markdown(results)), strict=False):
@@ -40,7 +42,9 @@ def command(
         print(as_json(stamp | {"results": rows}))
         return
     for result in results.values():
-        print(paragraph(notes.heading(result)), table(*columns.cells(result, columns.PAPER)), sep="\n\n", end="\n\n")
+        remarks = "\n".join(map(paragraph, notes.best_possible(result)))
+        parts = paragraph(notes.heading(result)), table(*columns.cells(result, columns.PAPER)), remarks
+        print(*parts, sep="\n\n", end="\n\n")
     print(paragraph(f"Protocol {PROTOCOL}." + (f" The results are in {out}." if out else "")))
 
 

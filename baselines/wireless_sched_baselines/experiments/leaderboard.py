@@ -28,11 +28,16 @@ SOLVED = {"Asymmetric": 1e-4, "MultiRate": 1e-4, "TwoLink": 1e-4, "FourLink": 1e
 
 
 def leaderboard(
-    policies: Iterable[Any] | Mapping[str, Any] = (), *, scenarios: Iterable[str] | None = None, progress: bool = True
+    policies: Iterable[Any] | Mapping[str, Any] = (),
+    *,
+    scenarios: Iterable[str] | None = None,
+    hindsight: bool | None = None,
+    progress: bool = True,
 ) -> dict[str, Comparison]:
-    """Run the protocol: every baseline, "pretrained", the optimum and your `policies`, on each named scenario.
+    """Run the protocol: its baselines, "pretrained", the optimum and your `policies`, on each of its scenarios.
 
     Each of your policies is scored on the scenarios that it fits. Where none fits, the scenario is left out.
+    `hindsight` is that of `compare`, for the scenarios whose optimum is not known.
     """
     own = names.labelled(policies)
     if isinstance(scenarios, str):
@@ -54,6 +59,7 @@ def leaderboard(
             if s.name in SOLVED:
                 field["optimal"] = solve_optimal(s, tolerance=SOLVED[s.name], progress=progress).policy
             settings: dict[str, Any] = {"slots": SLOTS, "seed": SEED, "optimum": False, "progress": progress}
+            settings["hindsight"] = hindsight and s.name not in SOLVED
             results[s.name] = compare(field | entrants[s.name], s, **settings).ranked()
     return results
 

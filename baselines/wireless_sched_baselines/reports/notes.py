@@ -34,7 +34,7 @@ def heading(comparison: Comparison) -> str:
 def remarks(comparison: Comparison, *, brief: bool = False) -> list[str]:
     """What a reader needs to take the table rightly. The brief form goes with the table for papers."""
     found = [f"Nothing to learn here: {comparison.nothing_to_learn}."] if comparison.nothing_to_learn else []
-    found += [*certificate(comparison), _best_possible(comparison)]
+    found += best_possible(comparison)
     if comparison.reference_rule != MaxWeight.name:
         found.append("This graph is too large for exact max-weight, so its greedy form is the reference.")
     if not brief:
@@ -47,7 +47,11 @@ def remarks(comparison: Comparison, *, brief: bool = False) -> list[str]:
     ]
 
 
-def certificate(comparison: Comparison) -> list[str]:
+def best_possible(comparison: Comparison) -> list[str]:
+    return [*_certificate(comparison), _yardsticks(comparison)]
+
+
+def _certificate(comparison: Comparison) -> list[str]:
     """How near the best of the policies surely is to the best possible: the upper end of its gap, rounded up."""
     rows = [row for row in comparison.values() if row.verdict == STABLE and abs(row.gap_interval[1] - row.gap) > 1e-12]
     if comparison.nothing_to_learn or not rows:
@@ -57,7 +61,7 @@ def certificate(comparison: Comparison) -> list[str]:
     return [f"{row.policy} is within {share:,.1f}% of the best possible."]
 
 
-def _best_possible(comparison: Comparison) -> str:
+def _yardsticks(comparison: Comparison) -> str:
     floor, optimum, best = comparison.floor, comparison.optimum, comparison.best
     text = f"Floor under every policy: {figure(floor.cost)} ({comparison.floor_kind})."
     if not comparison.floor_kind:
