@@ -37,7 +37,8 @@ def shown(value: object) -> str:
     """A short one-line form of a value, for an error message."""
     short = _Short()
     short.maxstring = short.maxother = 80
-    return short.repr(value.item() if isinstance(value, np.generic) else value)
+    text = short.repr(value.item() if isinstance(value, np.generic) else value)
+    return text if len(text) <= 160 else f"{text[:157]}..."
 
 
 def number(what: str, value: Any, low: float = 0.0, high: float = math.inf, advice: str = "") -> float:

@@ -2,7 +2,7 @@
 
 import dataclasses
 import warnings
-from typing import Annotated
+from typing import Annotated, Any
 
 from typer import Argument, Option
 
@@ -14,43 +14,88 @@ from . import options
 
 def command(
     file: Annotated[
-        str, Argument(metavar="FILE", help="A Mahimahi, Pensieve, Lumos5G, G-NetTrack, Sabre or CSV file.")
+        str, Argument(metavar="FILE", help="A table of text, JSON, a Mahimahi trace or the output of iperf3.")
     ],
     slot_ms: Annotated[float, Option(help="The length of a slot.")] = 1,
     packet_bytes: Annotated[int, Option(help="The size of a packet.")] = 1500,
-    column: Annotated[str | None, Option(help="The column to read: its name, or its number from 1.")] = None,
-    unit: Annotated[str | None, Option(help="Its unit, such as Mbit/s, kbit/s, packets or cqi.")] = None,
-    time_unit: Annotated[str | None, Option(help="The unit of its times: s, ms, us or ns.")] = None,
+    column: Annotated[
+        list[str] | None, Option(help="The column to read: its name, or its number from 1. Repeat it for each user.")
+    ] = None,
+    unit: Annotated[str | None, Option(help="Its unit, such as Mbit/s, bytes, cqi, snr_db or snr.")] = None,
+    time_column: Annotated[str | None, Option(help="The column of times, or none if each row is one slot.")] = None,
+    time_unit: Annotated[str | None, Option(help="Their unit: s, ms, us or ns.")] = None,
+    by: Annotated[str | None, Option(help="The column that tells users apart, or none to take them as one.")] = None,
+    rows: Annotated[str | None, Option(help="instants, if a row is a packet at its time, or intervals.")] = None,
     decimal: Annotated[str | None, Option(help="The decimal mark, where 1,234 leaves it open.")] = None,
-    bandwidth_mhz: Annotated[float, Option(help="The bandwidth that turns a CQI into a rate.")] = 10,
+    bandwidth_mhz: Annotated[float, Option(help="The bandwidth that turns a CQI or an SNR into a rate.")] = 10,
+    cqi_table: Annotated[str | None, Option(help="64QAM, the default, or 256QAM.")] = None,
     json: options.AsJson = False,
 ) -> None:
-    """Show what is read from a trace file, and what had to be assumed or filled in.
+    """Show what is read from a trace file, for each of its users, and what had to be assumed or filled in.
 
     The options are those of Trace.from_file and of a trace in a scenario file: unit= there is --unit here.
     """
+    given = options.given(
+        slot_ms=slot_ms, packet_bytes=packet_bytes, column=column, unit=unit, time_column=time_column,
+        time_unit=time_unit, by=by, rows=rows, decimal=decimal, bandwidth_mhz=bandwidth_mhz, cqi_table=cqi_table,
+    )  # fmt: skip
     with warnings.catch_warnings(action="ignore", category=UserWarning):  # They are part of the report.
-        trace = Trace.from_file(
-            file, slot_ms, packet_bytes, column, unit, time_unit=time_unit, decimal=decimal, bandwidth_mhz=bandwidth_mhz
-        )
-    source, (packets, shares) = trace.source, trace.marginal()
-    assert source is not None
-    peak, empty = int(packets[-1]), float(shares[packets == 0].sum())
+        one = len(column or ()) == 1 and by is None
+        traces = {"": Trace.from_file(file, **given)} if one else Trace.all_from_file(file, **given)
+    facts = {user: _facts(trace, slot_ms, packet_bytes) for user, trace in traces.items()}
+    first, several = next(iter(facts.values())), len(traces) > 1
     if json:
-        slots = {"slot_ms": slot_ms, "packet_bytes": packet_bytes, "slots": len(trace)}
-        played = {"packets_per_slot": trace.mean, "peak_packets": peak, "empty_share": empty}
-        print(as_json({"format_version": 1} | dataclasses.asdict(source) | slots | played))
+        print(as_json({"format_version": 1} | ({"users": facts} if several else first)))
         return
-    rows = [
-        ["values", f"{source.column}, in {source.unit}" if source.column else source.unit],
-        ["rows", f"{source.rows:,}"],
-        ["missing values", f"{source.missing:,}"],
-        ["duration", f"{source.duration_s:,.3f} s"],
-        ["mean rate", f"{figure(source.mean_mbit_per_s, 5)} Mbit/s"],
-        ["slots", f"{len(trace):,} of {slot_ms:g} ms"],
-        ["packets a slot", f"{figure(trace.mean, 5)} of {packet_bytes:,} bytes, and at most {peak:,}"],
-        ["empty slots", f"{empty:.1%}"],
+    print(printable(file), table(["format", first["format"]], _overview(first, len(facts)), left=(0, 1)), sep="\n\n")
+    remarks = [f"Warning: {warning}" for user in facts.values() for warning in user["warnings"]]
+    remarks += [note for user in facts.values() for note in user["notes"]]
+    if several:
+        print("", _user_table(facts), sep="\n")
+    if remarks:
+        print("", *map(paragraph, dict.fromkeys(remarks)), sep="\n")
+
+
+def _facts(trace: Trace, slot_ms: float, packet_bytes: int) -> dict[str, Any]:
+    assert trace.source is not None
+    packets, shares = trace.marginal()
+    slots = {"slot_ms": slot_ms, "packet_bytes": packet_bytes, "slots": len(trace), "packets_per_slot": trace.mean}
+    played = {"peak_packets": int(packets[-1]), "empty_share": float(shares[packets == 0].sum())}
+    return dataclasses.asdict(trace.source) | slots | played
+
+
+def _overview(facts: dict[str, Any], n_users: int) -> list[list[str]]:
+    duration, slots = f"{facts['duration_s']:,.3f} s", f"{facts['slots']:,} of {facts['slot_ms']:g} ms"
+    size = f"{facts['packet_bytes']:,} bytes"
+    if n_users > 1:
+        return [["users", f"{n_users:,}"], ["duration", duration], ["slots", slots], ["packets", size]]
+    return [
+        ["values", _values(facts)],
+        ["rows", f"{facts['rows']:,}"],
+        ["missing values", f"{facts['missing']:,}"],
+        ["duration", duration],
+        ["mean rate", f"{figure(facts['mean_mbit_per_s'], 5)} Mbit/s"],
+        ["slots", slots],
+        ["packets a slot", f"{figure(facts['packets_per_slot'], 5)} of {size}, and at most {facts['peak_packets']:,}"],
+        ["empty slots", f"{facts['empty_share']:.1%}"],
     ]
-    print(printable(source.path), table(["format", source.format], rows, left=(0, 1)), sep="\n\n")
-    if remarks := [*(f"Warning: {warning}" for warning in source.warnings), *source.notes]:
-        print("", *map(paragraph, remarks), sep="\n")
+
+
+def _user_table(users: dict[str, dict[str, Any]]) -> str:
+    header = ["user", "values", "rows", "missing", "Mbit/s", "packets a slot", "at most", "empty slots"]
+    rows = [
+        [
+            user,
+            _values(facts),
+            *(f"{facts[key]:,}" for key in ("rows", "missing")),
+            *(figure(facts[key], 5) for key in ("mean_mbit_per_s", "packets_per_slot")),
+            f"{facts['peak_packets']:,}",
+            f"{facts['empty_share']:.1%}",
+        ]
+        for user, facts in users.items()
+    ]
+    return table(header, rows, left=(0, 1))
+
+
+def _values(facts: dict[str, Any]) -> str:
+    return f"{facts['column']}, in {facts['unit']}" if facts["column"] else facts["unit"]

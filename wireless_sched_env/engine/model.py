@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from collections import Counter
-
 import numpy as np
 
 from ..checks import Floats, Ints, TooLargeError
@@ -171,16 +169,12 @@ def _fading(processes: ProcessList) -> Fading | None:
 
 
 def _clocks(*sides: ProcessList) -> Array | None:
-    """A replay that a side has several times is on another copy of its clock each time, so that links differ."""
     numbers: dict[tuple[str, int], int] = {}
-    entries = []
-    for is_channel, side in enumerate(sides):
-        laws, copies = [process.law() for process in side.others], Counter[int]()
-        clocks = {code: law.clock for code, law in enumerate(laws) if isinstance(law, Replay) and law.clock}
-        for link in np.flatnonzero(np.isin(side.codes, list(clocks))) if clocks else []:
-            code = side.codes[link]
-            entries.append((is_channel, link, numbers.setdefault((clocks[code], copies[code]), len(numbers))))
-            copies[code] += 1
+    entries = [
+        (is_channel, link, numbers.setdefault(clock, len(numbers)))
+        for is_channel, side in enumerate(sides)
+        for link, clock in side.clocks.items()
+    ]
     return np.array(entries, r.CLOCK) if entries else None
 
 

@@ -7,7 +7,7 @@ import json
 from pathlib import Path
 from typing import Any, TextIO
 
-from ..checks import TooLargeError
+from ..checks import TooLargeError, shown
 
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",  # It begins with UTF-16's mark, so it comes first.
@@ -76,6 +76,6 @@ def _unique_keys(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
     table: dict[str, Any] = {}
     for key, value in pairs:
         if key in table:
-            raise ValueError(f"the key {key!r} is given twice in one table. Remove one.")
+            raise ValueError(f"the key {shown(key)} is given twice in one table. Remove one.")
         table[key] = value
     return table

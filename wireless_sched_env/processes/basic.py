@@ -118,15 +118,25 @@ class Process(ABC):
                 raise ValueError(f"a {cls.kind} process needs {field.name!r}.")
         return cls(**fields)
 
+    @classmethod
+    def links_from_fields(cls, fields: dict[str, Any]) -> Sequence[Process]:
+        """The links that one entry of a scenario file stands for."""
+        return [cls.from_fields(fields)]
+
 
 def process_from_dict(data: Any) -> Process:
     """The inverse of `Process.to_dict`."""
+    kind, fields = kind_and_fields(data)
+    return kind.from_fields(fields)
+
+
+def kind_and_fields(data: Any) -> tuple[type[Process], dict[str, Any]]:
     if not isinstance(data, Mapping) or "type" not in data:
         raise ValueError(
             f"expected a table with a 'type', such as {{'type': 'bernoulli', 'p': 0.3}}, got {checks.shown(data)}."
         )
     kind = checks.choice("process type", data["type"], _KINDS)
-    return _KINDS[kind].from_fields({key: value for key, value in data.items() if key != "type"})
+    return _KINDS[kind], {key: value for key, value in data.items() if key != "type"}
 
 
 @dataclass(frozen=True)

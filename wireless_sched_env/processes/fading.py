@@ -14,14 +14,27 @@ from .. import checks
 from ..checks import Floats
 from .basic import MAX_PACKETS, Chain, Gain, Law, Pmf, Process, rounded_at_random
 
-_BITS_PER_SYMBOL = np.repeat([0, 2, 4, 6], [1, 6, 3, 6])
-_CODE_RATE = np.array([0, 78, 120, 193, 308, 449, 602, 378, 490, 616, 466, 567, 666, 772, 873, 948]) / 1024
 
-CQI_EFFICIENCY = checks.frozen(_BITS_PER_SYMBOL * _CODE_RATE)
-"""Bit/s per Hz at CQI 0 to 15: 3GPP TS 36.213 Table 7.2.3-1, as srsRAN lists it."""
+def _efficiency(code_rates: dict[int, list[int]]) -> Floats:
+    """From the code rates, in 1024ths, that go with each number of bits a symbol."""
+    return checks.frozen(np.array([0, *(bits * rate / 1024 for bits, rates in code_rates.items() for rate in rates)]))
 
-CQI_THRESHOLDS = checks.frozen(-math.log(5 * 5e-5) / 1.5 * (2**CQI_EFFICIENCY - 1))
-"""Each CQI's least linear SNR: Shannon's formula with the gap for a bit error rate of 5e-5, as in ns-3's LteAmc."""
+
+def least_snrs(efficiency: Floats) -> Floats:
+    """Each CQI's least linear SNR: Shannon's formula with the gap for a bit error rate of 5e-5, as in ns-3's LteAmc."""
+    return checks.frozen(-math.log(5 * 5e-5) / 1.5 * (2**efficiency - 1))
+
+
+CQI_TABLES = {
+    "64QAM": _efficiency({2: [78, 120, 193, 308, 449, 602], 4: [378, 490, 616], 6: [466, 567, 666, 772, 873, 948]}),
+    "256QAM": _efficiency(
+        {2: [78, 193, 449], 4: [378, 490, 616], 6: [466, 567, 666, 772, 873], 8: [711, 797, 885, 948]}
+    ),
+}
+"""Bit/s per Hz at CQI 0 to 15: 3GPP TS 36.213 Table 7.2.3-1 and TS 38.214 Table 5.2.2.1-3, as srsRAN lists them."""
+
+CQI_EFFICIENCY = CQI_TABLES["64QAM"]
+CQI_THRESHOLDS = least_snrs(CQI_EFFICIENCY)
 
 SLOWEST_DOPPLER = 1e-4
 """In cycles a slot."""

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import Counter
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -34,6 +35,14 @@ class Joint:
         atoms = sorted((tuple(r.tolist()), float(p)) for r, p in zip(rows, probabilities, strict=True) if p > 0)
         object.__setattr__(self, "outcomes", tuple(row for row, _ in atoms))
         object.__setattr__(self, "probabilities", tuple(p for _, p in atoms))
+
+    @classmethod
+    def of_rows(cls, table: Ints) -> Joint:
+        """The law of a row that is picked at random. The rows are taken as checked."""
+        counts = Counter(map(tuple, table.tolist()))
+        joint, outcomes = object.__new__(cls), tuple(sorted(counts))
+        vars(joint).update(outcomes=outcomes, probabilities=tuple(counts[row] / len(table) for row in outcomes))
+        return joint
 
     def __repr__(self) -> str:
         return f"Joint({dict(zip(self.outcomes, self.probabilities, strict=True))})"

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from functools import cached_property
 from typing import Any
@@ -10,7 +11,7 @@ import numpy as np
 
 from .. import checks
 from ..checks import Floats, Ints
-from .basic import Bernoulli, Pmf, Poisson, Process, process_from_dict
+from .basic import Bernoulli, Pmf, Poisson, Process, Replay, kind_and_fields
 from .joint import Joint
 
 MAX_LINKS = 2_000_000
@@ -127,6 +128,17 @@ class ProcessList(Sequence[Process]):
         return all(isinstance(process.law(), Pmf) for process in self.others)
 
     @cached_property
+    def clocks(self) -> dict[int, tuple[str, int]]:
+        """The clock of each link that has one, and which copy of it: a user who comes again is on the next copy."""
+        laws, copies, clocks = [process.law() for process in self.others], Counter[int](), {}
+        names = {code: law.clock for code, law in enumerate(laws) if isinstance(law, Replay) and law.clock}
+        for link in np.flatnonzero(np.isin(self.codes, list(names))).tolist() if names else []:
+            code = self.codes[link]
+            clocks[link] = names[code], copies[code]
+            copies[code] += 1
+        return clocks
+
+    @cached_property
     def classes(self) -> Ints:
         """A number for each link, from 0 up, that links share if their processes are equal."""
         _, rank = np.unique(self.means, return_inverse=True)
@@ -173,5 +185,11 @@ class ProcessList(Sequence[Process]):
                 if isinstance(entry, Mapping) and "count" in entry:
                     count = checks.integer("count", entry["count"], 1, MAX_LINKS - len(processes))
                     entry = {key: value for key, value in entry.items() if key != "count"}
-                processes += [entry if isinstance(entry, Process) else process_from_dict(entry)] * count
+                if isinstance(entry, Process):
+                    links: Sequence[Process] = [entry]
+                else:
+                    kind, fields = kind_and_fields(entry)
+                    links = kind.links_from_fields(fields)
+                checks.integer("the number of links", len(processes) + len(links) * count, 1, MAX_LINKS)
+                processes += list(links) * count
         return cls.of(what, processes)

@@ -69,6 +69,7 @@ def _parsed(text: str, suffix: str) -> Any:
     except tomllib.TOMLDecodeError as error:
         last = text.rstrip().count("\n") + 1
         fault = str(error).replace("at end of document", f"at line {last}, where the file ends")
+        fault = fault if len(fault) < 160 else f"{fault[:100]} ... {fault[-40:]}"  # It may quote a key.
         advice = "Write numbers as 0.5, text in straight quotes, paths with / and comments after #."
         if "\u00a0" in text:
             advice = "The file has no-break spaces, as pasted text often does. Make them plain spaces."
@@ -86,7 +87,9 @@ def _folded(data: Any, depth: int = 0) -> Any:
     table = {}
     for key, value in data.items():
         if (folded := key.strip().lower()) in table:
-            raise ValueError(f"the key {folded!r} is given twice in one table, in two spellings. Remove one.")
+            raise ValueError(
+                f"the key {checks.shown(folded)} is given twice in one table, in two spellings. Remove one."
+            )
         table[folded] = _folded(value, depth + 1)
     return table
 

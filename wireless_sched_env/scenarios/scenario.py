@@ -18,7 +18,7 @@ from ..io.text import counted
 from ..processes.basic import BERNOULLI_ADVICE, Process
 from ..processes.joint import Joint
 from ..processes.process_list import ProcessList
-from . import per_link
+from . import common_clock, per_link
 
 FORMAT_VERSION = 2
 """Version 1 has none of the TERMS but `buffer`, no Clarke fading and no traces of several users.
@@ -147,7 +147,7 @@ class Scenario:
     @cached_property
     def capacity_region(self) -> CapacityRegion:
         """The arrival rates that some policy can carry on these channels."""
-        return CapacityRegion(self.channels, self.arrival_rates, self.sharing, self.link_error_rates)
+        return common_clock.capacity_region(self.channels, self.arrival_rates, self.sharing, self.link_error_rates)
 
     @property
     def load(self) -> float:

@@ -6,6 +6,7 @@ import hashlib
 import inspect
 import os
 import warnings
+from collections.abc import Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import cached_property
@@ -18,6 +19,7 @@ from .. import checks
 from ..io.text import printable
 from ..processes.basic import MAX_PACKETS, Pmf, Process, Replay
 from . import packing
+from .names import listed
 from .request import MAX_SLOTS, Request, Source
 
 _MEAN_TOLERANCE = 1e-6
@@ -29,11 +31,14 @@ class Trace(Process):
     """Packets a slot, replayed in a loop from an offset that each episode draws from its seed.
 
     `values` may hold fractions. They carry over to later slots, so `Trace([0.25])` gives a packet in every fourth.
-    `source` says what `from_file` read, and plays no part in equality.
+    `source` says what `from_file` read, and plays no part in equality. `all_from_file` also sets `user` and `clock`:
+    in a scenario, the users of one clock start at the same offset.
     """
 
     values: NDArray[np.float32]
     source: Source | None
+    clock: str | None = None
+    user: str | None = None
     kind = "trace"
 
     def __init__(self, values: ArrayLike) -> None:
@@ -56,14 +61,18 @@ class Trace(Process):
         path: str | os.PathLike[str],
         slot_ms: float = 1,
         packet_bytes: int = 1500,
-        column: str | int | None = None,
+        column: str | int | Sequence[str | int] | None = None,
         unit: str | None = None,
         *,
+        time_column: str | int | None = None,
         time_unit: str | None = None,
+        by: str | int | None = None,
+        rows: str | None = None,
         decimal: str | None = None,
         bandwidth_mhz: float = 10,
+        cqi_table: str | None = None,
     ) -> Trace:
-        """Read a Mahimahi, Pensieve, Lumos5G, G-NetTrack or Sabre trace, or plain CSV.
+        """Read one user's log: Mahimahi, Pensieve, Lumos5G, G-NetTrack, Sabre, iperf3, Wireshark or any table.
 
         Whatever had to be assumed or filled in is a warning, and stays in `source`.
 
@@ -72,32 +81,46 @@ class Trace(Process):
             slot_ms: The length of a slot.
             packet_bytes: The size of a packet.
             column: The column to read: its name, or its number from 1.
-            unit: The column's unit, where the file does not give it: "Mbit/s", "kbit/s", "packets", "cqi" and so on.
-            time_unit: Likewise for its times: "s", "ms", "us" or "ns".
+            unit: The column's unit, where the file does not give it: "Mbit/s", "bytes", "cqi", "snr_db" and so on.
+            time_column: The column of times, or "none" if each row is one slot.
+            time_unit: Their unit, where the file does not give it: "s", "ms", "us" or "ns".
+            by: The column that tells users apart, or "none" to take all rows as one user's.
+            rows: "instants" if a row is a packet at its time, or "intervals" if it covers the time since the last.
             decimal: "." or ",", where numbers such as 1,234 leave it open.
-            bandwidth_mhz: For a CQI column, which gives its spectral efficiency times this.
+            bandwidth_mhz: For a CQI or an SNR, which gives a spectral efficiency times this.
+            cqi_table: "64QAM", the default, or "256QAM".
         """
-        from .reading import read_trace
-
-        request = Request.checked(slot_ms, packet_bytes, column, unit, time_unit, decimal, bandwidth_mhz)
-        trace = _restored(*read_trace(path, request))
-        assert trace.source is not None
-        for warning in trace.source.warnings:
-            warnings.warn(printable(f"{path}: {warning}"), stacklevel=2)
+        options = {key: value for key, value in locals().items() if key in _FILE_OPTIONS}
+        (trace,) = _warned(_read(path, options, every=False)).values()
         return trace
+
+    @classmethod
+    def all_from_file(cls, path: str | os.PathLike[str], *args: Any, **options: Any) -> dict[str, Trace]:
+        """Read a log of several users: a column for each, or rows that the column `by` tells apart.
+
+        It takes the arguments of `from_file`, and `column` may be a list. The result has each user's trace under the
+        user's name, in the file's order. All have one length and one `clock`.
+        """
+        checks.keywords("all_from_file", options, _FILE_OPTIONS)
+        given = inspect.signature(cls.from_file).bind(path, *args, **options).arguments
+        return _warned(_read(given.pop("path"), given, every=True))
 
     def split(self, train_share: float = 0.8) -> tuple[Trace, Trace]:
         """The first `train_share` of the slots, and the rest. Each loops within itself."""
         cut = round(checks.number("train_share", train_share, 0, 1) * len(self))
         if not 0 < cut < len(self):
             raise ValueError(f"train_share={train_share:g} of {len(self):,} slots leaves one part empty.")
-        return _restored(self.values[:cut], None), _restored(self.values[cut:], None)
+        return self._part(0, cut), self._part(cut, len(self))
+
+    def _part(self, start: int, stop: int) -> Trace:
+        return _restored(self.values[start:stop], None, self.clock and f"{self.clock}[{start}:{stop}]", self.user)
 
     def __len__(self) -> int:
         return len(self.values)
 
     def __repr__(self) -> str:
-        return f"Trace({len(self):,} slots, mean {self.mean:.4g})"
+        whose = f"user {checks.shown(self.user)}, " if self.clock else ""
+        return f"Trace({whose}{len(self):,} slots, mean {self.mean:.4g})"
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Trace) and self._digest == other._digest
@@ -106,11 +129,11 @@ class Trace(Process):
         return int.from_bytes(self._digest[:7])
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return _restored, (self.values, self.source)
+        return _restored, (self.values, self.source, self.clock, self.user)
 
     @cached_property
     def _digest(self) -> bytes:
-        return hashlib.sha256(self.values.data).digest()
+        return hashlib.sha256(self.values.data).digest() + repr((self.clock, self.user)).encode()
 
     @cached_property
     def _played(self) -> NDArray[np.int32]:
@@ -137,10 +160,14 @@ class Trace(Process):
         return self._histogram
 
     def law(self) -> Replay:
-        return Replay(self._played)
+        return Replay(self._played, self.clock)
 
     def scaled(self, factor: float) -> Trace:
-        return Trace(self.values.astype(np.float64) * factor)
+        return _restored(Trace(self.values.astype(np.float64) * factor).values, None, self.clock, self.user)
+
+    @property
+    def format_version(self) -> int:
+        return 2 if self.clock else 1
 
     @cached_property
     def _packed(self) -> dict[str, Any]:
@@ -148,35 +175,87 @@ class Trace(Process):
 
     def to_dict(self) -> dict[str, Any]:
         """It holds the values and not the path, so it needs no file."""
+        head = {"type": self.kind} | ({"clock": self.clock, "user": self.user} if self.clock else {})
         if len(self) <= packing.LONGEST_LIST:
-            return {"type": self.kind, "values": packing.listed(self.values)}
-        return {"type": self.kind, "packed": dict(self._packed)}
+            return {**head, "values": packing.listed(self.values)}
+        return {**head, "packed": dict(self._packed)}
 
     @classmethod
     def from_fields(cls, fields: dict[str, Any]) -> Trace:
-        file_keys = list(inspect.signature(cls.from_file).parameters)
-        checks.keywords("a trace", fields, [*file_keys, "values", "packed", "part", "train_share"])
+        trace, *others = cls.links_from_fields(fields)
+        if others:
+            raise ValueError(f"expected one trace here, got {len(others) + 1:,} users.")
+        return trace
+
+    @classmethod
+    def links_from_fields(cls, fields: dict[str, Any]) -> list[Trace]:
+        file_keys, held_keys = ["path", *_FILE_OPTIONS, "users"], ["values", "packed", "clock", "user"]
+        checks.keywords("a trace", fields, [*file_keys, *held_keys, "part", "train_share"])
         given = [key for key in ("path", "values", "packed") if key in fields]
         if len(given) != 1:
             raise ValueError(f"a trace needs either 'path' or 'values', got {' and '.join(given) or 'neither'}.")
-        options = {key: value for key, value in fields.items() if key in file_keys}
-        if "path" in fields:
-            trace = cls.from_file(**options)
-        elif options:
-            raise ValueError(f"{next(iter(options))!r} goes with 'path' only: values are in packets a slot already.")
-        else:
-            trace = cls(fields["values"] if "values" in fields else packing.unpack(fields["packed"]))
+        for key in fields:
+            if "path" in fields and key in held_keys:
+                raise ValueError(f"{key!r} goes with 'values' only. To choose from a file's users, give 'users'.")
+            if "path" not in fields and key in file_keys:
+                raise ValueError(f"{key!r} goes with 'path' only: values are in packets a slot already.")
+        traces = _from_path(fields) if "path" in fields else [_from_values(fields)]
         if "part" not in fields:
             if "train_share" in fields:
                 raise ValueError("'train_share' needs a 'part': 'train' or 'test'.")
-            return trace
-        train, test = trace.split(fields["train_share"]) if "train_share" in fields else trace.split()
-        return train if checks.choice("part", fields["part"], ["train", "test"]) == "train" else test
+            return traces
+        is_test = checks.choice("part", fields["part"], ["train", "test"]) == "test"
+        return [trace.split(fields.get("train_share", 0.8))[is_test] for trace in traces]
 
 
-def _restored(values: NDArray[np.float32], source: Source | None) -> Trace:
+_FILE_OPTIONS = {key: value.default for key, value in inspect.signature(Trace.from_file).parameters.items()}
+del _FILE_OPTIONS["path"]
+
+
+def _read(path: Any, options: dict[str, Any], *, every: bool) -> dict[str, Trace]:
+    from .reading import read_log
+
+    users, clock = read_log(path, Request.checked(every=every, **_FILE_OPTIONS | options))
+    return {user: _restored(*read, *((clock, user) if every else ())) for user, read in users.items()}
+
+
+def _warned(traces: dict[str, Trace]) -> dict[str, Trace]:
+    sources = [trace.source for trace in traces.values() if trace.source]
+    for warning in dict.fromkeys(f"{source.path}: {warning}" for source in sources for warning in source.warnings):
+        warnings.warn(printable(warning), stacklevel=3)
+    return traces
+
+
+def _from_path(fields: dict[str, Any]) -> list[Trace]:
+    options, users = {key: value for key, value in fields.items() if key in _FILE_OPTIONS}, fields.get("users")
+    several = isinstance(options.get("column"), list) or str(options.get("by", False)).lower() not in ("false", "none")
+    traces = _read(fields["path"], options, every=several or users is not None)
+    if users is None or str(users).strip().lower() == "all":
+        return list(_warned(traces).values())
+    if not isinstance(users, list | tuple) or not users:
+        raise ValueError(f"users must be 'all' or a list of the file's users, got {checks.shown(users)}.")
+    spellings = {user.lower(): user for user in traces} | {user: user for user in traces}
+    chosen = [spellings.get(str(user)) or spellings.get(str(user).strip().lower()) for user in users]
+    if None in chosen:
+        raise ValueError(f"the file has no user {checks.shown(users[chosen.index(None)])}. It has: {listed(traces)}.")
+    _warned({user: trace for user, trace in traces.items() if user in chosen})
+    return [traces[user] for user in chosen if user]
+
+
+def _from_values(fields: dict[str, Any]) -> Trace:
+    values = Trace(fields["values"] if "values" in fields else packing.unpack(fields["packed"])).values
+    clock, user = fields.get("clock"), fields.get("user")
+    if (clock, user) != (None, None) and not (clock and isinstance(clock, str) and isinstance(user, str)):
+        raise ValueError(
+            f"'clock' and 'user' go together, as text, got {checks.shown(clock)} and {checks.shown(user)}."
+        )
+    return _restored(values, None, clock, user)
+
+
+def _restored(
+    values: NDArray[np.float32], source: Source | None, clock: str | None = None, user: str | None = None
+) -> Trace:
     """A trace of values that were checked already."""
     trace = object.__new__(Trace)
-    object.__setattr__(trace, "values", checks.frozen(values))
-    object.__setattr__(trace, "source", source)
+    vars(trace).update(values=checks.frozen(values), source=source, clock=clock, user=user)
     return trace

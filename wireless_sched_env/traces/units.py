@@ -20,7 +20,8 @@ BITS_PER_SECOND = {
 AMOUNTS = ("packets", "bytes")
 """These count what passed during a row. The others are rates."""
 
-UNITS = (*BITS_PER_SECOND, "packets/s", *AMOUNTS, "cqi")
+SNRS = ("snr_db", "snr")
+UNITS = (*BITS_PER_SECOND, "packets/s", *AMOUNTS, "cqi", *SNRS)
 MILLISECONDS = {"s": 1e3, "ms": 1.0, "us": 1e-3, "ns": 1e-6}
 
 _RATE = re.compile(
@@ -32,6 +33,8 @@ _TIME_WORDS = {
     "us": {"us", "\u00b5s", "\u03bcs", "usec", "microsecond", "microseconds"},
     "ns": {"ns", "nanosecond", "nanoseconds"},
 }
+_SNR = re.compile(r"(?<![a-z])(?:[du]l|ss|rs)?si?nr(?:(?:.*?[^a-z])?(db|lin|linear))?(?![a-z])")
+_BEFORE_A_UNIT = re.compile(r"(.*[\d.,])\s*([^\d.,]+)")
 _AMOUNT_NAME = re.compile(r"((n|num|rx|tx) )?(packets|pkts|bytes)( (sent|received|(per |a )?slot))?")
 
 
@@ -44,6 +47,8 @@ def of_values(name: str) -> str | None:
     """The unit that a column's name gives beyond doubt."""
     if "cqi" in words(name):
         return "cqi"
+    if (snr := _SNR.search(name.lower())) and snr[1]:
+        return "snr_db" if snr[1] == "db" else "snr"
     if amount := _AMOUNT_NAME.fullmatch(" ".join(words(name))):
         return "bytes" if amount[3] == "bytes" else "packets"
     if not (rate := _rate_in(name)):
@@ -66,6 +71,23 @@ def names_a_rate(name: str) -> bool:
     return _rate_in(name) is not None
 
 
+def names_an_snr(name: str) -> bool:
+    return bool(_SNR.search(name.lower()) or {"snr", "sinr"}.intersection(words(name)))
+
+
+def is_rate(text: str) -> bool:
+    """Whether it is a unit of rate and nothing more."""
+    return bool(_RATE.fullmatch(text))
+
+
+def split(cell: str) -> tuple[str, str]:
+    """The number and the unit of a cell such as `800 Kbits/sec`. Either may be empty."""
+    if is_rate(cell := cell.strip()):
+        return "", cell
+    parts = _BEFORE_A_UNIT.fullmatch(cell) if len(cell) < 50 else None
+    return (parts[1], parts[2]) if parts else (cell, "")
+
+
 def _rate_in(name: str) -> re.Match[str] | None:
     return _RATE.search(re.sub(r"(?<=[a-z]{2})(?=[KMG])", " ", name))
 
@@ -76,6 +98,7 @@ def of_times(name: str) -> str | None:
 
 def checked(unit: Any) -> str:
     """One of UNITS, from that or from a usual spelling such as Mbps."""
-    if isinstance(unit, str) and (_RATE.fullmatch(unit) or unit == "packets/slot") and (known := of_values(unit)):
+    spelt = isinstance(unit, str) and (is_rate(unit) or names_an_snr(unit) or unit == "packets/slot")
+    if spelt and (known := of_values(unit)):
         return known
     return checks.choice("unit", unit, UNITS)

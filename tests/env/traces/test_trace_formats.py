@@ -9,7 +9,7 @@ import pytest
 
 from wireless_sched_env import Trace
 from wireless_sched_env.cli import main
-from wireless_sched_env.traces import rows
+from wireless_sched_env.traces.tables import lines
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
 
@@ -136,7 +136,7 @@ def test_whatever_is_assumed_is_a_warning(read, text, warning):
 
 
 def test_block_edges_change_neither_values_nor_line_numbers(read, monkeypatch):
-    monkeypatch.setattr(rows, "BLOCK_CHARACTERS", 50)
+    monkeypatch.setattr(lines, "BLOCK_CHARACTERS", 50)
     times = np.sort(np.append(np.random.default_rng(0).integers(0, 300, 700), [300] * 30))
     text = "".join(f"{time}\n" + "\n" * (line % 100 == 50) for line, time in enumerate(times))
     assert (read(text).values == np.bincount(times % 300, minlength=300)).all()
@@ -146,7 +146,7 @@ def test_block_edges_change_neither_values_nor_line_numbers(read, monkeypatch):
 
 @pytest.mark.parametrize("row", ["{}\n", "{} 5\n"])
 def test_a_huge_timestamp_is_refused_before_the_rest_of_the_file_is_read(read, monkeypatch, row):
-    monkeypatch.setattr(rows, "BLOCK_CHARACTERS", 50)
+    monkeypatch.setattr(lines, "BLOCK_CHARACTERS", 50)
     with pytest.raises(ValueError, match=r"line 5: .* past the limit"):
         read("".join(map(row.format, [1, 2, 3, 4, 10**12, *range(5, 99), "damaged"])))
 

@@ -8,9 +8,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ..checks import Floats, TooLargeError
-from ..processes.basic import MAX_PACKETS
-from .request import Remarks, Request
+from ...checks import Floats, TooLargeError
+from ...processes.basic import MAX_PACKETS
+from ..request import Remarks, Request
 
 LONG_GAP_MS = 60_000
 _SLOTS_AT_ONCE = 1_000_000

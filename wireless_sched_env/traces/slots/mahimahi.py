@@ -7,9 +7,9 @@ from collections.abc import Iterable
 
 import numpy as np
 
+from ..request import Remarks, Request
+from ..tables.rows import Block
 from .recording import LONG_GAP_MS, Recording
-from .request import Remarks, Request
-from .rows import Block
 
 _BITS = 8 * 1500
 _OTHERWISE = "If each line is instead the value of one slot, give unit=, such as 'packets' or 'Mbit/s'."
@@ -20,7 +20,7 @@ def read_mahimahi(blocks: Iterable[Block], request: Request, remarks: Remarks) -
     width = int(request.slot_ms) if request.slot_ms % 1 == 0 else 1
     finest = dataclasses.replace(request, slot_ms=min(width, request.slot_ms))
     parts, last, at_last, gap, gap_line = [], 0.0, 0, 0.0, 0
-    for lines, _, times in blocks:
+    for lines, _, (times,), _ in blocks:
         finest.check_length(times, lines)
         steps = np.diff(times, prepend=last)
         for row in np.flatnonzero(~((steps >= 0) & (times == np.floor(times))))[:1]:

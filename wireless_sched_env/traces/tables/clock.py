@@ -10,14 +10,16 @@ from datetime import datetime
 import numpy as np
 from numpy.typing import NDArray
 
-from ..checks import Floats, shown
+from ...checks import Floats, shown
 
-LONGEST_STAMP = 48
+LONGEST_STAMP = 72
 _DAY = 86_400
 _STAMP = re.compile(
     r"(?:(?P<day>.*?\w)(?:[T_-]|,?\s+))??"
     r"(?P<hour>\d{1,2})(?P<mark>[:.-])(?P<minute>[0-5]\d)(?P=mark)(?P<second>[0-5]\d(?:[.,]\d+)?)"
-    r"\s*(?:(?P<half>[AP])\.?M\.?)?\s*(?:Z|UTC|GMT)?(?:(?P<sign>[-+])(?P<zone>\d\d):?(?P<zone_minutes>\d\d)?)?",
+    r"\s*(?:(?P<half>[AP])\.?M\b\.?)?"
+    r"\s*(?:(?:UTC|GMT)?(?P<sign>[-+])(?P<zone>\d\d?):?(?P<zone_minutes>\d\d)?)?"
+    r"\s*[(\[]?(?P<name>[A-Z][A-Z_/. ]*?)?[)\]]?(?P<year> \d{4})?",
     re.I,
 )
 _LOOKS_DATED = re.compile(
@@ -29,6 +31,7 @@ _ORDERS = [
     for year in ("%Y", "%y")
     for month in ("%m", "%b", "%B")
 ] + ["%Y%m%d"]
+_WINTER_NAMES = {"BST": "GMT", "IST": "GMT", "WEST": "WET", "CEST": "CET", "EEST": "EET", "MESZ": "MEZ"}
 
 
 def looks_dated(cell: str) -> bool:
@@ -39,7 +42,7 @@ class Clock:
     """Reads one column of timestamps. Which number is the day is settled only once all of them are known."""
 
     def __init__(self) -> None:
-        self._days: dict[str, int] = {}
+        self._days: dict[tuple[str, str], int] = {}  # by the date and the zone's name
         self._first_lines: list[int] = []
         self._day_of_row: list[NDArray[np.int32]] = []
 
@@ -52,11 +55,11 @@ class Clock:
 
     def read_aligned(self, cells: NDArray[np.str_], lines: NDArray[np.int32]) -> Floats | None:
         """Like `read`, but it parses each minute once. None unless all cells have their seconds in one place."""
-        if not (first := _STAMP.fullmatch(cells[0].strip())):
+        codes = np.array(cells).view(np.int32).reshape(len(cells), -1)
+        if codes[:, -1].any() or not (first := _STAMP.fullmatch(cells[0].strip())):  # A full cell may have been cut.
             return None
         start, stop = (place + cells[0].index(first[0]) for place in first.span("second"))
         places = [place for place in range(start, stop) if place != start + 2]
-        codes = np.array(cells).view(np.int32).reshape(len(cells), -1)
         digits = codes[:, places] - ord("0")
         if digits.min() < 0 or digits.max() > 9 or digits[:, 0].max() > 5:
             return None
@@ -83,7 +86,9 @@ class Clock:
             raise ValueError(
                 f"line {line}: expected a time with seconds, such as 2019-11-21 10:20:17, got {shown(cell)}.{advice}"
             )
-        day = self._days.setdefault(stamp["day"] or "", len(self._days))
+        name = "" if stamp["sign"] else (stamp["name"] or "").upper()
+        name = "GMT" if name in ("Z", "UTC") else name
+        day = self._days.setdefault(((stamp["day"] or "") + (stamp["year"] or ""), name), len(self._days))
         if day == len(self._first_lines):
             self._first_lines.append(line)
         hour = int(stamp["hour"])
@@ -96,28 +101,43 @@ class Clock:
 
     def with_days(self, seconds: Floats) -> Floats:
         """All that `read` gave, as seconds since the first midnight."""
-        if list(self._days) == [""]:
-            return np.unwrap(seconds, period=_DAY, discont=_DAY - 3600)
-        return seconds + _DAY * np.array(self._day_numbers())[np.concatenate(self._day_of_row)]
+        dates: dict[str, int] = {}
+        for (date, _), line in zip(self._days, self._first_lines, strict=True):
+            dates.setdefault(date, line)
+        number = dict(zip(dates, _day_numbers(dates), strict=True))
+        midnights = _DAY * np.array([number[date] for date, _ in self._days]) - 3600 * self._summer_time()
+        seconds = seconds + midnights[np.concatenate(self._day_of_row)]
+        return np.unwrap(seconds, period=_DAY, discont=_DAY - 3600) if list(dates) == [""] else seconds
 
-    def _day_numbers(self) -> tuple[int, ...]:
-        if len(self._days) == 1:
-            return (0,)
-        readings: dict[str, list[int]] = {order: [] for order in _ORDERS}
-        for day, line in zip(self._days, self._first_lines, strict=True):
-            dates = _dates(day)
-            readings = {order: [*days, dates[order]] for order, days in readings.items() if order in dates}
-            if not readings:
-                raise ValueError(f"line {line}: cannot read {shown(day)} as a date like the others. Use 2019-11-21.")
-        elapsed = {tuple(day - days[0] for day in days) for days in readings.values()}
-        if len(elapsed) > 1:  # A log that runs past midnight moves on by a day, and not by a month.
-            elapsed = {days for days in elapsed if days == tuple(range(len(days)))}
-        if len(elapsed) != 1:
-            raise ValueError(
-                f"line {self._first_lines[1]}: in {shown(list(self._days)[1])} the day or the month could come first. "
-                "Write dates as 2019-11-21."
-            )
-        return elapsed.pop()
+    def _summer_time(self) -> NDArray[np.bool_]:
+        """A zone's name can stand for several offsets, so it may change only between winter and summer time."""
+        names = [name for _, name in self._days]
+        winter = [_WINTER_NAMES.get(name, re.sub("DT$", "ST", name).replace("DAYLIGHT", "STANDARD")) for name in names]
+        for name, zone, line in zip(names, winter, self._first_lines, strict=True):
+            if name and zone != next(filter(None, winter)):
+                raise ValueError(f"line {line}: the time zone changes to {shown(name)}. Write offsets, such as +01:00.")
+        return np.array(names) != np.array(winter)
+
+
+def _day_numbers(first_lines: dict[str, int]) -> tuple[int, ...]:
+    """Days since the first of some dates."""
+    if len(first_lines) == 1:
+        return (0,)
+    readings: dict[str, list[int]] = {order: [] for order in _ORDERS}
+    for day, line in first_lines.items():
+        dates = _dates(day)
+        readings = {order: [*days, dates[order]] for order, days in readings.items() if order in dates}
+        if not readings:
+            raise ValueError(f"line {line}: cannot read {shown(day)} as a date like the others. Use 2019-11-21.")
+    elapsed = {tuple(day - days[0] for day in days) for days in readings.values()}
+    if len(elapsed) > 1:  # A log that runs past midnight moves on by a day, and not by a month.
+        elapsed = {days for days in elapsed if days == tuple(range(len(days)))}
+    if len(elapsed) != 1:
+        day, line = list(first_lines.items())[1]
+        raise ValueError(
+            f"line {line}: in {shown(day)} the day or the month could come first. Write dates as 2019-11-21."
+        )
+    return elapsed.pop()
 
 
 def _dates(day: str) -> dict[str, int]:

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..checks import Floats, shown
+from ...checks import Floats, shown
 
 MISSING = {"", "-", "--", "\u2013", "\u2014", "?", "na", "n/a", "#n/a", "nan", "null", "none"}
 NUMERAL = r"[-+\u2212]?(?:\d+(?:[.,]\d+)*[.,]?|[.,]\d+)(?:[eE][-+]?\d+)?"
@@ -59,15 +59,17 @@ def is_number(cell: str) -> bool:
     return bool(_NUMERAL.fullmatch(cell) or _SPACED.fullmatch(cell))
 
 
-def style_of(
-    cells: Sequence[str], lines: Sequence[int], others: Iterable[str], semicolons: bool, decimal: str | None
-) -> Style:
+def likely_mark(cells: Iterable[str], semicolons: bool) -> str:
+    """The decimal mark that a file's cells point to."""
+    proven = set(filter(None, map(_proven_mark, cells)))
+    # Semicolons between cells are what spreadsheets write when the comma is taken.
+    return proven.pop() if len(proven) == 1 else "," if semicolons else "."
+
+
+def style_of(cells: Sequence[str], lines: Sequence[int], likely: str, decimal: str | None) -> Style:
     """A column's style, from its first cells. The file's other cells can vouch for a decimal mark, but no more."""
     if decimal := decimal or next(filter(None, map(_proven_mark, cells)), None):
         return Style(decimal, grouped=any(_GROUPED[decimal].fullmatch(cell) for cell in cells))
-    proven = set(filter(None, map(_proven_mark, others)))
-    # Semicolons between cells are what spreadsheets write when the comma is taken.
-    likely = proven.pop() if len(proven) == 1 else "," if semicolons else "."
     for line, cell in zip(lines, cells, strict=True):
         if _EITHER_WAY.fullmatch(cell) and likely not in cell:
             whole, part = re.sub("[.,]", "", cell), cell.replace(",", ".")

@@ -11,10 +11,12 @@ from functools import cached_property
 from itertools import islice
 from typing import NamedTuple
 
-from ..checks import shown
-from . import names
+import numpy as np
+
+from ...checks import Floats, shown
+from .. import names
 from .clock import looks_dated
-from .numerals import MISSING, NUMERAL, is_number
+from .numerals import MISSING, NUMERAL, is_number, likely_mark
 
 SPACES = " "
 ONE_COLUMN = "\x1f"
@@ -23,7 +25,7 @@ ONE_COLUMN = "\x1f"
 _HEAD_LINES = 200
 _SAMPLE_ROWS = 2_000
 _BLANK = re.compile(r"[\s,;|\"\x1a]*")
-_COMMENT = re.compile(r"\s*#(?!N/A|[A-Z/0]+[!?])", re.I)  # not a spreadsheet's #N/A or #DIV/0!
+_COMMENT = re.compile(r"\s*(#(?!N/A|[A-Z/0]+[!?])|%)", re.I)  # not a spreadsheet's #N/A or #DIV/0!
 _SPACED_NUMBERS = re.compile(rf"{NUMERAL}(?<!,)( +{NUMERAL}(?<!,))+")
 
 
@@ -34,12 +36,16 @@ class Row(NamedTuple):
 
 @dataclass(frozen=True)
 class Layout:
-    """`header` is None where there is none. `sample` holds the first rows of data, and `titles` the lines above."""
+    """`header` is None where there is none. `sample` holds the first rows of data, and `titles` the lines above.
+
+    `report` names the kind of a file that is no plain table. Then `sample` holds all rows.
+    """
 
     separator: str
     header: list[str] | None
     sample: list[Row]
     titles: dict[int, str]
+    report: str | None = None
 
     @cached_property
     def filled(self) -> list[int]:
@@ -48,6 +54,21 @@ class Layout:
             return [index for index, name in enumerate(self.header) if name]
         first = self.sample[0].cells
         return [index for index in range(len(first)) if any(self.cells(index))]
+
+    @cached_property
+    def unit_columns(self) -> list[int]:
+        return [index for index in self.filled if self.name(index).lower() in ("unit", "units")]
+
+    def name(self, index: int) -> str:
+        """With no header, a column goes by its number from 1."""
+        return self.header[index] if self.header else str(index + 1)
+
+    def numbers(self, index: int) -> Floats:
+        """A rough reading, good enough to tell whether a column rises. What is no number is NaN."""
+        cells = self.cells(index)
+        mark = likely_mark(cells, self.separator == ";")
+        plain = [re.sub(rf"[^-+\deE{mark}]", "", cell).replace(",", ".") if is_number(cell) else "" for cell in cells]
+        return np.array([float(cell) if cell and cell.count(".") < 2 else np.nan for cell in plain])
 
     def cells(self, index: int) -> list[str]:
         return [cells[index] if index < len(cells) else "" for _, cells in self.sample]
@@ -78,7 +99,7 @@ def find_layout(lines: Sequence[str], decimal: str | None) -> Layout:
     if not head:
         raise ValueError("line 1: the file is empty.")
     separator = _separator({line: text for line, text in head.items() if not _COMMENT.match(text)}, decimal)
-    rows = [_row(line, text.lstrip("# ") if _COMMENT.match(text) else text, separator) for line, text in head.items()]
+    rows = [_row(line, text.lstrip("#% ") if _COMMENT.match(text) else text, separator) for line, text in head.items()]
     data = [row for row in rows if not _COMMENT.match(head[row.line]) and any(map(_is_datum, row.cells))]
     if not data:
         raise ValueError(f"line {rows[-1].line}: found no row of numbers up to here. Is this a trace?")

@@ -1,0 +1,75 @@
+"""The capacity region of channels that share a clock, and so are not independent of each other."""
+
+from __future__ import annotations
+
+import math
+from functools import lru_cache
+from typing import NoReturn
+
+import numpy as np
+
+from ..capacity.region import MAX_UNLIKE_LINKS, CapacityRegion
+from ..capacity.sharing import Sharing
+from ..checks import Floats, TooLargeError
+from ..processes.joint import Joint
+from ..processes.process_list import ProcessList
+
+_MOST_VALUES = 1_000_000
+
+
+def capacity_region(channels: ProcessList, rates: Floats, sharing: Sharing, errors: Floats) -> CapacityRegion:
+    """Where channels share a clock, it is the region of what they offer together in a slot."""
+    if len(set(channels.clocks.values())) == len(channels.clocks):
+        return CapacityRegion(channels, rates, sharing, errors)
+    if len(channels) > MAX_UNLIKE_LINKS:
+        return _Unsolved(channels, rates, sharing, errors)
+    together, margin = _together(channels)
+    region = _Sampled(together, rates, sharing, errors)
+    region.margin = margin
+    return region
+
+
+class _Sampled(CapacityRegion):
+    margin: float
+
+    @property
+    def load_error(self) -> float:
+        return self.margin * self.load() if self.load() < math.inf else 0.0
+
+
+class _Unsolved(CapacityRegion):
+    def _constraint(self, rates: Floats) -> NoReturn:
+        raise TooLargeError(
+            f"the load is not solved: with traces on a common clock the limit is {MAX_UNLIKE_LINKS} links."
+        )
+
+
+@lru_cache(maxsize=4)
+def _together(channels: ProcessList) -> tuple[ProcessList, float]:
+    """The joint law of a slot, and the relative error, at about 95% or more, that sampling it gives a load."""
+    played = {link: channels[link].law().values for link in channels.clocks}
+    groups: dict[tuple[str, int], list[int]] = {}
+    for link, clock in channels.clocks.items():
+        groups.setdefault(clock, []).append(link)
+    n_slots, period = _MOST_VALUES // len(channels), math.lcm(*map(len, played.values()))
+    if len(groups) == 1 and len(played) == len(channels) and period <= n_slots:
+        table = np.column_stack([np.resize(played[link], period) for link in range(len(channels))])
+        return ProcessList.of("channels", Joint.of_rows(table)), 0.0
+
+    rng, table = np.random.default_rng(0), np.zeros((n_slots, len(channels)), np.int64)
+
+    def uniforms() -> Floats:
+        """One from each of as many equal parts, which takes out much of the noise."""
+        return (rng.permutation(n_slots) + rng.random(n_slots)) / n_slots
+
+    for links in groups.values():
+        lap = math.gcd(*(len(played[link]) for link in links))
+        slots = (uniforms() * lap).astype(np.int64) + lap * rng.integers(2**32, size=n_slots)
+        for link in links:
+            table[:, link] = played[link][slots % len(played[link])]
+    for link in sorted(set(range(len(channels))) - played.keys()):
+        values, probabilities = channels[link].marginal()
+        table[:, link] = values[np.searchsorted(np.cumsum(probabilities)[:-1], uniforms(), side="right")]
+    used = channels.means > 0
+    spread = (channels.second_moments[used] / channels.means[used] ** 2).max(initial=1) - 1
+    return ProcessList.of("channels", Joint.of_rows(table)), 2 * math.sqrt(max(spread, 0) / n_slots)

@@ -1,0 +1,1 @@
+"""Turning rows of numbers into packets a slot, for each user."""
