@@ -211,6 +211,8 @@ def test_iperfs_parallel_streams_are_one_trace_or_a_user_each(tmp_path, as_json)
         ("time_ms\tsinr\n0\t12.5\n1\t3\n", {}, "in dB or linear"),
         ("time_ms\tsinr\n0\t12.5\n1\t-3\n", {"unit": "snr"}, "line 3: a linear SNR"),
         ("time_ms\tsinr\n0\t12.5\n1\t630\n", {"unit": "snr_db"}, "line 3: an SNR in dB"),
+        ("time_ms\tsinr\n0\t\n1\t\n", {"unit": "snr"}, "every value is missing"),
+        ("No.,Time,Protocol,Length\n1,0,UDP,9\n2,1,UDP,9\nTotal,1,,18\n\n", {}, "line 4: the row 'Total' sums up"),
         ("start_s,end_s,mbps\n0,2,1\n1,3,1\n", {}, "line 3: it starts before line 2 ends"),
         ("start_s,end_s,mbps\n0,2,1\n3,2,1\n", {}, "line 3: a row must end after"),
         ("start_s,end_ms,mbps\n0,2,1\n", {}, "different units"),

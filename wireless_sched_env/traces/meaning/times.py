@@ -64,7 +64,7 @@ def choose_timing(layout: Layout, taken: set[int], user: int | None, request: Re
 
 
 def _dated(layout: Layout, index: int) -> bool:
-    return looks_dated(layout.cells(index)[0])
+    return any(map(looks_dated, layout.sample[0].cells[index : index + 1]))
 
 
 def _span(layout: Layout, free: list[int]) -> list[int]:
@@ -108,9 +108,9 @@ def _first_column(layout: Layout, free: list[int], user: int | None, request: Re
     first = next(index for index in layout.filled if index != user)
     if sum(index != user for index in layout.filled) == 1:
         return None
-    numbers = layout.numbers(first)
-    if first in free and (_dated(layout, first) or np.isnan(numbers[0]) or _ticks(layout, first, user)):
+    if first in free and (_dated(layout, first) or _ticks(layout, first, user)):
         return first
+    numbers = layout.numbers(first)
     falls_often = np.count_nonzero(np.diff(numbers) < 0) > max(1, len(numbers) / 10)
     is_cqi = request.unit == "cqi" and np.nanmax(numbers, initial=0) <= 15
     if request.every and user is None and request.unit and not request.time_unit and (falls_often or is_cqi):

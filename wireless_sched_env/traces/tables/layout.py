@@ -16,7 +16,7 @@ import numpy as np
 from ...checks import Floats, shown
 from .. import names
 from .clock import looks_dated
-from .numerals import MISSING, NUMERAL, is_number, likely_mark
+from .numerals import MISSING, NUMERAL, Style, is_number, likely_mark
 
 SPACES = " "
 ONE_COLUMN = "\x1f"
@@ -66,9 +66,8 @@ class Layout:
     def numbers(self, index: int) -> Floats:
         """A rough reading, good enough to tell whether a column rises. What is no number is NaN."""
         cells = self.cells(index)
-        mark = likely_mark(cells, self.separator == ";")
-        plain = [re.sub(rf"[^-+\deE{mark}]", "", cell).replace(",", ".") if is_number(cell) else "" for cell in cells]
-        return np.array([float(cell) if cell and cell.count(".") < 2 else np.nan for cell in plain])
+        style = Style(likely_mark(cells[:100], self.separator == ";"), grouped=True)
+        return np.array(list(map(style.number, cells)), np.float64)
 
     def cells(self, index: int) -> list[str]:
         return [cells[index] if index < len(cells) else "" for _, cells in self.sample]
@@ -165,7 +164,7 @@ def _separator_of(text: str) -> str:
             return separator
     if "," in bare and not _SPACED_NUMBERS.fullmatch(bare):
         return ","
-    return SPACES if " " in bare else ONE_COLUMN
+    return SPACES if " " in bare else "\t" if "\t" in text else ONE_COLUMN
 
 
 def _header(rows: list[Row], width: int, several: bool, separator: str) -> Row | None:

@@ -22,6 +22,7 @@ _GROUPED = {
     ".": re.compile(r"[-+]?[1-9]\d{0,2}(,\d{3})+(\.\d+)?"),
     ",": re.compile(r"[-+]?[1-9]\d{0,2}(\.\d{3})+(,\d+)?"),
 }
+_MARKS = re.compile("[.,]")
 _OTHER = {".": ",", ",": "."}
 
 
@@ -33,14 +34,15 @@ class Style(NamedTuple):
 
     def read(self, cells: Sequence[str], lines: Sequence[int]) -> Floats:
         """A missing value is NaN."""
-        known = {cell: self._number(cell) for cell in set(cells)}
+        known = {cell: self.number(cell) for cell in set(cells)}
         if None in known.values():
             line, cell = next((line, cell) for line, cell in zip(lines, cells, strict=True) if known[cell] is None)
             advice = f" This column's decimal mark is {self.decimal!r}." if is_number(cell) else ""
             raise ValueError(f"line {line}: expected a number, got {shown(cell)}.{advice}")
         return np.array([known[cell] for cell in cells], dtype=np.float64)
 
-    def _number(self, cell: str) -> float | None:
+    def number(self, cell: str) -> float | None:
+        """None for text that is no number."""
         cell = cell.strip().replace("\u2212", "-")
         if self.decimal == "." and _PLAIN.fullmatch(cell):
             return float(cell)
@@ -61,7 +63,7 @@ def is_number(cell: str) -> bool:
 
 def likely_mark(cells: Iterable[str], semicolons: bool) -> str:
     """The decimal mark that a file's cells point to."""
-    proven = set(filter(None, map(_proven_mark, cells)))
+    proven = set(filter(None, map(_proven_mark, set(cells))))
     # Semicolons between cells are what spreadsheets write when the comma is taken.
     return proven.pop() if len(proven) == 1 else "," if semicolons else "."
 
@@ -81,7 +83,7 @@ def style_of(cells: Sequence[str], lines: Sequence[int], likely: str, decimal: s
 
 def _proven_mark(cell: str) -> str | None:
     """The decimal mark, if this number can be read only one way."""
-    marks = re.findall("[.,]", cell)
+    marks = _MARKS.findall(cell)
     if not marks or not is_number(cell) or _EITHER_WAY.fullmatch(cell):
         return None
     return marks[0] if len(marks) == 1 else next((mark for mark in ".," if _GROUPED[mark].fullmatch(cell)), None)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Iterable, Iterator, Sequence
 from typing import Any, NamedTuple, TextIO
 
@@ -16,6 +17,8 @@ from .clock import Clock
 from .layout import SPACES, Layout, Row, numbered, split
 from .lines import text_blocks
 from .numerals import likely_mark, style_of
+
+_TOTAL = re.compile(r"\s*((grand |sub)?totals?|sum|mean|average|avg):?\s*", re.I)
 
 
 class Selection(NamedTuple):
@@ -72,6 +75,7 @@ class RowReader:
             lines = np.arange(first, first + text.count("\n") + 1, dtype=np.int32)
             block = self._digits(text, lines) or self._plain(text, lines) or self._any(text, first)
             first += len(lines)
+            self._check_no_total(text, first - 1)
             if not len(block.lines):
                 continue
             if not ended and block.lines[-1] == lines[-1]:
@@ -82,6 +86,14 @@ class RowReader:
         if np.isnan(value) and text.endswith(self._layout.separator):
             raise ValueError(f"line {line}: the file ends before this row's value. It looks cut off.")
         self._remarks.notes.append(f"Line {line} has no line end. If the file was cut off, its last number may be too.")
+
+    def _check_no_total(self, text: str, last: int) -> None:
+        """A spreadsheet's last rows may sum up the others, with their label in a column that is not read."""
+        for line, row in numbered(tail := text[-2_000:].split("\n")[1:][-5:], last + 1 - len(tail)):
+            label = next(filter(_TOTAL.fullmatch, split(row, self._layout.separator, line)), None)
+            early = self._layout.sample[: len(self._layout.sample) // 2 + 1]
+            if label and not any(label.strip() in cells for _, cells in early):
+                raise ValueError(f"line {line}: the row {checks.shown(label)} sums up the others. Remove it.")
 
     def _digits(self, text: str, lines: Lines) -> Block | None:
         """The quickest reader, for a whole number on every line. Mahimahi files have the most lines."""
@@ -96,7 +108,7 @@ class RowReader:
         separator, styles, (values, times, _, label, own_units) = (
             self._layout.separator, set(self._styles.values()), self._selection,
         )  # fmt: skip
-        if own_units or any(len(time) > 1 for time in times) or len(styles) > 1 or not text.strip():
+        if own_units or any(len(time) > 1 for time in times) or len(styles) > 1 or not text or text.isspace():
             return None
         if "#" in text and any(row.lstrip().startswith("#") for row in text.split("\n")):
             return None
@@ -165,9 +177,12 @@ class RowReader:
         return self._block(np.array(lines, np.int32), seconds, [read[index] for index in values], labels)
 
     def _block(self, lines: Lines, times: Any, values: Any, labels: list[str]) -> Block:
-        codes = {cell: self.labels.setdefault(cell.strip(' "'), len(self.labels)) for cell in dict.fromkeys(labels)}
+        alike = bool(labels) and labels[0] == labels[-1] and labels.count(labels[0]) == len(labels)
+        distinct = labels[:1] if alike else dict.fromkeys(labels)
+        codes = {cell: self.labels.setdefault(cell.strip(' "'), len(self.labels)) for cell in distinct}
+        users = np.full(len(labels), codes[labels[0]]) if alike else list(map(codes.__getitem__, labels))
         times, values = (np.array(part, np.float64).reshape(len(part), len(lines)) for part in (times, values))
-        return Block(lines, times, values, np.fromiter(map(codes.__getitem__, labels), np.int32, len(labels)))
+        return Block(lines, times, values, np.array(users, np.int32))
 
 
 def _bits_per_second(cells: list[str], numbers: Floats, lines: list[int]) -> Floats:
