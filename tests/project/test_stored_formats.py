@@ -35,6 +35,32 @@ def test_a_stored_scenario_opens_whole(name, suffix):
     assert (opened, opened.name) == (SCENARIOS[name], SCENARIOS[name].name)
 
 
+SECOND = STORED.with_name("version-2")
+THREE = [Poisson(0.5)] * 3, [Rayleigh(12, 40, model="clarke"), Rayleigh(12, 40), Bernoulli(0.5)]
+SECOND_SCENARIOS = {
+    "senders": Scenario(*THREE, senders=2, weights=[5, 1, 0.5], deadline=[3, None, 12], error_rate=[0, 0.25, 0.5]),
+    "bands": Scenario(*THREE, bands=4, weights=2, deadline=9, error_rate=0.125, buffer=20),
+    "conflicts": Scenario(*THREE, conflicts=[(0, 1), (1, 2)]),
+}
+
+
+@pytest.mark.parametrize("suffix", ["json", "toml"])
+@pytest.mark.parametrize("name", SECOND_SCENARIOS)
+def test_a_stored_scenario_of_version_2_opens_whole(name, suffix):
+    assert get_scenario(SECOND / f"{name}.{suffix}") == SECOND_SCENARIOS[name]
+
+
+@pytest.mark.parametrize("name", ["users-from-a-log.toml", "users.toml", "users.json"])
+def test_stored_users_keep_their_values_and_their_common_clock(name):
+    s = get_scenario(SECOND / name)
+    traces = [*s.arrivals, *s.channels]
+    expected = [[0.5, 2], [1, 0], [7.40625, 1.4765625], [0, 3.322265625]]
+    assert np.array([trace.values for trace in traces]) == pytest.approx(np.array(expected))
+    assert [trace.user for trace in traces] == ["9", "7", "7", "9"]
+    assert traces[0].clock
+    assert {trace.clock for trace in traces} == {traces[0].clock}
+
+
 @pytest.mark.parametrize("network", ["link", "mlp"])
 def test_a_stored_agent_makes_the_choices_that_it_made_when_saved(network):
     agent, then = load(STORED / network), json.loads((STORED / "choices.json").read_text())

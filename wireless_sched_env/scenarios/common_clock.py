@@ -8,20 +8,21 @@ from typing import NoReturn
 
 import numpy as np
 
-from ..capacity.region import MAX_UNLIKE_LINKS, CapacityRegion
+from ..capacity.region import CapacityRegion
 from ..capacity.sharing import Sharing
 from ..checks import Floats, TooLargeError
 from ..processes.joint import Joint
 from ..processes.process_list import ProcessList
 
-_MOST_VALUES = 1_000_000
+MAX_LINKS = 100
+_WORK, _FEWEST_SLOTS, _MOST_SLOTS = 5_000_000, 2_000, 200_000  # Solving takes time in proportion to slots x links^2.
 
 
 def capacity_region(channels: ProcessList, rates: Floats, sharing: Sharing, errors: Floats) -> CapacityRegion:
     """Where channels share a clock, it is the region of what they offer together in a slot."""
     if len(set(channels.clocks.values())) == len(channels.clocks):
         return CapacityRegion(channels, rates, sharing, errors)
-    if len(channels) > MAX_UNLIKE_LINKS:
+    if len(channels) > MAX_LINKS:
         return _Unsolved(channels, rates, sharing, errors)
     together, margin = _together(channels)
     region = _Sampled(together, rates, sharing, errors)
@@ -39,9 +40,7 @@ class _Sampled(CapacityRegion):
 
 class _Unsolved(CapacityRegion):
     def _constraint(self, rates: Floats) -> NoReturn:
-        raise TooLargeError(
-            f"the load is not solved: with traces on a common clock the limit is {MAX_UNLIKE_LINKS} links."
-        )
+        raise TooLargeError(f"the load is not solved: with traces on a common clock the limit is {MAX_LINKS} links.")
 
 
 @lru_cache(maxsize=4)
@@ -51,7 +50,8 @@ def _together(channels: ProcessList) -> tuple[ProcessList, float]:
     groups: dict[tuple[str, int], list[int]] = {}
     for link, clock in channels.clocks.items():
         groups.setdefault(clock, []).append(link)
-    n_slots, period = _MOST_VALUES // len(channels), math.lcm(*map(len, played.values()))
+    n_slots = min(max(_WORK // len(channels) ** 2, _FEWEST_SLOTS), _MOST_SLOTS)
+    period = math.lcm(*map(len, played.values()))
     if len(groups) == 1 and len(played) == len(channels) and period <= n_slots:
         table = np.column_stack([np.resize(played[link], period) for link in range(len(channels))])
         return ProcessList.of("channels", Joint.of_rows(table)), 0.0

@@ -2,6 +2,9 @@
 
 import json
 import pickle
+import re
+import runpy
+from pathlib import Path
 
 import gymnasium
 import numpy as np
@@ -193,7 +196,7 @@ def test_beside_other_links_that_load_is_sampled_and_has_an_error(users):
     s = Scenario([Poisson(0.1)] * 5, [*together, *together, Bernoulli(0.5)])
     assert abs(s.load - 0.5 / (1 - 0.5**3)) < s.capacity_region.load_error < 0.005
     assert "sampled" in s.summary
-    assert "load not solved" in Scenario([Poisson(0.001)] * 202, together * 101).summary
+    assert "load not solved" in Scenario([Poisson(0.001)] * 102, together * 51).summary
 
 
 ENTRY = """
@@ -254,3 +257,25 @@ def test_the_command_lists_the_users(tmp_path, capsys):
     assert [(user, facts[user]["mean_mbit_per_s"]) for user in facts] == [("[red]\x1bb", 1.5), ("a", 3.5)]
     assert main(command) == 0
     assert r"[red]\x1bb  mbps, in Mbit/s" in capsys.readouterr().out
+
+
+EXAMPLE = Path(__file__).parents[3] / "examples" / "multi_user_log"
+
+
+def test_the_examples_file_takes_the_early_part_of_its_log():
+    s, rows = get_scenario(EXAMPLE / "cell.toml"), np.loadtxt(EXAMPLE / "cell.txt", comments=["#", "%"])
+    assert [(trace.user, len(trace)) for trace in s.channels] == [(user, 3_500) for user in "1234"]
+    # The least SNR that gives a CQI above 0 is 5.529 x (2^0.1523 - 1).
+    assert (np.array([trace.values[2::5] for trace in s.channels]).T.ravel() > 0).tolist() == list(
+        rows[4:2804, 3] > 0.6158
+    )
+    assert s.load == pytest.approx(0.7, abs=1e-6)
+
+
+def test_the_example_compares_on_held_out_slots_with_the_same_traffic(capsys):
+    names = runpy.run_path(str(EXAMPLE / "run.py"))
+    train, test = names["train"], names["test"]
+    assert (train, test.arrivals) == (get_scenario(EXAMPLE / "cell.toml"), train.arrivals)
+    for whole, early, late in zip(names["users"].values(), train.channels, test.channels, strict=True):
+        assert np.append(early.values, late.values).tolist() == whole.values.tolist()
+    assert re.search(rf"(?m)^{names['best']} +stable", capsys.readouterr().out)
