@@ -57,6 +57,32 @@ def test_users_come_from_rows_or_columns_in_the_files_order(users, text, options
     assert listed(users(text, **options)) == list(zip(names, [[1, 2], [3, 4]], strict=True))
 
 
+@pytest.mark.parametrize(
+    ("header", "row", "options"),
+    [
+        (
+            "% time\tcellId\tIMSI\tRNTI\trsrp\tsinr\tComponentCarrierId",
+            "0.00{}\t1\t1\t2\t1e-13\t1000\t0",
+            {"by": "IMSI", "unit": "snr", "time_unit": "s"},
+        ),
+        (
+            "time;cc;pci;rsrp;pci_neigh;dl_mcs;dl_snr;dl_brate;ul_brate",
+            "{}000;0;1;-60;n/a;27;30;5e6;0",
+            {"column": "dl_snr", "unit": "snr_db", "time_unit": "ms"},
+        ),
+        (
+            "Timestamp,num_ues,IMSI,RNTI,,dl_buffer [bytes],tx_brate downlink [Mbps],dl_cqi,,ul_sinr",
+            "161707053172{},2,1010123456002,70,,0,0.5,15,,30",
+            {"column": "dl_cqi", "time_unit": "ms"},
+        ),
+    ],
+    ids=["ns-3", "srsRAN", "Colosseum"],
+)
+def test_the_manuals_options_read_each_tools_columns(read, header, row, options):
+    trace = read("\n".join([header, *map(row.format, range(3)), "#eof"]), **options)
+    assert trace.source.mean_mbit_per_s == pytest.approx(55.547, abs=1e-3)
+
+
 def test_a_first_column_of_cqis_is_a_user_even_if_it_never_falls(users):
     with pytest.warns(UserWarning, match="each row was read as one slot"):
         found = users("1,15\n1,0\n1,0\n2,15\n", unit="cqi", bandwidth_mhz=1)

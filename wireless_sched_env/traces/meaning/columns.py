@@ -46,15 +46,15 @@ def choose_columns(layout: Layout, request: Request, remarks: Remarks) -> Column
     by = request.by or (STREAM if layout.report == IPERF and request.every else NO_COLUMN)
     user = None if by == NO_COLUMN else column_called(layout, by)
     asked = list(dict.fromkeys(column_called(layout, column) for column in request.columns))
-    if user in asked or layout.filled == [user]:
-        raise ValueError(f"the column {checks.shown(by)} cannot hold both the users and their values.")
     lone = len(layout.filled) == 1 and not request.time_column
-    if lone and not (request.unit or names.is_value(layout.name(layout.filled[0]))):
+    if lone and user is None and not (request.unit or names.is_value(layout.name(layout.filled[0]))):
         return _mahimahi(layout, request, remarks)
     folded = {"_".join(units.words(name)): index for index, name in enumerate(layout.header or [])}
     known = next((name for name, needed in _KNOWN_HEADERS.items() if needed <= folded.keys()), None)
     if known == "G-NetTrack" and not asked and request.unit not in ("cqi", *units.SNRS):
         asked = [column_called(layout, layout.name(folded["dl_bitrate"]))]
+    if user in asked or layout.filled == [user]:
+        raise ValueError(f"the column {checks.shown(by)} cannot hold both the users and their values.")
 
     taken = {*asked, *(() if user is None else [user])}
     timing = choose_timing(layout, taken, user, request, remarks)

@@ -91,7 +91,7 @@ def _named(layout: Layout, free: list[int], request: Request, remarks: Remarks) 
         return found[0]
     for index in free:
         name = layout.name(index)
-        rises = index == free[0] and not names.is_value(name) and len(layout.sample) > 1 and _ticks(layout, index, None)
+        rises = index == free[0] and not names.is_value(name) and _ticks(layout, index, None)
         if names.mentions_time(name) or rises:
             if request.time_unit or units.of_times(name):
                 remarks.notes.append(f"The column {checks.shown(name)} was read as the time.")
@@ -130,4 +130,4 @@ def _ticks(layout: Layout, index: int, user: int | None) -> bool:
     steps = np.diff(known := numbers[~np.isnan(numbers)])
     falls = np.count_nonzero(steps < 0)
     allowed = 0 if layout.header else max(1, len(steps) / 10)
-    return bool(len(known) and 2 * np.count_nonzero(steps > 0) >= len(steps) and falls <= allowed)
+    return bool(len(known) > bool(layout.header) and 2 * np.count_nonzero(steps > 0) >= len(steps) and falls <= allowed)

@@ -25,7 +25,7 @@ ONE_COLUMN = "\x1f"
 _HEAD_LINES = 200
 _SAMPLE_ROWS = 2_000
 _BLANK = re.compile(r"[\s,;|\"\x1a]*")
-_COMMENT = re.compile(r"\s*(#(?!N/A|[A-Z/0]+[!?])|%)", re.I)  # not a spreadsheet's #N/A or #DIV/0!
+_COMMENT = re.compile(r"\s*(#(?!N/A|[A-Z/0]+[!?])|%+\s*[a-z])", re.I)  # not a spreadsheet's #N/A or #DIV/0!
 _SPACED_NUMBERS = re.compile(rf"{NUMERAL}(?<!,)( +{NUMERAL}(?<!,))+")
 
 
