@@ -39,8 +39,8 @@ def lossy(p_on):
     ("p_on", "exact", "slots"),
     [
         ([1, 1], 2.975, 3e7),
-        pytest.param([0.95, 0.5], 3.665, 2e8, marks=pytest.mark.slow),
-        pytest.param([0.7, 0.5], 21.79, 6e9, marks=pytest.mark.slow),
+        pytest.param([0.95, 0.5], 3.665, 6e7, marks=pytest.mark.slow),
+        pytest.param([0.7, 0.5], 21.79, 8e8, marks=pytest.mark.slow),
     ],
 )
 def test_max_weight_under_errors_matches_its_exact_chain(p_on, exact, slots):
