@@ -36,10 +36,11 @@ class Link:
     def rate(self) -> float:
         return float(self.arrivals.values @ self.arrivals.probabilities)
 
-    @property
-    def best_band(self) -> Pmf:
-        below = np.minimum(np.cumsum(self.channel.probabilities), 1) ** self.bands
-        return self.channel if self.bands == 1 else Pmf(self.channel.values, np.diff(below, prepend=0))
+
+def best_of(channel: Pmf, bands: int) -> Pmf:
+    """The law of the best of so many bands."""
+    below = np.minimum(np.cumsum(channel.probabilities), 1) ** bands
+    return channel if bands == 1 else Pmf(channel.values, np.diff(below, prepend=0))
 
 
 class Answer(NamedTuple):
@@ -69,7 +70,7 @@ class Packets:
 
     def __init__(self, link: Link) -> None:
         self._link = link
-        rates, chances = (part[::-1] for part in link.best_band)
+        rates, chances = (part[::-1] for part in best_of(link.channel, link.bands))
         usable = (rates > 0) & (chances > 0)
         self._shares, self._chances = 1 / rates[usable], chances[usable]
 
@@ -171,7 +172,9 @@ def _offers(link: Link) -> tuple[Ints, Floats]:
     """For each outcome of the channels, what its best 0, 1, 2, ... bands carry together; and its chance."""
     values, chances = link.channel
     if link.bands == 1 or math.comb(link.bands + len(values) - 1, link.bands) > _MAX_OUTCOMES:
-        values, chances = link.best_band  # Every band counts as the best one, which only helps the link.
+        values, chances = best_of(
+            link.channel, link.bands
+        )  # Every band counts as the best one, which only helps the link.
         return values[:, None] * np.arange(link.bands + 1), chances
     from scipy.special import gammaln
 

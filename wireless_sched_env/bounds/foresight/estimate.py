@@ -1,4 +1,4 @@
-"""How many paths the hindsight floor takes, and which way it plans them."""
+"""How many paths the hindsight floor takes, which way it plans them, and how it takes out their luck."""
 
 from __future__ import annotations
 
@@ -11,74 +11,81 @@ import numpy as np
 from ...checks import Floats, Ints
 from ...scenarios.scenario import Scenario
 from .fluid import fluid_floor
-from .paths import draw
-from .planning import Planner
+from .paths import Path, draw
+from .penalties import MAX_AGED
+from .planning import Planner, Score
 from .system import MAX_CAP, Flight, System
 
-_PILOT, _TRAINING, _MEASURING = range(3)
-_PILOT_CELLS = 200_000
-_LONG_QUEUE = MAX_CAP // 2
-_FLUID_WORK = 40
+PATHS = 12
+_SURVEY, _TRAINING, _MEASURING, _CONTROL = range(4)
+_SURVEYS, _CONTROLS = 4, 10
+_FLUID_ROUNDS, _FLUID_WORK, _LEAST_SLOTS = 40, 35, 32
 
 
 class Effort(NamedTuple):
-    """Work is counted in units of about a nanosecond, so that every machine gives the same figures."""
+    """Work is counted in units of about a nanosecond, so that no figure depends on a clock."""
 
     work: float
-    paths: int
+    fitting_rounds: int
     rounds: int
     longest: int  # path, with tables
 
 
-QUICK, THOROUGH = Effort(2e9, 16, 50, 20_000), Effort(2.5e10, 16, 100, 50_000)
+QUICK, THOROUGH = Effort(1.8e9, 20, 40, 5_000), Effort(3e10, 40, 100, 50_000)
 
 
 def path_floors(
     s: Scenario, effort: Effort, slots: int | None, seed: int, report: Callable[[float], None]
 ) -> tuple[Floats, int]:
-    """A floor for each of some independent paths, and their length. The mean of such a figure is a floor."""
-    system = System(s)
-    n, training = len(system.links), effort.paths * 3 // 4
+    """A figure for each of some independent paths, and their length. The mean of such a figure is a floor."""
+    system, asked = System(s), slots and -(-slots // PATHS)
 
-    def flights(count: int, length: int, use: int) -> list[Flight]:
-        return [system.fly(path) for path in draw(s, system.links, count, length, seed, use)]
+    def paths(count: int, length: int, use: int) -> list[Path]:
+        return draw(s, system.links, count, length, seed, use)
 
-    pilot_slots = int(np.clip(_PILOT_CELLS // (8 * n * s.bands), 256, slots or effort.longest))
-    caps, _ = system.queue_sizes(flights(8, pilot_slots, _PILOT))
-    if not _needs_fluid(system, caps):
-        affordable = effort.work / effort.rounds / (effort.paths + training) / _work(system, caps)
-        length = -(-slots // effort.paths) if slots else int(np.clip(affordable, 16, effort.longest))
-        trials = flights(training, length, _TRAINING)
-        longer_caps, usual = system.queue_sizes(trials)
-        if not _needs_fluid(system, longer_caps):
-            swept = _counter(report, effort.rounds * (effort.paths + training))
-            planner = Planner(system, trials, np.minimum(longer_caps, np.minimum(4 * caps, MAX_CAP)), usual)
-            del trials
-            planner.fit(effort.rounds, swept)
-            paths = draw(s, system.links, effort.paths, length, seed, _MEASURING)
-            return system.unit * np.array([planner.floor(system.fly(p), effort.rounds, swept) for p in paths]), length
-    rounds = effort.rounds * 2 // 3
-    length = (
-        -(-slots // effort.paths) if slots else int(effort.work / rounds / effort.paths / (_FLUID_WORK * n * s.bands))
+    fluid_slots = asked or max(
+        int(effort.work / _FLUID_ROUNDS / PATHS / _FLUID_WORK / s.n_links / s.bands), _LEAST_SLOTS
     )
-    swept, paths = (
-        _counter(report, rounds * effort.paths),
-        draw(s, system.links, effort.paths, length, seed, _MEASURING),
-    )
-    return system.unit * np.array([fluid_floor(system, path, rounds, swept) for path in paths]), length
+    survey = [system.fly(path) for path in paths(_SURVEYS, min(fluid_slots, 2 * effort.longest), _SURVEY)]
+    caps, _ = system.queue_sizes(survey)
+    sweeps = PATHS * (1.5 * effort.fitting_rounds + effort.rounds)
+    affordable = int(np.clip(effort.work / sweeps / _work(system, caps), _LEAST_SLOTS, effort.longest))
+    length = asked or affordable
+    if _needs_fluid(system, survey, caps, length):
+        swept = _counter(report, PATHS * _FLUID_ROUNDS)
+        floors = [fluid_floor(system, path, _FLUID_ROUNDS, swept) for path in paths(PATHS, fluid_slots, _MEASURING)]
+        return system.unit * np.array(floors), fluid_slots
+    swept = _counter(report, PATHS * (effort.fitting_rounds + effort.rounds))
+    planner = Planner(system, [system.fly(p, ghosts=True) for p in paths(PATHS, min(length, affordable), _TRAINING)])
+    of_penalty, of_cost = _slopes(planner.fit(effort.fitting_rounds, swept))
+    floors = []
+    for number, path in enumerate(paths(PATHS, length, _MEASURING)):
+        score = planner.score(system.fly(path, ghosts=True), effort.rounds, swept)
+        usual = np.mean([system.fly(other).cost for other in paths(_CONTROLS, length, _CONTROL + number)])
+        floors.append(score.floor - of_penalty * score.pilot_penalty - of_cost * (score.pilot_cost - usual))
+    return system.unit * np.array(floors), length
 
 
-def _needs_fluid(system: System, caps: Ints) -> bool:
-    return bool(((caps > _LONG_QUEUE) & (system.deadlines == 0) & np.isinf(system.buffers)).any())
+def _slopes(scores: list[Score]) -> Floats:
+    """How a path's floor follows the pilot's penalty and cost, which serve as control variates."""
+    table = np.array(scores)
+    means = table.mean(axis=0)
+    slopes = np.linalg.lstsq((table - means)[:, 1:], (table - means)[:, 0], rcond=None)[0]
+    return np.clip(slopes, 0, [1, np.clip(means[0] / max(means[2], 1e-300), 0, 1)])
+
+
+def _needs_fluid(system: System, survey: list[Flight], caps: Ints, length: int) -> bool:
+    """Whether tables would cut the queues off, or leave paths so short that the queues hardly fill."""
+    costs = np.mean([system.weights * system.lasting @ flight.log.queues for flight in survey], axis=0)
+    return bool((caps[system.lasting] > 2 * MAX_CAP).any() or np.mean(costs[:length]) < 0.5 * np.mean(costs))
 
 
 def _work(system: System, caps: Ints) -> float:
     """Of one slot of one sweep."""
     bands, members = system.scenario.bands, system.cliques.members
-    states = np.minimum(caps, MAX_CAP).sum()
-    return float(
-        len(caps) * (50 + 15 * bands) + states * (0.9 + 0.3 * bands) + bands * (2 * members.nnz + 10 * members.shape[0])
-    )
+    states = np.minimum(caps, MAX_CAP).sum() + 3 * caps[(system.deadlines > 0) & (caps <= MAX_AGED)].sum()
+    prices = bands * (2 * members.nnz + 10 * members.shape[0])
+    return float(len(caps) * (45 + 15 * bands) + states * (0.7 + 0.3 * bands) + prices)
 
 
 def _counter(report: Callable[[float], None], total: int) -> Callable[[], None]:

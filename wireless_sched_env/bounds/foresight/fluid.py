@@ -9,6 +9,8 @@ import numpy as np
 from .paths import Path
 from .system import System
 
+_FIRST_STEP, _LAST_STEP = 20.0, 2e-3
+
 
 def fluid_floor(system: System, path: Path, rounds: int, swept: Callable[[], None]) -> float:
     """A slot's mean of A (weight + y) less the heaviest schedule under y, the worth of a packet left on each link.
@@ -18,7 +20,7 @@ def fluid_floor(system: System, path: Path, rounds: int, swept: Callable[[], Non
     """
     from scipy.optimize import isotonic_regression
 
-    kept = np.flatnonzero((system.deadlines == 0) & np.isinf(system.buffers))
+    kept = np.flatnonzero(system.lasting)
     arrivals, weights = path.arrivals.values[kept, :, 0], system.weights[kept, None]
     rates = path.channels.values[kept] * ~path.failures[kept, :, None]
     n, slots = arrivals.shape
@@ -30,7 +32,7 @@ def fluid_floor(system: System, path: Path, rounds: int, swept: Callable[[], Non
     scales = system.workloads[kept, None] ** 2 / system.workloads[kept].max() * weights.mean() / rates.shape[2]
     worth, speed, best = np.zeros((n, slots)), np.zeros((n, slots)), 0.0
     worth += weights
-    for step in np.geomspace(slots * 0.03, slots * 1e-4, rounds):
+    for step in np.geomspace(_FIRST_STEP * slots, _LAST_STEP * slots, rounds):
         surplus = np.pad(arrivals[:, :-1], ((0, 0), (1, 0))).astype(np.float64)
         for links, room in teams:
             bids = rates[links] * worth[links, :, None]

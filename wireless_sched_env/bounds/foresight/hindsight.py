@@ -16,9 +16,8 @@ from ..prices import quick_load
 from ..remembering import remembered
 
 _LEAST_SLOTS = 100
-MAX_CHANNELS = 2_000
-MAX_CELLS = 20_000_000
-"""The most links x bands, and the most links x bands x slots."""
+MAX_LINKS, MAX_CHANNELS, MAX_CELLS = 500, 5_000, 10_000_000
+"""The most links, links x bands, and links x bands x slots."""
 
 
 @dataclass(frozen=True)
@@ -72,6 +71,7 @@ def estimated(s: Scenario, thorough: bool, slots: int | None, seed: int, *, prog
 def _unmet(s: Scenario) -> str | None:
     if not costly(s).any():
         return "needs some traffic"
-    if s.n_links * s.bands > MAX_CHANNELS:
-        return f"needs at most {MAX_CHANNELS:,} links x bands, got {s.n_links * s.bands:,}"
+    for what, count, most in ("links", s.n_links, MAX_LINKS), ("links x bands", s.n_links * s.bands, MAX_CHANNELS):
+        if count > most:
+            return f"needs at most {most:,} {what}, got {count:,}"
     return overloaded(s, solve=quick_load(s))

@@ -1,4 +1,4 @@
-"""The compiled parts of the hindsight floor."""
+"""A link's best plan over a known path, and the step that moves the prices."""
 
 from __future__ import annotations
 
@@ -8,8 +8,8 @@ import numpy as np
 
 from ...engine import Array, inline, kernel
 
-_MOMENTUM, _MOST_EXCESS = 0.7, 3.0
-_MEMORY, _SPREAD = 1 - 1 / 15, 15.0
+_MOMENTUM, _MOST_EXCESS = 0.8, 3.0
+_MEMORY, _SPREAD = 1 - 1 / 8, 6.0
 
 
 class Terms(NamedTuple):
@@ -18,7 +18,6 @@ class Terms(NamedTuple):
     holding: float  # for a packet and slot
     expiry: float
     overflow: float
-    basis: Array  # four functions of the queue, of which the first is the queue itself
     values: Array
     after: Array
     spare: Array
@@ -34,8 +33,8 @@ class Course(NamedTuple):
 
 
 @inline
-def _penalty(basis: Array, c: tuple[float, float, float, float], q: np.uint64) -> float:
-    return c[0] * basis[0, q] + c[1] * basis[1, q] + c[2] * basis[2, q] + c[3] * basis[3, q]
+def _penalty(basis: Array, row: np.uint64, c: tuple[float, float, float, float], q: np.uint64) -> float:
+    return c[0] * basis[row, 0, q] + c[1] * basis[row, 1, q] + c[2] * basis[row, 2, q] + c[3] * basis[row, 3, q]
 
 
 @inline
@@ -67,21 +66,24 @@ def _before_pick(later: Array, earlier: Array, rate: np.uint64, price: float, pi
 
 
 @kernel
-def plan(terms: Terms, course: Course, prices: Array, on_queue: Array, on_rest: Array, picked: Array) -> float:
+def plan(
+    terms: Terms, course: Course, prices: Array, basis: Array, on_queue: Array, on_rest: Array, picked: Array
+) -> float:
     """The least that a link pays over a known path from empty, by dynamic programming. It fills in `picked`.
 
-    The penalties' factors are `on_queue` for the queue at a slot's start, and `on_rest` for what its picks would leave.
+    `basis` has four functions of the queue, for each slot or for all. Without a deadline the first is the queue.
+    Their factors are `on_queue` for the queue at a slot's start, and `on_rest` for what its picks would leave.
     """
-    values, spare, after, basis = terms.values, terms.spare, terms.after, terms.basis
+    values, spare, after = terms.values, terms.spare, terms.after
     size, (slots, bands) = np.uint64(len(values)), course.rates.shape
     for q in range(size):
-        values[q] = terms.holding * basis[0, q]
+        values[q] = terms.holding * q
     for t in range(slots - 1, -1, -1):
         _before_arrivals(terms, values, after, course.arrivals[t], course.fresh[t])
         later, earlier, failed = values, spare, 1.0 if course.failures[t] else 0.0
-        c = _factors(on_rest, t, 0.0)
+        c, row = _factors(on_rest, t, 0.0), np.uint64(min(t, len(basis) - 1))
         for q in range(size):
-            later[q] = _penalty(basis, c, q) + (1 - failed) * after[q]
+            later[q] = _penalty(basis, row, c, q) + (1 - failed) * after[q]
         for band in range(bands - 1, -1, -1):
             rate = np.uint64(min(int(course.rates[t, band]), len(after)))
             if rate > 0:
@@ -89,7 +91,7 @@ def plan(terms: Terms, course: Course, prices: Array, on_queue: Array, on_rest: 
                 later, earlier = earlier, later
         c = _factors(on_queue, t, terms.holding)
         for q in range(size):
-            earlier[q] = later[q] + _penalty(basis, c, q) + failed * after[q]
+            earlier[q] = later[q] + _penalty(basis, row, c, q) + failed * after[q]
         values, spare = earlier, later
     return values[0]
 
@@ -128,47 +130,9 @@ def adjust(prices: Array, speeds: Array, excess: Array, worth: Array, step: floa
                 prices[c, t, b] = max(prices[c, t, b] + step * (speeds[c, t, b] + _SPREAD * level * worth[c, t, b]), 0)
 
 
-class Pilot(NamedTuple):
-    """A greedy schedule's inputs and results, by link. `starts` and `cliques` list each link's cliques."""
-
-    values: Array
-    limits: Array
-    starts: Array
-    cliques: Array
-    room: Array
-    queues: Array
-    gains: Array  # of the picks that were made, by slot and band
-
-
 @kernel
-def fly(pilot: Pilot, course: Course, queues: Array, scores: Array, taken: Array) -> None:
-    """Schedule a path greedily by the links' values. `course` has a row for each link. No floor rests on this."""
-    n, slots, bands = course.rates.shape
-    for t in range(slots):
-        for i in range(n):
-            pilot.queues[i, t] = queues[i]
-        for band in range(bands):
-            for i in range(n):
-                q = min(queues[i], pilot.values.shape[1] - 1)
-                scores[i] = pilot.values[i, q] - pilot.values[i, max(q - course.rates[i, t, band], 0)]
-            for c in range(len(taken)):
-                taken[c] = 0
-            while True:
-                best = 0
-                for i in range(n):
-                    best = i if scores[i] > scores[best] else best
-                if scores[best] <= 0:
-                    break
-                free = True
-                for entry in range(pilot.starts[best], pilot.starts[best + 1]):
-                    free &= taken[pilot.cliques[entry]] < pilot.room[pilot.cliques[entry]]
-                if free:
-                    for entry in range(pilot.starts[best], pilot.starts[best + 1]):
-                        taken[pilot.cliques[entry]] += 1
-                    pilot.gains[best, t, band] = scores[best]
-                    queues[best] -= 0 if course.failures[best, t] else min(queues[best], course.rates[best, t, band])
-                elif len(taken) == 1:
-                    break
-                scores[best] = 0
-        for i in range(n):
-            queues[i] = min(min(queues[i], course.fresh[i, t]) + course.arrivals[i, t], pilot.limits[i])
+def difference(basis: Array, queues: Array, others: Array, out: Array) -> None:
+    for t in range(len(queues)):
+        row = min(t, len(basis) - 1)
+        for k in range(4):
+            out[t, k] = basis[row, k, queues[t]] - basis[row, k, others[t]]

@@ -25,6 +25,7 @@ class Path(NamedTuple):
     arrivals: Drawn
     channels: Drawn
     failures: Any  # by link and slot
+    seed: int  # for any further draws
 
 
 def draw(s: Scenario, links: Ints, count: int, slots: int, seed: int, use: int) -> list[Path]:
@@ -48,7 +49,8 @@ def draw(s: Scenario, links: Ints, count: int, slots: int, seed: int, use: int) 
             Drawn(of_path(side.values, path, 1, shown), of_path(side.states, path, 0, shown))
             for side, shown in zip(sides, (1, bands), strict=True)
         )
-        paths.append(Path(arrivals, channels, rng.random((len(links), slots)) < s.link_error_rates[links, None]))
+        failures = rng.random((len(links), slots)) < s.link_error_rates[links, None]
+        paths.append(Path(arrivals, channels, failures, int(rng.integers(2**62))))
     return paths
 
 

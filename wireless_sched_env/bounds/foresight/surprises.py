@@ -1,4 +1,7 @@
-"""Each slot's surprises: figures whose mean is 0 given all that came before, so that a penalty on them is fair."""
+"""Each slot's surprises: figures whose mean is 0 given all that came before, so that a penalty on them is fair.
+
+Only a pmf or a chain has them. A trace, or a fading gain, counts as known.
+"""
 
 from __future__ import annotations
 
@@ -11,14 +14,16 @@ from ...checks import Floats, Ints
 from ...processes.basic import Chain, Pmf, Process
 from ...scenarios.scenario import Scenario
 from ..cliques import Cliques
+from ..lone_link import best_of
 from .paths import Drawn, Path
 
 _ENOUGH = 200
-"""A surprise is used if the paths hold about so many of the events that make its variance. Paths that missed a rare
-event would show a surprise whose mean is not 0, and the floor would come out too high."""
 
 Shape = Callable[[Any], Any]
-_OF_ARRIVALS: list[tuple[Shape, float]] = [(lambda a: a, 0), (lambda a: a, 0.97), (lambda a: a > 0, 0)]
+Surprise = Callable[[Any, Any], Floats]
+"""From a link's values and states, by slot and band, to a figure for each slot."""
+
+_OF_ARRIVALS: list[tuple[Shape, float]] = [(lambda a: a, 0), (lambda a: a, 0.97), (lambda a: 1.0 * (a > 0), 0)]
 _OF_CHANNELS: list[tuple[Shape, float]] = [*_OF_ARRIVALS, (np.square, 0), (np.square, 0.8)]
 """A function of a slot's value, and the discount with which its future is summed. At 0 only that slot counts."""
 
@@ -27,46 +32,47 @@ class Surprises:
     """Two stages of surprises for each link: those that its queue precedes, and those that its picks precede too."""
 
     def __init__(self, s: Scenario, links: Ints, groups: Ints, cliques: Cliques, slots: int) -> None:
-        self._groups, self._members = groups, cliques.members.astype(np.float32)
+        self._groups, self._members = groups, cliques.members
         _, first, sizes = np.unique(groups, return_index=True, return_counts=True)
-        self._arrivals, self._channels = (
-            [
-                [_surprise(side[link], *shape, slots * size) for shape in shapes]
-                for link, size in zip(links[first], sizes, strict=True)
-            ]
-            for side, shapes in ((s.arrivals, _OF_ARRIVALS), (s.channels, _OF_CHANNELS))
-        )
-        errors = s.link_error_rates[links]
-        self._errors = errors[:, None].astype(np.float32)
-        self._fallible = (slots * sizes[groups] * errors * (1 - errors) * s.channels.p_positive[links] > _ENOUGH)[
-            :, None
-        ]
-        self._workloads = workloads(s, links)[:, None].astype(np.float32)
+        self._arrivals, self._channels = [], []
+        for link, samples in zip(links[first], slots * sizes, strict=True):
+            self._arrivals.append([_surprise(s.arrivals[link], *shape, samples) for shape in _OF_ARRIVALS])
+            self._channels.append([_surprise(s.channels[link], *shape, samples) for shape in _OF_CHANNELS])
+            self._channels[-1] += [_of_best_band(s.channels[link], s.bands, samples)] * (s.bands > 1)
+        self._errors, self._workloads = s.link_error_rates[links, None], workloads(s, links)[:, None]
+        events = (slots * sizes[groups] * s.channels.p_positive[links])[:, None] * self._errors * (1 - self._errors)
+        self._fallible = events > _ENOUGH
 
-    def of(self, path: Path) -> tuple[Any, Any]:
-        """For each stage an array by link, slot and surprise."""
+    def of(self, path: Path, shocks: Any) -> tuple[Any, Any]:
+        """For each stage an array by link, slot and surprise. `shocks` are the pilot's."""
         arrivals, channels = self._of_side(self._arrivals, path.arrivals), self._of_side(self._channels, path.channels)
-        stages = [[*own, *map(self._of_rivals, own[:2])] for own in (channels, arrivals)]
+        work, (sent, picks, gains) = self._workloads, shocks.astype(np.float64)
+        early = [*channels, *shocks, *map(self._of_rivals, (channels[0] * work, channels[1] * work, picks, gains))]
+        late = [*arrivals, self._of_rivals(arrivals[1] * work)]
+        for stage, own in (early, sent), (late, arrivals[0]):
+            stage.append(self._of_rivals(own * work))
+            if self._members.shape[0] > 1:  # On a graph, a rival's rival is a friend.
+                stage.append(self._of_rivals(stage[-1]))
         if self._fallible.any():
-            offered = path.channels.values.sum(axis=2, dtype=np.float32)
+            offered = path.channels.values.sum(axis=2)
             luck = (path.failures - self._errors) * self._fallible * (offered > 0)
-            stages[0].append(luck)
-            stages[1] += [luck, self._of_rivals(luck * offered)]
-        return np.stack(stages[0], axis=-1), np.stack(stages[1], axis=-1)
+            early.append(luck)
+            late += [luck, self._of_rivals(luck * offered * work)]
+        return np.stack(early, axis=-1, dtype=np.float32), np.stack(late, axis=-1, dtype=np.float32)
 
-    def _of_side(self, surprises: list[list[Any]], drawn: Drawn) -> list[Any]:
-        found = np.zeros((len(surprises[0]), *drawn.values.shape[:2]), np.float32)
+    def _of_side(self, surprises: list[list[Surprise | None]], drawn: Drawn) -> list[Floats]:
+        found = np.zeros((len(surprises[0]), *drawn.values.shape[:2]))
         for link, group in enumerate(self._groups):
+            values, states = drawn.values[link] * 1.0, None if drawn.states is None else drawn.states[link]
             for kind, surprise in enumerate(surprises[group]):
                 if surprise:
-                    states = None if drawn.states is None else drawn.states[link]
-                    found[kind, link] = surprise(drawn.values[link], states).sum(axis=1)
+                    found[kind, link] = surprise(values, states)
         return list(found)
 
-    def _of_rivals(self, own: Any) -> Any:
-        """The sum over the links that each one competes with, in picks' worth."""
-        work, members = own * self._workloads, self._members
-        return members.T @ (members @ work) - members.sum(axis=0)[:, None] * work
+    def _of_rivals(self, own: Floats) -> Floats:
+        """The sum over the links that each one competes with."""
+        sums = self._members.T @ (self._members @ own) - self._members.sum(axis=0)[:, None] * own
+        return sums * (np.abs(sums) > 1e-9 * np.abs(own))  # What is left of a link's own figure is rounding.
 
 
 def workloads(s: Scenario, links: Ints) -> Floats:
@@ -74,33 +80,43 @@ def workloads(s: Scenario, links: Ints) -> Floats:
     return s.channels.means[links] / np.maximum(s.channels.second_moments[links], 1e-300)
 
 
-def _surprise(process: Process, shape: Shape, discount: float, samples: int) -> Callable[[Any, Any], Floats] | None:
-    """A function of a link's values and states. None if the process has no such surprise that is known and safe."""
+def is_common(values: Any, chances: Floats, samples: int, means: Any = None) -> bool:
+    """Whether so many samples hold enough of the events that make the values differ from their means.
+
+    Paths that missed a rare event would show a surprise whose mean is not 0, and so would mere rounding.
+    """
+    squares = (values - ((chances * values).sum() if means is None else means)) ** 2
+    variance, size = (chances * squares).sum(), (chances * values * values).sum()
+    return bool(variance > 1e-12 * size and samples * variance**2 > _ENOUGH * (chances * squares**2).sum())
+
+
+def _of_best_band(process: Process, bands: int, samples: int) -> Surprise | None:
+    if not isinstance(law := process.law(), Pmf):
+        return None
+    values, chances = best_of(law, bands)
+    return (lambda drawn, _: drawn.max(axis=1) - values @ chances) if is_common(values, chances, samples) else None
+
+
+def _surprise(process: Process, shape: Shape, discount: float, samples: int) -> Surprise | None:
+    """None if the process has no such surprise that is known and safe."""
     law = process.law()
-    if isinstance(law, Pmf) and not discount:
-        values = shape(law.values * 1.0)
-        mean = values @ law.probabilities
-        safe = _is_common(values - mean, law.probabilities, samples)
-        return (lambda drawn, states: shape(drawn * 1.0) - mean) if safe else None
+    if isinstance(law, Pmf) and not discount and is_common(shape(law.values * 1.0), law.probabilities, samples):
+        mean = shape(law.values * 1.0) @ law.probabilities
+        return lambda drawn, _: (shape(drawn) - mean).sum(axis=1)
     if not isinstance(law, Chain):
         return None
-    means = np.array([shape(pmf.values * 1.0) @ pmf.probabilities for pmf in law.emissions])
+    shapes = [shape(pmf.values * 1.0) for pmf in law.emissions]
+    means = np.array([values @ pmf.probabilities for values, pmf in zip(shapes, law.emissions, strict=True)])
     worth = np.linalg.solve(np.eye(len(means)) - discount * law.transition, means)
-    expected, pairs = law.transition @ worth, law.stationary[:, None] * law.transition
-    safe = _is_common(worth - expected[:, None], pairs, samples)
-    if discount:
-        return (lambda drawn, states: worth[states[1:]] - expected[states[:-1]]) if safe else None
+    expected = law.transition @ worth
     # The surprise is that of the state plus that of the emission. Either may be the rare one, or nothing at all.
-    scatter = np.concatenate([shape(pmf.values * 1.0) - mean for pmf, mean in zip(law.emissions, means, strict=True)])
-    chances = np.concatenate(
-        [share * pmf.probabilities for share, pmf in zip(law.stationary, law.emissions, strict=True)]
-    )
-    of_state, of_emission = float(safe), float(_is_common(scatter, chances, samples))
-    return lambda drawn, states: (
-        of_state * (means[states[1:]] - expected[states[:-1]]) + of_emission * (shape(drawn * 1.0) - means[states[1:]])
-    )
+    of_state = is_common(worth, law.stationary[:, None] * law.transition, samples, expected[:, None])
+    chances = np.concatenate([p * pmf.probabilities for p, pmf in zip(law.stationary, law.emissions, strict=True)])
+    centres = means.repeat([len(values) for values in shapes])
+    of_emission = not discount and is_common(np.concatenate(shapes), chances, samples, centres)
 
+    def surprise(drawn: Any, states: Any) -> Floats:
+        moved, emitted = worth[states[1:]] - expected[states[:-1]], shape(drawn) - means[states[1:]]
+        return (of_state * moved + of_emission * emitted).sum(axis=1)
 
-def _is_common(values: Floats, chances: Floats, samples: int) -> bool:
-    variance = (chances * values**2).sum()
-    return bool(variance > 1e-12 and samples * variance**2 > _ENOUGH * (chances * values**4).sum())
+    return surprise

@@ -1,4 +1,4 @@
-"""The links of a scenario that can cost something, and a pilot schedule that shows the sizes to expect."""
+"""The links of a scenario that can cost something, and what the pilot schedule makes of a path."""
 
 from __future__ import annotations
 
@@ -12,9 +12,10 @@ from ..cliques import Cliques
 from ..hypotheses import costly, link_buffers
 from ..link_values import link_values
 from ..prices import link_kinds
-from . import kernels
-from .kernels import Course, Pilot
+from .ghosts import NO_GHOSTS, ghosts_of
+from .kernels import Course
 from .paths import Path
+from .pilot import LANE, Log, Pilot, fly
 from .surprises import workloads
 
 MAX_CAP = 1_024
@@ -22,12 +23,12 @@ _ENDLESS = 2**30
 
 
 class Flight(NamedTuple):
-    """A path as the kernels read it, and what the pilot made of it."""
+    """A path as the kernels read it, and the pilot's log and mean cost on it."""
 
     path: Path
     course: Course
-    queues: Ints
-    gains: Floats
+    log: Log
+    cost: float
 
 
 class System:
@@ -41,15 +42,15 @@ class System:
             self.cliques = Cliques.of(s, links, ~covered)
         self.groups = self.cliques.alike(link_kinds(s, links), len(links) + 1)[0]
         self.unit = float(s.link_weights[links].max())
-        self.weights, self.deadlines = s.link_weights[links] / self.unit, s.link_deadlines[links]
+        self.weights, self.deadlines = s.link_weights[links] / self.unit, s.link_deadlines[links].astype(np.int64)
         self.buffers, self.workloads = link_buffers(s)[links], workloads(s, links)
-        queues = np.arange(4 * MAX_CAP)[:, None]
-        values = link_values(s).of_queues(queues, links) / self.unit
-        self._values = np.where(
-            self.deadlines > 0, queues * self.weights / np.sqrt(self.deadlines.clip(1)), values
-        ).T.copy()
+        self.lasting = (self.deadlines == 0) & np.isinf(self.buffers)
+        queues, columns = np.arange(4 * MAX_CAP)[:, None], self.cliques.members.tocsc()
+        values = np.where(self.deadlines, queues * self.weights, link_values(s).of_queues(queues, links) / self.unit)
+        lists = np.minimum(self.buffers, _ENDLESS), self.deadlines, columns.indptr, columns.indices, self.cliques.room
+        self._pilot = Pilot(values.T.copy(), *(part.astype(np.int64) for part in lists))
 
-    def fly(self, path: Path) -> Flight:
+    def fly(self, path: Path, *, ghosts: bool = False) -> Flight:
         arrivals, rates = path.arrivals.values[:, :, 0], path.channels.values
         n, slots = arrivals.shape
         fresh = np.full((n, slots), _ENDLESS, np.int32)
@@ -57,21 +58,24 @@ class System:
             earlier = np.cumsum(arrivals[link], dtype=np.int64) - arrivals[link]
             recent = earlier - earlier[np.maximum(np.arange(slots) - self.deadlines[link] + 1, 0)]
             fresh[link] = np.minimum(recent, _ENDLESS)
-        course, columns = Course(arrivals, rates, path.failures, fresh), self.cliques.members.tocsc()
-        lists = columns.indptr.astype(np.int64), columns.indices.astype(np.int64), self.cliques.room
-        limits = np.minimum(self.buffers, _ENDLESS).astype(np.int64)
-        pilot = Pilot(self._values, limits, *lists, np.zeros((n, slots), np.int32), np.zeros(rates.shape, np.float32))
-        kernels.fly(pilot, course, np.zeros(n, np.int64), np.zeros(n), np.zeros(len(self.cliques.room)))
-        return Flight(path, course, pilot.queues, pilot.gains)
+        course, shocks = Course(arrivals, rates, path.failures, fresh), np.zeros((3, n, slots * ghosts), np.float32)
+        log = Log(np.zeros((n, slots), np.int64), np.zeros(n), np.zeros(rates.shape, np.float32), shocks)
+        others = ghosts_of(self.scenario, self.links, path) if ghosts else NO_GHOSTS
+        fly(self._pilot, course, others, log, np.zeros(n, LANE), np.zeros_like(self._pilot.room))
+        costs = np.where(self.deadlines, log.losses, log.queues.sum(axis=1))
+        return Flight(path, course, log, float(self.weights @ costs) / slots)
 
     def queue_sizes(self, flights: list[Flight]) -> tuple[Ints, Floats]:
-        """For each link, a cap that its queue will rarely reach, and its usual length."""
+        """For each link, a cap that a plan's queue will rarely reach, and the pilot's usual queue."""
         caps, usual = np.zeros(len(self.links), np.int64), np.zeros(len(self.links))
         for group in range(self.groups.max() + 1):
             own = self.groups == group
-            queues = np.concatenate([flight.queues[own].ravel() for flight in flights])
+            queues = np.concatenate([flight.log.queues[own].ravel() for flight in flights])
             queues = np.append(queues[queues > 0], 1)
-            caps[own], usual[own] = 1.5 * np.quantile(queues, 0.998) + 4, queues.mean()
+            caps[own], usual[own] = 2.5 * np.quantile(queues, 0.998) + 6, queues.mean()
+            if self.deadlines[own].any():  # It holds no more than what arrived within the deadline.
+                most = max((flight.course.fresh[own] + flight.course.arrivals[own]).max() for flight in flights)
+                caps[own] = np.minimum(caps[own], max(most, 1))
         return np.minimum(caps, self.buffers).astype(np.int64), usual
 
     def largest_in_cliques(self, by_link: Any) -> Any:

@@ -1,0 +1,54 @@
+"""A penalty is surprises x factors x functions of the queue. Any factors are fair, and these are fitted."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from ...checks import Floats
+
+MAX_AGED = 32
+"""The longest queue whose packets' ages count."""
+
+_RIDGE = 0.1
+
+
+class Penalty:
+    """The factors of one stage, for one group of links. Adam moves them up the floor's `gradient`."""
+
+    def __init__(self, surprises: Any, slopes: Any, rate: float) -> None:
+        spreads = np.sqrt(np.mean(np.square(surprises, dtype=np.float64), axis=0))
+        scales = np.divide(1, spreads, out=np.zeros_like(spreads), where=spreads > 0)
+        # Steps are taken where the surprises, and the functions' slopes, are about uncorrelated.
+        self._left, self._right = scales[:, None] * _whitening(surprises * scales), _whitening(slopes.astype(float))
+        self._rate, self._steps, self._power = rate, 0, 0.0
+        self.factors, self.gradient, self._speed = np.zeros((3, surprises.shape[1], slopes.shape[1]))
+
+    def learn(self, pace: float) -> None:
+        gradient = self._left.T @ self.gradient @ self._right
+        self._steps, self._power = self._steps + 1, 0.95 * self._power + 0.05 * np.mean(gradient**2)
+        self._speed = 0.8 * self._speed + 0.2 * gradient
+        step = self._rate * pace * self._speed / np.sqrt(self._power / (1 - 0.95**self._steps) + 1e-12)
+        self.factors += self._left @ step @ self._right.T
+        self.gradient[:] = 0
+
+
+def of_length(cap: int, usual: float) -> Any:
+    """For all slots: the queue, and three functions that level off at different lengths."""
+    queues, lengths = np.arange(cap + 1.0), usual * np.array([[0.25], [1], [4]])
+    return np.vstack([queues, 2 * (1 + lengths) * -np.expm1(-queues / lengths)])[None].astype(np.float32)
+
+
+def of_ages(cap: int, deadline: int, arrivals: Any) -> Any:
+    """For each slot: four sums over the queue, which holds the newest packets, of how urgent each is."""
+    earlier = np.cumsum(arrivals, dtype=np.int64) - arrivals
+    born = np.searchsorted(earlier, earlier[:, None] - np.arange(1, cap + 1), side="right") - 1
+    slack = np.maximum(deadline - (np.arange(len(arrivals))[:, None] - born), 0)
+    decays = np.array([[0], [0.4], [0.4 ** (2 / max(deadline, 4))], [1]], np.float32)
+    return np.pad((decays ** slack[:, None].astype(np.float32)).cumsum(axis=2), ((0, 0), (0, 0), (1, 0)))
+
+
+def _whitening(samples: Any) -> Floats:
+    values, vectors = np.linalg.eigh(samples.T @ samples / len(samples))
+    return vectors / np.sqrt(np.maximum(values, 0) + _RIDGE)
