@@ -43,7 +43,7 @@ def _lower(s: Scenario) -> Bound:
     # Errors only lengthen queues, and no packet counts for less than the least weight.
     if s.terms.keys() <= {"weights", "error_rate"} and s.link_weights[s.arrival_rates > 0].all():
         weight = s.link_weights[s.arrival_rates > 0].min()
-        floors = {key: weight * floor(s) for key, floor in _OF_ONE_LINK_A_SLOT.items()}
+        floors = {key: weight * floor(s) for key, floor in _SIMPLE.items()}
     # There every packet takes one pick, so the best price is 0 and the links are separate.
     same = floors and not s.terms and has_on_off_channels(s)
     floors["priced"] = floors["separate"] if same else priced(s).cost
@@ -84,7 +84,7 @@ def _residual(s: Scenario) -> float:
     return float((1 - empty).sum())
 
 
-_OF_ONE_LINK_A_SLOT = {"pooled": _pooled, "residual": _residual, "separate": _separate}
+_SIMPLE = {"pooled": _pooled, "residual": _residual, "separate": _separate}
 
 
 def _pooled_on_off(arrivals: Floats, p_on: Floats) -> float:
@@ -146,15 +146,21 @@ def _total_arrivals(arrivals: ProcessList) -> Floats | None:
         outcomes, probabilities = arrivals.joint.table()
         return _dense(Pmf.of(outcomes.sum(axis=1), probabilities))
     p = arrivals.means[arrivals.codes == BERNOULLI]
-    total = _sum_of(np.column_stack([1 - p, p]))
+    alike = len(p) and p.min() == p.max()
+    total = _power(np.array([1 - p[0], p[0]]), len(p)) if alike else _sum_of(np.column_stack([1 - p, p]))
     total = _convolved(total, _dense(poisson_pmf(arrivals.means[arrivals.codes == POISSON].sum())))
     for process, copies in zip(arrivals.others, np.bincount(arrivals.codes[arrivals.codes >= 0]), strict=True):
-        power = _dense(process.marginal())
-        while copies:
-            total = _convolved(total, power) if copies % 2 else total
-            copies //= 2
-            power = _convolved(power, power) if copies else power
+        total = _convolved(total, _power(_dense(process.marginal()), copies))
     return total
+
+
+def _power(pmf: Floats, copies: int) -> Floats:
+    """The pmf of the sum of so many independent copies."""
+    if copies == 1:
+        return pmf
+    half = _power(pmf, copies // 2)
+    even = _convolved(half, half)
+    return _convolved(even, pmf) if copies % 2 else even
 
 
 def _reaches(processes: ProcessList) -> Floats:

@@ -109,7 +109,7 @@ class Queue:
 
     def __init__(self, link: Link, work: float) -> None:
         self._link, self._work = link, work
-        self._offers, self._chances = _offers(link)
+        self._offers, self._chances = band_offers(link.channel, link.bands)
         likely = link.arrivals.values[link.arrivals.probabilities > 1e-6 * link.rate].max(initial=1)
         self.cap = int(min(link.buffer, 32 + 4 * likely + 2 * min(self._offers.max(), 256)))
         self._values = np.zeros(0)
@@ -168,19 +168,17 @@ class Queue:
         return leaving
 
 
-def _offers(link: Link) -> tuple[Ints, Floats]:
+def band_offers(channel: Pmf, bands: int) -> tuple[Ints, Floats]:
     """For each outcome of the channels, what its best 0, 1, 2, ... bands carry together; and its chance."""
-    values, chances = link.channel
-    if link.bands == 1 or math.comb(link.bands + len(values) - 1, link.bands) > _MAX_OUTCOMES:
-        values, chances = best_of(
-            link.channel, link.bands
-        )  # Every band counts as the best one, which only helps the link.
-        return values[:, None] * np.arange(link.bands + 1), chances
+    values, chances = channel
+    if bands == 1 or math.comb(bands + len(values) - 1, bands) > _MAX_OUTCOMES:
+        values, chances = best_of(channel, bands)  # Every band counts as the best one, which only helps the link.
+        return values[:, None] * np.arange(bands + 1), chances
     from scipy.special import gammaln
 
-    rows = np.array(list(itertools.combinations_with_replacement(range(len(values)), link.bands)))[:, ::-1]
+    rows = np.array(list(itertools.combinations_with_replacement(range(len(values)), bands)))[:, ::-1]
     counts = (rows[:, :, None] == np.arange(len(values))).sum(axis=1)
-    shares = np.exp(gammaln(link.bands + 1) - gammaln(counts + 1).sum(axis=1) + counts @ np.log(chances))
+    shares = np.exp(gammaln(bands + 1) - gammaln(counts + 1).sum(axis=1) + counts @ np.log(chances))
     return np.pad(values[rows].cumsum(axis=1), ((0, 0), (1, 0))), shares / shares.sum()
 
 

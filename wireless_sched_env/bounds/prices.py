@@ -30,7 +30,7 @@ from .remembering import remembered
 MAX_GROUPS = 400
 """The most unlike links that get a problem of their own."""
 
-_WORK = 4e6  # about a microsecond each
+_WORK, _LEAST_STEP = 4e6, 600  # about a microsecond each
 _MAX_ATOMS = 2e6
 _QUICK_LOAD = 32
 
@@ -87,19 +87,18 @@ def market(s: Scenario, share: float) -> Market | None:
     cliques = Cliques.of(s, links, (s.link_deadlines[links] > 0) & (s.senders > 1 or s.conflicts is not None))
     groups, sets = cliques.alike(kinds, MAX_GROUPS // 4)
     _, first, sizes = np.unique(groups, return_index=True, return_counts=True)
-    if (
-        len(first) > MAX_GROUPS
-        or sum(poisson_atoms(side, links[first]) for side in (s.arrivals, s.channels)) > _MAX_ATOMS
-    ):
+    atoms = poisson_atoms(s.arrivals, links[first]) + poisson_atoms(s.channels, links[first])
+    if len(first) > MAX_GROUPS or atoms > _MAX_ATOMS:
         return None
     unit = float(s.link_weights[links].max())
-    problems = [problem(_link(s, link, share, unit), _WORK / 100 / len(first)) for link in links[first]]
+    problems = [
+        problem(_link(s, link, share, unit), max(_WORK / 100 / len(first), _LEAST_STEP)) for link in links[first]
+    ]
     uses = np.zeros((len(first), sets.max(initial=-1) + 1))  # how many sets of each group a link is in
     entries = cliques.members[:, first].tocoo()
     np.add.at(uses, (entries.col, sets[entries.row]), 1)
-    floor, prices, answers = _best_prices(
-        problems, sizes, uses, np.bincount(sets, cliques.room * s.bands).astype(float)
-    )
+    room = np.bincount(sets, cliques.room * s.bands).astype(np.float64)
+    floor, prices, answers = _best_prices(problems, sizes, uses, room)
     every = np.full(s.n_links, -1)
     every[links] = groups
     return Market(unit * floor, every, unit * prices, [one._replace(values=unit * one.values) for one in answers])
@@ -140,8 +139,9 @@ def _highest(lines: list[Any], uses: Floats, room: Floats, limit: float) -> tupl
     """The best prices up to `limit`, and their floor, if the links had only the replies that they gave so far."""
     from scipy import optimize, sparse
 
-    n, own = len(room), sparse.eye_array(len(uses))
-    rows = sparse.block_array([[sparse.csr_array(-picks[:, None] * uses), own] for _, picks in lines])
+    n, own = len(room), sparse.eye_array(len(uses), format="csr")[np.tile(np.arange(len(uses)), len(lines))]
+    paid = sparse.diags_array(np.concatenate([picks for _, picks in lines])) @ own @ sparse.csr_array(uses)
+    rows = sparse.hstack([-paid, own])
     ranges = [(0, limit)] * n + [(None, None)] * len(uses)
     found = optimize.linprog(np.append(room, -np.ones(len(uses))), rows, np.ravel([c for c, _ in lines]), bounds=ranges)
     return (np.maximum(found.x[:n], 0), -found.fun) if found.success else (np.zeros(n), 0.0)

@@ -22,6 +22,7 @@ from wireless_sched_env import (
 from wireless_sched_env.bounds.best import best_floor
 from wireless_sched_env.bounds.foresight import kernels
 from wireless_sched_env.bounds.foresight.fluid import fluid_floor
+from wireless_sched_env.bounds.foresight.head_start import head_start
 from wireless_sched_env.bounds.foresight.paths import draw
 from wireless_sched_env.bounds.foresight.surprises import Surprises
 from wireless_sched_env.bounds.foresight.system import System
@@ -78,9 +79,11 @@ def test_on_one_link_foresight_is_no_use_and_the_interval_is_above_the_cost_as_r
     assert np.mean([floor.cost for floor in floors]) == pytest.approx(exact, rel=0.025)
 
 
-def test_traces_that_share_a_clock_are_planned_in_step():
+def test_traces_that_share_a_clock_are_planned_in_step(monkeypatch):
     """Each packet meets its slot of service at once. At another offset it would wait for up to ten."""
-    arrivals, channel = Trace([1] + [0] * 9, clock="one"), Trace([0, 1] + [0] * 8, clock="one")
+    law = Trace.law
+    monkeypatch.setattr(Trace, "law", lambda trace: law(trace)._replace(clock="one"))
+    arrivals, channel = Trace([1] + [0] * 9), Trace([0, 2] + [0] * 8)
     assert bounds.hindsight(Scenario([arrivals], [channel]), slots=2_400).cost == pytest.approx(0.1, rel=0.02)
 
 
@@ -107,6 +110,24 @@ def test_no_surprise_can_be_foretold_from_the_slots_before(s):
         assert (np.abs(products.sum(axis=1)) <= 4.5 * np.sqrt((products**2).sum(axis=1))).all()
 
 
+@pytest.mark.parametrize(
+    "s",
+    [
+        get_scenario("Tiered", error_rate=0.1),
+        get_scenario("Ofdma"),
+        Scenario([Poisson(6)] * 9, [Categorical(dict.fromkeys(range(12), 1 / 12))] * 9, bands=6),
+    ],
+    ids=["errors", "bands", "best band only"],
+)
+def test_the_fixed_penalty_has_mean_0_at_every_queue(s):
+    system, slots = System(s), 20_000
+    course = system.fly(draw(s, system.links, 1, slots, 0, 0)[0]).course
+    start = head_start(system, s.n_links - 1, 20, slots)
+    drawn = start.table[start.rows(kernels.Course(*(part[-1] for part in course)))].astype(float)
+    assert drawn.std(axis=1).max(axis=1).all()
+    assert (np.abs(drawn.mean(axis=1)) <= 4 * drawn.std(axis=1) / slots**0.5 + 1e-6).all()
+
+
 @pytest.mark.parametrize("seed", range(20))
 def test_a_links_plan_is_the_best_of_all_its_plans(seed):
     rng, slots, bands, cap = np.random.default_rng(seed), 4, 2, 3
@@ -117,6 +138,7 @@ def test_a_links_plan_is_the_best_of_all_its_plans(seed):
     )
     prices, (holding, expiry, overflow) = 2 * rng.random((slots, bands)), rng.random(3)
     basis, (early, late) = (rng.normal(size=shape).astype(np.float32) for shape in ((slots, 4, cap + 1), (2, slots, 4)))
+    table, outcomes = rng.normal(size=(5, cap + 1)).astype(np.float32), rng.integers(5, size=(2, slots), dtype=np.int32)
     basis[:, 0] = range(cap + 1)
 
     def paid(picks):
@@ -124,14 +146,15 @@ def test_a_links_plan_is_the_best_of_all_its_plans(seed):
         for t, (arrived, rates, failed, fresh) in enumerate(zip(*course, strict=True)):
             rest = max(queue - picks[t] @ rates, 0)
             total += early[t] @ basis[t, :, queue] + late[t] @ basis[t, :, rest]
+            total += table[outcomes[0, t], queue] + table[outcomes[1, t], rest]
             left = queue if failed else rest
             queue = min(min(left, fresh) + arrived, cap)
             total += holding * queue + expiry * max(left - fresh, 0) + overflow * (min(left, fresh) + arrived - queue)
         return total
 
     least = min(paid(np.reshape(picks, (slots, bands))) for picks in itertools.product((0, 1), repeat=slots * bands))
-    terms, picked = kernels.Terms(holding, expiry, overflow, *np.zeros((3, cap + 1))), np.zeros(99, bool)
-    assert kernels.plan(terms, course, prices, basis, early, late, picked) == pytest.approx(least, abs=1e-4)
+    terms, picked = kernels.Terms(holding, expiry, overflow, table, *np.zeros((3, cap + 1))), np.zeros(99, bool)
+    assert kernels.plan(terms, course, prices, basis, early, late, outcomes, picked) == pytest.approx(least, abs=1e-4)
 
 
 @pytest.mark.parametrize("terms", [{}, {"bands": 2, "error_rate": 0.5}, {"weights": [1, 3], "conflicts": [(0, 1)]}])

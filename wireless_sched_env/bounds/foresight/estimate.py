@@ -77,7 +77,8 @@ def _slopes(scores: list[Score]) -> Floats:
 def _needs_fluid(system: System, survey: list[Flight], caps: Ints, length: int) -> bool:
     """Whether tables would cut the queues off, or leave paths so short that the queues hardly fill."""
     costs = np.mean([system.weights * system.lasting @ flight.log.queues for flight in survey], axis=0)
-    return bool((caps[system.lasting] > 2 * MAX_CAP).any() or np.mean(costs[:length]) < 0.5 * np.mean(costs))
+    short = np.mean(costs[:length]) < 0.5 * np.mean(costs) and len(system.cliques.room) == 1  # It is weak on a graph.
+    return bool(short or (caps[system.lasting] > 2 * MAX_CAP).any())
 
 
 def _work(system: System, caps: Ints) -> float:

@@ -9,7 +9,7 @@ import numpy as np
 from .paths import Path
 from .system import System
 
-_FIRST_STEP, _LAST_STEP = 20.0, 2e-3
+_FIRST_STEP, _LAST_STEP = 2_000.0, 0.2  # in units of the pilot's mean delay
 
 
 def fluid_floor(system: System, path: Path, rounds: int, swept: Callable[[], None]) -> float:
@@ -30,9 +30,9 @@ def fluid_floor(system: System, path: Path, rounds: int, swept: Callable[[], Non
     teams = [(np.flatnonzero(homes == home), int(system.cliques.room[home])) for home in np.unique(homes)]
     waits = weights * np.arange(slots, 0, -1.0)  # the cost of a packet that never leaves
     scales = system.workloads[kept, None] ** 2 / system.workloads[kept].max() * weights.mean() / rates.shape[2]
-    worth, speed, best = np.zeros((n, slots)), np.zeros((n, slots)), 0.0
-    worth += weights
-    for step in np.geomspace(_FIRST_STEP * slots, _LAST_STEP * slots, rounds):
+    worth, speed, best = weights.repeat(slots, axis=1), np.zeros((n, slots)), 0.0
+    delay = 1 + system.fly(path).log.queues[kept].sum() / max(arrivals.sum(), 1)
+    for step in delay * np.geomspace(_FIRST_STEP, _LAST_STEP, rounds):
         surplus = np.pad(arrivals[:, :-1], ((0, 0), (1, 0))).astype(np.float64)
         for links, room in teams:
             bids = rates[links] * worth[links, :, None]

@@ -18,9 +18,9 @@ _NUMBER, _MOST_STATES = 16, 32
 def ghosts_of(s: Scenario, links: Ints, path: Path) -> Ghosts:
     """Together the ghosts take one value from each of so many equal parts of a link's law."""
     rng, shape = np.random.default_rng(path.seed), path.channels.values.shape
-    rows, tables = np.full(shape, -1, np.int32), [np.zeros(QUANTILES, np.int64)]
+    rows, tables = np.full(shape, -1, np.int32), list[Ints]([np.zeros(QUANTILES, np.int64)])
     joint = s.channels.joint
-    shared = joint.table()[0][_quantiles(joint.table()[1], rng)] if joint else np.zeros((0, 0))
+    shared = joint.table()[0][_quantiles(joint.table()[1], rng)] if joint else np.zeros((0, 0), np.int64)
     laws = (s.channels[link].marginal() for link in links)
     common = [is_common(values, chances, 10 * shape[1]) for values, chances in laws]
     # Links of one joint law are redrawn together or not at all, as each tells of the others.

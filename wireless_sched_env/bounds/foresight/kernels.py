@@ -18,6 +18,7 @@ class Terms(NamedTuple):
     holding: float  # for a packet and slot
     expiry: float
     overflow: float
+    table: Array  # a fixed penalty, in a row for each outcome
     values: Array
     after: Array
     spare: Array
@@ -67,12 +68,20 @@ def _before_pick(later: Array, earlier: Array, rate: np.uint64, price: float, pi
 
 @kernel
 def plan(
-    terms: Terms, course: Course, prices: Array, basis: Array, on_queue: Array, on_rest: Array, picked: Array
+    terms: Terms,
+    course: Course,
+    prices: Array,
+    basis: Array,
+    on_queue: Array,
+    on_rest: Array,
+    outcomes: Array,
+    picked: Array,
 ) -> float:
     """The least that a link pays over a known path from empty, by dynamic programming. It fills in `picked`.
 
     `basis` has four functions of the queue, for each slot or for all. Without a deadline the first is the queue.
     Their factors are `on_queue` for the queue at a slot's start, and `on_rest` for what its picks would leave.
+    `outcomes` has the rows of the fixed penalty for those two.
     """
     values, spare, after = terms.values, terms.spare, terms.after
     size, (slots, bands) = np.uint64(len(values)), course.rates.shape
@@ -81,9 +90,10 @@ def plan(
     for t in range(slots - 1, -1, -1):
         _before_arrivals(terms, values, after, course.arrivals[t], course.fresh[t])
         later, earlier, failed = values, spare, 1.0 if course.failures[t] else 0.0
+        early, late = np.uint64(outcomes[0, t]), np.uint64(outcomes[1, t])
         c, row = _factors(on_rest, t, 0.0), np.uint64(min(t, len(basis) - 1))
         for q in range(size):
-            later[q] = _penalty(basis, row, c, q) + (1 - failed) * after[q]
+            later[q] = terms.table[late, q] + _penalty(basis, row, c, q) + (1 - failed) * after[q]
         for band in range(bands - 1, -1, -1):
             rate = np.uint64(min(int(course.rates[t, band]), len(after)))
             if rate > 0:
@@ -91,7 +101,7 @@ def plan(
                 later, earlier = earlier, later
         c = _factors(on_queue, t, terms.holding)
         for q in range(size):
-            earlier[q] = later[q] + _penalty(basis, row, c, q) + failed * after[q]
+            earlier[q] = later[q] + terms.table[early, q] + _penalty(basis, row, c, q) + failed * after[q]
         values, spare = earlier, later
     return values[0]
 

@@ -9,6 +9,7 @@ import numpy as np
 
 from ...checks import Floats, Ints
 from . import kernels, penalties
+from .head_start import HeadStart, head_start
 from .kernels import Course, Terms
 from .penalties import Penalty
 from .surprises import Surprises
@@ -16,7 +17,7 @@ from .system import MAX_CAP, Flight, System
 
 _START, _LAST_STEP = 1.5, 0.01  # The first prices and their last step, as shares of the pilot's gains.
 _RATE, _RATE_WITH_DEADLINE = 0.15, 0.015
-_BATCH = 2
+_BATCH, _LONG = 2, 4
 
 
 class Score(NamedTuple):
@@ -30,8 +31,12 @@ class Score(NamedTuple):
 class Case:
     """One path, with its price for each clique, slot and band."""
 
-    def __init__(self, system: System, flight: Flight, surprises: Surprises, caps: Ints, usual: Floats) -> None:
+    def __init__(
+        self, system: System, flight: Flight, surprises: Surprises, starts: list[HeadStart], usual: Floats
+    ) -> None:
         self.courses = [Course(*parts) for parts in zip(*flight.course, strict=True)]
+        caps = np.array([starts[group].table.shape[1] - 1 for group in system.groups])
+        self.outcomes = [starts[group].rows(course) for group, course in zip(system.groups, self.courses, strict=True)]
         self.surprises = surprises.of(flight.path, flight.log.shocks)
         self.bases = [
             penalties.of_ages(cap, deadline, course.arrivals)
@@ -64,7 +69,11 @@ class Planner:
         caps = np.minimum(caps, MAX_CAP)
         samples = sum(flight.log.queues.shape[1] for flight in flights)
         surprises = Surprises(system.scenario, system.links, system.groups, system.cliques, samples)
-        self._case = lambda flight: Case(system, flight, surprises, caps, usual)
+        _, firsts, sizes = np.unique(system.groups, return_index=True, return_counts=True)
+        starts = [
+            head_start(system, link, caps[link], samples * size) for link, size in zip(firsts, sizes, strict=True)
+        ]
+        self._case = lambda flight: Case(system, flight, surprises, starts, usual)
         self._training = [self._case(flight) for flight in flights]
         gains = np.concatenate([flight.log.gains[flight.log.gains > 0] for flight in flights])
         share = members.shape[1] / members.nnz / max(len(gains), 1)
@@ -73,11 +82,15 @@ class Planner:
         cost = float(np.mean([flight.cost for flight in flights])) * samples * share
         self._steps = first, _LAST_STEP * float(np.clip(3 * cost, first / 100, first))
         self._terms, self._penalties = [], []
-        for link in np.unique(system.groups, return_index=True)[1]:
+        for link, start in zip(firsts, starts, strict=True):
             weight, timed = system.weights[link], bool(system.deadlines[link])
             costs = weight * (not timed), weight * timed, weight * (timed and caps[link] == system.buffers[link])
-            self._terms.append(Terms(*costs, *np.zeros((3, caps[link] + 1))))
-            self._penalties.append(self._first_penalties(link, weight * (_RATE_WITH_DEADLINE if timed else _RATE)))
+            self._terms.append(Terms(*costs, start.table, *np.zeros((3, caps[link] + 1))))
+            self._penalties.append(
+                self._first_penalties(
+                    link, weight * (_RATE_WITH_DEADLINE if timed else _RATE * max(usual[link] / _LONG, 1))
+                )
+            )
 
     def _first_penalties(self, link: int, rate: float) -> list[Penalty]:
         own, case = self._system.groups == self._system.groups[link], self._training[0]
@@ -111,6 +124,9 @@ class Planner:
             swept()
         for link, queues in enumerate(case.pilot_queues):
             paid += (case.functions(link, queues, 0 * queues) * sum(factors[link])).sum(dtype=float) / len(queues)
+            paid += self._terms[self._system.groups[link]].table[case.outcomes[link], queues].sum(dtype=float) / len(
+                queues
+            )
         return Score(best, paid, case.pilot_cost)
 
     def _factors(self, case: Case) -> list[list[Any]]:
@@ -132,7 +148,9 @@ class Planner:
         picked = np.empty(slots * bands * max(len(terms.values) for terms in self._terms), np.bool_)
         for link, (group, course) in enumerate(zip(self._system.groups, case.courses, strict=True)):
             terms = self._terms[group]
-            total += kernels.plan(terms, course, charged[link], case.bases[link], *factors[link], picked)
+            total += kernels.plan(
+                terms, course, charged[link], case.bases[link], *factors[link], case.outcomes[link], picked
+            )
             kernels.follow(course, len(terms.values) - 1, picked, picks[link], *queues)
             if learning:
                 for z, penalty, lengths in zip(case.surprises, self._penalties[group], queues, strict=True):
