@@ -24,16 +24,19 @@ Links = tuple[Sequence[Process], Sequence[Process]]
 Builder = Callable[..., Links | Scenario]
 
 NAMED: dict[str, Builder] = {}
+_REMOVABLE = ("conflicts", "weights", "deadline", "error_rate")
 
 
 def get_scenario(scenario: ScenarioLike, /, **options: Any) -> Scenario:
     """A scenario from its name, its dict or the path of its file. A Scenario passes through.
 
     Every scenario takes `load=`, and the keywords of `Scenario` but for its name. Some named ones take more, such as
-    `n_links=`. A load, given or by default, is that of the system with these keywords.
+    `n_links=`. A load, given or by default, is that of the system with these keywords. None takes away a scenario's own
+    conflicts, weights, deadlines or error rates.
     """
     given = {key: value for key, value in options.items() if value is not None}
     terms = {key: given.pop(key) for key in TERMS if key in given}
+    terms |= {key: None for key in _REMOVABLE if key in options and key not in terms}
     if isinstance(scenario, str | os.PathLike) and not _is_path(scenario):
         name = checks.choice("scenario", str(scenario).removeprefix("WirelessSched/").removesuffix("-v0"), NAMED)
         checks.keywords(name, options, [*parameters(name), *TERMS])

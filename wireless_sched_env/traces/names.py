@@ -17,7 +17,7 @@ _USER = re.compile(
 )
 _ADDRESS = re.compile(r"(ip|eth|wlan)?(destination|dest|dst|source|src)(ip|addr|address)?")
 _PACKET_SIZE = re.compile(r"((frame|packet|pkt|ip|udp|tcp)?(len|length)|(frame|packet|pkt)size)(bytes|b)?")
-_COUNTER = re.compile(r"(no|n|nr|seq|index|idx|row|sample|step|tti|frame|subframe|unnamed)?")
+_COUNTER = re.compile(r"(no|n|nr|seq|index|idx|row|sample|step|tti|frame|subframe|unnamed\d*)?")
 _MOST_LISTED = 120
 
 
@@ -64,6 +64,10 @@ def is_user(name: str) -> bool:
 
 def is_address(name: str) -> bool:
     return _spells(_ADDRESS, name)
+
+
+def is_total(name: str) -> bool:
+    return bool({"total", "sum", "aggregate"} & set(units.words(name)))
 
 
 def is_counter(name: str) -> bool:

@@ -12,6 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .. import checks
+from ..checks import Floats
 from ..io.decoding import open_text
 from . import names, units
 from .meaning.columns import MAHIMAHI, choose_columns
@@ -53,6 +54,8 @@ def _read(file: TextIO, path: str, request: Request) -> Log:
         laid = [(user, None, unit, read_mahimahi(reader.blocks(file), request, own), own)]
     else:
         found = read_series(reader.blocks(file), reader, layout, columns, request, common)
+        if columns.timing.columns and any(x.unit in units.AMOUNTS and _only_grows(x.values) for x in found):
+            common.warnings.append("The amounts only ever grow. If they are running totals, give their differences.")
         if len(found) > 1 and not request.every:
             listed = names.listed([series.user for series in found])
             raise ValueError(f"it has {len(found):,} users: {listed}. Use Trace.all_from_file.")
@@ -70,6 +73,11 @@ def _read(file: TextIO, path: str, request: Request) -> Log:
         facts = own.rows, own.missing, milliseconds / 1000, bits / milliseconds / 1000
         users[user] = packets, Source(path, columns.format, column, unit, *facts, warnings, (*common.notes, *own.notes))
     return Log(users, _clock_name(layout, len(packets)) if request.every else "")
+
+
+def _only_grows(values: Floats) -> bool:
+    steps = np.diff(values[:1_000])
+    return len(steps) >= 10 and bool((steps >= 0).all() and (steps > 0).mean() > 0.5)
 
 
 def _layout(file: TextIO, request: Request, remarks: Remarks) -> Layout:

@@ -19,7 +19,7 @@ from ..evaluation.standing import Standing
 from ..optimum.solver import Optimal, Optimum, has_policy, optimum_if_cheap
 from ..reports.comparison import Comparison
 from ..rules import names
-from .gaps import Target, difference
+from .gaps import Target, difference, unseen_cost
 from .yardsticks import acts_as_max_weight, max_weight_is_optimal, reference_rule, tightest_ceiling
 
 _CHEAP = 2e10
@@ -74,7 +74,7 @@ def compare(
             best = bench.unguarded().measure(Optimal.name, solved.policy)
     if best and not 0 < best.cost < math.inf:
         best = None
-    target = Target(best, solved, floor)
+    target = Target(best, solved, floor, unseen_cost(s, max_weight))
     room, nothing_to_learn = target.room(max_weight, symmetric)
     ceiling = cache(partial(tightest_ceiling, s))
     standings = {}

@@ -19,12 +19,17 @@ _UNKNOWN = math.nan, (math.nan, math.nan)
 _UNSEEN = 3.7  # events that a run may just have missed
 
 
+def unseen_cost(s: Scenario, result: Evaluation) -> float:
+    """What rare losses may add to the cost though a run of this length sees none."""
+    return _UNSEEN * costliest_burst(s) / result.slots
+
+
 def difference(s: Scenario, result: Evaluation, other: Evaluation) -> tuple[float, Interval]:
     """Paired by replication. Where losses count, it allows for rare ones that neither run happened to see."""
     if not (math.isfinite(result.cost) and math.isfinite(other.cost)):
         return _UNKNOWN
     low, high = mean_interval(np.subtract(result.cost_replications, other.cost_replications))
-    missed = 0 if result is other else _UNSEEN * costliest_burst(s) / result.slots
+    missed = 0 if result is other else unseen_cost(s, result)
     widening = math.hypot((high - low) / 2, missed) - (high - low) / 2
     return result.cost - other.cost, (low - widening, high + widening)
 
@@ -36,10 +41,12 @@ class Target:
     run: Evaluation | None
     optimum: Optimum | None
     floor: Bound
+    least: float  # A cost under this is too small for the run to see, and no share of it means anything.
 
     @property
     def cost(self) -> float:
-        return (self.run or self.optimum or self.floor).cost or math.nan
+        cost = (self.run or self.optimum or self.floor).cost or 0
+        return cost if cost > self.least else math.nan
 
     def gap(self, result: Evaluation) -> tuple[float, Interval]:
         """How far the cost is above it, as a share of it."""
@@ -61,4 +68,4 @@ class Target:
         else:
             none = -0.08 <= low <= 0.005 and high <= 0.04
             reason = f"max-weight is at the floor, to within {max(high, -low):.1%}"
-        return max_weight.cost - self.cost, reason if none else None
+        return max_weight.cost - self.cost if low > 0 else math.nan, reason if none else None

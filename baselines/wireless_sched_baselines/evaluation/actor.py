@@ -33,8 +33,8 @@ def actor(policy: Any, copied_rows: int = 0) -> Act:
     runs as a copy without torch, which may raise `Unfaithful`.
     """
     if not isinstance(policy, Fitted):
-        return _caller(policy, scored=False)
-    call, setup = _caller(policy.policy, policy.setup.scored), policy.setup
+        return _caller(policy)
+    call, setup = _caller(policy.policy, policy.setup.scored, policy.scenario.n_links), policy.setup
     if copied_rows:
         call = audited_copy(policy.policy, call, copied_rows)
     if setup.wrapper is None and not setup.transforms:
@@ -55,7 +55,7 @@ def actor(policy: Any, copied_rows: int = 0) -> Act:
     return act
 
 
-def _caller(policy: Any, scored: bool) -> Act:
+def _caller(policy: Any, scored: bool = False, n_links: int = 0) -> Act:
     """Each policy gets what its signature asks for."""
     predicts = hasattr(policy, "predict")
     function = policy.predict if predicts else getattr(policy, "forward", policy)
@@ -91,20 +91,21 @@ def _caller(policy: Any, scored: bool) -> Act:
             message = f"{type(error).__name__}: {error}".rstrip(".")
             raise ValueError(f"the policy failed on its first batch, with {message}. {_CONTRACT}") from error
         first = False
-        return _actions(given, masks.shape if scored else masks.shape[:1])
+        return _actions(given, masks.shape if scored else masks.shape[:1], n_links)
 
     return _in_evaluation_mode(act, policy)
 
 
-def _actions(given: Any, shape: tuple[int, ...]) -> Array:
+def _actions(given: Any, shape: tuple[int, ...], n_links: int) -> Array:
     try:
         actions = np.asarray(given.detach().cpu() if hasattr(given, "detach") else given)
     except (ValueError, TypeError, RuntimeError):
         actions = np.array(None)
     scored = len(shape) == 2
     fits = actions.shape[:1] == shape[:1] and actions.size == math.prod(shape)
+    fits = fits and not (scored and actions.ndim > 2 and actions.shape[-1] != n_links)
     if not fits or actions.dtype.kind not in ("fiub" if scored else "iu"):
-        wanted = f"{shape[0]} rows of {shape[1]} scores" if scored else f"{shape[0]} actions, as integers"
+        wanted = f"{shape[0]} rows of {shape[1]} scores, band by band" if scored else f"{shape[0]} actions, as integers"
         got = f"{actions.dtype} values of shape {actions.shape}" if actions.ndim else checks.shown(given)
         raise ValueError(f"expected {wanted}, but the policy returned {got}. {_CONTRACT}")
     return actions.reshape(shape)

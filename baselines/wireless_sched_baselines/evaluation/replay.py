@@ -9,7 +9,7 @@ import numpy as np
 from gymnasium.wrappers import NormalizeObservation
 
 from wireless_sched_env import Scenario, checks
-from wireless_sched_env.engine import Array
+from wireless_sched_env.engine import COUNTS, Array
 
 from .setups import Setup
 from .wrappers import layers_of
@@ -81,4 +81,14 @@ class _Feed(gymnasium.Env):
         return self.mask
 
     def _info(self) -> dict[str, Any]:
-        return {"action_mask": self.mask.view(np.int8)}
+        return _Info(action_mask=self.mask.view(np.int8))
+
+
+class _Info(dict[str, Any]):
+    """A wrapper that asks for a count must not get a default in its place."""
+
+    def __missing__(self, key: str) -> Any:
+        raise (ValueError(f"a wrapper read info[{key!r}], and gets only the mask.") if key in COUNTS else KeyError(key))
+
+    def get(self, key: str, default: Any = None) -> Any:
+        return self[key] if key in COUNTS or key in self else default

@@ -71,6 +71,8 @@ class Trained:
     """A policy and its `setup`. A pickled one keeps the set-up, and leaves the model's env behind."""
 
     def __init__(self, policy: Any, stated: Setup, name: str) -> None:
+        if getattr(policy, "__name__", None) == "predict" and is_sb3_model(getattr(policy, "__self__", None)):
+            policy = policy.__self__
         self.policy, self.name, self._stated = policy, name, stated
         self._read = getattr(policy, "num_timesteps", None), _found(policy, stated)
 
@@ -115,6 +117,10 @@ def _found(policy: Any, stated: Setup) -> Setup:
     stamp = getattr(space, STAMP, None) or getattr(stack.space, STAMP, {})
     if stack.closed and not stamp and stated.guard_slack is None:
         warnings.warn("the model's env is closed, so its guard and wrappers cannot be read.", stacklevel=2)
+    elif sb3 and not (stamp or stack.keywords or stated.keywords() or hasattr(policy.policy, "guard_slack")):
+        warnings.warn(f"the model does not name its env's keywords, so it has no guard. {_STATE_THEM}", stacklevel=2)
+    elif hasattr(policy, "obs_to_tensor") and not (stated.transforms or stated.wrapper):
+        warnings.warn("a model's `policy` does not know its normalising or wrappers. Pass the model.", stacklevel=2)
     # An env that was attached on loading is not the one of training, until the model learns on it.
     envs = [stamp, stack.keywords] if sb3 and vars(policy)["_last_obs"] is None else [stack.keywords, stamp]
     of_env = next(filter(None, envs), {})
@@ -166,19 +172,40 @@ def _check_last_observations(model: Any, setup: Setup) -> None:
         return isinstance(obs, np.ndarray) and bool(((obs >= 0) & (obs % 1 == 0))[..., :size].all())
 
     if last is None:
-        if original is not None and not normalised and hasattr(model, "rollout_buffer"):
-            warnings.warn(f"the model was trained under VecNormalize, and now has none. {_NAME_THE_FILE}", stacklevel=2)
+        if model.num_timesteps:
+            _check_attached_env(model, normalised, original is None or raw(original))
     elif not normalised and not raw(last) and original is not None and raw(original):
         raise ValueError(f"it was trained on normalised observations, and has no statistics. {_NAME_THE_FILE}")
     elif not raw(original if normalised and original is not None else last):
-        raise ValueError(
-            "a wrapper changed the observations that it was trained on. "
-            "Evaluate as_trained(model, wrapper=f), where f puts the same Gymnasium wrappers around an env."
-        )
+        raise ValueError(_WRAPPED)
     elif normalised and model.env is None and original is None:
         raise ValueError("it was not trained under VecNormalize. Leave out vec_normalize.")
 
 
+def _check_attached_env(model: Any, normalised: bool, raw: bool) -> None:
+    """Attaching an env to a trained model clears its last observations, and most of the evidence with them."""
+    statistics = model.get_vec_normalize_env()
+    if not raw:
+        raise ValueError(_WRAPPED)
+    if statistics is not None and statistics.norm_obs and statistics.obs_rms.count < 1:
+        raise ValueError("its VecNormalize is new, and lacks the statistics of training. Use VecNormalize.load.")
+    if normalised:
+        return
+    if vars(model).get("_last_original_obs") is not None and hasattr(model, "rollout_buffer"):
+        warnings.warn(f"the model was trained under VecNormalize, and now has none. {_NAME_THE_FILE}", stacklevel=2)
+    else:
+        warnings.warn(
+            "the model was given its env after training, and is scored on that env's observations. To have it checked "
+            "for normalising and wrappers, load it without env=.",
+            stacklevel=2,
+        )
+
+
+_STATE_THEM = "If it had one, or other keywords, state them: as_trained(model, guard_slack=...), or else features=[]."
+_WRAPPED = (
+    "a wrapper changed the observations that it was trained on. "
+    "Evaluate as_trained(model, wrapper=f), where f puts the same Gymnasium wrappers around an env."
+)
 _NAME_THE_FILE = (
     "Name the file that VecNormalize saved: as_trained(model, vec_normalize='vecnormalize.pkl'), "
     "or on a command line model.zip:vec_normalize=vecnormalize.pkl."

@@ -123,7 +123,7 @@ def _losses_by_link(comparison: Comparison) -> tuple[list[str], list[list[str]]]
     rates = np.array([row.link_loss_rates for row in comparison.values()])
     links = np.sort(np.argsort(-np.nan_to_num(rates).max(axis=0), kind="stable")[:_MOST_LINKS])
     which = "link" if len(links) == rates.shape[1] else "worst links"
-    texts = [[figure(100 * rate, 2) for rate in row] for row in rates[:, links]]
+    texts = [[figure(100 * rate, 2) if rate else "none seen" for rate in row] for row in rates[:, links]]
     header = [f"% {loss_name(comparison.scenario)} on {which}", *map(str, links)]
     return header, [[name, *row] for name, row in zip(comparison, texts, strict=True)]
 

@@ -69,6 +69,8 @@ def _yardsticks(comparison: Comparison) -> str:
         text = "No floor above 0 is known." + ("" if tried or optimum else " Try --hindsight (hindsight=True).")
     if optimum:
         text += f" Exact optimum: {figure(optimum.cost)}."
+    if all(math.isnan(row.gap) for row in comparison.values()):
+        return text
     if comparison.gap_to == "floor":
         return f"{text} The floor may be out of reach, so true gaps are at most those shown."
     if best is None or (best.policy == comparison.reference and not optimum):

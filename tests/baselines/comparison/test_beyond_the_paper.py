@@ -44,6 +44,8 @@ def test_two_policies_that_lose_nothing_are_not_called_equal_for_sure():
     result = compare(["edf"], s, slots=160_000, optimum=False)
     assert result["edf"].cost == result["max-weight"].cost == 0
     assert result["edf"].difference_interval == pytest.approx((-3.7 / 160_000, 3.7 / 160_000))
+    assert math.isnan(result["edf"].gap)
+    assert "best possible" not in repr(result)
     assert "< 0.012%" in repr(result)  # 3.7 of 32,000 packets
 
 

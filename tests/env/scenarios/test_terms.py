@@ -58,3 +58,11 @@ def test_very_many_wide_laws_are_refused():
     s = Scenario([Poisson(4e5 + link) for link in range(20_000)], [Bernoulli(1)] * 20_000)
     with pytest.raises(ValueError, match="more than 20,000,000 values"):
         evaluate("lcq", s)
+
+
+@pytest.mark.parametrize(
+    ("name", "keyword"), [("Deadlines", "deadline"), ("Star", "conflicts"), ("Lossy", "error_rate")]
+)
+def test_none_takes_a_scenarios_own_term_away(name, keyword):
+    for given in name, get_scenario(name):
+        assert keyword not in get_scenario(given, **{keyword: None}).terms

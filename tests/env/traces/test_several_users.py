@@ -305,3 +305,33 @@ def test_the_example_compares_on_held_out_slots_with_the_same_traffic(capsys):
     for whole, early, late in zip(names["users"].values(), train.channels, test.channels, strict=True):
         assert np.append(early.values, late.values).tolist() == whole.values.tolist()
     assert re.search(rf"(?m)^{names['best']} +stable", capsys.readouterr().out)
+
+
+def _log(tmp_path, header, rows, **options):
+    (tmp_path / "log.csv").write_text(header + "\n" + "".join(",".join(map(str, row)) + "\n" for row in rows))
+    return Trace.all_from_file(tmp_path / "log.csv", **options)
+
+
+@pytest.mark.parametrize(
+    ("header", "rows", "options", "words"),
+    [
+        (
+            "time_s,ue,way,mbps",
+            [(t, ue, way, 9) for t in range(20) for ue in "ab" for way in "DU"],
+            {"by": "ue"},
+            "'way'",
+        ),
+        ("time_s,ue,rx_bytes", [(t, ue, 1_500 * t) for t in range(20) for ue in "ab"], {"by": "ue"}, "running totals"),
+        ("0,1,2", [(9, 12, 7)] * 9, {"unit": "cqi", "time_column": "none"}, "If it is a header"),
+    ],
+    ids=["two directions", "a counter", "pandas' own header"],
+)
+def test_a_log_that_may_mean_something_else_gets_a_warning(header, rows, options, words, tmp_path):
+    with pytest.warns(UserWarning, match=words):
+        _log(tmp_path, header, rows, **options)
+
+
+@pytest.mark.parametrize("header", ["Unnamed: 0,time_s,a,b", "total_mbps,time_s,a_mbps,b_mbps"])
+def test_an_index_or_a_total_is_no_user(header, tmp_path):
+    users = _log(tmp_path, header, [(t, t, 12, 24) for t in range(9)], unit="Mbit/s")
+    assert [trace.mean for trace in users.values()] == [1, 2]

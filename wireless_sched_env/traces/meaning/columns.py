@@ -62,6 +62,19 @@ def choose_columns(layout: Layout, request: Request, remarks: Remarks) -> Column
     suspect = None if request.by or user is not None else _might_be_users(layout, free, timing)
     chosen = asked or values.candidates(layout, [index for index in free if index != suspect] or free, request)
     _check_choice(layout, chosen, user, suspect, request)
+    if (
+        user is not None
+        and (other := _splitter(layout, [i for i in free if i not in chosen], timing, user)) is not None
+    ):
+        remarks.warnings.append(
+            f"A user's rows at one time differ in {checks.shown(layout.name(other))}, and were taken together. "
+            "If they are of several users or directions, keep only the rows that you mean."
+        )
+    numbered = [layout.cells(index)[0] for index in layout.filled] == list(map(str, range(len(layout.filled))))
+    if numbered and len(chosen) > 2 and not layout.header:
+        remarks.warnings.append(
+            "The first row counts 0, 1, 2, and was read as data. If it is a header, name the columns."
+        )
 
     holders = {index: holder for index in chosen if (holder := values.unit_holder(layout, index)) is not None}
     guess = None
@@ -111,19 +124,21 @@ def _might_be_users(layout: Layout, free: list[int], timing: Timing) -> int | No
     for index in named:
         if 1 < len(set(layout.cells(index))) < len(layout.sample):
             return index
+    found = _splitter(layout, free, timing)
+    return named[0] if found is None and named else found
+
+
+def _splitter(layout: Layout, free: list[int], timing: Timing, user: int | None = None) -> int | None:
+    """A column whose few values tell apart the rows that share a time, and a user if there is a column of those."""
     times = layout.cells(timing.columns[0][-1]) if timing.columns and timing.kind in (ENDS, STARTS, SPANS) else []
-    rows_at = Counter(times)
-    if 1 < len(rows_at) <= len(times) * 2 / 3:
-        for index in free:
-            cells = layout.cells(index)
-            few = len(set(cells)) <= min(2 * max(rows_at.values()), len(times) / 2)
-            if (
-                few
-                and len(set(zip(times, cells, strict=True))) == len(times)
-                and not names.is_value(layout.name(index))
-            ):
-                return index
-    return named[0] if named else None
+    keys = list(zip(times, times if user is None else layout.cells(user), strict=False))
+    rows_at = Counter(keys)
+    for index in free if 1 < len(rows_at) <= len(keys) * 2 / 3 else []:
+        cells = layout.cells(index)
+        few = len(set(cells)) <= min(2 * max(rows_at.values()), len(keys) / 2)
+        if few and len(set(zip(keys, cells, strict=True))) == len(keys) and not names.is_value(layout.name(index)):
+            return index
+    return None
 
 
 def _check_choice(layout: Layout, chosen: list[int], user: int | None, suspect: int | None, request: Request) -> None:

@@ -33,7 +33,8 @@ def candidates(layout: Layout, free: list[int], request: Request) -> list[int]:
             tests.insert(0, lambda name: units.of_values(name) == request.unit)
     for test in [*tests, lambda name: not names.is_counter(name)]:
         if found := [index for index, name in named.items() if test(name)]:
-            return found
+            parts = [index for index in found if not names.is_total(named[index])]
+            return parts if request.every and len(parts) > 1 else found
     return list(named)
 
 

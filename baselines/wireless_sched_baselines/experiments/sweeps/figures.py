@@ -65,7 +65,9 @@ def _draw(axes: Any, panel: Panel, policies: list[str], *, by_cost: bool, logari
         for value, delay in zip(values, delays, strict=True):
             if dropped := np.mean([row["loss_rate"] for row in points[value]]):
                 text = {"textcoords": "offset points", "ha": "center", "fontsize": 7, "color": style["color"]}
-                axes.annotate(f"{figure(100 * float(dropped), 2)}%", (value, delay), (0, 5), **text)
+                axes.annotate(
+                    f"{figure(100 * float(dropped), 2)}%", (value, delay), (0, 5 + 8 * policies.index(policy)), **text
+                )
         for value, (row, *_) in points.items():
             if row["floor"] and (by_cost or not row["loss_rate_high"]):  # Little's law needs every packet to count.
                 floors[value] = row["floor"] / (1 if by_cost else row["arrival_rate"])
@@ -75,8 +77,9 @@ def _draw(axes: Any, panel: Panel, policies: list[str], *, by_cost: bool, logari
     axes.margins(0.1)
     axes.grid(color="0.92")
     if seen:
-        axes.set(yscale="log", xscale="log" if logarithmic else "linear")
-        for axis in (axes.xaxis, axes.yaxis) if logarithmic else (axes.yaxis,):
+        # A cost of losses may be 0, or its floor all but 0.
+        axes.set(yscale="linear" if by_cost else "log", xscale="log" if logarithmic else "linear")
+        for axis in [axes.xaxis] * logarithmic + [axes.yaxis] * (not by_cost):
             plain_log_ticks(axis)
     return handles
 
