@@ -147,4 +147,4 @@ def test_a_rule_that_weighs_each_packets_slack_has_its_independent_cost():
         return links
 
     print(result := evaluate(by_slack, s, slots=4_000_000))
-    assert result.cost == pytest.approx(0.0548, rel=0.02)
+    assert result.cost == pytest.approx(0.0561, rel=0.02)  # From 48 million slots of a simulator apart from the engine.
