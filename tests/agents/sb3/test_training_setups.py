@@ -183,6 +183,8 @@ def test_a_frame_stack_is_applied_in_its_place(order, tmp_path):
     for step in order.split(", "):
         env = VecFrameStack(env, 2) if step == "stack" else VecNormalize(env)
     model = ppo(env)
+    # With no weight on the queues, which soon run away, the picks go on depending on what it sees.
+    model.policy.mlp_extractor.policy_net[0].weight.data[:, [0, 1, 2, 6, 7, 8]] = 0
     model.save(tmp_path / "model.zip")
     if statistics := model.get_vec_normalize_env():
         statistics.training, stated["vec_normalize"] = False, tmp_path / "statistics.pkl"

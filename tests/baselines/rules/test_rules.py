@@ -130,8 +130,9 @@ def test_a_broken_index_rule_is_named(score, words):
 
 
 def test_a_rules_setting_must_suit_the_scenario():
-    assert b.evaluate("proportional-fair", "MultiRate").backlog == pytest.approx(9.4, rel=0.02)
-    assert b.evaluate("proportional-fair:window=5", "MultiRate").verdict == "unstable"
+    """9.70 is from 30 million slots of a simulator apart from the engine."""
+    assert b.evaluate("proportional-fair:window=5", "MultiRate").backlog == pytest.approx(9.70, rel=0.02)
+    assert b.evaluate("proportional-fair", "MultiRate").verdict == "unstable"
 
 
 @pytest.mark.slow

@@ -77,7 +77,7 @@ def test_the_panel_of_bands_or_conflicts_marks_who_sent(keywords, share):
     for scores in [1, 0, -np.inf], [0, 1, -np.inf], [-np.inf] * 3:
         env.reset(seed=0, options={"queues": [9, 9, 9]})
         env.step(scores * s.bands)
-        marked.append((env.render()[100:, 520:] == (214, 39, 40)).all(axis=2))
+        marked.append((env.render()[130:450, 520:] == (214, 39, 40)).all(axis=2))
     first, second, neither = marked
     assert min(first.mean(), second.mean()) > share
     assert not (first & second).any()

@@ -64,7 +64,9 @@ def _layout(n: int, pairs: Ints) -> Floats:
     places = np.column_stack([np.cos(turns), np.sin(turns)])
     if not 2 < n <= _MOST_LAID_OUT:
         return places
-    hops = csgraph.shortest_path(coo_array((np.ones(len(pairs)), pairs.T), (n, n)), directed=False, unweighted=True)
+    hops = csgraph.shortest_path(
+        coo_array((np.ones(len(pairs)), pairs.T.astype(np.int32)), (n, n)), directed=False, unweighted=True
+    )
     hops[np.isinf(hops)] = 1 + hops[np.isfinite(hops)].max()
     centred = (np.eye(n) - 1 / n) @ hops**2 @ (np.eye(n) - 1 / n)
     places = np.linalg.eigh(centred)[1][:, :2] + places / n
