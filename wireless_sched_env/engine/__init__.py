@@ -1,6 +1,6 @@
 """The compiled dynamics. The rest of the code may use the names listed here, and no inner module."""
 
-from .compiler import inline, kernel, uncached
+from .compiler import bound, inline, kernel, uncached
 from .model import build_model, link_statistics, priorities
 from .packets import longest_delay_in
 from .readings import Reading
@@ -33,5 +33,5 @@ __all__ = [  # noqa: RUF022 - grouped by use
     # What a run adds up.
     "Reading", "N_DELAY_BINS", "longest_delay_in",
     # Writing a rule, or any other kernel.
-    "kernel", "inline", "uncached", "Array", "Record", "LINK", "NO_GUARD", "RULE_SIGNATURE",
+    "kernel", "inline", "uncached", "bound", "Array", "Record", "LINK", "NO_GUARD", "RULE_SIGNATURE",
 ]  # fmt: skip

@@ -115,7 +115,8 @@ class _Tables:
         moving, fading = kinds >= r.CHAIN, _fading(processes)
         if fading:
             moving[fading.links["link"]] = False
-        return Side(law, coin, np.flatnonzero(moving), bool((law == r.COIN).all()), fading)
+        starts = np.array([start if kind == r.TABLE else -1 for kind, start, _ in self.laws] + [-1], np.int32)[law]
+        return Side(law, coin, starts, np.flatnonzero(moving), bool((law == r.COIN).all()), fading)
 
     def _process(self, process: Process, light: bool) -> int:
         law = process.law()

@@ -64,6 +64,7 @@ class Side(Bundle):
 
     law: Array  # int32 for each link: an index into `Model.laws`, or COIN
     coin: Array  # int64 for each link: a COIN's probability
+    starts: Array  # int32 for each link: the first atom of its TABLE, which spares a look at the law, or else -1
     moving: Array  # the links with a chain or a replay
     only_coins: bool
     fading: Any  # a Fading, or None

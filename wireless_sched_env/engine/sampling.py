@@ -44,7 +44,14 @@ def tosses(side: Side, key: np.uint64, first: int, link: int, count: int) -> Any
 def sample(model: Model, side: Side, phases: Array, row: int, key: np.uint64, slot: int, link: Index) -> int:
     """A link's arrivals or channel in this slot. For a channel, `row` and `slot` count each band as one."""
     first, at = slot * model.n_links, np.uint64(link)
-    if side.only_coins or side.law[at] == COIN:
+    if side.only_coins:
+        return toss(side, key, first, link)
+    start = np.int64(side.starts[at])
+    if start >= 0:
+        ahead = first_set(draw(key, first + link) < load(model.edges, start, WIDTH))
+        if ahead < WIDTH:
+            return model.values[np.uint64(start + ahead)]
+    if side.law[at] == COIN:
         return toss(side, key, first, link)
     table = np.int64(side.law[at])
     law = model.laws[np.uint64(table)]

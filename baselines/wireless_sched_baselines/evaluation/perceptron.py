@@ -1,29 +1,23 @@
-"""SB3's feed-forward models in NumPy, where a batch takes a small share of the time of a call to torch.
+"""SB3's feed-forward models as one compiled call, which takes a small share of the time of a call to torch.
 
 It goes by the names of classes, so that torch need not be imported.
 """
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+import math
+from collections.abc import Callable
 from functools import partial
 from typing import Any
 
 import numpy as np
 from gymnasium.spaces import Box, Discrete
 
-from wireless_sched_env.engine import Array
+from wireless_sched_env.engine import Array, bound, inline, kernel
 
-Layer = tuple[Array, Array] | Callable[[Array], Array]
-"""Weights and biases, or an activation that works in place."""
-
-ACTIVATIONS: dict[str, Callable[[Any], Callable[[Array], Array]]] = {
-    "Identity": lambda layer: lambda x: x,
-    "Tanh": lambda layer: lambda x: np.tanh(x, x),
-    "ReLU": lambda layer: lambda x: np.maximum(x, 0, out=x),
-    "LeakyReLU": lambda layer: lambda x: np.multiply(x, layer.negative_slope, out=x, where=x < 0),
-    "ELU": lambda layer: lambda x: np.add(np.maximum(x, 0), layer.alpha * np.expm1(np.minimum(x, 0)), out=x),
-}
+_KINDS = ("Linear", "Identity", "Tanh", "ReLU", "LeakyReLU", "ELU")
+_LINEAR, _IDENTITY, _TANH, _RELU, _LEAKY_RELU, _ELU = range(6)
+_LAYER = np.dtype([("kind", "i8"), ("outputs", "i8"), ("slope", "f4")], align=True)
 _LIBRARIES = ("stable_baselines3.", "sb3_contrib.")
 _FIRST_AUDITS, _AUDIT_EVERY = 32, 512
 _ROUNDING = 1e-5
@@ -33,33 +27,70 @@ class Unfaithful(Exception):
     """The copy and the model's own `predict` acted differently."""
 
 
+@partial(kernel, allocates=True)  # Numba's matrix product insists, though it is given its output.
+def _forward(layers: Array, weights: Array, obs: Array, room: Array, scores: Array) -> None:
+    """`weights` has each linear layer's matrix, an input a row, and then its biases. `room` has two rows."""
+    rows, width = obs.shape
+    values, side, at = room[0, : obs.size], 0, 0
+    for place, value in enumerate(obs.flat):
+        values[place] = value
+    for layer in layers:
+        if layer.kind == _LINEAR:
+            side, size = 1 - side, width * layer.outputs
+            out, biases = room[side, : rows * layer.outputs].reshape(rows, layer.outputs), weights[at + size :]
+            np.dot(values.reshape(rows, width), weights[at : at + size].reshape(width, layer.outputs), out)
+            for row in range(rows):
+                for unit in range(layer.outputs):
+                    out[row, unit] += biases[unit]
+            values, width, at = room[side, : out.size], layer.outputs, at + size + layer.outputs
+        elif layer.kind == _TANH:
+            for place in range(len(values)):
+                values[place] = _tanh(values[place])
+        elif layer.kind == _ELU:
+            for place in range(len(values)):
+                values[place] = max(values[place], 0) + layer.slope * math.expm1(min(values[place], 0))
+        elif layer.kind != _IDENTITY:
+            for place in range(len(values)):
+                values[place] *= layer.slope if values[place] < 0 else np.float32(1)
+    for place in range(scores.size):
+        scores.flat[place] = values[place]
+
+
+@inline
+def _tanh(x: np.float32) -> np.float32:
+    """Lambert's continued fraction at a quarter of x, doubled twice. Unlike the library's, it vectorises."""
+    f = np.float32
+    y = (f(10) if x > 10 else f(-10) if x < -10 else x) * f(0.25)
+    z = y * y
+    p = y * (f(1) + z * (f(17_325 / 135_135) + z * (f(378 / 135_135) + z * f(1 / 135_135))))
+    q = f(1) + z * (f(62_370 / 135_135) + z * (f(3_150 / 135_135) + z * f(28 / 135_135)))
+    p, q = f(2) * p * q, p * p + q * q
+    return f(2) * p * q / (p * p + q * q)
+
+
 class Perceptron:
     """Scores for batches of one size. A call overwrites the result of the one before."""
 
-    def __init__(self, layers: Sequence[Layer], rows: int) -> None:
-        # An observation is a column, under which a row of ones carries the biases.
-        self._steps: list[Callable[[], Array]] = []
-        values = None
-        for layer in layers:
-            if not isinstance(layer, tuple):
-                self._steps.append(partial(layer, self._scores))
-                continue
-            weights = np.column_stack(layer).astype(np.float32)
-            if values is None:
-                values = np.ones((weights.shape[1], rows), np.float32)
-                self._inputs = values[:-1].T
-            inputs, values = values, np.ones((len(weights) + 1, rows), np.float32)
-            self._scores: Array = values[:-1]
-            self._steps.append(partial(np.dot, weights, inputs, self._scores))
+    def __init__(self, modules: list[Any], rows: int) -> None:
+        linear = [module for module in modules if type(module).__name__ == "Linear"]
+        parts = [_array(part).T.ravel() for module in linear for part in (module.weight, module.bias)]
+        slopes = [getattr(module, "negative_slope", getattr(module, "alpha", 0)) for module in modules]
+        kinds = [(_KINDS.index(type(module).__name__), getattr(module, "out_features", 0)) for module in modules]
+        self._layers = np.array([(*kind, slope) for kind, slope in zip(kinds, slopes, strict=True)], _LAYER)
+        self._weights = np.concatenate(parts, dtype=np.float32)
+        self._obs = np.zeros((rows, linear[0].in_features), np.float32)
+        self._room = np.zeros((2, rows * max(linear[0].in_features, self._layers["outputs"].max())), np.float32)
+        self._scores = np.zeros((rows, linear[-1].out_features), np.float32)
+        arguments = self._layers, self._weights, self._obs, self._room, self._scores
+        self._forward = partial(bound(_forward, *arguments), *arguments)
 
     def __call__(self, obs: Array) -> Array:
-        self._inputs[:] = obs
-        for step in self._steps:
-            step()
-        return self._scores.T
+        self._obs[:] = obs
+        self._forward()
+        return self._scores
 
 
-def actor_layers(model: Any) -> list[Layer] | None:
+def actor_layers(model: Any) -> list[Any] | None:
     """The actor of a stock PPO, A2C, DQN or MaskablePPO model. None for anything else."""
     policy: Any = getattr(model, "policy", None)
     owners = [getattr(model, "predict", None), type(policy)]
@@ -72,17 +103,16 @@ def actor_layers(model: Any) -> list[Layer] | None:
     else:
         return None
     plain = type(extractor).__name__ == "FlattenExtractor" and isinstance(policy.observation_space, Box)
-    known = all(type(module).__name__ in ("Linear", *ACTIVATIONS) for module in modules)
+    known = all(type(module).__name__ in _KINDS for module in modules)
     if not (plain and known and isinstance(policy.action_space, Box | Discrete)):
         return None
-    layers = [_layer(module) for module in modules]
-    return layers if all(np.isfinite(part).all() for x in layers if isinstance(x, tuple) for part in x) else None
+    return (
+        modules if all(np.isfinite(_array(part)).all() for module in modules for part in module.parameters()) else None
+    )
 
 
-def _layer(module: Any) -> Layer:
-    if type(module).__name__ != "Linear":
-        return ACTIVATIONS[type(module).__name__](module)
-    return module.weight.detach().cpu().numpy(), module.bias.detach().cpu().numpy()
+def _array(tensor: Any) -> Array:
+    return tensor.detach().cpu().numpy()
 
 
 def audited_copy(model: Any, own: Callable[[Array, Array], Array], rows: int) -> Callable[[Array, Array], Array]:
