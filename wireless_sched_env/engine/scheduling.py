@@ -229,9 +229,8 @@ def _look_ahead(model: Model, state: State) -> None:
     for slot in range(this.slot + _AHEAD, this.slot + 2 * _AHEAD):
         for point in range(2):  # The bins that the next call will probably read.
             prefetch(model.bins, int(point_position(model, this, slot + _AHEAD, point)))
-        points = count_points(model, this, slot)
-        for point in range(2 if points < 3 else points):  # Mostly two, so that the loop's end is no coin toss.
-            link = place_point(model, this, slot, point) * np.uint32(point < points)
+        for point in range(count_points(model, this, slot)):
+            link = place_point(model, this, slot, point)
             prefetch(state.ledgers, link)
             prefetch(state.ledgers, link + 1)  # A ledger may end in the cache line where the next begins.
             prefetch(state.queues, link)
