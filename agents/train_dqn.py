@@ -10,9 +10,9 @@ from stable_baselines3.common.utils import LinearSchedule
 
 from wireless_sched_agents import LinkDQNPolicy, TrainingRun, run_script
 
-# All but the first two are keywords of DQN. `--steps` and `--set KEY=VALUE` change them for one run.
+# All but the first are keywords of DQN. `--set KEY=VALUE` changes one for a run. Unless given here,
+# `steps`, `gamma` and `polish` follow the scenario. `polish` is the slots of evolution that come after, for each step.
 SETTINGS = {
-    "steps": 1_000_000,
     "n_envs": 256,
     "train_freq": 1,
     "gradient_steps": 1,
@@ -20,7 +20,6 @@ SETTINGS = {
     "buffer_size": 100_000,
     "learning_starts": 0,
     "learning_rate": 3e-3,
-    "gamma": 0.98,
     "target_update_interval": 1024,
     "exploration_fraction": 0.5,
     "exploration_initial_eps": 0.1,
@@ -33,7 +32,7 @@ def learn(run: TrainingRun) -> None:
     settings = dict(run.settings)
     rate = settings.pop("learning_rate")
     model = DQN(
-        LinkDQNPolicy if run.network == "link" else "MlpPolicy",
+        LinkDQNPolicy if run.network != "mlp" else "MlpPolicy",
         run.env,  # Copies of the scenario that never end, as the aim is the steady state.
         learning_rate=LinearSchedule(rate, rate / 100, 1.0),
         policy_kwargs=run.policy_kwargs,
@@ -46,4 +45,4 @@ def learn(run: TrainingRun) -> None:
 
 
 if __name__ == "__main__":
-    sys.exit(run_script("dqn", learn, SETTINGS, compare_with=["lcq", "max-weight", "modified-max-weight"]))
+    sys.exit(run_script("dqn", learn, SETTINGS))

@@ -10,15 +10,14 @@ from stable_baselines3.common.utils import LinearSchedule
 
 from wireless_sched_agents import MaskableLinkPolicy, TrainingRun, run_script
 
-# All but the first two are keywords of MaskablePPO. `--steps` and `--set KEY=VALUE` change them for one run.
+# All but the first are keywords of MaskablePPO. `--set KEY=VALUE` changes one for a run. Unless given here,
+# `steps`, `gamma` and `polish` follow the scenario. `polish` is the slots of evolution that come after, for each step.
 SETTINGS = {
-    "steps": 2_000_000,
     "n_envs": 256,
     "n_steps": 64,
     "batch_size": 1024,
     "n_epochs": 2,
     "learning_rate": 3e-3,
-    "gamma": 0.98,
     "gae_lambda": 0.8,
     "clip_range": 0.2,
     "ent_coef": 0.0,
@@ -31,7 +30,7 @@ def learn(run: TrainingRun) -> None:
     settings = dict(run.settings)
     rate = settings.pop("learning_rate")
     model = MaskablePPO(
-        MaskableLinkPolicy if run.network == "link" else "MlpPolicy",
+        MaskableLinkPolicy if run.network != "mlp" else "MlpPolicy",
         run.env,  # Copies of the scenario that never end, as the aim is the steady state.
         learning_rate=LinearSchedule(rate, rate / 100, 1.0),
         policy_kwargs=run.policy_kwargs,
@@ -44,4 +43,4 @@ def learn(run: TrainingRun) -> None:
 
 
 if __name__ == "__main__":
-    sys.exit(run_script("maskable-ppo", learn, SETTINGS, compare_with=["lcq", "max-weight", "modified-max-weight"]))
+    sys.exit(run_script("maskable-ppo", learn, SETTINGS))

@@ -1,135 +1,106 @@
 """The figures of docs/training.md, each beside its target: `python benchmarks/learning.py [PART]...`.
 
-The parts are ppo, others, mlp, fading and pretrained. It exits with 1 if a target is missed.
+The parts are ppo, others, mlp and traces. A scenario's name runs ppo on it alone. A missed target exits with 1.
+Each training has one core to itself, which gives the same agent as any other number of cores does.
 """
 
 from __future__ import annotations
 
 import sys
 import time
-from collections.abc import Callable
-from typing import NamedTuple
+from collections.abc import Sequence
+from functools import cache
+from pathlib import Path
+from typing import Any, NamedTuple
 
-import numpy as np
+from timing import on_single_cores, outcome, row, start_table
 
-from wireless_sched_agents import random_system, train
+from wireless_sched_agents import train
 from wireless_sched_baselines import Evaluation, evaluate
-from wireless_sched_baselines.evaluation.intervals import mean_interval
+from wireless_sched_baselines.evaluation.intervals import ratio_interval
+from wireless_sched_env import Scenario, get_scenario
 
 TRAINING_SEEDS = (0, 1, 2)
 EVALUATION_SEED = 1
-SLOTS = 8_000_000
-MOST_SECONDS = 180
-N_SYSTEMS = 200
+MAHIMAHI = Path(__file__).parents[1] / "examples" / "mahimahi.toml"
+RULES = ("max-weight", "priced-index", "m-lwdf", "exp-rule:target_delay=500", "log-rule", "max-weight-alpha")
 
 
 class Target(NamedTuple):
-    """The whole 95% interval must be under `limit`: of the ratio to `reference`, or with none of the backlog."""
+    """The cost over that of the best of `references`, or with none the cost itself, must be at most `limit`."""
 
-    algo: str
     scenario: str
-    reference: str | None
+    references: tuple[str, ...]
     limit: float
+    slots: int
+    seconds: float = 300
+    algo: str = "ppo"
+    network: str = "priced"
 
 
 PPO = [
-    *(Target("ppo", name, "optimal", 1.015) for name in ("Asymmetric", "MultiRate", "TwoLink")),
-    Target("ppo", "Symmetric", "lcq", 1.01),
-    Target("ppo", "NearFar", None, 9.2),
-    Target("ppo", "Tiered", None, 16.8),
-    Target("ppo", "FourLink", "modified-max-weight", 1),
+    *(Target(name, ("optimal",), 1.005, 4_000_000, 60) for name in ("Asymmetric", "MultiRate", "TwoLink")),
+    *(Target(name, ("optimal",), 1.03, 16_000_000) for name in ("FourLink", "Lossy")),
+    *(Target(name, ("priced-index",), 0.99, 1_000_000) for name in ("Tiered", "MultiUser", "Ofdma")),
+    *(Target(name, ("max-weight", "greedy-max-weight"), 0.95, 1_000_000) for name in ("Grid", "Star")),
+    Target("Deadlines", (), 0.054, 8_000_000),
+    Target("Fading", (), 90, 4_000_000),
+    *(Target(name, RULES, 1, 4_000_000) for name in ("Bursty", "Clarke")),
 ]
-OTHERS = [
-    Target(algo, name, "max-weight", 1) for algo in ("maskable-ppo", "dqn") for name in ("Asymmetric", "MultiRate")
-]
+OTHERS = [Target("MultiRate", ("priced-index",), 1, 4_000_000, algo=algo) for algo in ("maskable-ppo", "dqn")]
+MLP = [Target(name, ("max-weight",), 1, 1_000_000, network="mlp") for name in ("MultiRate", "Tiered")]
+TRACES = [Target("Mahimahi", ("m-lwdf",), 1, 16_000_000)]
 
 
-def ratio(result: Evaluation, reference: Evaluation) -> tuple[float, float, float]:
-    """One backlog over another, and its 95% interval from the replications, which the two share."""
-    value = result.backlog / reference.backlog
-    low, high = mean_interval(list(np.array(result.replications) - value * np.array(reference.replications)))
-    return value, value + low / reference.backlog, value + high / reference.backlog
+@cache
+def parts(name: str) -> tuple[Scenario, Scenario]:
+    """What is trained on, and what is scored on. Of traces, those are the first 60% and the rest."""
+    if name != "Mahimahi":
+        return get_scenario(name), get_scenario(name)
+    s = get_scenario(MAHIMAHI)
+    first, second = zip(*(channel.split(0.6) for channel in s.channels), strict=True)  # type: ignore[attr-defined]
+    return Scenario(s.arrivals, first).with_load(0.8), Scenario(s.arrivals, second).with_load(0.8)
 
 
-def trained(scenario: str, algo: str, network: str, seed: int, slots: int | None) -> tuple[Evaluation, float]:
-    """Train with the default settings, and print the evaluation. Returns it with the training's CPU seconds."""
-    cpu, wall = time.process_time(), time.perf_counter()
-    agent = train(scenario, algo, seed=seed, network=network, progress=False)
-    cpu, wall = time.process_time() - cpu, time.perf_counter() - wall
-    result = evaluate(agent, scenario, slots=slots, seed=EVALUATION_SEED)
-    print(f"{scenario}, seed {seed}, {cpu:.0f} s of CPU in {wall:.0f} s: {result}")
-    return result, cpu
+def scored(policy: Any, target: Target) -> Evaluation:
+    return evaluate(policy, parts(target.scenario)[1], slots=target.slots, seed=EVALUATION_SEED, progress=False)
 
 
-def meets(target: Target) -> bool:
-    run = {"slots": SLOTS, "seed": EVALUATION_SEED}
-    heavy, modified = (evaluate(name, target.scenario, **run) for name in ("max-weight", "modified-max-weight"))
-    reference = evaluate(target.reference, target.scenario, **run) if target.reference else None
-    results, seconds = zip(
-        *(trained(target.scenario, target.algo, "link", s, SLOTS) for s in TRAINING_SEEDS), strict=True
-    )
-    figures = [ratio(each, reference) if reference else (each.backlog, *each.backlog_interval) for each in results]
-    value, low, high = max(figures)
-    met = all(each.verdict == "stable" for each in results) and max(seconds) <= MOST_SECONDS
-    met = met and all(figure[2] < target.limit for figure in figures)
-    what = f"over {reference.policy} ({reference.backlog:.3f})" if reference else "backlog"
-    print(f"  max-weight {heavy.backlog:.3f}, modified {modified.backlog:.3f}. Worst seed {what}: ", end="")
-    print(f"{value:.4f} ({low:.4f} to {high:.4f}). Target {target.limit}: {'met' if met else 'MISSED'}\n")
-    return met
+def run(job: tuple[Target, int | None]) -> tuple[Evaluation | None, float]:
+    """A training seed's result with its seconds, or with None the best reference."""
+    (target, seed), start = job, time.perf_counter()
+    if seed is None:
+        results = [scored(name, target) for name in target.references]
+        return min(results, key=lambda result: sum(result.cost_replications), default=None), 0
+    agent = train(parts(target.scenario)[0], target.algo, seed=seed, network=target.network, progress=False)
+    seconds = time.perf_counter() - start
+    return scored(agent, target), seconds
 
 
-def stock_mlp() -> bool:
-    """It has no target. It is evaluated in Python, so on fewer slots."""
-    for scenario in ("MultiRate", "Tiered"):
-        for seed in TRAINING_SEEDS:
-            trained(scenario, "ppo", "mlp", seed, 1_000_000)
-    return True
+def meets(targets: Sequence[Target]) -> bool:
+    start_table("scenario", "algo", "worst cost", "best cost", "beside", "target", "seconds", "")
+    results, all_met = on_single_cores(run, [(t, seed) for t in targets for seed in (None, *TRAINING_SEEDS)]), True
+    for target in targets:
+        (reference, _), *runs = (next(results) for _ in range(1 + len(TRAINING_SEEDS)))
+        best, *_, worst = sorted((result for result, _ in runs), key=lambda result: sum(result.cost_replications))
+        value, beside, seconds = worst.cost, "", max(seconds for _, seconds in runs)
+        if reference:
+            value, high = (
+                value / reference.cost,
+                ratio_interval(worst.cost_replications, reference.cost_replications)[1],
+            )
+            beside = f"{reference.policy}, {reference.cost:.4g}: {value - 1:+.2%} ± {100 * (high - value):.2f}"
+        met = value <= target.limit and seconds <= target.seconds and all(r.verdict == "stable" for r, _ in runs)
+        costs = f"{worst.cost:.4g} ± {worst.cost_interval[1] - worst.cost:.2g}", f"{best.cost:.4g}"
+        limit = f"{target.limit - 1:+.1%}" if reference else f"{target.limit:g}"
+        row(target.scenario, target.algo, *costs, beside, limit, f"{seconds:.0f}", outcome(met))
+        all_met &= met
+    return all_met
 
 
-def fading() -> bool:
-    """Long delays, where discounting fails. It has no target."""
-    print(evaluate("max-weight", "Fading", seed=EVALUATION_SEED))
-    for algo in "ppo", "evolution":
-        for seed in TRAINING_SEEDS:
-            trained("Fading", algo, "link", seed, None)
-    return True
-
-
-def pretrained() -> bool:
-    rows, stable, on_off = [], 0, []
-    for seed in range(N_SYSTEMS):
-        s = random_system(seed)
-        own, *others = (
-            evaluate(p, s, seed=EVALUATION_SEED) for p in ("pretrained", "max-weight", "modified-max-weight")
-        )
-        rows.append([ratio(own, other) for other in others])
-        stable += own.verdict == "stable"
-        on_off.append(s.channels.peaks.max() == 1)
-        print(f"{s.summary}: {own.verdict}, {rows[-1][0][0]:.3f} of max-weight, {rows[-1][1][0]:.3f} of modified")
-    ratios, kinds = np.array(rows), np.array(on_off)
-    logs = np.log(ratios[:, :, 0])
-    for label, chosen in {"all": kinds | ~kinds, "ON/OFF": kinds, "multi-rate": ~kinds}.items():
-        means, errors = logs[chosen].mean(axis=0), 1.98 * logs[chosen].std(axis=0, ddof=1) / np.sqrt(chosen.sum())
-        texts = [
-            f"{np.exp(m):.3f} ({np.exp(m - e):.3f} to {np.exp(m + e):.3f})" for m, e in zip(means, errors, strict=True)
-        ]
-        print(f"{label}, {chosen.sum()} systems: geometric mean {texts[0]} of max-weight, {texts[1]} of modified")
-    worst = ratios[:, 0, 0].argmax()
-    print(f"{stable} are stable. The worst is system {worst}: {ratios[worst, 0].round(4)} of max-weight.")
-    met = stable == N_SYSTEMS and (np.exp(logs.mean(axis=0)) <= [0.75, 0.85]).all() and ratios[:, 0, 1].max() <= 1.03
-    print(f"Targets 0.75, 0.85, all stable and none above 1.03: {'met' if met else 'MISSED'}\n")
-    return bool(met)
-
-
-PARTS: dict[str, Callable[[], bool]] = {
-    "ppo": lambda: min(map(meets, PPO)),
-    "others": lambda: min(map(meets, OTHERS)),
-    "mlp": stock_mlp,
-    "fading": fading,
-    "pretrained": pretrained,
-}
+PARTS = {"ppo": PPO, "others": OTHERS, "mlp": MLP, "traces": TRACES} | {target.scenario: [target] for target in PPO}
 
 if __name__ == "__main__":
     if set(sys.argv[1:]) - set(PARTS):
         sys.exit(f"the parts are {', '.join(PARTS)}, got {sys.argv[1:]}.")
-    sys.exit(0 if min(PARTS[name]() for name in sys.argv[1:] or PARTS) else 1)
+    sys.exit(0 if meets([target for name in sys.argv[1:] or ["ppo", "others"] for target in PARTS[name]]) else 1)

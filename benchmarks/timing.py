@@ -1,13 +1,16 @@
 """Timing two things side by side, and printing the outcome."""
 
+import multiprocessing
 import os
 import platform
 import statistics
 import subprocess
 import sys
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
+from typing import Any
 
 Work = Callable[[], object]
 
@@ -34,6 +37,21 @@ def in_new_process(*arguments: str, env: dict[str, str] | None = None, cwd: str 
     if status:
         raise RuntimeError(f"{command} failed.")
     return time.perf_counter() - start, usage.ru_maxrss / (1e6 if sys.platform == "darwin" else 1e3)
+
+
+def on_single_cores(work: Callable[[Any], Any], jobs: Iterable[Any]) -> Iterator[Any]:
+    """The results in order, from one process for each core. Where the system allows, each is kept to its core."""
+    context = multiprocessing.get_context("spawn")
+    cores, usable = context.Queue(), os.sched_getaffinity(0) if hasattr(os, "sched_getaffinity") else {None}
+    for core in usable:
+        cores.put(core)
+    with ProcessPoolExecutor(len(usable), context, _keep_to_a_core, (cores,)) as pool:
+        yield from pool.map(work, jobs)
+
+
+def _keep_to_a_core(cores: Any) -> None:
+    if (core := cores.get()) is not None:
+        os.sched_setaffinity(0, {core})
 
 
 def start_table(*header: str) -> None:

@@ -68,6 +68,14 @@ def test_a_stored_agent_makes_the_choices_that_it_made_when_saved(network):
     assert "".join(map(str, agent.predict(np.array(then["observations"]))[0])) == then[network]
 
 
+@pytest.mark.parametrize("name", SECOND_SCENARIOS)
+def test_a_stored_priced_agent_makes_the_choices_that_it_made_when_saved(name):
+    agent, then = load(SECOND / "priced"), json.loads((SECOND / "choices.json").read_text())[name]
+    assert agent.scenario == get_scenario("MultiRate")
+    env = gymnasium.make("WirelessSched/Custom-v0", scenario=SECOND_SCENARIOS[name], features=then["features"])
+    assert "".join(map(str, agent.for_env(env).predict(np.array(then["observations"]))[0])) == then["actions"]
+
+
 def test_a_stored_result_holds_all_that_is_needed_to_repeat_it():
     result = json.loads((STORED / "result.json").read_text())
     for row in result["policies"]:

@@ -11,6 +11,7 @@ from .records import (
     N_DELAY_BINS,
     NO_GUARD,
     REWARDS,
+    SLOT,
     STATIC_FEATURES,
     THROUGHPUT_WINDOW,
     TIE_RULES,
@@ -33,5 +34,5 @@ __all__ = [  # noqa: RUF022 - grouped by use
     # What a run adds up.
     "Reading", "N_DELAY_BINS", "longest_delay_in",
     # Writing a rule, or any other kernel.
-    "kernel", "inline", "uncached", "bound", "Array", "Record", "LINK", "NO_GUARD", "RULE_SIGNATURE",
+    "kernel", "inline", "uncached", "bound", "Array", "Record", "LINK", "SLOT", "NO_GUARD", "RULE_SIGNATURE",
 ]  # fmt: skip

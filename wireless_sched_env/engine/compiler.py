@@ -15,6 +15,7 @@ from typing import Any
 
 import numba
 from numba.core import event
+from numba.extending import is_jitted
 
 if numba.config.DISABLE_JIT:
     raise ValueError(
@@ -35,8 +36,9 @@ def kernel(function: Callable[..., Any], *, allocates: bool = False) -> Any:
     """A compiled function that Python calls. It is cached on disk wherever a folder is writable."""
     # Numba names a cache file after the function, and checks only that function's own file for edits.
     # With a digest of all that it can inline in the name, an edit elsewhere leads to another file.
-    source = Path(inspect.getfile(function)).parent
-    function.__qualname__ += f"_{_digest(Path(__file__).parent)}{_digest(source)}"
+    called = [value.py_func for value in list(function.__globals__.values()) if is_jitted(value)]
+    folders = {Path(inspect.getfile(each)).parent for each in (inline, function, *called)}
+    function.__qualname__ += "_" + "".join(sorted(map(_digest, folders)))
     dispatcher = numba.njit(_nrt=allocates, **_OPTIONS)(function)
     try:
         dispatcher.enable_caching()

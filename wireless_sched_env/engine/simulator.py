@@ -98,9 +98,10 @@ class Simulator:
         )
         self._obs_shape = n_runs, (1 + shown + len(setup.features)) * n
         self._step: Callable[..., int] | None = None
+        self._restart: Callable[..., None] | None = None
 
     def __getstate__(self) -> dict[str, Any]:
-        return {**self.__dict__, "_step": None}
+        return {**self.__dict__, "_step": None, "_restart": None}
 
     def seed(self, row: int, seed: int, episode: int = 0) -> None:
         """Make the run's next episode the given one of this seed."""
@@ -118,7 +119,10 @@ class Simulator:
             queues = np.zeros((0, 0), np.int64)
         while self.state.tracked and self.waiting_batches + queues.size > len(self.state.batches):
             self._grow()
-        stepping.restart(self.model, self.state, np.array(rows, np.int64), np.array(queues, np.int64, order="C"))
+        arguments = self.model, self.state, np.array(rows, np.int64), np.array(queues, np.int64, order="C")
+        if self._restart is None:
+            self._restart = bound(stepping.restart, *arguments)
+        self._restart(*arguments)
 
     def observe(self) -> Array:
         """Look at every run, and take no action."""

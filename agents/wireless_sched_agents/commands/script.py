@@ -12,8 +12,6 @@ from wireless_sched_env import checks, cli
 from ..training.recipe import ALGORITHMS, EVOLUTION
 from ..training.train import Learn
 
-BASELINES = ("lcq", "max-weight", "modified-max-weight")
-
 
 @dataclass(frozen=True)
 class Script:
@@ -22,11 +20,11 @@ class Script:
     algo: str | None = None
     learn: Learn | None = None
     settings: Mapping[str, Any] | None = None
-    compare_with: Sequence[Any] = BASELINES
+    compare_with: Sequence[Any] | None = None
 
 
 def run_script(
-    algo: str, learn: Learn, settings: Mapping[str, Any] | None = None, *, compare_with: Sequence[Any] = BASELINES
+    algo: str, learn: Learn, settings: Mapping[str, Any] | None = None, *, compare_with: Sequence[Any] | None = None
 ) -> int:
     """Run `wireless-sched train` on this process's arguments, with your own training. It returns the exit status.
 
@@ -34,7 +32,13 @@ def run_script(
         algo: "ppo", "maskable-ppo" or "dqn".
         learn: A function that takes a `TrainingRun`, makes the SB3 model and trains it.
         settings: Values in place of those in `defaults.toml`, or further keywords of the SB3 class.
-        compare_with: The policies that the trained agent is compared with.
+        compare_with: The policies that the trained agent is compared with. By default, the best that are shipped.
+
+    Example:
+        >>> def learn(run):
+        ...     model = PPO(LinkPolicy, run.env, policy_kwargs=run.policy_kwargs, seed=run.seed, **run.settings)
+        ...     model.learn(run.steps, run.checkpoints(model))
+        >>> run_script("ppo", learn)  # doctest: +SKIP
     """
     algo = checks.choice("algo", algo, [name for name in ALGORITHMS if name != EVOLUTION])
     return cli.main(["train", "--algo", algo, *sys.argv[1:]], Script(algo, learn, settings, compare_with))

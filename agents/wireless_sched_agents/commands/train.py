@@ -1,18 +1,22 @@
 """`wireless-sched train`."""
 
+import math
 import sys
 from typing import Annotated
 
 from typer import Context, Option
 
-from wireless_sched_baselines import compare
+from wireless_sched_baselines import Comparison, compare
 from wireless_sched_baselines.commands.shared import Slots
+from wireless_sched_baselines.comparison.gaps import difference
+from wireless_sched_baselines.comparison.yardsticks import strongest_rule, usual_policies
 from wireless_sched_baselines.evaluation.plan import make_plan
 from wireless_sched_baselines.rules.names import labelled
 from wireless_sched_env.commands import options
-from wireless_sched_env.io.terminal import as_json
+from wireless_sched_env.io.terminal import as_json, paragraph
 
-from ..training.recipe import EVOLUTION, Recipe
+from ..training.recipe import VALIDATION_SEED, Recipe
+from ..training.run_folder import recipe_for
 from . import shared
 from .script import Script
 
@@ -21,7 +25,7 @@ def command(
     context: Context,
     scenario: options.ScenarioName,
     algo: Annotated[str, Option(help="ppo, maskable-ppo, dqn or evolution.")] = "ppo",
-    network: Annotated[str, Option(help="link, which all links share, or mlp, SB3's stock network.")] = "link",
+    network: Annotated[str | None, Option(help="priced (the default), the plainer link, or SB3's mlp.")] = None,
     steps: shared.Steps = None,
     seed: options.Seed = 0,
     n_links: options.NLinks = None,
@@ -36,17 +40,36 @@ def command(
     slots: Slots = None,
     json: options.AsJson = False,
 ) -> None:
-    """Train a scheduler, save it, and compare it with the paper's policies and bounds on fresh arrivals."""
+    """Train a scheduler, save it, and compare it with the shipped rules and the bounds on fresh arrivals."""
     s = options.chosen_scenario(scenario, n_links=n_links, load=load, p_on=p_on, buffer=buffer)
     script = context.obj or Script()
     if algo.lower().replace("_", "-") != script.algo:  # A script's model and settings serve its own algorithm only.
         script = Script(compare_with=script.compare_with)
     changes = shared.settings_from(settings)
-    recipe = Recipe.checked(s, algo, network, steps, seed, guard_slack, changes, script.settings)
-    make_plan(s, labelled(script.compare_with).values(), slots)  # Refuse these before the training, not after.
+
+    def make(network: str) -> Recipe:
+        return Recipe.checked(s, algo, network, steps, seed, guard_slack, changes, script.settings)
+
+    recipe = recipe_for(make, network, out, resume, overwrite)
+    make_plan(s, labelled(script.compare_with or ()).values(), slots)  # Refuse these before the training, not after.
     agent, folder = shared.trained(recipe, out, resume, overwrite, script.learn)
-    result = compare([*script.compare_with, agent], s, slots=slots)
+    rivals = script.compare_with or list(dict.fromkeys([*usual_policies(s), strongest_rule(s, VALIDATION_SEED)]))
+    result = compare([*rivals, agent], s, slots=slots)
     print(as_json(result.to_dict() | {"agent_folder": str(folder)}) if json else result)
-    *_, own = result.values()
-    if recipe.algo != EVOLUTION and own.run_backlog > 1.05 * result[result.reference].run_backlog:
-        print("\nThe agent is behind max-weight. Where delays are long, try --algo evolution.", file=sys.stderr)
+    print(f"\n{paragraph(_outcome(result))}", file=sys.stderr)
+
+
+def _outcome(result: Comparison) -> str:
+    """Where the agent, which comes last, stands beside the best of the others."""
+    *others, own = result.values()
+    best = min((row for row in others if math.isfinite(row.cost)), key=lambda row: row.cost, default=None)
+    if not math.isfinite(own.cost):
+        return f"The agent is {own.verdict}" + (f", and {best.policy} is not. Use that rule." if best else ".")
+    if best is None:
+        return "Only the agent has settled."
+    change, (low, high) = difference(result.scenario, own, best)
+    share = f" by {abs(change) / best.cost:.1%}" if best.cost else ""
+    if low > 0:
+        return f"The agent is BEHIND {best.policy}{share}. Use that, or train longer with --steps."
+    standing = f"ahead of {best.policy}{share}" if high < 0 else f"level with {best.policy}"
+    return f"The agent is {standing}, the best of the others."

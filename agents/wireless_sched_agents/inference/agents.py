@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import dataclasses
 import os
 from collections.abc import Mapping
 from typing import Any
@@ -13,12 +14,12 @@ from wireless_sched_baselines.rules.compiled import CompiledPolicy
 from wireless_sched_baselines.rules.layout import Layout
 from wireless_sched_env import Scenario, checks
 from wireless_sched_env.checks import Floats
-from wireless_sched_env.engine import Array
+from wireless_sched_env.engine import STATIC_FEATURES, Array, Rule
 from wireless_sched_env.envs.settings import checked_slack
 
-from ..training.recipe import ALGORITHMS, NETWORKS
-from . import link_rule, storage
-from .link_inputs import FEATURES
+from ..training.recipe import ALGORITHMS
+from . import storage
+from .networks import COMPILED, NETWORKS, features_read
 from .storage import Tensors
 
 SCORER = "scorer."
@@ -49,9 +50,7 @@ class Agent:
 
 
 class LinkAgent(Agent, CompiledPolicy):
-    """The link network. `evaluate` runs it in the compiled loop, on any scenario."""
-
-    features = FEATURES
+    """A network that scores links. `evaluate` runs it in the compiled loop, on any scenario."""
 
     def __init__(
         self,
@@ -64,16 +63,21 @@ class LinkAgent(Agent, CompiledPolicy):
         seed: int = 0,
     ) -> None:
         CompiledPolicy.__init__(self, scenario if env is None else env, ties=ties, seed=seed)
-        self._adopt(record, scenario, _checked_weights(weights, link_rule.SHAPES))
-        if env is None:
-            self.read(Layout(scenario, ()))  # Or twice as many links would pass as extra features.
+        self._adopt(record, scenario, _checked_weights(weights, COMPILED[record["network"]].SHAPES))
+        self.features = features_read(record["network"], self._layout.scenario)
+        if env is None:  # Or twice as many links would pass as extra features.
+            self.read(Layout(scenario, tuple(name for name in self.features if name not in STATIC_FEATURES)))
 
     def for_env(self, env: Any) -> LinkAgent:
-        """The same agent, with a `predict` for this env. Its own is for the plain env that it was trained on."""
+        """The same agent, with a `predict` for this env. Its own is for an env like that of its training."""
         return LinkAgent(self.record, self.scenario, self._weights, env, ties=self.ties)
 
     def rule(self) -> Any:
-        return link_rule.score_links
+        return COMPILED[self.record["network"]].score_links
+
+    def compiled(self, scenario: Scenario | None, n_links: int, slack: float | None) -> Rule:
+        features = features_read(self.record["network"], scenario)
+        return dataclasses.replace(super().compiled(scenario, n_links, slack), features=features)
 
     def _needed(self, scenario: Scenario | None) -> Scenario:
         if scenario is None and type(self) is LinkAgent:
@@ -81,7 +85,9 @@ class LinkAgent(Agent, CompiledPolicy):
         return super()._needed(scenario)
 
     def parameters(self, scenario: Scenario | None, n_links: int) -> Floats:
-        return link_rule.pack(self._weights, self._needed(scenario))
+        network = COMPILED[self.record["network"]]
+        network.install(parameters := network.blank(self._needed(scenario)), self._weights)
+        return parameters
 
 
 class MlpAgent(Agent):
@@ -95,7 +101,7 @@ class MlpAgent(Agent):
         shapes: dict[str, tuple[int, ...]] = {f"{layer}.weight": size for layer, size in sizes.items()}
         shapes |= {f"{layer}.bias": size[:1] for layer, size in sizes.items()}
         self._adopt(record, scenario, _checked_weights(weights, shapes))
-        self._trained_on = scenario.name
+        self._trained_on, self._priorities = scenario.name, scenario.link_weights * (1 - scenario.link_error_rates)
 
     def check_scenario(self, scenario: Scenario) -> None:
         if scenario.n_links != self._n_links:
@@ -112,10 +118,11 @@ class MlpAgent(Agent):
         if given.ndim not in (1, 2) or given.shape[-1] != 2 * n:
             raise ValueError(f"this MLP agent reads [Q, S] of {n} links, got an array of shape {given.shape}.")
         obs = np.atleast_2d(given)
-        scores, weights = self._scores(obs), obs[:, :n].astype(np.float64) * obs[:, n:]
+        scores, useful = self._scores(obs), obs[:, :n] * obs[:, n:] > 0
+        weights = obs[:, :n].astype(np.float64) * obs[:, n:] * self._priorities
         slack = np.inf if self.guard_slack is None else self.guard_slack
         largest = weights.max(axis=1, keepdims=True)
-        allowed = ((weights > 0) & (weights >= largest - slack)) | (largest == 0)
+        allowed = (useful & (weights >= largest - slack)) | ~useful.any(axis=1, keepdims=True)
         actions = (np.where(allowed, scores, -np.inf) if self.record["algo"] == "maskable-ppo" else scores).argmax(1)
         if self.guard_slack is not None:
             actions = np.where(allowed[np.arange(len(obs)), actions], actions, weights.argmax(axis=1))
@@ -135,12 +142,10 @@ def scorer_of(tensors: Tensors) -> Tensors:
 
 def make_agent(record: Mapping[str, Any], scenario: Scenario | None, tensors: Tensors) -> LinkAgent | MlpAgent:
     checks.choice("algo", record["algo"], ALGORITHMS)
-    kind = LinkAgent if checks.choice("network", record["network"], NETWORKS) == "link" else MlpAgent
-    if record["features"] != list(kind.features):
-        raise ValueError(
-            f"its network reads the features {list(kind.features)}, got {checks.shown(record['features'])}."
-        )
-    if kind is LinkAgent:
+    network = checks.choice("network", record["network"], NETWORKS)
+    if record["features"] != (features := list(features_read(network, scenario))):
+        raise ValueError(f"its network reads the features {features}, got {checks.shown(record['features'])}.")
+    if network in COMPILED:
         return LinkAgent(record, scenario, scorer_of(tensors))
     if scenario is None:
         raise ValueError("an MLP agent needs the scenario that it was trained on.")

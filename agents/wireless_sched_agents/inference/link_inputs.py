@@ -44,6 +44,18 @@ class Batch(NamedTuple):
     systems: Array  # the SYSTEM inputs, with one entry for each observation
 
 
+def empty_batch(blocks: Array, n_inputs: int, system: slice) -> Batch:
+    size = np.count_nonzero(blocks[:, 0] >= 1)
+    return Batch(
+        inputs=np.empty((size, n_inputs), np.float32),
+        rows=np.empty(size, np.int64),
+        links=np.empty(size, np.int64),
+        shares=np.empty(size, np.float32),
+        allowed=np.empty(size, np.bool_),
+        systems=np.empty((len(blocks), system.stop - system.start), np.float32),
+    )
+
+
 @inline
 def crowd_of(links: Array) -> Crowd:
     backlog, most_sent, heaviest = 0, 1, 0
@@ -102,15 +114,7 @@ def sum_up_traffic(rates: Array, mean_rates: Array, p_off: Array, out: Array) ->
 def encode(obs: Array, guard_slack: float | None) -> Batch:
     """The inputs for a batch of observations whose blocks are Q, S and FEATURES."""
     blocks = np.ascontiguousarray(obs, np.float32).reshape(len(obs), 2 + len(FEATURES), -1)
-    size = np.count_nonzero(blocks[:, 0] >= 1)
-    batch = Batch(
-        inputs=np.empty((size, N_INPUTS), np.float32),
-        rows=np.empty(size, np.int64),
-        links=np.empty(size, np.int64),
-        shares=np.empty(size, np.float32),
-        allowed=np.empty(size, np.bool_),
-        systems=np.empty((len(obs), SYSTEM.stop - SYSTEM.start), np.float32),
-    )
+    batch = empty_batch(blocks, N_INPUTS, SYSTEM)
     slack = NO_GUARD if guard_slack is None else float(guard_slack)
     _encode(blocks, slack, np.empty(blocks.shape[2], LINK), np.empty(N_TRAFFIC), batch)
     return batch

@@ -12,6 +12,7 @@ from wireless_sched_env.checks import Floats
 from wireless_sched_env.engine import Array, Record, inline, kernel, link_statistics
 
 from .link_inputs import (
+    FEATURES,
     N_INPUTS,
     N_TRAFFIC,
     SYSTEM,
@@ -43,21 +44,19 @@ _SYSTEM = SYSTEM.start
 _ROW_B, _ROW_C, _ROW_D = (np.uint64(rows * WIDTH) for rows in (1, 2, 3))
 
 
-def flatten(weights: Mapping[str, Array]) -> Floats:
-    """The part of the rule's parameters that comes first, and is the same for every scenario."""
-    return np.concatenate([weights[name].T.ravel() for name in SHAPES], dtype=np.float64)
+def features_read(scenario: Scenario | None) -> tuple[str, ...]:
+    return FEATURES
 
 
-def unflatten(values: Floats) -> dict[str, Array]:
-    parts = np.split(values, np.cumsum([math.prod(shape) for shape in SHAPES.values()])[:-1])
-    return {name: part.reshape(shape[::-1]).T.copy() for (name, shape), part in zip(SHAPES.items(), parts, strict=True)}
-
-
-def pack(weights: Mapping[str, Array], scenario: Scenario) -> Floats:
-    """The parameters of `score_links` for one scenario."""
+def blank(scenario: Scenario) -> Floats:
+    """The parameters of `score_links` for one scenario, with no weights yet."""
     traffic = np.empty(N_TRAFFIC)
     sum_up_traffic(*link_statistics(scenario)[:3], traffic)
-    return np.concatenate([flatten(weights), traffic, np.zeros(N_INPUTS + 2 * WIDTH)])
+    return np.concatenate([np.zeros(_TRAFFIC), traffic, np.zeros(N_INPUTS + 2 * WIDTH)])
+
+
+def install(parameters: Floats, weights: Mapping[str, Array]) -> None:
+    parameters[:_TRAFFIC] = np.concatenate([weights[name].T.ravel() for name in SHAPES])
 
 
 @kernel

@@ -15,7 +15,7 @@ from ..optional import needs_training_extra
 from . import storage
 from .agents import LinkAgent, make_agent, scorer_of
 
-PRETRAINED = Path(__file__).with_name("pretrained")
+PRETRAINED, PRETRAINED_2 = (Path(__file__).with_name(name) for name in ("pretrained", "pretrained-2"))
 
 
 class Pretrained(LinkAgent):
@@ -25,19 +25,44 @@ class Pretrained(LinkAgent):
         env: What `predict` will be used on: an env or a scenario. `evaluate` needs none.
         ties: "random", "first" or "last".
         seed: For the random choices of `predict`.
+
+    Example:
+        >>> action, _ = Pretrained("MultiRate").predict([2, 0, 5, 1, 2, 4])
     """
 
+    _folder = PRETRAINED
+
     def __init__(self, env: Any = None, *, ties: str = "random", seed: int = 0) -> None:
-        record, tensors = storage.read(PRETRAINED)
+        record, tensors = storage.read(self._folder)
         super().__init__(record, None, scorer_of(tensors), env, ties=ties, seed=seed)
-        self.name = "pretrained"
+        self.name = self._folder.name
+
+
+class Pretrained2(Pretrained):
+    """The priced network, trained on random systems of every kind and guarded. It runs on any scenario.
+
+    It takes the arguments of `Pretrained`. With deadlines, `predict` needs the features `head_of_line` and `expiring`.
+
+    Example:
+        >>> action, _ = Pretrained2("MultiRate").predict([2, 0, 5, 1, 2, 4])
+    """
+
+    _folder = PRETRAINED_2
 
 
 def load(path: str | os.PathLike[str], **setup: Any) -> Any:
     """The agent in a folder that `train` wrote, or the SB3 model in a zip.
 
     A folder is data only, and needs no torch. A zip is unpickled, which can run code: open only those you trust.
-    `setup` has the keywords of `as_trained`, such as `vec_normalize`.
+
+    Args:
+        path: The folder or the zip.
+        **setup: The keywords of `as_trained`, such as `vec_normalize`.
+
+    Example:
+        >>> Pretrained().save("an-agent")
+        >>> load("an-agent").record["algo"]
+        'evolution'
     """
     if setup:
         return as_trained(load(path), **setup)

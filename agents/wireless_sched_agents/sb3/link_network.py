@@ -1,4 +1,4 @@
-"""The link network in torch: one small scorer that all links share, and a critic that pools over links."""
+"""The link and priced networks in torch: a scorer that all links share, and a critic that pools over links."""
 
 from __future__ import annotations
 
@@ -6,7 +6,10 @@ import numpy as np
 import torch
 from torch import Tensor, nn
 
-from ..inference.link_inputs import MODIFIED_MAX_WEIGHT, N_INPUTS, SYSTEM, Batch, encode
+from wireless_sched_env import Scenario
+
+from ..inference import link_inputs, priced_inputs, priced_rule
+from ..inference.link_inputs import MODIFIED_MAX_WEIGHT, N_INPUTS, Batch
 from ..inference.link_rule import WIDTH
 
 BARRED = -1e8
@@ -16,16 +19,18 @@ BARRED = -1e8
 class LinkNetwork(nn.Module):
     """Scores and values from observations. Only non-empty queues are computed.
 
-    It has the methods of SB3's `MlpExtractor`.
+    It has the methods of SB3's `MlpExtractor`. Given a scenario, it is the priced network.
     """
 
-    def __init__(self, n_links: int, guard_slack: float | None) -> None:
+    def __init__(self, n_links: int, guard_slack: float | None, scenario: Scenario | None = None) -> None:
         super().__init__()
         self.n_links, self.guard_slack = n_links, guard_slack
-        self.scorer = _Scorer()
-        self.embedder = nn.Sequential(nn.Linear(N_INPUTS, WIDTH), nn.ReLU(inplace=True))
+        self._table = None if scenario is None else priced_inputs.tables(scenario)
+        inputs = link_inputs if scenario is None else priced_inputs
+        self.scorer = _Scorer() if scenario is None else _PricedScorer()
+        self.embedder = nn.Sequential(nn.Linear(inputs.N_INPUTS, WIDTH), nn.ReLU(inplace=True))
         self.critic = nn.Sequential(
-            nn.Linear(WIDTH + SYSTEM.stop - SYSTEM.start, 2 * WIDTH),
+            nn.Linear(WIDTH + inputs.SYSTEM.stop - inputs.SYSTEM.start, 2 * WIDTH),
             nn.ReLU(inplace=True),
             nn.Linear(2 * WIDTH, WIDTH),
             nn.ReLU(inplace=True),
@@ -50,7 +55,10 @@ class LinkNetwork(nn.Module):
                 "the link network reads whole numbers of packets, and scales them itself, but these observations "
                 "were changed. Use VecNormalize(env, norm_obs=False), and no wrapper that changes observations."
             )
-        batch = encode(values, self.guard_slack)
+        if self._table is None:
+            batch = link_inputs.encode(values, self.guard_slack)
+        else:
+            batch = priced_inputs.encode(values, self._table, self.n_links, self.guard_slack)
         return Batch._make(torch.from_numpy(part).to(obs.device) for part in batch)
 
     def _scores(self, batch: Batch) -> Tensor:
@@ -67,7 +75,7 @@ class LinkNetwork(nn.Module):
 
 
 class _Scorer(nn.Module):
-    """What `rule.score_links` computes. It starts as modified max-weight."""
+    """What `link_rule.score_links` computes. It starts as modified max-weight."""
 
     def __init__(self) -> None:
         super().__init__()
@@ -79,3 +87,19 @@ class _Scorer(nn.Module):
     def forward(self, inputs: Tensor) -> Tensor:
         hidden = self.second(self.first(inputs).relu_()).relu_()
         return (self.last(hidden) + self.direct(inputs))[:, 0]
+
+
+class _PricedScorer(nn.Module):
+    """What `priced_rule.score_links` computes. It starts as the priced index."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        inputs, width = priced_inputs.N_INPUTS, priced_rule.WIDTH
+        self.first, self.last, self.direct = (
+            nn.Linear(*sizes, bias=False) for sizes in ((inputs, width), (width, 1), (inputs, 1))
+        )
+        nn.init.zeros_(self.last.weight)
+        self.direct.weight.data.copy_(2 * torch.eye(1, inputs))
+
+    def forward(self, inputs: Tensor) -> Tensor:
+        return (self.last(self.first(inputs).relu_()) + self.direct(inputs))[:, 0]

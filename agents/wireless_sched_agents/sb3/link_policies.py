@@ -12,14 +12,17 @@ from stable_baselines3.common.type_aliases import Schedule
 from stable_baselines3.dqn.policies import DQNPolicy
 from torch import Tensor, nn
 
-from wireless_sched_env.envs.settings import checked_slack
+from wireless_sched_env import Scenario, get_scenario
+from wireless_sched_env.envs.settings import STAMP, checked_slack
+from wireless_sched_env.scenarios.named import ScenarioLike
 
 from ..inference.link_inputs import FEATURES
+from ..inference.networks import features_read
 from .link_network import BARRED, LinkNetwork
 
 
 class _UsesLinkNetwork(BasePolicy):
-    features = FEATURES
+    features: tuple[str, ...] = FEATURES
     """The env must be made with `features=` these, in this order."""
 
     def __init__(
@@ -28,19 +31,26 @@ class _UsesLinkNetwork(BasePolicy):
         action_space: spaces.Space[Any],
         *arguments: Any,
         guard_slack: float | None = None,
+        scenario: ScenarioLike | None = None,
         **keywords: Any,
     ) -> None:
-        self.n_links = _checked_links(observation_space, action_space)
+        self.scenario = None if scenario is None else get_scenario(scenario)
+        self.features = features_read("link" if scenario is None else "priced", self.scenario)
+        self.n_links = _checked_links(observation_space, action_space, self.features, self.scenario)
         self.guard_slack = checked_slack(guard_slack)
         super().__init__(observation_space, action_space, *arguments, **keywords)
 
     def _get_constructor_parameters(self) -> dict[str, Any]:
-        return super()._get_constructor_parameters() | {"guard_slack": self.guard_slack}
+        own = {"guard_slack": self.guard_slack, "scenario": self.scenario and self.scenario.to_dict()}
+        return super()._get_constructor_parameters() | own
+
+    def _network(self) -> LinkNetwork:
+        return LinkNetwork(self.n_links, self.guard_slack, self.scenario)
 
 
 class _LinkActorCritic(_UsesLinkNetwork):
     def _build(self, lr_schedule: Schedule) -> None:
-        self.mlp_extractor: Any = LinkNetwork(self.n_links, self.guard_slack)
+        self.mlp_extractor: Any = self._network()
         self.action_net: Any = nn.Identity()
         self.value_net: Any = nn.Identity()
         settings: dict[str, Any] = {"lr": lr_schedule(1), **self.optimizer_kwargs}
@@ -52,6 +62,9 @@ class LinkPolicy(_LinkActorCritic, ActorCriticPolicy):
 
     It never picks a link that cannot send while another can. With `policy_kwargs={"guard_slack": D}` it picks
     only links that the guard allows. The network's shape is fixed: `net_arch` and `activation_fn` have no effect.
+
+    With `policy_kwargs={"scenario": ...}`, a name or a scenario's `to_dict()`, it is the priced network. That needs no
+    features, or with deadlines `["head_of_line", "expiring"]`.
     """
 
 
@@ -63,7 +76,7 @@ class LinkDQNPolicy(_UsesLinkNetwork, DQNPolicy):
     """`LinkPolicy` for DQN. If it is given a `guard_slack`, the env must have the same one."""
 
     def make_q_net(self) -> Any:
-        return _LinkQNetwork(self.observation_space, self.action_space, LinkNetwork(self.n_links, self.guard_slack))
+        return _LinkQNetwork(self.observation_space, self.action_space, self._network())
 
 
 class _LinkQNetwork(BasePolicy):
@@ -87,14 +100,16 @@ class _LinkQNetwork(BasePolicy):
         return self.links.forward_actor(observation).argmax(dim=1)
 
 
-def _checked_links(observation_space: spaces.Space[Any], action_space: spaces.Space[Any]) -> int:
+def _checked_links(observation_space: Any, action_space: Any, features: tuple[str, ...], s: Scenario | None) -> int:
     if isinstance(action_space, spaces.Discrete) and isinstance(observation_space, spaces.Box):
-        n = int(action_space.n)
-        # The spaces do not name their blocks. Their bounds tell p_off, and keep out head_of_line.
-        high = observation_space.high
-        if high.shape == ((2 + len(FEATURES)) * n,) and (high[-n:] == 1).all() and (high[2 * n :] < 2**24).all():
+        n, high = int(action_space.n), observation_space.high
+        fits = high.shape == ((2 + len(features)) * n,)
+        named = tuple(getattr(observation_space, STAMP, {}).get("features", features)) == features
+        # Where the space does not name its blocks, their bounds tell p_off, and keep out head_of_line.
+        if fits and named and (s.n_links == n if s else (high[-n:] == 1).all() and (high[2 * n :] < 2**24).all()):
             return n
     raise ValueError(
-        f"the link network needs an env made with features={list(FEATURES)} and unscaled observations, "
+        f"the network needs an env made with features={list(features)} and unscaled observations"
+        f"{f', of {s.n_links} links' if s else ''}, "
         f"got observations of shape {observation_space.shape} and actions in {action_space}."
     )

@@ -37,7 +37,7 @@ def make_model(recipe: Recipe, env: VecEnv, seed: int) -> Any:
     settings = keywords(recipe)
     rate = settings.pop("learning_rate")
     return algorithm(
-        policy if recipe.network == "link" else "MlpPolicy",
+        policy if recipe.network != "mlp" else "MlpPolicy",
         env,
         learning_rate=LinearSchedule(rate, rate / 100, 1.0),
         policy_kwargs=policy_keywords(recipe),
@@ -48,11 +48,12 @@ def make_model(recipe: Recipe, env: VecEnv, seed: int) -> Any:
 
 
 def keywords(recipe: Recipe) -> dict[str, Any]:
-    return {key: value for key, value in recipe.settings.items() if key != "n_envs"}
+    return {key: value for key, value in recipe.settings.items() if key not in ("n_envs", "polish")}
 
 
 def policy_keywords(recipe: Recipe) -> dict[str, Any]:
-    own: dict[str, Any] = {"guard_slack": recipe.guard_slack} if recipe.network == "link" else {}
+    own: dict[str, Any] = {"guard_slack": recipe.guard_slack} if recipe.network != "mlp" else {}
+    own |= {"scenario": recipe.scenario.to_dict()} if recipe.network == "priced" and recipe.scenario else {}
     return own | {"optimizer_kwargs": {"eps": 1e-5, "fused": True}}
 
 
@@ -60,9 +61,12 @@ def check_savable(model: Any, recipe: Recipe, env: VecEnv) -> None:
     """A saved agent holds only weights, so it would not act as a model with another network or other inputs."""
     with torch.random.fork_rng(devices=[]):
         algorithm, policy = _CLASSES[recipe.algo]
-        policy = policy if recipe.network == "link" else algorithm.policy_aliases["MlpPolicy"]
+        policy = policy if recipe.network != "mlp" else algorithm.policy_aliases["MlpPolicy"]
         usual = policy(env.observation_space, env.action_space, lambda _: 0.0, **policy_keywords(recipe))
-    stack, guards = read_stack(model.env), [getattr(each, "guard_slack", None) for each in (model.policy, usual)]
+    stack, guards = (
+        read_stack(model.env),
+        [[getattr(each, key, None) for key in ("guard_slack", "scenario")] for each in (model.policy, usual)],
+    )
     same = type(model.policy) is policy and str(model.policy) == str(usual) and guards[0] == guards[1]
     if not same or model.env.unwrapped is not env or stack.transforms or stack.unknown:
         raise ValueError(
@@ -72,16 +76,23 @@ def check_savable(model: Any, recipe: Recipe, env: VecEnv) -> None:
 
 
 def scorer_tensors(policy: Any) -> Tensors:
+    return _arrays("", _scorer(policy).state_dict())
+
+
+def set_rule(policy: Any, weights: Tensors) -> None:
+    """Make an untrained network act as the rule in these weights."""
+    _scorer(policy).direct.weight.data.copy_(torch.tensor(weights["direct.weight"]))
+
+
+def _scorer(policy: Any) -> Any:
     """The layers that pick the link, under the same names for every algorithm."""
     if isinstance(policy, LinkDQNPolicy):
-        scorer = policy.get_submodule("q_net.links.scorer")
-    elif isinstance(policy, DQNPolicy):
-        scorer = policy.q_net.q_net
-    elif isinstance(policy, LinkPolicy | MaskableLinkPolicy):
-        scorer = policy.mlp_extractor.scorer
-    else:
-        scorer = nn.Sequential(*policy.mlp_extractor.policy_net, policy.action_net)
-    return _arrays("", scorer.state_dict())
+        return policy.get_submodule("q_net.links.scorer")
+    if isinstance(policy, DQNPolicy):
+        return policy.q_net.q_net
+    if isinstance(policy, LinkPolicy | MaskableLinkPolicy):
+        return policy.mlp_extractor.scorer
+    return nn.Sequential(*policy.mlp_extractor.policy_net, policy.action_net)
 
 
 def training_tensors(policy: Any) -> Tensors:

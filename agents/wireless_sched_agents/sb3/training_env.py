@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -11,17 +11,19 @@ from stable_baselines3.common.vec_env.base_vec_env import VecEnvStepReturn
 from wireless_sched_env import Scenario
 from wireless_sched_env.engine import Array
 
+from ..training.adapting import picks
 from .vec_env import SB3VecEnv
 
-REWARD = "backlog-after-service"
-"""It has the same best policy as the backlog, without the noise of the slot's arrivals."""
+REWARD = "cost-after-service"
+"""It has the same best policy as the cost, without the noise of the slot's arrivals."""
 WARM_UP = 1_000
 
 
 class TrainingEnv(SB3VecEnv):
-    """Copies of one scenario. The cost is centred and scaled by what it is under max-weight.
+    """Copies of one scenario. The cost is centred and scaled by what it is under a first policy.
 
-    A dropped packet is charged as if it stayed for ever, or losing packets would be a way to keep queues short.
+    Without a deadline, a dropped packet is charged as if it stayed for ever,
+    or losing packets would be a way to keep queues short.
     """
 
     def __init__(
@@ -30,18 +32,19 @@ class TrainingEnv(SB3VecEnv):
         super().__init__(
             scenario, num_envs, reward=REWARD, features=features, guard_slack=guard_slack, max_episode_steps=None
         )
-        self._horizon = 1 / (1 - gamma)
+        self._horizon = 1 / (1 - gamma) / picks(scenario)  # in slots
+        self._drop_cost = self._horizon * (scenario.link_weights * (scenario.link_deadlines == 0)).max()
         self._centre, self._scale, self._usual = 0.0, 1.0, 0.0
         self._no_infos: list[dict[str, Any]] = [{} for _ in range(num_envs)]
 
-    def warm_up(self, seed: int) -> Array:
-        """Run max-weight from empty queues, to set the reward's scale. Returns the queues that it ends with."""
+    def warm_up(self, seed: int, act: Callable[[Array], Array] | None = None) -> Array:
+        """Run a policy, or else max-weight, from empty queues to set the reward's scale. Returns the last queues."""
         n, costs = self.scenario.n_links, []
         obs = self.begin_stage(seed, np.zeros((self.num_envs, n), np.int64))
         for _ in range(WARM_UP):
-            obs, cost = self._advance((obs[:, :n] * obs[:, n : 2 * n]).argmax(axis=1))
-            costs.append(cost)
-        settled = np.array(costs[WARM_UP // 2 :])
+            obs, cost, ended = self._advance(act(obs) if act else (obs[:, :n] * obs[:, n : 2 * n]).argmax(axis=1))
+            costs.append(cost[ended])
+        settled = np.concatenate(costs[WARM_UP // 2 :]) if any(map(len, costs[WARM_UP // 2 :])) else np.zeros(1)
         self._centre, self._scale = settled.mean(), max(settled.std(), 0.1) * self._horizon / 2
         self._usual = obs[:, :n].sum(axis=1).mean()
         return self.queues(obs)
@@ -51,7 +54,7 @@ class TrainingEnv(SB3VecEnv):
         return self._env.reset(seed=seed, options={"queues": queues})[0]
 
     def without_runaways(self, obs: Array, limit: float) -> Array:
-        """The observations, after emptying each copy whose backlog is `limit` times max-weight's."""
+        """The observations, after emptying each copy whose backlog is `limit` times that of the warm-up."""
         lost = self.queues(obs).sum(axis=1) >= limit * (self._usual + 1)
         return self._env.reset(options={"reset_mask": lost})[0] if lost.any() else obs
 
@@ -59,10 +62,11 @@ class TrainingEnv(SB3VecEnv):
         return obs[:, : self.scenario.n_links].astype(np.int64)
 
     def step_wait(self) -> VecEnvStepReturn:
-        obs, cost = self._advance(self._actions)
-        rewards = (self._centre - cost) / self._scale
+        obs, cost, ended = self._advance(self._actions)
+        rewards = (self._centre * ended - cost) / self._scale
         return obs, rewards.astype(np.float32), np.zeros(self.num_envs, np.bool_), self._no_infos
 
-    def _advance(self, actions: Array) -> tuple[Array, Array]:
+    def _advance(self, actions: Array) -> tuple[Array, Array, Array]:
+        """The observations, the costs, and which copies ended a slot."""
         obs, rewards, _, _, info = self._env.step(actions)
-        return obs, self._horizon * info["dropped"] - rewards
+        return obs, self._drop_cost * info["dropped"] - rewards, info.get("slot_ended", info["_backlog"])

@@ -17,11 +17,13 @@ from wireless_sched_env.io.terminal import progress_bar
 
 from ..inference.agents import LinkAgent, MlpAgent
 from ..training.checkpoints import Journal
+from ..training.learning_curve import cost_at, cost_name
+from ..training.starts import first_weights
 from . import models
 from .training_env import TrainingEnv
 
-_RUNAWAY = {"link": 30, "mlp": 5}
-"""An env is emptied at this many times max-weight's backlog. The MLP starts at random, so it needs that sooner."""
+_RUNAWAY = {"priced": 30, "link": 30, "mlp": 5}
+"""An env is emptied at this many times the first policy's backlog. The MLP starts at random, so sooner."""
 _MODEL, _WARM_UP, _STAGE = range(3)
 
 
@@ -32,9 +34,9 @@ class TrainingRun:
         env: The VecEnv to train on.
         steps: Slots in all envs together.
         seed: For the SB3 class.
-        network: "link" or "mlp".
+        network: "priced", "link" or "mlp".
         settings: The keywords of the SB3 class, with those of `--set` in place.
-        policy_kwargs: The link network's guard, and Adam's settings.
+        policy_kwargs: The network's guard and scenario, and Adam's settings.
     """
 
     def __init__(self, journal: Journal, env: TrainingEnv, report: Callable[[float], None]) -> None:
@@ -42,7 +44,12 @@ class TrainingRun:
         self.env, self.steps, self.network = env, recipe.steps, recipe.network
         self.seed = recipe.derived_seed(_MODEL) % 2**32
         self.settings, self.policy_kwargs = models.keywords(recipe), models.policy_keywords(recipe)
-        self._journal, self._report, self._queues = journal, report, env.warm_up(recipe.derived_seed(_WARM_UP))
+        self._journal, self._report = journal, report
+        self._start = first_weights(recipe) if recipe.network == "priced" else None
+        first = self._start and LinkAgent(recipe.to_dict(), recipe.scenario, self._start)
+        self._queues = env.warm_up(
+            recipe.derived_seed(_WARM_UP), (lambda obs: first.predict(obs)[0]) if first else None
+        )
         folder = journal.folder
         self._logger = Logger(None, [TensorBoardOutputFormat(str(folder.fresh_log()))] if folder else [])
         self._stages: _Stages | None = None
@@ -55,6 +62,8 @@ class TrainingRun:
         if journal.state:
             models.restore(model.policy, journal.state)
             model.num_timesteps, self._queues = journal.steps_done, journal.state["queues"]
+        elif self._start:
+            models.set_rule(model.policy, self._start)
         self._stages = _Stages(journal, self.env, self._queues, self._report)
         return self._stages
 
@@ -91,9 +100,9 @@ class _Stages(BaseCallback):
         state = {**models.training_tensors(policy), "queues": self._queues}
         agent = self._journal.keep(done, models.scorer_tensors(policy), state)
         for point in agent.record["curve"][-1:]:
-            for name, value in {"agent": point["backlog"], **agent.record["references"]}.items():
+            for name, value in {"agent": cost_at(point), **agent.record["references"]}.items():
                 if value is not None:
-                    self.logger.record(f"backlog/{name}", value)
+                    self.logger.record(f"{cost_name(agent.record)}/{name}", value)
         self.logger.dump(done)
         return agent
 

@@ -23,7 +23,7 @@ class Journal:
     """With no folder it validates and writes nothing.
 
     Attributes:
-        state: The tensors of the checkpoint to go on from. They are empty for a new run.
+        state: The tensors of the last checkpoint. They are empty for a new run.
         steps_done: Where that checkpoint was taken.
     """
 
@@ -34,21 +34,23 @@ class Journal:
 
     def finished_agent(self) -> LinkAgent | MlpAgent | None:
         """The agent, if there is nothing left to resume."""
-        finished = self.steps_done == self.recipe.steps
+        finished = self.steps_done == self.recipe.all_steps
         return make_agent(self._record, self.recipe.scenario, self.state) if finished else None
+
+    def note(self, **facts: Any) -> None:
+        self._record.update(facts)
 
     def keep(self, steps_done: int, weights: Tensors, state: Tensors) -> LinkAgent | MlpAgent:
         """End a stage. `state` is what training needs in order to go on, and the last stage leaves it out."""
         record, tensors = self._record, {SCORER + name: tensor for name, tensor in weights.items()}
-        record["steps_done"] = steps_done
+        record["steps_done"] = self.steps_done = steps_done
         agent = make_agent(record, self.recipe.scenario, tensors)
+        self.state = tensors = tensors | (dict(state) if steps_done < self.recipe.all_steps else {})
         if self.folder is None:
             return agent
         point = {"steps": steps_done, **self._validator.measure(agent)}
         record.update(curve=[*record["curve"], point], references=self._validator.references)
         agent.record.update(record)
-        if steps_done < self.recipe.steps:
-            tensors |= state
         storage.write(self.folder.path, record, tensors, overwrite=True)
         write_curve(self.folder.curve, record)
         if self.progress:
@@ -57,7 +59,7 @@ class Journal:
 
     @cached_property
     def _validator(self) -> Validator:
-        return Validator(self.recipe.scenario)
+        return Validator(self.recipe)
 
 
 def _first_record(recipe: Recipe) -> dict[str, Any]:

@@ -1,4 +1,4 @@
-"""Training the link network by an evolution strategy in the compiled loop, on one scenario or on random systems.
+"""Training a network by an evolution strategy in the compiled loop, on one scenario or on random systems.
 
 Each trial runs a random change of the weights and its opposite on the same arrivals and channels, and compares
 the logs of their costs. That aims at the steady state itself. It needs no critic and no discount, which
@@ -11,117 +11,119 @@ import math
 
 import numpy as np
 
-from wireless_sched_env import Scenario
-from wireless_sched_env.checks import Floats
-from wireless_sched_env.engine import Array, Rule, RuleRun, build_model
+from wireless_sched_env.checks import Floats, Ints
 from wireless_sched_env.io.terminal import progress_bar
 
-from ..inference import link_rule
-from ..inference.agents import LinkAgent, MlpAgent
-from ..inference.link_inputs import FEATURES, MODIFIED_MAX_WEIGHT
+from ..inference.agents import LinkAgent, MlpAgent, scorer_of
+from ..inference.networks import COMPILED
+from ..inference.storage import Tensors
 from .checkpoints import Journal
 from .random_systems import random_system
 from .recipe import Recipe
+from .starts import first_weights
+from .trials import Trials, best_of, on_threads
 
 _REACH = {"first.weight": 0.4, "first.bias": 0.4, "last.weight": 0.6, "direct.weight": 1.0}
-"""How far each tensor is moved. The second layer stays the identity, as fewer weights are searched faster."""
+"""How far each tensor is moved. A second layer stays as it is, as fewer weights are searched faster."""
 _CLIP = 0.1
 """The largest difference of logs that counts, so that no one system leads a generation."""
 _MOMENTUM, _MEMORY = 0.8, 0.95
 _WARM_UP = 2_000
-_START, _SYSTEM, _GENERATION = range(3)
-
-
-class _Trials:
-    """One system, whose queues carry over from each trial to the next."""
-
-    def __init__(self, scenario: Scenario, weights: Floats, guard_slack: float | None) -> None:
-        parameters = link_rule.pack(link_rule.unflatten(weights), scenario)
-        rule = Rule("in training", link_rule.score_links, parameters, FEATURES, guard_slack=guard_slack)
-        self._run, self._scenario = RuleRun(build_model(scenario), rule), scenario
-        self.queues = np.zeros(scenario.n_links, np.int64)
-
-    def log_cost(self, weights: Floats, seed: int, slots: int) -> float:
-        run, s = self._run, self._scenario
-        run.parameters[: len(weights)] = weights
-        run.seed(0, seed)
-        run.restart([0], self.queues[None])
-        try:
-            while run.advance(slots) < slots:
-                pass
-        except ValueError:
-            raise ValueError("training diverged: a score is NaN. Lower the learning_rate or the noise.") from None
-        seen = run.reading(0)
-        # Where there is no deadline, a drop counts as waiting for a whole trial.
-        costs = np.where(s.link_deadlines > 0, seen.expired + seen.dropped, seen.areas + slots * seen.dropped)
-        return math.log(0.01 + s.link_weights @ costs / slots)
-
-    def move_on(self) -> None:
-        self.queues = self._run.queues[0].copy()
+_TEST_SHARE = 0.02
+_SYSTEM, _GENERATION, _TEST = range(3, 6)
 
 
 def evolve(journal: Journal) -> LinkAgent | MlpAgent:
-    recipe, settings, done = journal.recipe, journal.recipe.settings, journal.steps_done
-    weights = np.array(journal.state["weights"]) if journal.state else _first_weights(recipe)
-    systems = _systems(journal, weights)
-    momentum = np.array(journal.state.get("momentum", np.zeros_like(weights)))
-    spread = np.array(journal.state.get("spread", np.zeros(1)))
-    reach = link_rule.flatten({name: np.full(shape, _REACH.get(name, 0.0)) for name, shape in link_rule.SHAPES.items()})
-    stride = 2 * settings["pairs"] * settings["slots"]
+    """Do the recipe's evolution, after any steps of SB3. It goes on from their agent if that beats its own start."""
+    recipe = journal.recipe.evolution
+    assert recipe is not None
+    before, settings, state = journal.recipe.all_steps - recipe.steps, recipe.settings, journal.state
+    done, stride = journal.steps_done - before, 2 * settings["pairs"] * settings["slots"]
+    shapes, resumed = COMPILED[recipe.network].SHAPES, "weights" in state
+    start = _tensors(state.get("start", state["weights"]), shapes) if resumed else first_weights(recipe)
+    systems = _systems(recipe, start, state["queues"] if resumed else None, journal.progress)
 
-    def keep() -> LinkAgent | MlpAgent:
+    def better(first: Tensors, second: Tensors, test: int) -> Tensors:
+        slots = math.ceil(_TEST_SHARE * recipe.steps / len(systems))
+        return (first, second)[best_of((first, second), systems, recipe.derived_seed(_TEST, test), slots)]
+
+    if before and not resumed:
+        learned = scorer_of(state)
+        start = better(start, learned, 0)
+        journal.note(polished="the learned agent" if start is learned else "the best rule")
+    weights = np.array(state["weights"]) if resumed else _flat(start, shapes)
+    momentum, spread = (
+        np.array(state[key]) if resumed else 0 * weights[:n] for key, n in (("momentum", None), ("spread", 1))
+    )
+    reach = _flat({name: np.full(shape, _REACH.get(name, 0.0)) for name, shape in shapes.items()}, shapes)
+
+    def keep(tensors: Tensors) -> LinkAgent | MlpAgent:
         queues = np.concatenate([system.queues for system in systems])
-        state = {"weights": weights, "momentum": momentum, "spread": spread, "queues": queues}
-        return journal.keep(done, link_rule.unflatten(weights), state)
+        own = {"weights": weights, "start": _flat(start, shapes), "momentum": momentum, "spread": spread}
+        return journal.keep(before + done, tensors, own | {"queues": queues})
 
-    agent = None if journal.state else keep()
+    if not state:
+        keep(start)
     with progress_bar("training evolution", recipe.steps, journal.progress) as report:
         for generation in range(done // stride, recipe.steps // stride):
-            slope = _slope(recipe, generation, systems, weights, reach)
+            fade = min(1, 2 * (1 - done / recipe.steps))
+            cooled = reach * (1 - settings.get("cooling", 0) * (1 - fade))
+            slope = _slope(recipe, generation, systems, weights, cooled)
             momentum = _MOMENTUM * momentum + (1 - _MOMENTUM) * slope
             spread = _MEMORY * spread + (1 - _MEMORY) * np.mean(slope**2)
-            rate = settings["learning_rate"] * min(1, 2 * (1 - done / recipe.steps))
-            weights = weights - rate * reach * momentum / np.sqrt(spread / (1 - _MEMORY ** (generation + 1)) + 1e-30)
+            rate = settings["learning_rate"] * fade
+            weights = weights - rate * cooled * momentum / np.sqrt(spread / (1 - _MEMORY ** (generation + 1)) + 1e-30)
             done += stride
             report(done)
-            if done == recipe.steps or recipe.stage(done) > recipe.stage(done - stride):
-                agent = keep()
-    assert agent is not None
-    return agent
+            if done < recipe.steps and recipe.stage(done) > recipe.stage(done - stride):
+                keep(_tensors(weights, shapes))
+    last = _tensors(weights, shapes)
+    return keep(better(last, start, 1) if recipe.scenario else last)
 
 
-def _slope(recipe: Recipe, generation: int, systems: list[_Trials], weights: Floats, reach: Floats) -> Floats:
+def _slope(recipe: Recipe, generation: int, systems: list[Trials], weights: Floats, reach: Floats) -> Floats:
     """An estimate of how the mean log cost rises with each weight, up to a common factor."""
-    rng, slope = np.random.default_rng(recipe.derived_seed(_GENERATION, generation)), np.zeros_like(weights)
-    for pair in range(recipe.settings["pairs"]):
-        system, direction = systems[rng.integers(len(systems))], rng.standard_normal(len(weights))
-        change, seed = recipe.settings["noise"] * reach * direction, recipe.derived_seed(_GENERATION, generation, pair)
-        up, down = (system.log_cost(weights + sign * change, seed, recipe.settings["slots"]) for sign in (1, -1))
-        system.move_on()
-        slope += np.clip(up - down, -_CLIP, _CLIP) * direction
-    return slope
+    rng, settings = np.random.default_rng(recipe.derived_seed(_GENERATION, generation)), recipe.settings
+    directions = rng.standard_normal((settings["pairs"], len(weights)))
+    chosen, rises = np.resize(rng.permutation(len(systems)), len(directions)), np.zeros(len(directions))
+    shapes, first_seed = COMPILED[recipe.network].SHAPES, int(rng.integers(2**62, 2**63))
+
+    def run(place: int) -> None:
+        for pair in np.flatnonzero(chosen == place).tolist():
+            change = settings["noise"] * reach * directions[pair]
+            both = (_tensors(weights + sign * change, shapes) for sign in (1, -1))
+            up, down = (systems[place].log_cost(each, first_seed + pair, settings["slots"]) for each in both)
+            systems[place].move_on()
+            rises[pair] = up - down
+
+    on_threads(run, np.unique(chosen))
+    return (np.clip(rises, -_CLIP, _CLIP)[:, None] * directions).sum(axis=0)
 
 
-def _first_weights(recipe: Recipe) -> Floats:
-    rng = np.random.default_rng(recipe.derived_seed(_START))
-    weights: dict[str, Array] = {name: np.zeros(shape) for name, shape in link_rule.SHAPES.items()}
-    weights |= {name: rng.normal(0, 0.3, link_rule.SHAPES[name]) for name in ("first.weight", "first.bias")}
-    return link_rule.flatten(weights | {"second.weight": np.eye(link_rule.WIDTH), "direct.weight": MODIFIED_MAX_WEIGHT})
-
-
-def _systems(journal: Journal, weights: Floats) -> list[_Trials]:
-    """The training systems, with their queues from the checkpoint or from a warm-up."""
-    recipe, systems, start = journal.recipe, [], 0
-    with progress_bar("warming up", recipe.settings["n_envs"], journal.progress) as report:
+def _systems(recipe: Recipe, weights: Tensors, queues: Ints | None, progress: bool) -> list[Trials]:
+    """The training systems, with their queues from a checkpoint or else from a warm-up."""
+    systems, start, kind = [], 0, "any" if recipe.network == "priced" else "iid"
+    with progress_bar("warming up", recipe.settings["n_envs"], progress) as report:
         for index in range(recipe.settings["n_envs"]):
             seed = recipe.derived_seed(_SYSTEM, index)
-            system = _Trials(recipe.scenario or random_system(seed), weights, recipe.guard_slack)
-            if journal.state:
-                system.queues = journal.state["queues"][start : start + len(system.queues)]
-                start += len(system.queues)
-            else:
-                system.log_cost(weights, seed, _WARM_UP)
+            system = Trials(recipe.scenario or random_system(seed, kind=kind), recipe)
+            if queues is None:
+                system.log_cost(weights, seed, max(_WARM_UP, recipe.settings["slots"]))
                 system.move_on()
+            else:
+                system.queues = queues[start : start + len(system.queues)]
+                start += len(system.queues)
             systems.append(system)
             report(index)
     return systems
+
+
+def _flat(weights: Tensors, shapes: dict[str, tuple[int, ...]]) -> Floats:
+    return np.concatenate([weights[name].T.ravel() for name in shapes], dtype=np.float64)
+
+
+def _tensors(values: Floats, shapes: dict[str, tuple[int, ...]]) -> Tensors:
+    tensors, start = {}, 0
+    for name, shape in shapes.items():
+        tensors[name] = values[start : (start := start + math.prod(shape))].reshape(shape[::-1]).T
+    return tensors

@@ -18,6 +18,8 @@ if TYPE_CHECKING:
 
 _LINES = {
     "max-weight": ("tab:red", "--"),
+    "greedy-max-weight": ("tab:red", "--"),
+    "priced-index": ("tab:green", "--"),
     "modified-max-weight": ("tab:orange", "-."),
     "optimum": ("black", ":"),
     "floor": ("tab:gray", ":"),
@@ -25,40 +27,61 @@ _LINES = {
 
 
 def describe_point(record: Mapping[str, Any]) -> str:
-    """The newest point, beside as many references as fit in 80 columns."""
-    point, total = record["curve"][-1], f"{record['steps']:,}"
+    """The newest point, beside as many references as fit in a line."""
+    point, (method, first, steps) = record["curve"][-1], _phases(record)[record["steps_done"] > record["steps"]]
     shown = {name: value for name, value in _references(record).items() if name != "modified-max-weight"}
     others = ", ".join(f"{name} {figure(value, 3)}" for name, value in shown.items())
-    own = "not settled" if point["backlog"] is None else figure(point["backlog"], 3)
-    return f"{point['steps']:>{len(total)},} of {total} steps: backlog {own}" + (f"  ({others})" if others else "")
+    own = "not settled" if cost_at(point) is None else figure(cost_at(point), 3)
+    done = f"{method} {(point['steps'] - first) / steps:4.0%}"
+    return f"{done}: {cost_name(record)} {own}" + (f"  ({others})" if others else "")
+
+
+def cost_at(point: Mapping[str, Any]) -> float | None:
+    return point.get("cost", point["backlog"])
+
+
+def cost_name(record: Mapping[str, Any]) -> str:
+    return "backlog" if all(cost_at(point) == point["backlog"] for point in record["curve"]) else "cost"
 
 
 def curve_figure(record: Mapping[str, Any]) -> Figure:
+    """A panel for each method, as evolution takes many times the slots."""
     from matplotlib.figure import Figure
     from matplotlib.ticker import EngFormatter
 
-    points, scenario = record["curve"], record["scenario"]
+    points, scenario, phases = record["curve"], record["scenario"], _phases(record)
     steps = np.array([point["steps"] for point in points])
-    backlogs = np.array([point["backlog"] for point in points], float)
+    costs = np.array([cost_at(point) for point in points], float)
     low, high = np.array([point["interval"] or (None, None) for point in points], float).T
-    picture = Figure(figsize=(7.5, 4.2), layout="constrained")
-    axes = picture.add_subplot()
-    axes.plot(steps, backlogs, "o-", markersize=4, label=f"{record['algo']}, {record['network']} network")
-    if np.isfinite(low).any():
-        axes.fill_between(steps, low, high, alpha=0.2, linewidth=0, label="95% interval")
-    if len(lost := steps[np.isnan(backlogs)]):
-        style: dict[str, Any] = {"transform": axes.get_xaxis_transform(), "color": "tab:blue", "label": "not settled"}
-        axes.plot(lost, np.full(len(lost), 0.97), "^", **style)
-    for name, value in _references(record).items():
-        axes.axhline(value, color=_LINES[name][0], linestyle=_LINES[name][1], label=f"{name}: {figure(value, 3)}")
-    axes.set_title(
-        printable(scenario["name"]) if scenario else "Random systems: geometric mean of short runs", parse_math=False
-    )
-    axes.set(xlabel="training steps", ylabel="backlog (packets)", xlim=np.array([-0.02, 1.02]) * record["steps"])
-    axes.set_ylim(0, 1.1 * max([0.1, *backlogs[np.isfinite(backlogs)], *_references(record).values()]))
-    axes.xaxis.set_major_formatter(EngFormatter(sep=""))
-    picture.legend(loc="outside lower center", ncols=3, frameon=False)
+    picture = Figure(figsize=(7.5, 4.4), layout="constrained")
+    panels = picture.subplots(1, len(phases), sharey=True, squeeze=False)[0]
+    keys: dict[str, Any] = {}
+    for axes, (method, first, length) in zip(panels, phases, strict=True):
+        own = (first <= steps) & (steps <= first + length)
+        x = steps[own] - first
+        axes.plot(x, costs[own], "o-", markersize=4, label=f"{record['network']} network")
+        if np.isfinite(low[own]).any():
+            axes.fill_between(x, low[own], high[own], alpha=0.2, linewidth=0, label="95% interval")
+        if len(lost := x[np.isnan(costs[own])]):
+            style: dict[str, Any] = {"transform": axes.get_xaxis_transform(), "color": "tab:blue"}
+            axes.plot(lost, np.full(len(lost), 0.97), "^", label="not settled", **style)
+        for name, value in _references(record).items():
+            axes.axhline(value, color=_LINES[name][0], linestyle=_LINES[name][1], label=f"{name}: {figure(value, 3)}")
+        axes.set(xlabel=f"steps of {method}", xlim=np.array([-0.03, 1.03]) * length)
+        axes.xaxis.set_major_formatter(EngFormatter(sep=""))
+        keys |= dict(zip(*axes.get_legend_handles_labels()[::-1], strict=True))
+    title = printable(scenario["name"]) if scenario else "Random systems: geometric mean of short runs"
+    picture.suptitle(title, parse_math=False)
+    top = max([*costs[np.isfinite(costs)], *_references(record).values()], default=0) or 1
+    panels[0].set(ylabel="backlog (packets)" if cost_name(record) == "backlog" else "cost", ylim=(0, 1.1 * top))
+    picture.legend(keys.values(), list(keys), loc="outside lower center", ncols=3, frameon=False)
     return picture
+
+
+def _phases(record: Mapping[str, Any]) -> list[tuple[str, int, int]]:
+    """Each method, the steps before it, and its own."""
+    polish = [("evolution", record["steps"], record["polish_steps"])] if "polish_steps" in record else []
+    return [(record["algo"], 0, record["steps"]), *polish]
 
 
 def write_curve(path: Path, record: Mapping[str, Any]) -> None:

@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import tomllib
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
+from functools import cached_property
 from importlib.resources import files
 from typing import Any
 
@@ -13,18 +14,18 @@ import numpy as np
 from wireless_sched_env import Scenario, checks
 from wireless_sched_env.envs.settings import checked_slack
 
-from ..inference.link_inputs import FEATURES
+from ..inference.networks import NETWORKS, features_read
+from . import adapting
 
 EVOLUTION = "evolution"
 ALGORITHMS = ("ppo", "maskable-ppo", "dqn", EVOLUTION)
-NETWORKS = ("link", "mlp")
 VALIDATION_SEED = 2**40
 """Of the runs and the random systems behind a learning curve."""
 _FIRST_TRAINING_SEED = 2**52
 _LEAST_STAGES, _LONGEST_STAGE = 10, 1_000_000
 _MAX_BYTES = 4 * 2**30
 _LEAST = {"learning_starts": 0, "batch_size": 2, "n_steps": 2}
-_MOST = {"gamma": 0.9999, "gae_lambda": 1, "exploration_initial_eps": 1, "exploration_final_eps": 1}
+_MOST = {"gamma": 0.9999, "gae_lambda": 1, "cooling": 1, "exploration_initial_eps": 1, "exploration_final_eps": 1}
 
 
 @dataclass(frozen=True)
@@ -53,8 +54,8 @@ class Recipe:
     ) -> Recipe:
         """`defaults` come before those of `defaults.toml`, and may have further keys. `changes` come before both."""
         algo = checks.choice("algo", algo.replace("_", "-") if isinstance(algo, str) else algo, ALGORITHMS)
-        tables = tomllib.loads(files(__package__).joinpath("defaults.toml").read_text("utf-8"))
-        settings = tables[algo.removeprefix("maskable-")] | (tables["pretrain"] if scenario is None else {})
+        network = checks.choice("network", network, NETWORKS)
+        settings = _usual_settings(scenario, algo, network)
         settings |= _checked_defaults(algo, defaults or {}, settings)
         usual_steps = settings.pop("steps")
         settings |= _checked_changes(algo, {} if changes is None else changes, settings)
@@ -63,21 +64,35 @@ class Recipe:
         recipe = cls(
             scenario,
             algo,
-            checks.choice("network", network, NETWORKS),
+            network,
             -(-steps // rollout) * rollout,
             checks.integer("seed", seed),
             checked_slack(guard_slack),
             settings,
         )
-        if algo == EVOLUTION and recipe.network != "link":
-            raise ValueError(f"evolution trains only the link network, got {recipe.network!r}.")
+        if algo == EVOLUTION and network == "mlp":
+            raise ValueError("evolution trains only the link network and the priced one, got 'mlp'.")
         if algo != EVOLUTION and scenario is not None:
             recipe._check_memory(scenario)
         return recipe
 
     @property
     def features(self) -> tuple[str, ...]:
-        return FEATURES if self.network == "link" else ()
+        return features_read(self.network, self.scenario)
+
+    @cached_property
+    def evolution(self) -> Recipe | None:
+        """What evolution does: all, or the polish after SB3. A polish of a few generations is left out."""
+        if self.algo == EVOLUTION:
+            return self
+        if not (slots := int(self.settings.get("polish", 0) * self.steps)):
+            return None
+        polish = Recipe.checked(self.scenario, EVOLUTION, self.network, slots, self.seed, self.guard_slack, None)
+        return polish if slots > 3 * _rollout(EVOLUTION, polish.settings) else None
+
+    @property
+    def all_steps(self) -> int:
+        return self.steps + (self.evolution.steps if self.evolution and self.algo != EVOLUTION else 0)
 
     def derived_seed(self, *purpose: int) -> int:
         """A seed for one part of training, far above any that an evaluation is given."""
@@ -86,7 +101,9 @@ class Recipe:
 
     def to_dict(self) -> dict[str, Any]:
         scenario = None if self.scenario is None else self.scenario.to_dict()
-        return vars(self) | {"features": list(self.features), "scenario": scenario}
+        record = {field.name: getattr(self, field.name) for field in fields(self)}
+        record |= {"features": list(self.features), "scenario": scenario}
+        return record | ({"polish_steps": self.all_steps - self.steps} if self.all_steps > self.steps else {})
 
     def stage(self, steps_done: int) -> int:
         """Training is validated and saved whenever this changes."""
@@ -100,8 +117,22 @@ class Recipe:
             raise checks.TooLargeError(
                 f"training would keep {size / 2**30:,.0f} GiB of observations. Lower the setting "
                 f"{'buffer_size' if self.algo == 'dqn' else 'n_envs'}, or train on fewer links: "
-                "the link network runs on any number."
+                "an agent runs on any number."
             )
+
+
+def _usual_settings(s: Scenario | None, algo: str, network: str) -> dict[str, Any]:
+    tables = tomllib.loads(files(__package__).joinpath("defaults.toml").read_text("utf-8"))
+    table = algo.removeprefix("maskable-")
+    settings = tables[table] | (tables["pretrain"] if s is None else {})
+    if network != "priced":
+        return settings
+    settings |= tables["priced"][table] | (tables["priced"]["pretrain"] if s is None else {})
+    if s is None:
+        return settings
+    if algo == EVOLUTION:
+        return settings | adapting.evolution_settings(s)
+    return settings | adapting.sb3_settings(s, settings["steps"], settings["gamma"])
 
 
 def _rollout(algo: str, settings: Mapping[str, Any]) -> int:

@@ -6,6 +6,7 @@ import itertools
 import json
 import os
 import re
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -42,6 +43,22 @@ class RunFolder:
         return self._log
 
 
+def recipe_for(
+    make: Callable[[str], Recipe],
+    network: str | None,
+    out: str | os.PathLike[str] | None,
+    resume: bool,
+    overwrite: bool,
+) -> Recipe:
+    """`make` takes a network. Where none is named, a resumed run keeps its own, and a new one has the priced."""
+    if resume and overwrite:
+        raise ValueError("give resume or overwrite, not both.")
+    recipe = make("priced" if network is None else network)
+    if network is not None or not resume:
+        return recipe
+    return make(storage.read(Path(out or default_folder(recipe, resume=True)))[0]["network"])
+
+
 def default_folder(recipe: Recipe, *, resume: bool) -> Path:
     """A numbered folder under `runs`: the next one, or the last one to resume."""
     subject = "random-systems" if recipe.scenario is None else re.sub(r"\W+", "-", recipe.scenario.name, flags=re.A)
@@ -71,5 +88,5 @@ def _check_resumable(record: dict[str, Any], tensors: storage.Tensors, recipe: R
             raise ValueError("it was trained on another scenario. Give the arguments that it began with.")
         if key != "settings" and found.get(key) != value:
             raise ValueError(f"it began with {key} {checks.shown(found.get(key))}, not {checks.shown(value)}.")
-    if record.get("steps_done") != recipe.steps and "queues" not in tensors:
+    if record.get("steps_done") != recipe.all_steps and "queues" not in tensors:
         raise ValueError("it is a copy of an agent, without the state of its training.")

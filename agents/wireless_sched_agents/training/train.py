@@ -5,7 +5,6 @@ from __future__ import annotations
 import importlib
 import os
 from collections.abc import Callable, Mapping
-from functools import partial
 from typing import Any
 
 from wireless_sched_env import get_scenario
@@ -16,7 +15,7 @@ from ..optional import needs_training_extra
 from .checkpoints import Journal
 from .evolution import evolve
 from .recipe import EVOLUTION, Recipe
-from .run_folder import RunFolder
+from .run_folder import RunFolder, recipe_for
 
 Learn = Callable[[Any], object]
 """It takes a `TrainingRun`."""
@@ -29,29 +28,41 @@ def train(
     seed: int = 0,
     out: str | os.PathLike[str] | None = None,
     *,
-    network: str = "link",
+    network: str | None = None,
     guard_slack: float | None = None,
     settings: Mapping[str, float] | None = None,
     resume: bool = False,
     overwrite: bool = False,
     progress: bool = True,
 ) -> LinkAgent | MlpAgent:
-    """Train a scheduler on one core. The agent has `predict` and `save`.
+    """Train a scheduler. The agent has `predict` and `save`.
 
     Args:
         scenario: A Scenario, or its name, dict or file.
-        algo: "ppo", "maskable-ppo" or "dqn" from Stable-Baselines3, or "evolution", which suits long delays.
-        steps: Slots in all envs together, rounded up to whole rollouts. By default as in `defaults.toml`.
+        algo: "ppo", "maskable-ppo" or "dqn" from SB3, which evolution then polishes, or "evolution" alone.
+        steps: Slots in all envs together, rounded up to whole rollouts. The default follows the scenario.
         seed: On one machine, the same seed trains the same agent.
         out: A folder for checkpoints, the agent, its learning curve and TensorBoard's log. None writes nothing.
-        network: "link", the network that all links share, or "mlp", SB3's stock one.
+        network: "priced", the default, which starts from the best rule; "link", a plainer one; or SB3's "mlp".
         guard_slack: Train and run under this guard, which gives the agent a proven delay bound.
         settings: Values in place of those in `defaults.toml`, such as `{"gamma": 0.99}`.
         resume: Go on from the checkpoint in `out`. The other arguments must be as they were.
         overwrite: Replace an agent in `out`.
         progress: Show a bar and the learning curve's points on stderr.
+
+    Example:
+        >>> agent = train("TwoLink", "evolution", steps=200_000, progress=False)
+        >>> int(agent.predict([3, 0, 1, 2])[0])
+        0
     """
-    recipe = Recipe.checked(get_scenario(scenario), algo, network, steps, seed, guard_slack, settings)
+    s = get_scenario(scenario)
+
+    def make(network: str) -> Recipe:
+        return Recipe.checked(s, algo, network, steps, seed, guard_slack, settings)
+
+    if resume and out is None:
+        raise ValueError("resume needs out=, the folder with the checkpoint.")
+    recipe = recipe_for(make, network, out, resume, overwrite)
     return follow(recipe, out, resume=resume, overwrite=overwrite, progress=progress)
 
 
@@ -65,10 +76,6 @@ def follow(
     learn: Learn | None = None,
 ) -> LinkAgent | MlpAgent:
     """`learn` is a script's own way to make and train the SB3 model."""
-    if resume and out is None:
-        raise ValueError("resume needs out=, the folder with the checkpoint.")
-    if resume and overwrite:
-        raise ValueError("give resume or overwrite, not both.")
     folder = None if out is None else RunFolder(out, recipe, resume=resume, overwrite=overwrite)
     loop, journal = training_loop(recipe, learn), Journal(recipe, folder, progress)
     return journal.finished_agent() or loop(journal)
@@ -80,4 +87,9 @@ def training_loop(recipe: Recipe, learn: Learn | None = None) -> Callable[[Journ
     with needs_training_extra("training"):
         importlib.import_module("tensorboard")  # SB3 would only assert that it is there.
         from ..sb3.training_loop import run
-    return partial(run, learn=learn)
+
+    def then_polish(journal: Journal) -> LinkAgent | MlpAgent:
+        agent = run(journal, learn) if journal.steps_done < recipe.steps else None
+        return agent if agent and not recipe.evolution else evolve(journal)
+
+    return then_polish

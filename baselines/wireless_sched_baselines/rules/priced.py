@@ -39,7 +39,7 @@ def _loss_saving(parameters: Array, row: int, link: Record, sent: int) -> float:
 
 
 @kernel
-def _priced_index(links: Array, slot: Record, parameters: Array) -> None:
+def priced_index(links: Array, slot: Record, parameters: Array) -> None:
     for link in links:
         row, sent = link.index * _WIDTH, min(link.queue, link.rate)
         if parameters[row + _DEADLINE]:
@@ -48,7 +48,7 @@ def _priced_index(links: Array, slot: Record, parameters: Array) -> None:
             link.score = parameters[row + _SUCCESS] * _queue_saving(parameters, row, link.queue, sent)
 
 
-class PricedIndex(Baseline, name="priced-index", scores=_priced_index):
+class PricedIndex(Baseline, name="priced-index", scores=priced_index):
     """The largest u(Q) - u(Q - min(Q, S)), where u is the link's value after service at the priced floor's prices.
 
     Where a scenario has deadlines, `predict` needs the feature `head_of_line`.

@@ -2,30 +2,43 @@ import gymnasium
 import numpy as np
 import pytest
 
-from wireless_sched_agents import Pretrained, random_system
-from wireless_sched_agents.inference.loading import PRETRAINED
+from wireless_sched_agents import Pretrained, Pretrained2, random_system
+from wireless_sched_agents.inference.loading import PRETRAINED, PRETRAINED_2
+from wireless_sched_agents.training.random_systems import SIZES
 from wireless_sched_agents.training.recipe import EVOLUTION, VALIDATION_SEED, Recipe
 from wireless_sched_baselines import compare, evaluate
-from wireless_sched_env import Poisson, bounds, get_scenario
+from wireless_sched_env import Markov, Poisson, Rayleigh, bounds, get_scenario
 
 
-def test_the_shipped_agent_is_small_and_was_made_by_the_default_recipe():
-    assert sum(path.stat().st_size for path in PRETRAINED.iterdir()) < 200_000
-    recipe = Recipe.checked(None, EVOLUTION, "link", None, 0, 100, None)
+@pytest.mark.parametrize(
+    ("agent", "folder", "network", "slack"),
+    [(Pretrained, PRETRAINED, "link", 100), (Pretrained2, PRETRAINED_2, "priced", 10_000)],
+)
+def test_a_shipped_agent_is_small_and_was_made_by_the_default_recipe(agent, folder, network, slack):
+    assert sum(path.stat().st_size for path in folder.iterdir()) < 200_000
+    recipe = Recipe.checked(None, EVOLUTION, network, None, 0, slack, None)
     expected = recipe.to_dict() | {"steps_done": recipe.steps}
-    assert {key: Pretrained().record[key] for key in expected} == expected
+    assert {key: agent().record[key] for key in expected} == expected
     assert recipe.derived_seed(0) > 2 * VALIDATION_SEED
 
 
 @pytest.mark.parametrize(("name", "optimum", "heavy"), [("MultiRate", 4.292, 7.742), ("Asymmetric", 4.505, 5.636)])
-def test_it_takes_most_of_the_possible_gain_on_systems_it_never_saw(name, optimum, heavy):
-    assert evaluate("pretrained", name).backlog < optimum + 0.15 * (heavy - optimum)
+@pytest.mark.parametrize("policy", ["pretrained", "pretrained-2"])
+def test_it_takes_most_of_the_possible_gain_on_systems_it_never_saw(policy, name, optimum, heavy):
+    assert evaluate(policy, name).backlog < optimum + 0.15 * (heavy - optimum)
 
 
-def test_it_beats_max_weight_on_far_more_links_than_it_trained_on():
+@pytest.mark.parametrize("policy", ["pretrained", "pretrained-2"])
+def test_it_beats_max_weight_on_far_more_links_than_it_trained_on(policy):
     s = random_system(3, n_links=300, load=0.8)
-    own, heavy = (evaluate(name, s, slots=64_000).run_backlog for name in ("pretrained", "max-weight"))
+    own, heavy = (evaluate(name, s, slots=64_000).run_backlog for name in (policy, "max-weight"))
     assert own < heavy
+
+
+@pytest.mark.parametrize("name", ["Clarke", "Fading", "MultiUser", "Ofdma", "Deadlines", "Lossy"])
+def test_the_second_beats_max_weight_beyond_the_papers_model(name):
+    own, heavy = (evaluate(p, name, slots=64_000).cost_replications for p in ("pretrained-2", "max-weight"))
+    assert sum(own) < 0.97 * sum(heavy)
 
 
 def test_compare_prints_its_proven_bound():
@@ -57,3 +70,19 @@ def test_a_random_system_has_the_size_and_load_asked_for(seed):
     s = random_system(seed, n_links=11, load=0.7)
     assert (s.n_links, s.load) == (11, pytest.approx(0.7, rel=1e-5))
     assert s == get_scenario(s.to_dict()) == random_system(seed, n_links=11, load=0.7)
+
+
+@pytest.mark.parametrize("kind", SIZES)
+def test_a_random_system_is_of_the_kind_and_load_asked_for(kind):
+    s = random_system(5, n_links=6, load=0.7, kind=kind)
+    has = {
+        "markov": isinstance(s.channels[0], Markov),
+        "fading": isinstance(s.channels[0], Rayleigh),
+        "senders": s.senders > 1,
+        "bands": s.bands > 1,
+        "graph": s.conflicts is not None,
+        "lossy": s.link_error_rates.any(),
+        "deadlines": s.link_deadlines.any(),
+    }
+    assert [name for name, present in has.items() if present] == [kind] * (kind != "iid")
+    assert (s.n_links, s.load) == (6, pytest.approx(0.7, rel=0.005))

@@ -80,7 +80,7 @@ def test_a_failed_save_leaves_the_last_agent_whole(saved, copy, monkeypatch):
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        ({"format_version": 2}, "format_version 1, got 2"),
+        ({"format_version": 3}, "format_version 2, got 3"),
         ({"weights": "../other.safetensors"}, "weights must name"),
         ({"features": ["p_off"]}, "reads the features"),
         ({"network": "mlp", "features": []}, "must have the shape"),

@@ -40,7 +40,8 @@ def test_the_compiled_rule_gives_the_scores_of_torch(name, slack):
     network = scrambled(LinkNetwork(n, slack))
     expected = network.forward_actor(torch.from_numpy(obs)).numpy()
     weights = {key: tensor.numpy() for key, tensor in network.scorer.state_dict().items()}
-    parameters, scores = link_rule.pack(weights, get_scenario(name)), np.full(expected.shape, -np.inf)
+    parameters, scores = link_rule.blank(get_scenario(name)), np.full(expected.shape, -np.inf)
+    link_rule.install(parameters, weights)
     slot = np.zeros(1, records.SLOT)
     slot["guard_slack"] = records.NO_GUARD if slack is None else slack
     for row, blocks in enumerate(obs.reshape(len(obs), 5, n)):

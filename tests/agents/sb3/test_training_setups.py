@@ -101,14 +101,14 @@ def test_a_zip_takes_a_named_file_of_statistics_and_opens_no_other(normalised, m
         fitted("it", PPO.load(folder / "model.zip", env=native()), S)
 
 
-def test_commands_sweeps_and_the_leaderboard_take_the_statistics(normalised, run, monkeypatch):
+def test_commands_sweeps_and_the_leaderboard_take_the_statistics(normalised, run, monkeypatch, protocol):
     model, _, folder, right = normalised
     text = f"{folder / 'model.zip'}:vec_normalize={folder / 'vecnormalize.pkl'}"
     rows = json.loads(run("compare", "MultiRate", text, "--slots", 1_600, "--no-optimum", "--json")[1])["policies"]
     assert tuple(rows[1]["replications"]) == right
     assert "vec_normalize=" in run("compare", "MultiRate", folder / "model.zip")[2]
-    for name, value in {"SLOTS": 1_600, "SEED": 0, "POLICIES": (), "SOLVED": {}}.items():
-        monkeypatch.setitem(leaderboard.__globals__, name, value)
+    protocol(slots=1_600)
+    monkeypatch.setitem(leaderboard.__globals__, "SEED", 0)
     assert leaderboard([text], scenarios="MultiRate")["MultiRate"][text].replications == right
     rows = sweep(["MultiRate"], {"zip": text, "live": model}, slots=1_600, workers=1)
     assert [(row["error"], row["backlog"]) for row in rows] == [(None, pytest.approx(np.mean(right)))] * 2

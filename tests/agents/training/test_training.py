@@ -14,6 +14,7 @@ from wireless_sched_agents.sb3 import models
 from wireless_sched_agents.sb3.training_env import TrainingEnv
 from wireless_sched_agents.training.learning_curve import curve_figure, write_curve
 from wireless_sched_agents.training.recipe import Recipe
+from wireless_sched_agents.training.validation import Validator
 from wireless_sched_baselines import evaluate
 from wireless_sched_env import Bernoulli, Poisson, Scenario, Trace, get_scenario
 from wireless_sched_env.cli import main
@@ -51,13 +52,65 @@ def finished(tmp_path_factory):
 
 def test_ppo_learns_on_multi_rate():
     # Exact backlogs: 7.742 for max-weight, 5.975 for the untrained network and 4.292 at best.
-    agent = train("MultiRate", steps=200_000, progress=False)
+    agent = train("MultiRate", steps=200_000, network="link", progress=False)
     assert evaluate(agent, "MultiRate", slots=400_000).backlog < 4.7
 
 
-def test_evolution_learns_on_multi_rate():
-    agent = train("MultiRate", "evolution", 1_500_000, settings={"pairs": 16, "slots": 500}, progress=False)
-    assert evaluate(agent, "MultiRate", slots=400_000).backlog < 4.7
+@pytest.mark.parametrize(("network", "most"), [("link", 4.6), ("priced", 4.2)])
+def test_evolution_learns_on_two_link(network, most):
+    # Exact backlogs: 4.841 for the untrained link network and 4.112 at best. The priced index has 4.5.
+    settings = {"pairs": 16, "slots": 500}
+    agent = train("TwoLink", "evolution", 2_000_000, network=network, settings=settings, progress=False)
+    assert evaluate(agent, "TwoLink").backlog < most
+
+
+def test_the_polish_drops_an_agent_that_sb3_has_spoiled():
+    ruinous = SMALL | {"learning_rate": 30, "max_grad_norm": 1e6}
+    agents = [train("Tiered", **TINY | {"settings": ruinous | {"polish": polish}}) for polish in (0, 1_000)]
+    spoiled, saved = (evaluate(agent, "Tiered", slots=100_000).run_backlog for agent in agents)
+    assert agents[1].record["polished"] == "the best rule"
+    assert saved < 1.02 * 16.0 < spoiled  # 16.0 is the priced index's.
+
+
+def test_training_starts_from_the_rule_that_suits_the_scenario():
+    """On Star the priced index has 35.1, and greedy max-weight 32.7."""
+    agent = train(
+        "Star", "evolution", 400_000, settings={"learning_rate": 0, "pairs": 1, "slots": 200_000}, progress=False
+    )
+    assert evaluate(agent, "Star", slots=160_000).backlog < 33.5
+
+
+@pytest.mark.parametrize("stop", [3, 6], ids=["at the handover", "in the polish"])
+def test_a_run_resumed_around_its_polish_ends_as_an_unbroken_one(stop, tmp_path, monkeypatch):
+    monkeypatch.setattr(Validator, "measure", lambda self, agent: {"backlog": 1.0, "cost": 1.0, "interval": None})
+    monkeypatch.setattr("wireless_sched_agents.training.checkpoints.write_curve", lambda *arguments: None)
+    arguments, write = {"steps": 64, "settings": SMALL | {"polish": 3_000}, "progress": False}, storage.write
+    whole = train("TwoLink", out=tmp_path / "whole", **arguments)
+    assert [axes.get_xlabel() for axes in curve_figure(whole.record).axes] == ["steps of ppo", "steps of evolution"]
+
+    def interrupted(folder, record, *others, **keywords):
+        if len(record["curve"]) == stop:
+            monkeypatch.setattr(storage, "write", write)
+            raise KeyboardInterrupt
+        write(folder, record, *others, **keywords)
+
+    monkeypatch.setattr(storage, "write", interrupted)
+    with pytest.raises(KeyboardInterrupt):
+        train("TwoLink", out=tmp_path / "broken", **arguments)
+    monkeypatch.setattr("wireless_sched_agents.training.trials.usable_cores", lambda: 1)
+    assert train("TwoLink", out=tmp_path / "broken", resume=True, **arguments).record == whole.record
+    assert tensors_file(tmp_path / "broken") == tensors_file(tmp_path / "whole")
+
+
+def test_the_command_says_plainly_when_the_agent_is_behind(run):
+    status, out, errors = run("train", "MultiRate", "--network", "link", *TINY_FLAGS)
+    assert (status, "priced-index" in out, "The agent is BEHIND" in errors) == (0, True, True)
+
+
+def test_only_a_slots_last_pick_is_paid():
+    env = TrainingEnv(get_scenario("MultiRate", bands=2), 1, (), None, gamma=0.9)
+    env.warm_up(0)
+    assert [env.step(np.array([0]))[1][0] != 0 for _ in range(4)] == [False, True, False, True]
 
 
 def test_only_a_runaway_env_is_emptied():
@@ -96,6 +149,13 @@ def test_a_resumed_run_ends_as_an_unbroken_one(finished, tmp_path, interrupt):
     assert train("TwoLink", seed=4, out=tmp_path, resume=True, **TINY).record == finished[0].record
     assert tensors_file(tmp_path) == tensors_file(finished[1])
     assert train("TwoLink", seed=4, out=tmp_path, resume=True, **TINY).record["steps_done"] == 192
+
+
+def test_a_run_resumes_with_its_own_network_when_none_is_named(tmp_path, interrupt):
+    with pytest.raises(KeyboardInterrupt):
+        train("TwoLink", network="link", out=tmp_path, **TINY)
+    record = train("TwoLink", out=tmp_path, resume=True, **TINY).record
+    assert (record["network"], record["steps_done"]) == ("link", 192)
 
 
 def test_dqn_resumes(tmp_path, interrupt):
@@ -150,8 +210,10 @@ def test_an_agent_is_not_overwritten_unasked(finished):
         get_scenario("TwoLink", load=1.3),
         Scenario([Bernoulli(0), Bernoulli(0.2)], [Bernoulli(0), Bernoulli(1)]),
         Scenario([Bernoulli(0)], [Bernoulli(1)]),
+        get_scenario("MultiRate", senders=2, weights=[0, 1, 3], error_rate=0.3, buffer=4),
+        get_scenario("MultiRate", conflicts=[]),
     ],
-    ids=["markov", "traces", "overload", "dead link", "no traffic"],
+    ids=["markov", "traces", "overload", "dead link", "no traffic", "senders", "no conflicts"],
 )
 def test_agents_of_odd_scenarios_predict_on_the_plain_env_and_waste_no_slot(scenario):
     agent, env = train(scenario, "maskable-ppo", **TINY), gymnasium.make("WirelessSched/Custom-v0", scenario=scenario)

@@ -60,7 +60,7 @@ def test_a_cell_that_fails_or_kills_its_process_loses_no_other():
 
 
 def test_a_cell_trains_its_own_agent():
-    first, second = sweep(["MultiRate"], ["train:ppo"], seeds=[0, 1], steps=70_000, slots=50_000, workers=1)
+    first, second = sweep(["MultiRate"], ["train:ppo"], seeds=[0, 1], steps=16_000, slots=50_000, workers=1)
     assert (first["error"], second["error"]) == (None, None)
     assert max(first["difference_high"], second["difference_high"]) < 0
 

@@ -1,0 +1,29 @@
+"""The networks that score one link at a time, under the names that saved agents give them."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any, Protocol
+
+from wireless_sched_env import Scenario
+from wireless_sched_env.checks import Floats
+from wireless_sched_env.engine import Array
+
+from . import link_rule, priced_rule
+
+
+class Network(Protocol):
+    SHAPES: dict[str, Any]
+    score_links: Any
+
+    def features_read(self, scenario: Scenario | None) -> tuple[str, ...]: ...
+    def blank(self, scenario: Scenario) -> Floats: ...
+    def install(self, parameters: Floats, weights: Mapping[str, Array]) -> None: ...
+
+
+COMPILED: dict[str, Network] = {"priced": priced_rule, "link": link_rule}
+NETWORKS = (*COMPILED, "mlp")
+
+
+def features_read(network: str, scenario: Scenario | None) -> tuple[str, ...]:
+    return COMPILED[network].features_read(scenario) if network in COMPILED else ()

@@ -1,0 +1,99 @@
+"""The priced network as a compiled scheduling rule, which needs no torch."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from llvmlite import ir
+from numba import types
+from numba.extending import intrinsic
+
+from wireless_sched_env import Scenario
+from wireless_sched_env.checks import Floats
+from wireless_sched_env.engine import Array, Record, kernel
+
+from .priced_inputs import (
+    DEADLINE_FEATURES,
+    FIRST_ROW,
+    N_INPUTS,
+    ROW,
+    ROW_SIZE,
+    describe,
+    forget,
+    is_allowed,
+    survey,
+    tables,
+)
+
+WIDTH = 23
+SHAPES = {"first.weight": (WIDTH, N_INPUTS), "last.weight": (1, WIDTH), "direct.weight": (1, N_INPUTS)}
+"""The scorer's tensors. A score is a perceptron of one hidden layer, plus a linear map straight from the inputs."""
+
+# The parameters begin with float32 values: for each input its direct weight and then its weights to the hidden units,
+# a like row that has the last layer, and room for the inputs. The tables follow.
+_LANES = 1 + WIDTH
+_INPUTS = (N_INPUTS + 1) * _LANES
+_TABLES = (_INPUTS + N_INPUTS + 1) // 2
+
+
+def features_read(scenario: Scenario | None) -> tuple[str, ...]:
+    return () if scenario is None or scenario.deadline is None else DEADLINE_FEATURES
+
+
+def blank(scenario: Scenario) -> Floats:
+    """The parameters of `score_links` for one scenario, with no weights yet."""
+    return np.concatenate([np.zeros(_TABLES), tables(scenario)])
+
+
+def install(parameters: Floats, weights: Mapping[str, Array]) -> None:
+    rows = parameters[:_TABLES].view(np.float32)[:_INPUTS].reshape(-1, _LANES)
+    rows[:-1, 0], rows[:-1, 1:] = weights["direct.weight"][0], weights["first.weight"].T
+    rows[-1, 0], rows[-1, 1:] = 1, weights["last.weight"][0]
+
+
+@kernel
+def score_links(links: Array, slot: Record, parameters: Array) -> None:
+    weights, table = parameters[:_TABLES].view(np.float32), parameters[_TABLES:]
+    inputs, rows = weights[_INPUTS:], table[FIRST_ROW : FIRST_ROW + slot.n_links * ROW_SIZE].view(ROW)
+    crowd = survey(links, slot, table, rows, inputs)
+    for link in links:
+        link.score = -math.inf
+        if is_allowed(link, crowd, rows, slot.guard_slack):
+            describe(link, crowd, table, rows, inputs)
+            link.score = _perceptron(weights)
+    forget(links, table, rows)
+
+
+@intrinsic
+def _perceptron(context: Any, weights: Any) -> Any:
+    """All the units as one vector. Numba would leave so short a loop unvectorised."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        data, index = context.make_array(weights)(context, builder, arguments[0]).data, ir.IntType(32)
+        vector, places = ir.VectorType(ir.FloatType(), _LANES), ir.VectorType(index, _LANES)
+
+        def row(number: int) -> Any:
+            return builder.load(
+                builder.bitcast(builder.gep(data, [index(number * _LANES)]), vector.as_pointer()), align=4
+            )
+
+        sums = [vector(None), vector(None)]  # Two, so that an addition need not wait for the one before.
+        for number in range(N_INPUTS):
+            one = builder.insert_element(
+                vector(None), builder.load(builder.gep(data, [index(_INPUTS + number)])), index(0)
+            )
+            term = builder.fmul(builder.shuffle_vector(one, one, places(None)), row(number))
+            sums[number % 2] = builder.fadd(sums[number % 2], term)
+        units, floors = builder.fadd(*sums), vector([-math.inf] + [0.0] * WIDTH)
+        terms = builder.fmul(builder.select(builder.fcmp_ordered("<", units, floors), floors, units), row(N_INPUTS))
+        for step in (12, 6, 3):
+            terms = builder.fadd(
+                terms, builder.shuffle_vector(terms, terms, places([(at + step) % _LANES for at in range(_LANES)]))
+            )
+        first, second, third = (builder.extract_element(terms, index(at)) for at in range(3))
+        return builder.fadd(builder.fadd(first, second), third)
+
+    return types.float32(weights), generate

@@ -1,0 +1,44 @@
+"""The settings that follow from a scenario: how far ahead to look, and how much work fits the usual time.
+
+Work is counted and never timed, so a seed trains the same agent on a slow machine as on a quick one.
+"""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from wireless_sched_baselines.evaluation.pace import longest_trace, settling_time
+from wireless_sched_env import Scenario
+
+
+def picks(s: Scenario) -> float:
+    """About how many a slot has."""
+    return s.senders * s.bands if s.conflicts is None else max(1, s.n_links / (1 + len(s.conflicts) / s.n_links))
+
+
+def slot_work(s: Scenario) -> float:
+    """About the nanoseconds of one core for a slot under the priced network."""
+    able = np.minimum(1, 0.2 + 2 * s.arrival_rates) @ s.channels.p_positive
+    return 150 + 40 * s.n_links * s.bands + 105 * float(able) * picks(s)
+
+
+def trial_slots(s: Scenario) -> int:
+    """A trial of evolution must outlast the queues' memory, or it favours putting work off."""
+    return int(np.clip(max(settling_time(s, []) / 4, longest_trace(s) / 10), 500, 20_000))
+
+
+def evolution_settings(s: Scenario) -> dict[str, Any]:
+    nanoseconds = np.clip(7e9 * s.n_links * picks(s), 20e9, 110e9)
+    return {"slots": trial_slots(s), "steps": int(nanoseconds / slot_work(s))}
+
+
+def sb3_settings(s: Scenario, steps: int, gamma: float) -> dict[str, Any]:
+    """`steps` and `gamma` are those for a few links and one pick a slot."""
+    steps = int(steps * min(1, 4 / s.n_links) ** 0.5)
+    return {
+        "steps": steps,
+        "gamma": round(gamma ** (1 / picks(s)), 4),
+        "polish": evolution_settings(s)["steps"] / steps,
+    }

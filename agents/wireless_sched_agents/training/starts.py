@@ -1,0 +1,55 @@
+"""The weights that training starts from: the best on the scenario, of some that act as rules and `pretrained-2`."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from wireless_sched_env import Scenario
+from wireless_sched_env.engine import Array
+
+from ..inference import storage
+from ..inference.agents import scorer_of
+from ..inference.link_inputs import MODIFIED_MAX_WEIGHT
+from ..inference.loading import PRETRAINED_2
+from ..inference.networks import COMPILED
+from ..inference.priced_inputs import INPUTS
+from .recipe import Recipe
+from .trials import Trials, best_of
+
+# The powers of the priced network's inputs in each rule's score.
+_ANYWHERE: list[dict[str, float]] = [
+    {"index": 1},  # the priced index
+    {"index": 0.3, "work": 1},  # the most work, by the dual weights
+    {"queue": 1, "rate": 1, "on_rate": 1, "priority": 1},  # max-weight
+    {"queue": 1, "sent": 1, "on_rate": 1, "priority": 1},  # modified max-weight
+    {"queue": 1, "sent": 1, "p_on": -1, "arrival_rate": -1, "priority": 1},  # M-LWDF, by Little's law
+    {"queue": 0.3, "sent": 1, "p_on": -1, "priority": 1},  # much as the LOG rule
+]
+_ON_GRAPHS: list[dict[str, float]] = [{"index_over_rivals": 1, "index": 0.1}, {"weight_over_rivals": 1, "queue": 0.1}]
+_WITH_DEADLINES: list[dict[str, float]] = [{"urgency": 1, "priority": 0.5, "index": 0.1}]
+_SHARPNESS = 2  # of the softmax from which PPO draws its first picks
+_UNITS, _CHOICE = 10, 11  # purposes of seeds
+_SYSTEMS, _SHARE = 8, 0.01
+
+
+def first_weights(recipe: Recipe) -> dict[str, Array]:
+    """A rule's hidden units are random, and count for nothing yet. Each test takes a hundredth of evolution's slots."""
+    rng, shapes = np.random.default_rng(recipe.derived_seed(_UNITS)), COMPILED[recipe.network].SHAPES
+    weights = {name: rng.normal(0, 0.3, shape) * name.startswith("first") for name, shape in shapes.items()}
+    if recipe.network == "link":
+        return weights | {"second.weight": np.eye(len(weights["second.weight"])), "direct.weight": MODIFIED_MAX_WEIGHT}
+    s, evolution = recipe.scenario, recipe.evolution
+    candidates = [weights | {"direct.weight": _direct(powers)} for powers in _rules(s)]
+    if s is None or evolution is None:
+        return candidates[0]
+    candidates.append(dict(scorer_of(storage.read(PRETRAINED_2)[1])))
+    slots, systems = max(int(_SHARE * evolution.steps / _SYSTEMS), 1), [Trials(s, recipe) for _ in range(_SYSTEMS)]
+    return candidates[best_of(candidates, systems, recipe.derived_seed(_CHOICE), slots)]
+
+
+def _rules(s: Scenario | None) -> list[dict[str, float]]:
+    return _ANYWHERE + _ON_GRAPHS * bool(s and s.conflicts) + _WITH_DEADLINES * bool(s and s.deadline)
+
+
+def _direct(powers: dict[str, float]) -> Array:
+    return _SHARPNESS * np.array([[powers.get(name, 0.0) for name in INPUTS]])
