@@ -27,12 +27,25 @@ class Lyapunov:
 
 
 def quadratic() -> Lyapunov:
-    """Half the sum of squares, behind the linear bound and Lemma 10."""
+    """Half the sum of squares, behind the linear bound and Lemma 10.
+
+    Example:
+        >>> float(lyapunov.quadratic()([1, 2]))
+        2.5
+    """
     return Lyapunov(1.0, 0.0)
 
 
 def pooled(theta: float) -> Lyapunov:
-    """Theorem 2's function, which adds theta / 2 times the squared total backlog."""
+    """Theorem 2's function, which adds theta / 2 times the squared total backlog.
+
+    Args:
+        theta: The weight of the total, 0 or more.
+
+    Example:
+        >>> float(lyapunov.pooled(1)([1, 2]))
+        7.0
+    """
     return Lyapunov(1.0, checks.number("theta", theta))
 
 
@@ -41,6 +54,14 @@ def grouped(n_links: int, k: int) -> Lyapunov:
 
     This is the mean over partitions, where the paper takes the sum. Two links share a group in a fraction
     1 - z of them, so the mean is (z sum_i Q_i^2 + (1 - z) Q_tot^2) / 2.
+
+    Args:
+        n_links: N.
+        k: The number of groups.
+
+    Example:
+        >>> float(lyapunov.grouped(2, 1)([1, 2]))
+        4.5
     """
     n_links = checks.integer("n_links", n_links, 1)
     z = float(apart(n_links, checks.integer("k", k, 1, n_links)))

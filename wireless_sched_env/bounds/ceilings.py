@@ -60,7 +60,16 @@ class _Symbols:
 
 
 def linear(scenario: ScenarioLike, *, slack: float = 0) -> Bound:
-    """The earlier O(N) bound for ON/OFF channels: N B_0 / (r_N (1 - rho)). Arrivals may be correlated."""
+    """The earlier O(N) bound for ON/OFF channels: N B_0 / (r_N (1 - rho)). Arrivals may be correlated.
+
+    Args:
+        scenario: A Scenario, or its name, dict or file.
+        slack: The bound then holds for any policy under `guard_slack=slack`.
+
+    Example:
+        >>> round(bounds.linear("Symmetric").backlog, 2)
+        28.81
+    """
     s, slack = get_scenario(scenario), checks.number("slack", slack)
     if reason := unmet(s, on_off=True, independent=("channels",)):
         return fails("linear", reason)
@@ -72,8 +81,16 @@ def linear(scenario: ScenarioLike, *, slack: float = 0) -> Bound:
 def general(scenario: ScenarioLike, k: int | None = None, *, slack: float = 0) -> Bound:
     """Theorem 2: K B_theta C / (1 - rho)^2, or `linear` where that is smaller.
 
-    `k` is the paper's K, which must have r_(K+1) > lambda_tot. By default the best such K is used.
     The constants are those behind the figure, so K = N where `linear` is the smaller.
+
+    Args:
+        scenario: A Scenario, or its name, dict or file.
+        k: The paper's K, which must have r_(K+1) > lambda_tot. By default the best such K.
+        slack: The bound then holds for any policy under `guard_slack=slack`.
+
+    Example:
+        >>> round(bounds.general("Symmetric").backlog, 2)
+        24.51
     """
     s, slack = get_scenario(scenario), checks.number("slack", slack)
     k = None if k is None else checks.integer("k", k, 1, 2**62)
@@ -98,7 +115,14 @@ def balanced(scenario: ScenarioLike, tight: bool = False) -> Bound:
     """Theorem 3, for balanced traffic: K D / ((1 - rho)(1/2 - z beta)), at the smallest admissible beta.
 
     Uniform Poisson traffic with K dividing N gets the theorem's sharper form.
-    With `tight`, it is the bound that the proof gives before its last relaxations, at the best K.
+
+    Args:
+        scenario: A Scenario, or its name, dict or file.
+        tight: Give the bound that the proof has before its last relaxations, at the best K.
+
+    Example:
+        >>> round(bounds.balanced("Symmetric", tight=True).backlog, 2)
+        19.28
     """
     s, name = get_scenario(scenario), "balanced, tight" if tight else "balanced"
     if reason := unmet(s, on_off=True, independent=_BOTH):
@@ -155,6 +179,14 @@ def multi_rate(scenario: ScenarioLike, *, slack: float = 0) -> Bound:
     """Lemma 10, for any rates and any correlation across links: N B / ((1 - rho) mu_sym).
 
     B = sum E[A_i^2] / 2 - 3 sum lambda_i^2 / 2 + min(sum lambda_i mu_i_max, E[max_i S_i^2]).
+
+    Args:
+        scenario: A Scenario, or its name, dict or file.
+        slack: The bound then holds for any policy under `guard_slack=slack`.
+
+    Example:
+        >>> round(bounds.multi_rate("Residual").backlog, 2)
+        125.25
     """
     s, slack = get_scenario(scenario), checks.number("slack", slack)
     if reason := unmet(s):

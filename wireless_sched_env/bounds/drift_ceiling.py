@@ -17,7 +17,13 @@ _ERRORS = 3  # A sampled load is raised by so many times its error.
 def drift(scenario: ScenarioLike, *, slack: float = 0) -> Bound:
     """B / epsilon, for exact max-weight with any of senders, bands, conflicts, weights and errors.
 
-    With `slack=D` it holds for any policy under `guard_slack=D`. Under `conflicts` it holds for no guard, not even 0.
+    Args:
+        scenario: A Scenario, or its name, dict or file.
+        slack: The bound then holds for any policy under `guard_slack=slack`. Under `conflicts` no guard is covered.
+
+    Example:
+        >>> bounds.drift("Ofdma").applies
+        True
     """
     s, slack = get_scenario(scenario), checks.number("slack", slack)
     if reason := _unmet(s, slack):

@@ -28,6 +28,13 @@ def lower(scenario: ScenarioLike) -> Bound:
     """A cost that no policy gets under: the highest of the floors that need no simulation.
 
     Each of those that apply is in `constants`, where "method" names the highest.
+
+    Args:
+        scenario: A Scenario, or its name, dict or file.
+
+    Example:
+        >>> round(bounds.lower("Symmetric").backlog, 2)
+        3.62
     """
     found = _lower(get_scenario(scenario))
     return dataclasses.replace(found, constants=dict(found.constants))

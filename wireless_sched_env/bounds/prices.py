@@ -49,6 +49,13 @@ def priced(scenario: ScenarioLike) -> Bound:
     """A cost that no policy gets under, from links that each plan alone and pay a price for each pick.
 
     It needs i.i.d. slots, and takes every keyword of a scenario. `constants["price"]` is the links' mean price.
+
+    Args:
+        scenario: A Scenario, or its name, dict or file.
+
+    Example:
+        >>> round(bounds.priced("Tiered").backlog, 2)
+        14.72
     """
     s = get_scenario(scenario)
     if reason := with_memory(s):

@@ -69,6 +69,13 @@ class CapacityRegion:
         """The links in the constraint that sets the load: more traffic on any of them raises it."""
         return sorted(self._tightest(rates).links.tolist())
 
+    @property
+    def dual_weights(self) -> Floats:
+        """What a packet of each link adds to the constraint that sets the load, with 1 for the most."""
+        found, weights = self._own_tightest, np.zeros(len(self._channels))
+        weights[found.links] = found.weights
+        return weights / self._stretch / max((weights / self._stretch).max(), 1e-300)
+
     @cached_property
     def mu_sym(self) -> float:
         """The largest total rate that the region holds when all links have the same rate."""
@@ -137,7 +144,7 @@ class CapacityRegion:
         found = _tightest(channels, mix.tobytes(), sharing)
         if isinstance(found, str):
             raise checks.TooLargeError(found)
-        return _Constraint(found.load * scale, found.links, found.error * scale)
+        return _Constraint(found.load * scale, found.links, found.error * scale, found.weights)
 
 
 class _Constraint(NamedTuple):
@@ -146,6 +153,7 @@ class _Constraint(NamedTuple):
     load: float
     links: Ints
     error: float = 0.0
+    weights: Any = 1.0  # of those links
 
 
 @lru_cache(maxsize=16)
@@ -156,12 +164,13 @@ def _tightest(channels: ProcessList, mix: bytes, sharing: Sharing) -> _Constrain
         classes, oracle = _posed(channels, rates, sharing)
         if oracle is None:
             load, error, weights = sampled_load(channels, rates, sharing)
-            return _Constraint(load, np.flatnonzero(weights > 1e-3), error)
+            return _Constraint(load, np.flatnonzero(weights > 1e-3), error, weights[weights > 1e-3])
     except checks.TooLargeError as refusal:
         return f"the load is not solved: {str(refusal).rstrip('.')}."
     found = _solved(oracle, classes, rates, sharing)
     weights = found.tightest[classes] * (classes >= 0)
-    return _Constraint(found.load, np.flatnonzero(weights > 1e-7 * weights.max()))
+    links = np.flatnonzero(weights > 1e-7 * weights.max())
+    return _Constraint(found.load, links, 0.0, weights[links])
 
 
 def _posed(channels: ProcessList, rates: Floats, sharing: Sharing) -> tuple[Ints, Oracle | None]:

@@ -69,6 +69,10 @@ def conflicts_in_range(positions: int | ArrayLike, reach: float, *, seed: int = 
         positions: A row of coordinates for each link, or a number of links to place at random in the unit square.
         reach: The range of interference, in the unit of the positions.
         seed: For the random places.
+
+    Example:
+        >>> conflicts_in_range([[0, 0], [1, 0], [2, 0]], reach=1.5)
+        [(0, 1), (1, 2)]
     """
     from scipy.spatial import KDTree
 

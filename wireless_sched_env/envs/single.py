@@ -54,6 +54,11 @@ class SchedulingEnv(gymnasium.Env[Observation, Any]):
         throughput_window: The feature "throughput" is an exponential average with 1 over this as its weight.
         render_mode: "rgb_array", "human" or "ansi".
         **options: The scenario's own keywords, such as `load`, `n_links`, `buffer` and `senders`.
+
+    Example:
+        >>> env = gymnasium.make("WirelessSched/TwoLink-v0", features=["head_of_line"])
+        >>> env.reset(seed=0)[0].shape
+        (6,)
     """
 
     metadata = {"render_modes": RENDER_MODES, "render_fps": 10}  # noqa: RUF012 - as Gymnasium declares it

@@ -141,7 +141,15 @@ def kind_and_fields(data: Any) -> tuple[type[Process], dict[str, Any]]:
 
 @dataclass(frozen=True)
 class Bernoulli(Process):
-    """One packet with probability `p`, else none. As a channel: ON with probability `p`."""
+    """One packet with probability `p`, else none. As a channel: ON with probability `p`.
+
+    Args:
+        p: From 0 to 1.
+
+    Example:
+        >>> Bernoulli(0.25).mean
+        0.25
+    """
 
     p: float
     kind = "bernoulli"
@@ -162,7 +170,15 @@ class Bernoulli(Process):
 
 @dataclass(frozen=True)
 class Poisson(Process):
-    """A Poisson number of packets, `rate` on average."""
+    """A Poisson number of packets, `rate` on average.
+
+    Args:
+        rate: The mean, in packets a slot.
+
+    Example:
+        >>> Poisson(2).second_moment
+        6.0
+    """
 
     rate: float
     kind = "poisson"
@@ -198,7 +214,15 @@ def poisson_pmf(rate: float) -> Pmf:
 
 @dataclass(frozen=True, init=False, repr=False)
 class Categorical(Process):
-    """Any distribution, given as `{packets: probability}`."""
+    """Any distribution, given as `{packets: probability}`.
+
+    Args:
+        pmf: Whole numbers of packets, with probabilities that add up to 1.
+
+    Example:
+        >>> Categorical({0: 0.5, 4: 0.5}).mean
+        2.0
+    """
 
     values: tuple[int, ...]
     probabilities: tuple[float, ...]
@@ -259,8 +283,13 @@ def rounded_at_random(mean: float) -> Bernoulli | Categorical:
 class Markov(Process):
     """A Markov chain that takes one step a slot, and starts in its stationary law.
 
-    `transition[i][j]` is the probability of going from state i to state j. `values[i]` is what state i
-    gives: a number of packets, or an i.i.d. process such as `Poisson(2.5)`.
+    Args:
+        transition: Entry [i][j] is the probability of going from state i to state j.
+        values: What each state gives: a number of packets, or an i.i.d. process such as `Poisson(2.5)`.
+
+    Example:
+        >>> round(Markov([[0.9, 0.1], [0.1, 0.9]], [0, 4]).mean, 6)
+        2.0
     """
 
     transition: tuple[tuple[float, ...], ...]

@@ -64,6 +64,9 @@ class Rayleigh(Process):
         bandwidth_mhz: A CQI gives its spectral efficiency times this, with no overhead taken off.
         slot_ms: The length of a slot.
         packet_bytes: The size of a packet. A fraction of one is rounded at random, which keeps the mean.
+
+    Example:
+        >>> walking = Rayleigh(snr_db=15, doppler_hz=10, model="clarke")
     """
 
     snr_db: float

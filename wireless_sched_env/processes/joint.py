@@ -18,7 +18,12 @@ from .basic import MAX_PACKETS, Categorical, Pmf, chance_of_none
 class Joint:
     """One distribution for all links, i.i.d. over slots, given as `{(packets on each link): probability}`.
 
-    `Joint({(0, 0): 0.7, (1, 1): 0.3})` takes the place of the whole list of arrivals, or of channels.
+    Args:
+        pmf: The outcomes and their probabilities. It stands for the whole list of arrivals, or of channels.
+
+    Example:
+        >>> Scenario(Joint({(0, 0): 0.7, (1, 1): 0.3}), [Bernoulli(0.8)] * 2).n_links
+        2
     """
 
     outcomes: tuple[tuple[int, ...], ...]

@@ -37,7 +37,18 @@ def read_scenario(path: str | os.PathLike[str]) -> Scenario:
 
 
 def save_scenario(scenario: Scenario, path: str | os.PathLike[str], *, overwrite: bool = False) -> Path:
-    """Write a scenario as TOML or JSON, by the name's ending. The file holds its traces, so it stands alone."""
+    """Write a scenario as TOML or JSON, by the name's ending. The file holds its traces, so it stands alone.
+
+    Args:
+        scenario: What to write.
+        path: A file whose name ends in .toml or .json.
+        overwrite: Replace a file that is there.
+
+    Example:
+        >>> path = save_scenario(get_scenario("Ofdma"), "cell.toml")
+        >>> get_scenario(path).bands
+        6
+    """
     if not isinstance(scenario, Scenario):
         raise ValueError(f"expected a Scenario, got {checks.shown(scenario)}. `get_scenario` makes one from a name.")
     path, data = Path(path).expanduser(), scenario.to_dict()

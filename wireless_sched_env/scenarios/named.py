@@ -30,9 +30,15 @@ _REMOVABLE = ("conflicts", "weights", "deadline", "error_rate")
 def get_scenario(scenario: ScenarioLike, /, **options: Any) -> Scenario:
     """A scenario from its name, its dict or the path of its file. A Scenario passes through.
 
-    Every scenario takes `load=`, and the keywords of `Scenario` but for its name. Some named ones take more, such as
-    `n_links=`. A load, given or by default, is that of the system with these keywords. None takes away a scenario's own
-    conflicts, weights, deadlines or error rates.
+    Args:
+        scenario: What to find.
+        **options: `load`, and the keywords of `Scenario` but for its name. Some named ones take more, such as
+            `n_links`. A load, given or by default, is that of the system with these keywords. None takes away a
+            scenario's own conflicts, weights, deadlines or error rates.
+
+    Example:
+        >>> get_scenario("Symmetric", n_links=4, load=0.5).n_links
+        4
     """
     given = {key: value for key, value in options.items() if value is not None}
     terms = {key: given.pop(key) for key in TERMS if key in given}

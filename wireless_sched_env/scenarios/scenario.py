@@ -49,6 +49,11 @@ class Scenario:
         deadline: A packet expires unless it leaves with a delay of at most so many slots. None for a link with none.
         error_rate: The chance that all that a link sends in a slot fails, and stays in its queue.
         name: A label for reports. It plays no part in equality.
+
+    Example:
+        >>> cell = Scenario([Poisson(0.3)] * 3, [Bernoulli(1)] * 3, senders=2)
+        >>> round(cell.load, 6)
+        0.45
     """
 
     arrivals: ProcessList

@@ -33,6 +33,13 @@ class Trace(Process):
     `values` may hold fractions. They carry over to later slots, so `Trace([0.25])` gives a packet in every fourth.
     `source` says what `from_file` read, and plays no part in equality. `all_from_file` also sets `user` and `clock`:
     in a scenario, the users of one clock start at the same offset.
+
+    Args:
+        values: The packets of each slot.
+
+    Example:
+        >>> Trace([0, 1, 5, 2]).mean
+        2.0
     """
 
     values: NDArray[np.float32]
@@ -89,6 +96,11 @@ class Trace(Process):
             decimal: "." or ",", where numbers such as 1,234 leave it open.
             bandwidth_mhz: For a CQI or an SNR, which gives a spectral efficiency times this.
             cqi_table: "64QAM", the default, or "256QAM".
+
+        Example:
+            >>> _ = Path("bus.csv").write_text("time_s,rate_mbps\\n0,12\\n1,12\\n2,12\\n")
+            >>> Trace.from_file("bus.csv").mean
+            1.0
         """
         options = {key: value for key, value in locals().items() if key in _FILE_OPTIONS}
         (trace,) = _warned(_read(path, options, every=False)).values()
@@ -98,8 +110,17 @@ class Trace(Process):
     def all_from_file(cls, path: str | os.PathLike[str], *args: Any, **options: Any) -> dict[str, Trace]:
         """Read a log of several users: a column for each, or rows that the column `by` tells apart.
 
-        It takes the arguments of `from_file`, and `column` may be a list. The result has each user's trace under the
-        user's name, in the file's order. All have one length and one `clock`.
+        The result has each user's trace under the user's name, in the file's order. All have one length and `clock`.
+
+        Args:
+            path: The file.
+            *args: Those of `from_file`.
+            **options: Those of `from_file`. `column` may be a list.
+
+        Example:
+            >>> _ = Path("cell.csv").write_text("time_s,ue,rate_mbps\\n0,a,6\\n0,b,9\\n1,a,3\\n1,b,0\\n")
+            >>> list(Trace.all_from_file("cell.csv", by="ue"))
+            ['a', 'b']
         """
         checks.keywords("all_from_file", options, _FILE_OPTIONS)
         given = inspect.signature(cls.from_file).bind(path, *args, **options).arguments

@@ -42,10 +42,19 @@ def compare(
 ) -> Comparison:
     """Evaluate policies on the same arrivals and channels, beside max-weight, the optimum and the bounds.
 
-    `policies` is a list of anything that `evaluate` takes, or a dict from labels to such things. Max-weight is
-    added if it is not among them, or its greedy form on a graph too large for it. `optimum` says whether to solve for
-    the exact optimum, and `hindsight` whether to estimate the hindsight floor. By default each is done if it takes a
-    few seconds at most, and the floor only where the optimum is not known. The other arguments are those of `evaluate`.
+    Args:
+        policies: A list of anything that `evaluate` takes, or a dict from labels to such things. Max-weight is added
+            if it is not among them, or its greedy form on a graph too large for it.
+        scenario: A Scenario, or its name, dict or file.
+        slots, seed, guard_slack, features, action, batch, threads, progress: As in `evaluate`.
+        optimum: Whether to solve for the exact optimum. By default it is done if it takes a few seconds at most.
+        hindsight: Whether to give the hindsight floor its full effort. By default it gets a few seconds, where the
+            optimum is not known.
+
+    Example:
+        >>> result = compare(["modified-max-weight"], "MultiRate", slots=100_000)
+        >>> result["modified-max-weight"].difference_interval[1] < 0  # surely ahead of max-weight
+        True
     """
     s, chosen = get_scenario(scenario), names.labelled(policies)
     rule = reference_rule(s)

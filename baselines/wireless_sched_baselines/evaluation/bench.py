@@ -52,6 +52,11 @@ def evaluate(
         batch: How many runs there are, a multiple of 16. A Python policy gets one observation of each at a time.
         threads: By default one for each core. The result does not depend on it.
         progress: Draw a bar, if stderr is a terminal.
+
+    Example:
+        >>> result = evaluate("max-weight", "Symmetric")
+        >>> result.verdict, round(result.backlog)
+        ('stable', 4)
     """
     s, resolved = get_scenario(scenario), names.resolve(policy)
     usual = Setup.checked(features=features, guard_slack=guard_slack, action=action)

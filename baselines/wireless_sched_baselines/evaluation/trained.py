@@ -50,6 +50,11 @@ def as_trained(
             observations and masks in any way, and may remember earlier slots. They get no rewards.
         vec_normalize: The file that `VecNormalize.save` wrote. It is unpickled, which can run code.
         frame_stack: The `n_stack` of a `VecFrameStack`.
+
+    Example:
+        >>> def oldest_first(obs):
+        ...     return (obs[:, 6:] * (obs[:, 3:6] > 0)).argmax(axis=1)
+        >>> result = evaluate(as_trained(oldest_first, features=["head_of_line"]), "MultiRate", slots=1_600)
     """
     resolved = names.resolve(policy)
     if isinstance(resolved, CompiledPolicy | Trained):

@@ -93,6 +93,15 @@ def solve_optimal(scenario: ScenarioLike, *, tolerance: float = TOLERANCE, progr
 
     The queues are truncated, and the truncation grows until the answer stops moving. A system that would need
     more than 8 million states is refused with a ValueError that gives its size.
+
+    Args:
+        scenario: A Scenario, or its name, dict or file.
+        tolerance: A larger one is quicker, and reaches larger systems.
+        progress: Draw a bar, if stderr is a terminal.
+
+    Example:
+        >>> round(solve_optimal("TwoLink").cost, 2)
+        4.11
     """
     s, tolerance = get_scenario(scenario), checks.number("tolerance", tolerance, 1e-8, 0.1)
     if (s, tolerance) not in _RECENT:

@@ -36,8 +36,15 @@ def decision_map(
 ) -> Figure:
     """Draw, for each policy, the link that it picks at each length of two queues. All other queues are empty.
 
-    `rates` are the two links' channels in that slot: by default each one's median rate when it is ON. Where a slot
-    has several picks, the map is of the first.
+    Args:
+        policies: As in `compare`. Where a slot has several picks, the map is of the first.
+        scenario: A Scenario, or its name, dict or file.
+        links: The two links.
+        rates: Their channels in that slot: by default each one's median rate when it is ON.
+        max_queue: The longest queue shown.
+
+    Example:
+        >>> decision_map(["max-weight", "lcq"], "TwoLink").savefig("map.png")
     """
     from .maps import map_figure
 

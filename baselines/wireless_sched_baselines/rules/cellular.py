@@ -35,7 +35,11 @@ def _proportional_fair(links: Array, slot: Record, parameters: Array) -> None:
 
 
 class ProportionalFair(Baseline, name="proportional-fair", scores=_proportional_fair):
-    """The largest S over the link's throughput, averaged over about `window` slots."""
+    """The largest S over the link's throughput, averaged over about `window` slots.
+
+    Args:
+        window: The average gives each new slot the weight 1 / window.
+    """
 
     features = ("throughput",)
 
@@ -53,7 +57,11 @@ def _max_weight_alpha(links: Array, slot: Record, parameters: Array) -> None:
 
 
 class MaxWeightAlpha(Baseline, name="max-weight-alpha", scores=_max_weight_alpha, throughput_optimal=True):
-    """The largest Q^alpha x S, by default with alpha = 0.5."""
+    """The largest Q^alpha x S, by default with alpha = 0.5.
+
+    Args:
+        alpha: Above 0. With 1 this is greedy max-weight.
+    """
 
     def __init__(self, env: Any = None, *, alpha: float = 0.5, ties: str = "random", seed: int = 0) -> None:
         super().__init__(env, ties=ties, seed=seed)
@@ -95,7 +103,11 @@ def _m_lwdf(links: Array, slot: Record, parameters: Array) -> None:
 
 
 class MLWDF(_WithTarget, name="m-lwdf", scores=_m_lwdf):
-    """Modified largest weighted delay first: the largest weight x (W / target) x S / mu."""
+    """Modified largest weighted delay first: the largest weight x (W / target) x S / mu.
+
+    Args:
+        target_delay: In slots, for links with no deadline. It should be near the delays that occur.
+    """
 
 
 @kernel
@@ -110,7 +122,11 @@ def _exp_rule(links: Array, slot: Record, parameters: Array) -> None:
 
 
 class ExpRule(_WithTarget, name="exp-rule", scores=_exp_rule):
-    """The largest weight x (S / mu) exp(a W / (1 + sqrt(mean of a W))), with a = 6 / target."""
+    """The largest weight x (S / mu) exp(a W / (1 + sqrt(mean of a W))), with a = 6 / target.
+
+    Args:
+        target_delay: In slots, for links with no deadline. It should be near the delays that occur.
+    """
 
     separable = False
 
@@ -123,7 +139,11 @@ def _log_rule(links: Array, slot: Record, parameters: Array) -> None:
 
 
 class LogRule(_WithTarget, name="log-rule", scores=_log_rule):
-    """The largest weight x (S / mu) log(1.1 + 5 W / target)."""
+    """The largest weight x (S / mu) log(1.1 + 5 W / target).
+
+    Args:
+        target_delay: In slots, for links with no deadline. It should be near the delays that occur.
+    """
 
 
 @kernel

@@ -34,6 +34,10 @@ class CompiledPolicy(ABC):
             `evaluate` needs none.
         ties: "random", or the "first" or "last" of the links with the highest score.
         seed: For the random choices of `predict`. `evaluate` uses its own.
+
+    Example:
+        >>> int(MaxWeight().predict([5, 2, 1, 3])[0])  # Q x S is 5 and 6
+        1
     """
 
     name: str

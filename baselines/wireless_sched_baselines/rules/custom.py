@@ -20,9 +20,19 @@ from .compiled import CompiledPolicy
 def index_rule(score: Callable[[Any], float]) -> type[CompiledPolicy]:
     """Turn `score(link)` into a policy class like `MaxWeight`, which serves the link with the highest score.
 
-    `link` has `index`, `queue`, `rate`, and each of the env's features, such as `head_of_line` and `weight`.
     The function is asked only about links with packets and a rate above 0. Numba compiles it, so it may use
     numbers, `math`, NumPy and constants, and call functions under `numba.njit`.
+
+    Args:
+        score: A function of `link`, which has `index`, `queue`, `rate`, and each of the env's features, such as
+            `head_of_line` and `weight`.
+
+    Example:
+        >>> @index_rule
+        ... def most_sent(link):
+        ...     return min(link.queue, link.rate)
+        >>> int(most_sent().predict([9, 2, 1, 2])[0])
+        1
     """
     function = getattr(score, "py_func", score)
     if not inspect.isfunction(function) or len(inspect.signature(function).parameters) != 1:

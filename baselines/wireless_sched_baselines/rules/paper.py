@@ -89,7 +89,8 @@ def _largest_group(links: Array, slot: Record, parameters: Array) -> None:
 class LargestConnectedGroup(Baseline, name="lcg", scores=_largest_group):
     """A link of the group with the largest backlog, out of K groups of balanced traffic.
 
-    `k` is by default Theorem 3's K, or N where that is smaller or there is overload.
+    Args:
+        k: By default Theorem 3's K, or N where that is smaller or there is overload.
     """
 
     separable = False

@@ -37,6 +37,9 @@ def hindsight(scenario: ScenarioLike, slots: int | None = None, seed: int = 0, *
         slots: The slots measured, in all. They are split into paths that start empty, so too few give a low floor.
         seed: For the paths.
         progress: Draw a bar, if stderr is a terminal.
+
+    Example:
+        >>> low, high = bounds.hindsight("Bursty", slots=12_000).interval
     """
     s, seed = get_scenario(scenario), checks.integer("seed", seed)
     if slots is not None:

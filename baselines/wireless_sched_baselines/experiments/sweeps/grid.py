@@ -46,6 +46,15 @@ def sweep(
         out: A folder for results.csv, plots and finished cells. The same sweep resumes from it.
         workers: How many local processes. By default one for each core.
         scheduler: The address of a Dask scheduler, to run the cells on its workers.
+        scenarios: Scenarios, or their names, dicts or files.
+        seeds: Each makes a cell of its own.
+        slots, guard_slack, progress: As in `evaluate`.
+        overwrite: Replace the table of another sweep in `out`.
+
+    Example:
+        >>> rows = sweep(["TwoLink"], ["lcq"], parameters={"load": [0.5, 0.7]}, slots=16_000, workers=1)
+        >>> len(rows)
+        2
     """
     settings = {
         "slots": checked_slots(slots),
