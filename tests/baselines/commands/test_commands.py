@@ -5,6 +5,7 @@ import pty
 import signal
 import subprocess
 import sys
+from functools import partial
 from pathlib import Path
 
 import pytest
@@ -97,7 +98,10 @@ def test_bad_input_gets_one_line_and_a_failing_status(run, line, words):
 def test_a_long_run_shows_progress_and_stops_on_ctrl_c():
     reader, terminal = pty.openpty()
     arguments = [*COMMAND, "compare", "Symmetric", "max-weight", "--slots", str(10**12)]
-    with subprocess.Popen(arguments, stderr=terminal, env=os.environ | {"TERM": "xterm"}) as process:
+    heeding = partial(signal.signal, signal.SIGINT, signal.SIG_DFL)  # A job in the background inherits SIG_IGN.
+    with subprocess.Popen(
+        arguments, stderr=terminal, env=os.environ | {"TERM": "xterm"}, preexec_fn=heeding
+    ) as process:
         os.close(terminal)
         try:
             shown = b""
