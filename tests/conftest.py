@@ -1,8 +1,10 @@
 import os
+from dataclasses import replace
 
 import pytest
 from hypothesis import settings
 
+from wireless_sched_baselines.experiments.ranking.protocols import LATEST, PROTOCOLS
 from wireless_sched_env.cli import main
 
 os.environ.setdefault("OMP_NUM_THREADS", "1")  # Torch's threads crawl when other tests hold the cores.
@@ -21,3 +23,14 @@ def run(capsys, tmp_path, monkeypatch):
         return main([str(argument) for argument in arguments]), *capsys.readouterr()
 
     return command
+
+
+@pytest.fixture
+def protocol(monkeypatch):
+    """Put a short protocol with max-weight alone in place of the latest. Keywords change it."""
+
+    def install(**changes):
+        short = {"slots": 3_200, "policies": (), "solved": {}, "tuned": {}, "ppo": False, "hindsight": False}
+        monkeypatch.setitem(PROTOCOLS, LATEST, replace(PROTOCOLS[LATEST], **short | changes))
+
+    return install

@@ -11,7 +11,7 @@ from .rules.priced import PricedIndex
 from .comparison.compare import compare
 from .evaluation.bench import Evaluation, evaluate
 from .evaluation.standing import Standing
-from .experiments.leaderboard import leaderboard
+from .experiments.ranking.leaderboard import leaderboard
 from .experiments.sweeps.grid import sweep
 from .optimum.solver import Optimal, Optimum, solve_optimal
 from .reports.comparison import Comparison

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import dataclasses
 import sys
-from collections.abc import Iterator, Mapping
+from collections.abc import Container, Iterator, Mapping
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
@@ -70,6 +70,11 @@ class Comparison(Mapping[str, Standing]):
         order = sorted(self, key=lambda name: self[name].cost if self[name].cost >= 0 else sys.float_info.max)
         return dataclasses.replace(self, _standings={name: self[name] for name in order})
 
+    def without(self, labels: Container[str]) -> Comparison:
+        """The same, less these policies. Max-weight always stays."""
+        kept = {name: row for name, row in self.items() if name == self.reference or name not in labels}
+        return dataclasses.replace(self, _standings=kept)
+
     def _repr_html_(self) -> str:
         from .page import fragment
 
@@ -93,6 +98,7 @@ class Comparison(Mapping[str, Standing]):
         return formats.csv_text([{"format_version": FORMAT_VERSION} | row for row in columns.records(self)])
 
     def to_markdown(self) -> str:
+        """The table for a paper, with its heading and remarks."""
         table = formats.markdown_table(*columns.cells(self, columns.PAPER))
         texts = [formats.markdown_text(text) for text in [notes.heading(self), *notes.remarks(self, brief=True)]]
         return "\n\n".join([texts[0], table, *texts[1:]]) + "\n"

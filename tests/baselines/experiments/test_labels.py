@@ -38,9 +38,8 @@ def test_a_numbered_namesake_does_not_take_another_scenarios_name():
     assert len({cell.name for cell in cells}) == 3
 
 
-def test_the_leaderboard_drops_no_entrant_for_its_label(monkeypatch):
-    for name, value in {"SLOTS": 3_200, "POLICIES": ("lcq", "max-weight"), "SOLVED": {}}.items():
-        monkeypatch.setitem(leaderboard.__globals__, name, value)
+def test_the_leaderboard_drops_no_entrant_for_its_label(protocol):
+    protocol(policies=("lcq", "max-weight"))
     assert len(leaderboard({"lcq": "random", "lcq (yours)": "max-rate"}, scenarios="TwoLink")["TwoLink"]) == 4
 
 

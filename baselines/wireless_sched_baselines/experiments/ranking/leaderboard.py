@@ -1,0 +1,82 @@
+"""Running a protocol of the leaderboard."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+from wireless_sched_env import Scenario, checks, get_scenario
+
+from ...comparison.compare import compare
+from ...evaluation.fit import fitted
+from ...optimum.solver import solve_optimal
+from ...reports.comparison import Comparison
+from ...rules import names
+from .protocols import AGENTS, LATEST, PROTOCOLS, SEED, Protocol
+from .tuning import tuned
+
+_TUNING_SHARE = 16
+
+
+def leaderboard(
+    policies: Iterable[Any] | Mapping[str, Any] = (),
+    *,
+    scenarios: Iterable[str] | None = None,
+    protocol: int = LATEST,
+    hindsight: bool | None = None,
+    progress: bool = True,
+) -> dict[str, Comparison]:
+    """Rank the baselines, the shipped agents, the optimum and your policies, on each scenario of a fixed protocol.
+
+    Args:
+        policies: As in `compare`. Each is scored on the scenarios that it fits. Where none fits, one is left out.
+        scenarios: Their names. By default all, which takes about half an hour.
+        protocol: 1 or 2. The second has every row of the first, with the same costs.
+        hindsight: As in `compare`, where the optimum is not known. In protocol 2 it is True by default.
+        progress: Draw a bar, if stderr is a terminal.
+
+    Example:
+        >>> ranks = leaderboard(["runs/my-agent"], scenarios=["Tiered"])["Tiered"]  # doctest: +SKIP
+    """
+    rules, own = PROTOCOLS[checks.integer("protocol", protocol, 1, LATEST)], names.labelled(policies)
+    if isinstance(scenarios, str):
+        scenarios = [scenarios]
+    chosen = [get_scenario(checks.choice("scenario", name, rules.scenarios)) for name in scenarios or rules.scenarios]
+    misfits = {name: {s.name: _misfit(name, policy, s) for s in chosen} for name, policy in own.items()}
+    for name, reasons in misfits.items():
+        if all(reasons.values()):
+            raise ValueError(f"{checks.shown(name)} fits none of the scenarios: {reasons[chosen[0].name]}")
+    hindsight, results = rules.hindsight if hindsight is None else hindsight, {}
+    for s in chosen:
+        entrants = {name: policy for name, policy in own.items() if not misfits[name][s.name]}
+        if entrants or not own:
+            settings: dict[str, Any] = {"slots": rules.slots, "seed": SEED, "optimum": False, "progress": progress}
+            settings["hindsight"] = hindsight and s.name not in rules.solved
+            results[s.name] = compare(_field(rules, s, entrants, progress), s, **settings).ranked()
+    return results
+
+
+def _field(rules: Protocol, s: Scenario, entrants: Mapping[str, Any], progress: bool) -> dict[str, Any]:
+    """Who runs. An entrant keeps a label that protocol 1 leaves free, and a later protocol's row then gives way."""
+    usual = [name for name in rules.policies if not _misfit(name, names.resolve(name), s)]
+    usual += [tuned(name, *grid, s, rules.slots // _TUNING_SHARE) for name, grid in rules.tuned.items()]
+    field: dict[str, Any] = {name: name for name in usual}
+    if rules.ppo:
+        field["ppo"] = AGENTS / s.name
+    if s.name in rules.solved:
+        field["optimal"] = solve_optimal(s, tolerance=rules.solved[s.name], progress=progress).policy
+    for name, policy in entrants.items():
+        if name in (*PROTOCOLS[1].policies, "optimal"):
+            name = names.unused(f"{name} (yours)", entrants)
+        elif name in field:
+            field[names.unused(f"{name} (shipped)", entrants)] = field.pop(name)
+        field[name] = policy
+    return field
+
+
+def _misfit(name: str, policy: Any, s: Scenario) -> str | None:
+    try:
+        fitted(name, policy, s)
+    except ValueError as error:
+        return str(error)
+    return None
