@@ -3,8 +3,10 @@ PYTHON ?= python3
 BIN := .venv/bin
 LOWEST := .venv-lowest
 LIBRARIES := .venv-libraries
+# Installing compiles nothing to bytecode, which saves a minute. Python must then keep what it compiles on import.
+unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test test-slow test-lowest test-libraries bench leaderboard figures
+.PHONY: demo test test-slow test-lowest test-libraries bench docs leaderboard agents figures
 
 demo: .venv/train.installed
 	$(BIN)/wireless-sched train MultiRate
@@ -33,17 +35,28 @@ bench: .venv/dev.installed
 	$(BIN)/python benchmarks/waits.py
 	$(BIN)/python benchmarks/trace_loading.py
 
-leaderboard: .venv/train.installed
-	$(BIN)/wireless-sched leaderboard --hindsight --overwrite
+docs: .venv/dev.installed
+	$(BIN)/sphinx-build --quiet --fail-on-warning --fresh-env --conf-dir docs/site . site
+	@echo "Open site/index.html."
 
-figures: .venv/train.installed
+leaderboard: .venv/train.installed
+	$(BIN)/wireless-sched leaderboard --overwrite
+	$(BIN)/python docs/results.py
+
+agents: .venv/train.installed
+	$(BIN)/python -c "from wireless_sched_agents import train; from wireless_sched_baselines.experiments.ranking import protocols as p; \
+		[train(name).save(p.AGENTS / name, overwrite=True) for name in p.PROTOCOLS[p.LATEST].scenarios]"
+
+figures: .venv/dev.installed
 	$(BIN)/python docs/figures/draw.py
+	$(BIN)/python docs/figures/race.py
+	PATH="$(CURDIR)/$(BIN):$$PATH" jupyter execute --inplace docs/tutorial.ipynb
 
 $(BIN)/python:
 	$(PYTHON) -m venv .venv
 
 .venv/%.installed: pyproject.toml constraints.txt | $(BIN)/python
-	$(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint constraints.txt --editable ".[$*]"
+	$(BIN)/python -m pip install --quiet --disable-pip-version-check --no-compile --constraint constraints.txt --editable ".[$*]"
 	touch $@
 
 # Each "name>=version" of the project's requirements becomes "name==version". All else is the newest that fits.

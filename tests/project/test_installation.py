@@ -73,7 +73,8 @@ def test_a_new_environment_compares_without_torch_and_says_how_to_train(source, 
         call(pip, "wheel", "--no-deps", ROOT)
     call(pip, "install", next(tmp_path.glob("*.whl")) if source == "wheel" else f"git+{ROOT.as_uri()}")
     assert "torch" not in call(pip, "list").stdout
-    rows = json.loads(call(command, "compare", "MultiRate", "pretrained", "--json").stdout)["policies"]
-    assert rows[1]["backlog"] < 0.75 * rows[0]["backlog"]
+    rows = json.loads(call(command, "compare", "MultiUser", "--json").stdout)["policies"]
+    backlogs = {row["policy"]: row["backlog"] for row in rows}
+    assert backlogs["pretrained-2"] < 0.75 * backlogs["max-weight"]
     refusal = call(command, "train", "MultiRate", check=False)
     assert (refusal.returncode, "[train]" in refusal.stderr, refusal.stderr.count("\n")) == (2, True, 1)
