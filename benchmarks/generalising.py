@@ -14,7 +14,7 @@ from timing import on_single_cores, outcome, row, start_table
 from wireless_sched_agents import random_system
 from wireless_sched_baselines import evaluate, solve_optimal
 from wireless_sched_baselines.evaluation.intervals import mean_interval, ratio_interval
-from wireless_sched_env import bounds
+from wireless_sched_env.bounds.best import best_floor
 
 POLICY = sys.argv[1] if len(sys.argv) > 1 else "pretrained-2"
 RIVALS = ("pretrained", "priced-index", "max-weight", "greedy-max-weight", "modified-max-weight")
@@ -41,7 +41,7 @@ def on_system(seed: int) -> Result:
         own = evaluate(POLICY, s, slots=(slots := 4 * slots), **RUN)
     rivals = [evaluate(distinct[cost], s, slots=slots, **RUN) for cost in sorted(distinct)[:2]]
     best = min(rivals, key=lambda result: sum(result.cost_replications))
-    cost, floor = np.mean(own.cost_replications), bounds.lower(s).cost or np.nan
+    cost, floor = np.mean(own.cost_replications), getattr(best_floor(s), "cost", np.nan)
     if not any(best.cost_replications):  # Nothing is lost, so there is no ratio unless the agent loses nothing either.
         return Result(s.summary, own.verdict == "stable", *[np.inf if cost else 1.0] * 2, best.policy, np.nan)
     least = ratio_interval(own.cost_replications, best.cost_replications)[0]

@@ -16,8 +16,9 @@ from typing import Any, NamedTuple
 from timing import on_single_cores, outcome, row, start_table
 
 from wireless_sched_agents import train
-from wireless_sched_baselines import Evaluation, evaluate
+from wireless_sched_baselines import Evaluation, evaluate, solve_optimal
 from wireless_sched_baselines.evaluation.intervals import ratio_interval
+from wireless_sched_baselines.experiments.ranking.protocols import LATEST, PROTOCOLS
 from wireless_sched_env import Scenario, get_scenario
 
 TRAINING_SEEDS = (0, 1, 2)
@@ -63,6 +64,10 @@ def parts(name: str) -> tuple[Scenario, Scenario]:
 
 
 def scored(policy: Any, target: Target) -> Evaluation:
+    if policy == "optimal":
+        policy = solve_optimal(
+            target.scenario, tolerance=PROTOCOLS[LATEST].solved[target.scenario], progress=False
+        ).policy
     return evaluate(policy, parts(target.scenario)[1], slots=target.slots, seed=EVALUATION_SEED, progress=False)
 
 

@@ -16,6 +16,11 @@ CONTENTS = {
     ],
     "For contributors": ["docs/architecture", "docs/contributing"],
 }  # fmt: skip
+# The packages call these on each other's objects. They are no part of the public surface.
+INTERNAL = {
+    "marginal", "law", "of_rows", "format_version", "links_from_fields", "one_link", "terms", "link_deadlines",
+    "proven_stable", "parameters", "compiled", "check_scenario",
+}  # fmt: skip
 
 project, release, root_doc = "wireless-sched-env", __version__, "README"
 extensions = ["myst_nb", "sphinx.ext.autodoc", "sphinx.ext.napoleon", "sphinx_copybutton"]
@@ -54,5 +59,6 @@ def add_index(app, error):
 
 def setup(app):
     app.add_html_math_renderer("mathml", (write_formula, None), (write_formula, None))
+    app.connect("autodoc-skip-member", lambda app, what, name, *_: name in INTERNAL or None)
     app.connect("source-read", add_contents)
     app.connect("build-finished", add_index)

@@ -31,15 +31,15 @@ class SchedulingEnv(gymnasium.Env[Observation, Any]):
 
     A picked link sends min(Q, S) packets, oldest first. Then the slot's new packets arrive.
 
-    Observation: float32 `[Q_1..Q_N, S_1..S_N]`, then N more values for each of `features`.
-    Action: `Discrete(N)`, one pick. Every action is legal, and one with Q = 0 or S = 0 wastes the pick. Where several
-        links send in a slot, it takes several steps: Q is what the earlier picks leave, S is that of the band in turn,
-        and S is 0 for a link that has been picked or is blocked.
-    Reward: minus the slot's cost, with its last pick. Without weights and deadlines that is the total backlog.
-    Start: empty queues, or `reset(options={"queues": [...]})`.
-    End: never by itself. The registered ids truncate at 1,000 slots.
-    Info, on reset and on step: `action_mask`, `backlog`, `served`, `dropped` and `overridden`. Beyond the paper's
-        model, also `slot_ended`, `expired` and `failed`.
+    - Observation: float32 `[Q_1..Q_N, S_1..S_N]`, then N more values for each of `features`.
+    - Action: `Discrete(N)`, one pick. Every action is legal, and one with Q = 0 or S = 0 wastes the pick. Where several
+      links send in a slot, it takes several steps: Q is what the earlier picks leave, S is that of the band in turn,
+      and S is 0 for a link that has been picked or is blocked.
+    - Reward: minus the slot's cost, with its last pick. Without weights and deadlines that is the total backlog.
+    - Start: empty queues, or `reset(options={"queues": [...]})`.
+    - End: never by itself. The registered ids truncate at 1,000 slots.
+    - Info, on reset and on step: `action_mask`, `backlog`, `served`, `dropped` and `overridden`. Beyond the paper's
+      model, also `slot_ended`, `expired` and `failed`.
 
     Args:
         scenario: A Scenario, or its name, dict or file.
