@@ -6,16 +6,21 @@ LIBRARIES := .venv-libraries
 # Installing compiles nothing to bytecode, which saves a minute. Python must then keep what it compiles on import.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test test-slow test-lowest test-libraries bench docs leaderboard agents figures
+.PHONY: demo test lint test-quick test-slow test-lowest test-libraries bench docs leaderboard agents figures
 
 demo: .venv/train.installed
 	$(BIN)/wireless-sched train MultiRate
 
 test: .venv/dev.installed
+	$(MAKE) --jobs 2 --no-print-directory lint test-quick
+
+lint: .venv/dev.installed
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+test-quick: .venv/dev.installed
 	$(BIN)/pytest -q -n 2 --dist worksteal
 
 test-slow: .venv/dev.installed

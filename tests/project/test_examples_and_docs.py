@@ -78,6 +78,7 @@ def test_an_example_policy_beats_max_weight_by_a_third(example, script, policy):
     assert float(change[1]) < -33
 
 
+@pytest.mark.slow
 def test_stock_sb3_trains_under_wrappers_and_is_stable_under_the_guard(example):
     assert re.search(r"^ppo +stable", example("stock_sb3.py", "2048")[1], re.MULTILINE)
 

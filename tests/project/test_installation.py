@@ -53,6 +53,7 @@ def test_without_the_compiler_it_says_why_it_cannot_run():
     assert "cannot run with NUMBA_DISABLE_JIT=1" in python(code, NUMBA_DISABLE_JIT="1").stdout
 
 
+@pytest.mark.slow
 def test_it_runs_where_no_cache_folder_can_be_written(copy, tmp_path):
     for blocked in (copy / "__pycache__", tmp_path / "home"):  # A file in the way stops root too.
         blocked.write_text("")

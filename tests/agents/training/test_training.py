@@ -72,6 +72,7 @@ def test_the_polish_drops_an_agent_that_sb3_has_spoiled():
     assert saved < 1.02 * 16.0 < spoiled  # 16.0 is the priced index's.
 
 
+@pytest.mark.slow
 def test_training_starts_from_the_rule_that_suits_the_scenario():
     """On Star the priced index has 35.1, and greedy max-weight 32.7."""
     agent = train(

@@ -114,6 +114,7 @@ def test_a_long_run_shows_progress_and_stops_on_ctrl_c():
             os.close(reader)
 
 
+@pytest.mark.slow
 def test_paper_writes_its_figures_and_finds_the_one_claim_that_differs(run):
     status, out, _ = run("paper", "--slots", 100_000, "--json")
     (differs,) = (claim for claim in json.loads(out)["claims"] if not claim["holds"])

@@ -44,6 +44,7 @@ def test_pairing_narrows_the_interval(multi_rate):
     assert np.ptp(row.difference_interval) < 0.7 * np.ptp(row.backlog_interval)
 
 
+@pytest.mark.slow
 def test_the_paired_intervals_cover_the_exact_values():
     rows = [
         compare(["modified-max-weight"], "TwoLink", slots=40_000, seed=s)["modified-max-weight"] for s in range(100)

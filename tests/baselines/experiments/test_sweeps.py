@@ -59,12 +59,14 @@ def test_a_cell_that_fails_or_kills_its_process_loses_no_other():
     assert lcq["backlog"] > 0
 
 
+@pytest.mark.slow
 def test_a_cell_trains_its_own_agent():
     first, second = sweep(["MultiRate"], ["train:ppo"], seeds=[0, 1], steps=16_000, slots=50_000, workers=1)
     assert (first["error"], second["error"]) == (None, None)
     assert max(first["difference_high"], second["difference_high"]) < 0
 
 
+@pytest.mark.slow
 def test_a_sweep_that_is_killed_resumes_to_the_same_table(run):
     arguments = "sweep", "Symmetric", "--load", "0.5,0.8", "--seeds", "0-9", "--slots", "500000", "--out"
     assert run(*arguments, "whole")[0] == 0
@@ -79,6 +81,7 @@ def test_a_sweep_that_is_killed_resumes_to_the_same_table(run):
     assert kept == {path: path.stat().st_ino for path in kept}
 
 
+@pytest.mark.slow
 def test_dask_gives_the_local_results_even_if_a_worker_is_killed(tmp_path, monkeypatch):
     from distributed import Client, LocalCluster
 
