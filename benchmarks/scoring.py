@@ -25,7 +25,7 @@ def models() -> None:
         def predict(obs: Any, model: PPO = model, env: VecNormalize = env) -> Any:
             return model.predict(env.normalize_obs(obs) if env.norm_obs else obs, deterministic=True)[0]
 
-        times = side_by_side(scoring(model, SLOTS // 2), scoring(predict, SLOTS // 2), rounds=1)
+        times = side_by_side(scoring(model, SLOTS // 2), scoring(predict, SLOTS // 2), rounds=3)
         faster(f"`evaluate` of an SB3 MLP{label}", "calling its `predict`", times, (SLOTS // 2,) * 2, 20)
 
 

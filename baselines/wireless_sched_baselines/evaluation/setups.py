@@ -11,7 +11,7 @@ import numpy as np
 
 from wireless_sched_env import Scenario, checks
 from wireless_sched_env.checks import Floats
-from wireless_sched_env.engine import Array
+from wireless_sched_env.engine import Array, kernel
 from wireless_sched_env.envs.settings import STAMPED, checked_action, checked_features, checked_slack, checked_window
 from wireless_sched_env.envs.single import SchedulingEnv
 
@@ -35,11 +35,24 @@ class Normalising:
         deviation = np.sqrt(moments.var + vec_normalize.epsilon)
         return cls(checks.frozen(np.array(moments.mean)), checks.frozen(deviation), float(vec_normalize.clip_obs))
 
-    def __call__(self, obs: Array) -> Array:
-        return np.clip((obs - self.mean) / self.deviation, -self.clip, self.clip).astype(np.float32)
-
     def started(self) -> Callable[[Array], Array]:
-        return self
+        mean, deviation = self.mean.flatten(), self.deviation.flatten()
+
+        def normalised(obs: Array) -> Array:
+            rows, out = np.asarray(obs, np.float64).reshape(-1, len(mean)), np.empty(obs.shape, np.float32)
+            _normalise(rows, mean, deviation, self.clip, out if out.shape == rows.shape else out.reshape(rows.shape))
+            return out
+
+        return normalised
+
+
+@kernel
+def _normalise(obs: Floats, mean: Floats, deviation: Floats, clip: float, out: Array) -> None:
+    """NumPy's calls for this would take half as long as all the rest of a step."""
+    for row in range(len(obs)):
+        for column in range(len(mean)):
+            value = (obs[row, column] - mean[column]) / deviation[column]
+            out[row, column] = clip if value > clip else -clip if value < -clip else value
 
 
 @dataclass(frozen=True)

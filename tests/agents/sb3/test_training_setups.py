@@ -97,6 +97,7 @@ def test_a_zip_takes_a_named_file_of_statistics_and_opens_no_other(normalised, m
     loaded, obs = load(folder / "model", vec_normalize=folder / "vecnormalize.pkl"), np.arange(60.0).reshape(10, 6) % 7
     assert score(loaded) == right
     np.testing.assert_equal(loaded.predict(obs, deterministic=True)[0], by_hand(model, env.normalize_obs)(obs))
+    assert [loaded.predict(row, deterministic=True)[0] for row in obs] == list(by_hand(model, env.normalize_obs)(obs))
     with pytest.warns(UserWarning, match="now has none"):
         fitted("it", PPO.load(folder / "model.zip", env=native()), S)
 
