@@ -27,7 +27,7 @@ test-slow: .venv/dev.installed
 	$(BIN)/pytest -m slow -rP
 
 test-lowest: $(LOWEST)/installed
-	$(LOWEST)/bin/pytest -q
+	$(LOWEST)/bin/pytest -q -n 2 --dist worksteal
 
 test-libraries: $(LIBRARIES)/installed
 	$(LIBRARIES)/bin/pytest -rP examples/libraries

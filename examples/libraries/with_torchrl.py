@@ -1,4 +1,4 @@
-"""TorchRL's PPO, on the native vector env."""
+"""TorchRL's PPO, on the native vector env, with masked actions."""
 
 import gymnasium
 import numpy as np
@@ -26,9 +26,14 @@ class Perceptron(MLP):
         return super().forward(obs.log1p())
 
 
-scores = Perceptron(6, 3, num_cells=[64, 64])
+class Scores(Perceptron):
+    def forward(self, obs: torch.Tensor, masks: torch.Tensor) -> torch.Tensor:
+        return super().forward(obs).masked_fill(masks == 0, -1e9)
+
+
+scores = Scores(6, 3, num_cells=[64, 64])
 actor = ProbabilisticActor(
-    TensorDictModule(scores, ["observation"], ["logits"]),
+    TensorDictModule(scores, ["observation", "action_mask"], ["logits"]),
     ["logits"],
     distribution_class=torch.distributions.Categorical,
     return_log_prob=True,
@@ -54,8 +59,8 @@ for _ in range(80):
 
 
 @torch.no_grad()
-def learned(obs: np.ndarray) -> torch.Tensor:
-    return scores(torch.as_tensor(obs)).argmax(dim=1)
+def learned(obs: np.ndarray, action_masks: np.ndarray) -> torch.Tensor:
+    return scores(torch.as_tensor(obs), torch.as_tensor(action_masks)).argmax(dim=1)
 
 
 print(compare([as_trained(learned, guard_slack=SLACK)], "MultiRate", batch=256))

@@ -19,7 +19,7 @@ if TYPE_CHECKING:
 
 _LONGEST_SCENARIO = 20_000
 _STYLE = """
-body { font: 16px/1.5 system-ui, sans-serif; color: #1c2128; background: white; max-width: 62rem; margin: 2rem auto;
+body { font: 16px/1.5 system-ui, sans-serif; color: #1c2128; background: white; max-width: 72rem; margin: 2rem auto;
        padding: 0 1rem; overflow-wrap: anywhere }
 h1 { font-size: 1.6rem } h2 { font-size: 1.15rem; margin-top: 2rem }
 table { border-collapse: collapse; margin: 1rem 0; font-variant-numeric: tabular-nums }
