@@ -8,8 +8,8 @@ from typer import Context, Option
 
 from wireless_sched_baselines import Comparison, compare
 from wireless_sched_baselines.commands.shared import Slots
-from wireless_sched_baselines.comparison.gaps import difference
 from wireless_sched_baselines.comparison.yardsticks import strongest_rule, usual_policies
+from wireless_sched_baselines.evaluation.differences import difference
 from wireless_sched_baselines.evaluation.plan import make_plan
 from wireless_sched_baselines.rules.names import labelled
 from wireless_sched_env.commands import options

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import inspect
 import os
 import zipfile
 from pathlib import Path
@@ -65,6 +66,7 @@ def load(path: str | os.PathLike[str], **setup: Any) -> Any:
         'evolution'
     """
     if setup:
+        checks.keywords("load", setup, list(inspect.signature(as_trained).parameters)[1:])
         return as_trained(load(path), **setup)
     path = Path(path)
     if not path.exists() and Path(f"{path}.zip").exists():  # SB3's `save` adds the suffix.

@@ -13,13 +13,14 @@ from wireless_sched_env.bounds.best import best_floor
 from wireless_sched_env.scenarios.named import ScenarioLike
 
 from ..evaluation.bench import Bench
+from ..evaluation.differences import difference, unseen_cost
 from ..evaluation.plan import REPLICATIONS, make_plan
 from ..evaluation.setups import Setup
 from ..evaluation.standing import Standing
 from ..optimum.solver import Optimal, Optimum, has_policy, optimum_if_cheap
 from ..reports.comparison import Comparison
 from ..rules import names
-from .gaps import Target, difference, unseen_cost
+from .gaps import Target
 from .yardsticks import acts_as_max_weight, max_weight_is_optimal, reference_rule, tightest_ceiling
 
 _CHEAP = 2e10

@@ -1,37 +1,16 @@
-"""How far a policy's cost is from another's, and from the best possible. Each comes with its 95% interval."""
+"""How far a policy's cost is from the best possible, with a 95% interval."""
 
 from __future__ import annotations
 
 import math
 from dataclasses import dataclass
 
-import numpy as np
-
-from wireless_sched_env import Scenario
 from wireless_sched_env.bounds import Bound
 
-from ..evaluation.intervals import Interval, mean_interval, ratio_interval
-from ..evaluation.losses import costliest_burst
+from ..evaluation.differences import UNKNOWN
+from ..evaluation.intervals import Interval, ratio_interval
 from ..evaluation.result import Evaluation
 from ..optimum.solver import Optimum
-
-_UNKNOWN = math.nan, (math.nan, math.nan)
-_UNSEEN = 3.7  # events that a run may just have missed
-
-
-def unseen_cost(s: Scenario, result: Evaluation) -> float:
-    """What rare losses may add to the cost though a run of this length sees none."""
-    return _UNSEEN * costliest_burst(s) / result.slots
-
-
-def difference(s: Scenario, result: Evaluation, other: Evaluation) -> tuple[float, Interval]:
-    """Paired by replication. Where losses count, it allows for rare ones that neither run happened to see."""
-    if not (math.isfinite(result.cost) and math.isfinite(other.cost)):
-        return _UNKNOWN
-    low, high = mean_interval(np.subtract(result.cost_replications, other.cost_replications))
-    missed = 0 if result is other else unseen_cost(s, result)
-    widening = math.hypot((high - low) / 2, missed) - (high - low) / 2
-    return result.cost - other.cost, (low - widening, high + widening)
 
 
 @dataclass(frozen=True)
@@ -51,7 +30,7 @@ class Target:
     def gap(self, result: Evaluation) -> tuple[float, Interval]:
         """How far the cost is above it, as a share of it."""
         if not math.isfinite(result.cost) or math.isnan(self.cost):
-            return _UNKNOWN
+            return UNKNOWN
         if self.run:  # It met the same slots, so most of the noise cancels.
             low, high = ratio_interval(result.cost_replications, self.run.cost_replications)
         else:

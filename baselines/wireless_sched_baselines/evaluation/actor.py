@@ -89,7 +89,8 @@ def _caller(policy: Any, scored: bool = False, n_links: int = 0) -> Act:
             if predicts or not first:
                 raise
             message = f"{type(error).__name__}: {error}".rstrip(".")
-            raise ValueError(f"the policy failed on its first batch, with {message}. {_CONTRACT}") from error
+            advice = f"{_CONTRACT} If it was trained with features, pass those as features=."
+            raise ValueError(f"the policy failed on its first batch, with {message}. {advice}") from error
         first = False
         return _actions(given, masks.shape if scored else masks.shape[:1], n_links)
 

@@ -7,10 +7,11 @@ from typing import TYPE_CHECKING
 
 from wireless_sched_env.io.text import figure
 
+from ..evaluation.differences import difference
 from ..evaluation.losses import can_lose
 from ..evaluation.verdict import STABLE
 from ..rules.paper import MaxWeight
-from .columns import cost_name
+from .columns import cost_name, with_margin
 
 if TYPE_CHECKING:
     from .comparison import Comparison
@@ -34,17 +35,38 @@ def heading(comparison: Comparison) -> str:
 def remarks(comparison: Comparison, *, brief: bool = False) -> list[str]:
     """What a reader needs to take the table rightly. The brief form goes with the table for papers."""
     found = [f"Nothing to learn here: {comparison.nothing_to_learn}."] if comparison.nothing_to_learn else []
-    found += best_possible(comparison)
+    found += _lead(comparison) + best_possible(comparison)
     if comparison.reference_rule != MaxWeight.name:
         found.append("This graph is too large for exact max-weight, so its greedy form is the reference.")
     if not brief:
-        found += _ceilings(comparison)
+        found += _advice(comparison) + _ceilings(comparison)
     if can_lose(comparison.scenario):
         verb = "drops" if comparison.scenario.deadline is None else "loses"
         found.append(f"A policy that {verb} more packets can show less backlog and delay. Read them together.")
     return found + [
         f"{row.policy} is {row.verdict}. {row.reason}" for row in comparison.values() if row.verdict != STABLE
     ]
+
+
+def _lead(comparison: Comparison) -> list[str]:
+    """The best two policies, paired. The table has that already if one of them is the reference."""
+    rows = sorted((row for row in comparison.values() if row.verdict == STABLE), key=lambda row: row.cost)[:2]
+    if len(rows) < 2 or any(row.policy == comparison.reference for row in rows):
+        return []
+    best, second = rows
+    lead, interval = difference(comparison.scenario, second, best)
+    if not interval[0] > 0:
+        return [f"The best two, {best.policy} and {second.policy}, are level within their noise."]
+    return [f"{best.policy} is ahead of the next best, {second.policy}, by {with_margin(lead, interval)}."]
+
+
+def _advice(comparison: Comparison) -> list[str]:
+    found = []
+    if comparison.floor_kind and comparison.gap_to == "floor" and "hindsight" not in comparison.arguments:
+        found.append("--hindsight (hindsight=True) may find a higher floor.")
+    if comparison.scenario.bands > 1:
+        found.append("Max-weight may give a link more bands than it can fill, which greedy-max-weight avoids.")
+    return found
 
 
 def best_possible(comparison: Comparison) -> list[str]:

@@ -130,7 +130,8 @@ class CompiledPolicy(ABC):
         missing = [name for name in (*rule.features, *["start_queue"] * at_slot_start) if name not in names]
         if changing := [name for name in missing if name not in STATIC_FEATURES]:
             advice = " Or take greedy-max-weight, which needs none." if at_slot_start else ""
-            raise ValueError(f"{self.name} needs an env made with features={changing}. {layout.advice}{advice}".strip())
+            advice = f" {layout.advice}" * (layout.features is None) + advice
+            raise ValueError(f"{self.name} needs an env made with features={changing}.{advice}")
         if "throughput" in rule.features and layout.throughput_window != rule.throughput_window:
             raise ValueError(f"{self.name} needs an env made with throughput_window={rule.throughput_window:g}.")
         if at_slot_start:

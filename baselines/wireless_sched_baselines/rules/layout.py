@@ -28,7 +28,10 @@ class Layout:
 
     @property
     def advice(self) -> str:
-        return "If the env has features, pass it to the policy's constructor."
+        how = "to the policy's constructor, or to an agent's for_env"
+        if self.features:
+            return f"It reads an env made with features={list(self.features)}. Pass any other env {how}."
+        return f"If the env has features, pass it {how}."
 
     def checked(self, name: str, given: Array) -> tuple[Array, int]:
         """A copy of the observations as a batch, and their number of links."""

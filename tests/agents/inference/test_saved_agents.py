@@ -8,7 +8,7 @@ import gymnasium
 import numpy as np
 import pytest
 
-from wireless_sched_agents import load, train
+from wireless_sched_agents import Pretrained2, load, train
 from wireless_sched_agents.inference import storage
 from wireless_sched_baselines import evaluate
 from wireless_sched_env import get_scenario
@@ -49,6 +49,14 @@ def test_an_agent_that_does_not_fit_says_so(saved):
     for agent, _ in saved.values():
         with pytest.raises(ValueError, match="3 links"):
             agent.predict(np.ones(12))
+
+
+def test_errors_name_the_features_and_keywords_that_an_agent_takes():
+    env = gymnasium.make("WirelessSched/Deadlines-v0", features=["head_of_line", "expiring"])
+    with pytest.raises(ValueError, match=r"got 16\. It reads an env made with features=\['head_of_line', 'expiring'\]"):
+        Pretrained2(env).predict(np.zeros(16))
+    with pytest.raises(TypeError, match="load takes no 'env'"):
+        load("anywhere", env=env)
 
 
 def test_a_link_agent_moves_to_another_env(saved):

@@ -39,6 +39,20 @@ def test_differences_gaps_and_gains_match_the_exact_backlogs(multi_rate):
     assert multi_rate.nothing_to_learn is None
 
 
+def test_the_best_two_are_paired_with_each_other(multi_rate):
+    line = r"optimal is ahead of the next best, modified-max-weight, by ([\d.]+) ± ([\d.]+)\."
+    lead, margin = map(float, re.search(line, multi_rate.to_markdown()).groups())
+    assert abs(lead - (5.975 - 4.292)) < 2 * margin < 0.1
+    twins = compare({"a": "lcq", "b": "lcq"}, "MultiRate", slots=50_000, optimum=False, hindsight=False)
+    assert "The best two, a and b, are level" in str(twins)
+
+
+@pytest.mark.parametrize("hindsight", [None, False])
+def test_a_gap_to_a_quick_floor_says_how_to_get_a_higher_one(hindsight):
+    result = compare(["lcq"], "MultiRate", slots=50_000, optimum=False, hindsight=hindsight)
+    assert ("hindsight=True" in str(result)) == (hindsight is None)
+
+
 def test_pairing_narrows_the_interval(multi_rate):
     row = multi_rate["modified-max-weight"]
     assert np.ptp(row.difference_interval) < 0.7 * np.ptp(row.backlog_interval)
