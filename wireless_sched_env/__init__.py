@@ -3,9 +3,10 @@
 from . import bounds, lyapunov
 from .capacity.sharing import conflicts_in_range
 from .envs.ids import register_all
-from .processes.basic import Bernoulli, Categorical, Markov, Poisson
+from .processes.basic import Bernoulli, Categorical, Poisson
 from .processes.fading import Rayleigh
 from .processes.joint import Joint
+from .processes.markov import Markov
 from .scenarios.files import save_scenario
 from .scenarios.named import get_scenario
 from .scenarios.scenario import Scenario

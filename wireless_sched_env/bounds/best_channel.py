@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..processes.basic import Pmf
+from ..processes.process import Pmf
 from ..scenarios.scenario import Scenario
 from .hypotheses import has_on_off_channels
 

@@ -7,7 +7,8 @@ import dataclasses
 import numpy as np
 
 from ..checks import Floats
-from ..processes.basic import Pmf, poisson_pmf
+from ..processes.basic import poisson_pmf
+from ..processes.process import Pmf
 from ..processes.process_list import BERNOULLI, POISSON, ProcessList
 from ..scenarios.named import ScenarioLike, get_scenario
 from ..scenarios.scenario import Scenario

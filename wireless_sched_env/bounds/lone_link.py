@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..checks import Floats, Ints
-from ..processes.basic import Pmf
+from ..processes.process import Pmf
 
 LONG_DEADLINE = 256
 """A longer deadline counts as endless."""

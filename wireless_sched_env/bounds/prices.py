@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from ..checks import Floats, Ints
-from ..processes.basic import Pmf
+from ..processes.process import Pmf
 from ..scenarios.named import ScenarioLike, get_scenario
 from ..scenarios.scenario import Scenario
 from .cliques import Cliques, numbered

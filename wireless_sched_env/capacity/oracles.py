@@ -12,7 +12,7 @@ from collections.abc import Callable
 import numpy as np
 
 from ..checks import Floats, Ints
-from ..processes.basic import Pmf
+from ..processes.process import Pmf
 from ..processes.process_list import ProcessList
 from .independent_sets import diagram, heaviest_sets
 from .sharing import Sharing

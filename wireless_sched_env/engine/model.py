@@ -6,7 +6,8 @@ import numpy as np
 
 from ..checks import Floats, Ints, TooLargeError
 from ..processes import clarke
-from ..processes.basic import Chain, Gain, Law, Pmf, Process, Replay, poisson_pmf
+from ..processes.basic import poisson_pmf
+from ..processes.process import Chain, Gain, Law, Pmf, Process, Replay
 from ..processes.process_list import BERNOULLI, POISSON, ProcessList
 from ..scenarios.scenario import Scenario
 from . import records as r

@@ -9,7 +9,7 @@ import numpy as np
 
 from .. import checks
 from ..engine import Simulator
-from ..processes.basic import Chain, Pmf
+from ..processes.process import Chain, Pmf
 from ..scenarios.scenario import Scenario
 
 

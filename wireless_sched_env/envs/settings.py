@@ -14,7 +14,7 @@ from ..bounds.ceilings import usual_groups
 from ..checks import Ints
 from ..engine import FEATURES, REWARDS, Setup, Simulator, build_model
 from ..lyapunov import Lyapunov
-from ..processes.basic import MAX_PACKETS
+from ..processes.process import MAX_PACKETS
 from ..scenarios.named import NAMED, ScenarioLike, get_scenario, parameters
 from ..scenarios.per_link import MAX_QUEUE
 from ..scenarios.scenario import TERMS, Scenario

@@ -12,7 +12,8 @@ import numpy as np
 
 from .. import checks
 from ..checks import Floats
-from .basic import MAX_PACKETS, Chain, Gain, Law, Pmf, Process, rounded_at_random
+from .basic import rounded_at_random
+from .process import MAX_PACKETS, Chain, Gain, Law, Pmf, Process
 
 
 def _efficiency(code_rates: dict[int, list[int]]) -> Floats:

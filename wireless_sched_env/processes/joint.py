@@ -11,7 +11,8 @@ import numpy as np
 
 from .. import checks
 from ..checks import Floats, Ints
-from .basic import MAX_PACKETS, Categorical, Pmf, chance_of_none
+from .basic import Categorical, chance_of_none
+from .process import MAX_PACKETS, Pmf
 
 
 @dataclass(frozen=True, init=False, repr=False)

@@ -11,8 +11,9 @@ import numpy as np
 
 from .. import checks
 from ..checks import Floats, Ints
-from .basic import Bernoulli, Pmf, Poisson, Process, Replay, kind_and_fields
+from .basic import Bernoulli, Poisson
 from .joint import Joint
+from .process import Pmf, Process, Replay, kind_and_fields
 
 MAX_LINKS = 2_000_000
 BERNOULLI, POISSON = -1, -2

@@ -13,8 +13,10 @@ from numpy.typing import ArrayLike
 from .. import checks
 from ..capacity.region import CapacityRegion
 from ..checks import Floats
-from ..processes.basic import Bernoulli, Categorical, Markov, Poisson, Process, rounded_at_random
+from ..processes.basic import Bernoulli, Categorical, Poisson, rounded_at_random
 from ..processes.fading import Rayleigh
+from ..processes.markov import Markov
+from ..processes.process import Process
 from ..processes.process_list import MAX_LINKS, ProcessList
 from .files import read_scenario
 from .scenario import TERMS, Scenario

@@ -15,8 +15,9 @@ from ..capacity.region import CapacityRegion
 from ..capacity.sharing import ONE_LINK, Pairs, Sharing
 from ..checks import Floats, Ints
 from ..io.text import counted
-from ..processes.basic import BERNOULLI_ADVICE, Process
+from ..processes.basic import BERNOULLI_ADVICE
 from ..processes.joint import Joint
+from ..processes.process import Process
 from ..processes.process_list import ProcessList
 from . import common_clock, per_link
 

@@ -17,7 +17,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from .. import checks
 from ..io.text import printable
-from ..processes.basic import MAX_PACKETS, Pmf, Process, Replay
+from ..processes.process import MAX_PACKETS, Pmf, Process, Replay
 from . import packing
 from .names import listed
 from .request import MAX_SLOTS, Request, Source

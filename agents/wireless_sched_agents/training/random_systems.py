@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 
 from wireless_sched_env import Bernoulli, Categorical, Markov, Poisson, Rayleigh, Scenario, checks, conflicts_in_range
-from wireless_sched_env.processes.basic import Process, rounded_at_random
+from wireless_sched_env.processes.basic import rounded_at_random
+from wireless_sched_env.processes.process import Process
 from wireless_sched_env.processes.process_list import MAX_LINKS
 
 SIZES = {

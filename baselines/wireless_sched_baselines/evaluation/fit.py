@@ -10,7 +10,7 @@ from gymnasium.spaces import Box, Discrete
 
 from wireless_sched_env import Scenario, checks
 from wireless_sched_env.envs.settings import checked_slack
-from wireless_sched_env.processes.basic import MAX_PACKETS
+from wireless_sched_env.processes.process import MAX_PACKETS
 
 from ..rules.compiled import CompiledPolicy
 from .replay import Replay

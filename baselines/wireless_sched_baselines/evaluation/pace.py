@@ -9,7 +9,7 @@ import numpy as np
 from wireless_sched_env import Scenario
 from wireless_sched_env.bounds.hypotheses import has_on_off_channels
 from wireless_sched_env.checks import Floats
-from wireless_sched_env.processes.basic import Chain, Gain, Replay
+from wireless_sched_env.processes.process import Chain, Gain, Replay
 from wireless_sched_env.scenarios.scenario import known_load
 
 _RELAXATIONS = 40

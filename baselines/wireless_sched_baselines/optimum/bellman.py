@@ -11,7 +11,7 @@ import numpy as np
 
 from wireless_sched_env import Scenario
 from wireless_sched_env.checks import Floats, Ints
-from wireless_sched_env.processes.basic import Pmf
+from wireless_sched_env.processes.process import Pmf
 
 from . import kernels
 from .link_states import Queue, TimedQueue, costly_links

@@ -10,7 +10,7 @@ import numpy as np
 from wireless_sched_env import Scenario, checks, get_scenario
 from wireless_sched_env.checks import Ints
 from wireless_sched_env.engine import STATIC_FEATURES, link_statistics, priorities
-from wireless_sched_env.processes.basic import MAX_PACKETS
+from wireless_sched_env.processes.process import MAX_PACKETS
 from wireless_sched_env.scenarios.named import ScenarioLike
 
 from ..evaluation.actor import actor

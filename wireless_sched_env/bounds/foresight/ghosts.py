@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from ...checks import Floats, Ints
-from ...processes.basic import Chain, Pmf
+from ...processes.process import Chain, Pmf
 from ...scenarios.scenario import Scenario
 from .paths import Path
 from .pilot import QUANTILES, Ghosts

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ...checks import Ints
-from ...processes.basic import Pmf
+from ...processes.process import Pmf
 from ..link_values import link_values
 from ..lone_link import band_offers
 from .kernels import Course

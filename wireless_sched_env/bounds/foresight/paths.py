@@ -8,7 +8,7 @@ import numpy as np
 
 from ...checks import Ints
 from ...engine import Setup, Simulator, build_model
-from ...processes.basic import Chain
+from ...processes.process import Chain
 from ...scenarios.scenario import Scenario
 
 _FOLD = 32

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from ...checks import Floats, Ints
-from ...processes.basic import Chain, Pmf, Process
+from ...processes.process import Chain, Pmf, Process
 from ...scenarios.scenario import Scenario
 from ..cliques import Cliques
 from ..lone_link import best_of

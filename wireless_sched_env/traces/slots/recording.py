@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...checks import Floats, TooLargeError
-from ...processes.basic import MAX_PACKETS
+from ...processes.process import MAX_PACKETS
 from ..request import Remarks, Request
 
 LONG_GAP_MS = 60_000
