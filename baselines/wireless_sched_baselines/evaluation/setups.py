@@ -39,9 +39,10 @@ class Normalising:
         mean, deviation = self.mean.flatten(), self.deviation.flatten()
 
         def normalised(obs: Array) -> Array:
-            rows, out = np.asarray(obs, np.float64).reshape(-1, len(mean)), np.empty(obs.shape, np.float32)
-            _normalise(rows, mean, deviation, self.clip, out if out.shape == rows.shape else out.reshape(rows.shape))
-            return out
+            rows = np.asarray(obs, np.float64).reshape(-1, len(mean))
+            out = np.empty(rows.shape, np.float32)
+            _normalise(rows, mean, deviation, self.clip, out)
+            return out.reshape(obs.shape)
 
         return normalised
 

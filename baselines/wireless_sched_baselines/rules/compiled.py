@@ -129,9 +129,12 @@ class CompiledPolicy(ABC):
         at_slot_start = rule.exact and s is not None and s.bands > 1 and not layout.scored
         missing = [name for name in (*rule.features, *["start_queue"] * at_slot_start) if name not in names]
         if changing := [name for name in missing if name not in STATIC_FEATURES]:
-            advice = " Or take greedy-max-weight, which needs none." if at_slot_start else ""
-            advice = f" {layout.advice}" * (layout.features is None) + advice
-            raise ValueError(f"{self.name} needs an env made with features={changing}.{advice}")
+            message = f"{self.name} needs an env made with features={changing}."
+            if layout.features is None:
+                message += f" {layout.advice}"
+            if at_slot_start:
+                message += " Or take greedy-max-weight, which needs none."
+            raise ValueError(message)
         if "throughput" in rule.features and layout.throughput_window != rule.throughput_window:
             raise ValueError(f"{self.name} needs an env made with throughput_window={rule.throughput_window:g}.")
         if at_slot_start:
