@@ -28,6 +28,8 @@ def load_of(s: Scenario, rates: Floats) -> float | None:
 def settling_time(s: Scenario, policies: list[Any]) -> float:
     """Slots in which a good policy forgets its empty start, many times over."""
     everything = _queueing_time(s, s.arrival_rates, policies)
+    if not s.link_weights.all():  # The cost may settle though links of weight 0 overload the system.
+        everything = max(everything, _queueing_time(s, s.arrival_rates * (s.link_weights > 0), policies))
     if s.deadline is None:
         return everything
     # A deadline acts as a buffer: the oldest packet's age rises to it at the excess rate, or else wanders there.

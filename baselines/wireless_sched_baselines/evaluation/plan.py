@@ -11,7 +11,7 @@ import numpy as np
 from wireless_sched_env import Scenario, checks
 
 from ..rules.compiled import CompiledPolicy
-from .pace import longest_trace, settling_time
+from .pace import lasting_rates, load_of, longest_trace, settling_time
 from .perceptron import actor_layers
 from .trained import Trained
 
@@ -19,6 +19,7 @@ REPLICATIONS = 16
 USUAL_SLOTS = 1_000_000
 MAX_SLOTS = 10**12
 MAX_BATCH = 65_536
+_SLOTS_TO_CLIMB = 10  # for each unit of the weights' ratio, at a light load
 _MOST_COMPILED, _MOST_COPIED, _MOST_IN_PYTHON = 4_000_000, 1_000_000, 250_000  # slots in a run, by default
 
 
@@ -49,16 +50,36 @@ def make_plan(scenario: Scenario, policies: Iterable[Any], slots: int | None, ba
     if runs % REPLICATIONS:
         raise ValueError(f"batch must be a multiple of {REPLICATIONS}, the number of replications, got {runs}.")
     most = min(map(_most_slots, policies), default=_MOST_COMPILED)
-    wanted = max(longest_trace(scenario), settling_time(scenario, policies))
+    needed = max(longest_trace(scenario), settling_time(scenario, policies))
+    wanted = max(needed, _time_under_weights(scenario))
     slots = checked_slots(slots)
     length = max(USUAL_SLOTS / runs, min(4 * wanted, most)) if slots is None else slots / runs
     half = int(np.ceil(length / 2))
     warm_up = int(max(half / 2, min(wanted, most / 4), 1_000))
-    return Plan(warm_up, half, ample=2 * half >= max(wanted, 10_000), runs=runs)
+    return Plan(warm_up, half, ample=2 * half >= max(needed, 10_000), runs=runs)
 
 
 def checked_slots(slots: Any) -> int | None:
     return None if slots is None else checks.integer("slots", slots, 2 * REPLICATIONS, MAX_SLOTS)
+
+
+def _time_under_weights(s: Scenario) -> float:
+    """A rule that goes by weights lets a light link's queue climb to the ratio of the weights times a heavy one's.
+
+    Other rules settle no later for the weights, so a run that is shorter than this may still get a verdict.
+    """
+    weights, lasting = s.link_weights, lasting_rates(s)
+    counted = (lasting > 0) & (weights > 0)
+    if s.weights is None or not counted.any():
+        return 0.0
+    load = load_of(s, lasting * counted)
+    load = 0.9 if load is None else load
+    if load >= 1:
+        return 0.0
+    climb = float(weights[s.arrival_rates > 0].max() / weights[counted].min()) - 1
+    if s.buffer is not None:
+        climb = min(climb, float(np.max(s.buffer)))
+    return _SLOTS_TO_CLIMB * climb / (1 - load)
 
 
 def _most_slots(policy: Any) -> int:

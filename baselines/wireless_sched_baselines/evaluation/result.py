@@ -25,7 +25,8 @@ class Evaluation:
 
     The cost is the backlog, unless the scenario has weights or deadlines. Delays are those of the delivered packets.
     Where the verdict is "unstable", backlogs, delays and the cost are infinite. Where it is "undecided" because the
-    run had not settled, they are NaN. `run_backlog` is the plain average of the run in any case.
+    run had not settled, they are NaN. `run_backlog` is the plain average of the run in any case. Links of weight 0 do
+    not count in the cost, so it is given if all others have settled.
     """
 
     policy: str
@@ -59,6 +60,9 @@ class Evaluation:
         def steady(value: Any) -> Any:
             return value if verdict.settled else value * 0 + (math.inf if verdict.word == UNSTABLE else math.nan)
 
+        def steady_cost(value: float) -> float:
+            return value if verdict.cost_settled else steady(value)
+
         low, high = mean_interval(tally.backlogs)
         served, bins = int(tally.served.sum()), np.flatnonzero(tally.delays)
         with np.errstate(invalid="ignore"):
@@ -66,7 +70,7 @@ class Evaluation:
             link_loss_rates = tally.lost / (tally.lost + tally.served)
         least, most = tally.cost_interval()
         # Which links diverge is not settled, so their figures are unknown rather than infinite.
-        by_link = 1.0 if verdict.settled else math.nan
+        by_link = np.where(verdict.settled | (verdict.cost_settled & tally.weighted), 1.0, math.nan)
         return cls(
             policy=name,
             verdict=verdict.word,
@@ -86,8 +90,8 @@ class Evaluation:
             warm_up=plan.warm_up,
             seed=seed,
             guard_slack=slack,
-            cost=steady(float(np.mean(tally.costs))),
-            cost_interval=(steady(least), steady(most)),
+            cost=steady_cost(float(np.mean(tally.costs))),
+            cost_interval=(steady_cost(least), steady_cost(most)),
             cost_replications=tuple(tally.costs),
             loss_rate=min(sum(tally.losses) / max(tally.arrived, 1), 1.0),
             loss_rate_interval=tally.loss_rate_interval(),
@@ -126,7 +130,8 @@ class Evaluation:
     def __repr__(self) -> str:
         head = f"{printable(self.policy)}: {self.verdict}"
         if not math.isfinite(self.backlog):
-            return f"<{head}. {self.reason}>"
+            cost = f", cost {figure(self.cost)}" if math.isfinite(self.cost) else ""
+            return f"<{head}{cost}. {self.reason}>"
         plain = self.cost_replications == self.replications
         low, high = map(figure, self.cost_interval)
         lost = f", {self.loss_rate:.3%} {'dropped' if self.loss_rate == self.drop_rate else 'lost'}"

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from functools import reduce
 
 import numpy as np
+from numpy.typing import NDArray
 
 from wireless_sched_env import Scenario
 from wireless_sched_env.checks import Floats, Ints
@@ -16,53 +17,70 @@ from .losses import costliest_burst, loss_bursts, rare_interval
 from .plan import REPLICATIONS, Plan
 
 
-class Tally:
-    """Sums over replications. A rise is the mean backlog of the second half less that of the first.
+class Trend:
+    """How the queues of some links move. A rise is the mean backlog of the second half less that of the first."""
 
-    Only a link with no deadline can grow without end, so the rises and `lasting` are of those links alone.
+    def __init__(self, links: NDArray[np.bool_]) -> None:
+        self.links = links
+        self.backlogs: list[float] = []  # of these links together, in each replication
+        self.rises: list[float] = []  # likewise
+        self.link_rises: Floats = np.zeros(len(links))  # the mean over replications, once all are in
+        self.link_squared_rises: Floats = np.zeros(len(links))  # likewise
+        self.oldest = 0  # the age of the oldest packet that still waits
+
+    def add(self, backlogs: Floats, rises: Floats, ages: Ints) -> None:
+        """Take in one replication's figures for every link."""
+        rises = rises * self.links
+        self.backlogs.append(float(backlogs[self.links].sum()))
+        self.rises.append(float(rises.sum()))
+        self.link_rises += rises / REPLICATIONS
+        self.link_squared_rises += rises**2 / REPLICATIONS
+        self.oldest = max(self.oldest, int(ages[self.links].max(initial=0)))
+
+
+class Tally:
+    """Sums over replications.
+
+    Only a link with no deadline can grow without end. `lasting` follows all such links, and `costly` those of them
+    that have a weight above 0.
     """
 
     def __init__(self, s: Scenario, plan: Plan) -> None:
         self._half = plan.slots // (2 * REPLICATIONS)  # of all the runs of one replication
-        self._weights, self._lasts = s.link_weights, s.link_deadlines == 0
+        self._weights, self.weighted = s.link_weights, s.link_weights > 0
         self._cost_event, self._loss_event = costliest_burst(s), float(loss_bursts(s).max())
         self.backlogs: list[float] = []
         self.costs: list[float] = []
         self.losses: list[int] = []
-        self.lasting: list[float] = []
-        self.rises: list[float] = []
+        self.lasting = Trend(s.link_deadlines == 0)
+        self.costly = Trend(self.lasting.links & self.weighted)
         self.link_backlogs: Floats = np.zeros(s.n_links)  # the mean over replications, once all are in
-        self.link_rises: Floats = np.zeros(s.n_links)  # likewise
-        self.link_squared_rises: Floats = np.zeros(s.n_links)  # likewise
         self.served: Ints = np.zeros(s.n_links, np.int64)
         self.lost: Ints = np.zeros(s.n_links, np.int64)
         self.delay_sums: Floats = np.zeros(s.n_links)
         self.delays: Ints = np.zeros(N_DELAY_BINS, np.int64)
-        self.arrived = self.dropped = self.overridden = self.oldest = 0
+        self.arrived = self.dropped = self.overridden = 0
 
     def add(self, runs: Sequence[Sequence[Reading]]) -> None:
         """Take in one replication: for each of its runs, the readings at the three marks."""
         start, middle, end = (reduce(Reading.plus, at_mark) for at_mark in zip(*runs, strict=True))
-        lasts, weights = self._lasts, self._weights
+        lasts, weights = self.lasting.links, self._weights
         backlogs = (end.areas - start.areas) / (2 * self._half)
-        rises = (end.areas - 2 * middle.areas + start.areas) * lasts / self._half
+        rises = (end.areas - 2 * middle.areas + start.areas) / self._half
         dropped = end.dropped - start.dropped
         lost = dropped + end.expired - start.expired
         self.backlogs.append(float(backlogs.sum()))
         self.costs.append(float((weights * np.where(lasts, backlogs, lost / (2 * self._half))).sum()))
         self.losses.append(int(lost.sum()))
-        self.lasting.append(float(backlogs[lasts].sum()))
-        self.rises.append(float(rises.sum()))
+        self.lasting.add(backlogs, rises, end.ages)
+        self.costly.add(backlogs, rises, end.ages)
         self.link_backlogs += backlogs / REPLICATIONS
-        self.link_rises += rises / REPLICATIONS
-        self.link_squared_rises += rises**2 / REPLICATIONS
         self.served += end.served - start.served
         self.lost += lost
         self.delay_sums += end.delay_sums - start.delay_sums
         self.arrived += end.arrived - start.arrived
         self.dropped += int(dropped.sum())
         self.overridden += end.overridden - start.overridden
-        self.oldest = max(self.oldest, int(end.ages[lasts].max(initial=0)))
 
     def cost_interval(self, tail: float = 0.025) -> Interval:
         return rare_interval(self.costs, self._cost_event / (2 * self._half * REPLICATIONS), tail)

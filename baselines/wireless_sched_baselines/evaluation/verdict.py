@@ -13,17 +13,19 @@ import numpy as np
 
 from wireless_sched_env import Scenario
 from wireless_sched_env.capacity.region import ROUNDING
+from wireless_sched_env.checks import Floats
 from wireless_sched_env.scenarios.scenario import known_load
 
 from .intervals import mean_interval, t_quantile
 from .pace import lasting_rates, load_of, may_move_in_step
 from .plan import REPLICATIONS, USUAL_SLOTS, Plan
-from .tally import Tally
+from .tally import Tally, Trend
 
 STABLE, UNSTABLE, UNDECIDED = "stable", "unstable", "undecided"
 _FALSE_ALARM = 1e-4
 _CLEAR, _SLIGHT = 0.5, 0.05
 _WIDE = 0.15
+_OUTWEIGHED = 10
 _LONGER = "Run more slots."
 
 
@@ -31,6 +33,7 @@ class Verdict(NamedTuple):
     word: str
     reason: str
     settled: bool  # whether the run's means may stand as steady-state figures
+    cost_settled: bool = False  # whether the cost may all the same, as only links of weight 0 are in doubt
 
 
 class Known(NamedTuple):
@@ -42,62 +45,98 @@ class Known(NamedTuple):
 
 
 def judge(s: Scenario, plan: Plan, tally: Tally, known: Known, *, overflowed: bool) -> Verdict:
-    rates = lasting_rates(s)
+    """The verdict on all links. Where they have not settled, those that count in the cost are judged on their own."""
+    weightless = (lasting_rates(s) > 0) & (s.link_weights == 0)
+    if not weightless.any():
+        return _judge_links(s, plan, tally, tally.lasting, known, overflowed=overflowed)
+    known = known._replace(proven=False)  # Max-weight may starve a link of weight 0.
+    verdict = _judge_links(s, plan, tally, tally.lasting, known, overflowed=overflowed)
+    if verdict.settled or _judge_links(s, plan, tally, tally.costly, known, overflowed=False).word != STABLE:
+        return verdict
+    reason = f"{verdict.reason} The cost has settled, as it leaves out links of weight 0."
+    return verdict._replace(reason=reason, cost_settled=True)
+
+
+def _judge_links(s: Scenario, plan: Plan, tally: Tally, trend: Trend, known: Known, *, overflowed: bool) -> Verdict:
+    rates = s.arrival_rates * trend.links
     load, theory = load_of(s, rates), not may_move_in_step(s)
-    bounded = s.buffer is not None or (s.deadline is not None and not rates.any())
+    bounded = s.buffer is not None or (not trend.links.all() and not rates.any())
     margin = ROUNDING + (s.capacity_region.load_error if known_load(s) is not None else 0)
     whose = "The load" if s.deadline is None else "The load of the links with no deadline"
     if load is not None and load > 1 + margin and theory and not bounded:
         return Verdict(UNSTABLE, f"{whose} is {load:.4g}, and no policy carries more than 1.", False)
-    all_count = bool(s.link_weights[rates > 0].all())  # Max-weight may starve a link of weight 0.
-    proven = known.proven and theory and all_count and load is not None and load < 1 - margin
+    proven = known.proven and theory and load is not None and load < 1 - margin
     may_diverge = not (proven or bounded)
+    growth, what = _least_growth(plan, tally, trend)
+    if (overflowed or growth > _CLEAR) and may_diverge and (light := _outweighed(s, plan, tally, trend)) is not None:
+        advice = "Bring the weights closer." if overflowed else _LONGER
+        return Verdict(UNDECIDED, f"Link {light}'s queue grows, but its low weight may explain that. {advice}", False)
     if overflowed:
         return Verdict(UNSTABLE if may_diverge else UNDECIDED, "Millions of packets piled up, so it was cut.", False)
-    growth, what = _least_growth(plan, tally)
     if growth > _CLEAR and may_diverge and plan.ample:
         return Verdict(UNSTABLE, f"{what} grows steadily.", False)
     if growth > _SLIGHT:
         return Verdict(UNDECIDED, f"{what} is still growing. {_LONGER}", False)
     if load is not None and load >= 1 - margin and not bounded:
         return Verdict(UNDECIDED, f"{whose} is {load:.4g}, which leaves no margin.", False)
-    if doubt := _unsettled(plan, tally, known):
+    if doubt := _unsettled(plan, tally, trend, known):
         return Verdict(UNDECIDED, f"{doubt} {_LONGER}", False)
-    if tally.oldest > plan.marks[-1] / 5:
-        return Verdict(UNDECIDED, f"A packet still waits after {tally.oldest:,} slots. Is its link starved?", bounded)
+    if trend.oldest > plan.marks[-1] / 5:
+        return Verdict(UNDECIDED, f"A packet still waits after {trend.oldest:,} slots. Is its link starved?", bounded)
     if proven:
         return Verdict(STABLE, "The policy is proven stable below load 1, and the run shows no growth.", True)
-    if plan.slots >= USUAL_SLOTS and mean_interval(tally.lasting)[1] > (1 + _WIDE) * np.mean(tally.lasting):
+    if plan.slots >= USUAL_SLOTS and mean_interval(trend.backlogs)[1] > (1 + _WIDE) * np.mean(trend.backlogs):
         # So much noise in so long a run means a policy near its own limit, whose backlog the run understates.
         return Verdict(UNDECIDED, f"The replications differ too much to have settled. {_LONGER}", False)
     for link in np.flatnonzero((tally.served == 0) & (rates > 0))[:1]:
         return Verdict(UNDECIDED, f"Link {link} has traffic, but sent no packet. {_LONGER}", True)
-    most = _growth(plan, np.mean(tally.rises), np.std(tally.rises), np.mean(tally.lasting), 0.025)
+    most = _growth(plan, np.mean(trend.rises), np.std(trend.rises), np.mean(trend.backlogs), 0.025)
     if most > _CLEAR and not bounded:
         return Verdict(UNDECIDED, f"The run is too noisy to rule out growth. {_LONGER}", True)
     return Verdict(STABLE, "Neither the backlog nor any one queue grows.", True)
 
 
-def _least_growth(plan: Plan, tally: Tally) -> tuple[float, str]:
+def _least_growth(plan: Plan, tally: Tally, trend: Trend) -> tuple[float, str]:
     """The most growth that is sure, of the total or of one link, and whose it is."""
-    total = _growth(plan, np.mean(tally.rises), np.std(tally.rises), np.mean(tally.lasting), -_FALSE_ALARM)
-    spreads = np.sqrt(np.maximum(tally.link_squared_rises - tally.link_rises**2, 0))
-    by_link = _growth(plan, tally.link_rises, spreads, tally.link_backlogs, -_FALSE_ALARM / len(spreads))
+    total = _growth(plan, np.mean(trend.rises), np.std(trend.rises), np.mean(trend.backlogs), -_FALSE_ALARM)
+    by_link = _least_link_growths(plan, tally, trend)
     growth = max(total, by_link.max())
     return growth, "The backlog" if total >= min(growth, _CLEAR) else f"Link {by_link.argmax()}'s queue"
 
 
-def _unsettled(plan: Plan, tally: Tally, known: Known) -> str | None:
+def _least_link_growths(plan: Plan, tally: Tally, trend: Trend) -> Floats:
+    spreads = np.sqrt(np.maximum(trend.link_squared_rises - trend.link_rises**2, 0))
+    return _growth(plan, trend.link_rises, spreads, tally.link_backlogs, -_FALSE_ALARM / len(spreads))
+
+
+def _outweighed(s: Scenario, plan: Plan, tally: Tally, trend: Trend) -> int | None:
+    """The heaviest link that grows, if its weighted queue is not yet far above those of the links that weigh more.
+
+    A stable rule that goes by weighted queues, or by weighted delays, neglects such a link until it has caught up.
+    """
+    weights, rates, backlogs = s.link_weights, s.arrival_rates, tally.link_backlogs
+    growing = _least_link_growths(plan, tally, trend) > _CLEAR
+    growing[trend.link_rises.argmax()] = True
+    link = int(np.where(growing, weights, -1).argmax())
+    heavier = (weights > weights[link]) & (rates > 0)
+    if weights[link] == 0 or not heavier.any():
+        return None
+    at_equal_delay = backlogs[heavier] * rates[link] / rates[heavier]
+    rivals = weights[heavier] * (1 + np.maximum(backlogs[heavier], at_equal_delay))
+    return link if weights[link] * backlogs[link] < _OUTWEIGHED * rivals.max() else None
+
+
+def _unsettled(plan: Plan, tally: Tally, trend: Trend, known: Known) -> str | None:
     """A sign that the run is not in steady state, though its mean does not surely grow."""
-    backlogs = np.array(tally.lasting)
+    backlogs = np.array(trend.backlogs)
     if plan.warm_up < known.settling_time / 8:
         return f"This system takes about {known.settling_time / 8:.1g} slots to settle, and the warm-up was shorter."
-    if plan.runs > REPLICATIONS and mean_interval(tally.rises, 0.005)[0] > 0:
+    if plan.runs > REPLICATIONS and mean_interval(trend.rises, 0.005)[0] > 0:
         # Many short runs have little noise, beside which even a slight rise from the empty start matters.
         return "The backlog still rises, as so large a batch leaves each run short."
     if known.floor and tally.cost_interval(_FALSE_ALARM)[1] < known.floor * (1 - 1e-6):
         return f"The run is under the proven floor of {known.floor:.4g}, so it missed rare events."
-    if ((_growth(plan, np.array(tally.rises), 0, backlogs, 0.5) > 0.8) & (backlogs > 10 * backlogs.min() + 10)).any():
+    if ((_growth(plan, np.array(trend.rises), 0, backlogs, 0.5) > 0.8) & (backlogs > 10 * backlogs.min() + 10)).any():
         return "The backlog grows in some replications, and is small in others."
     return None
 

@@ -174,7 +174,7 @@ def _checked_load(s: Scenario) -> float:
 def _pilot(policy: Any, s: Scenario) -> Floats:
     """Each costly link's mean backlog in a short run."""
     result = evaluate(policy, s, slots=_PILOT_SLOTS, seed=_PILOT_SEED, progress=False)
-    means = result.link_backlogs if math.isfinite(result.backlog) else np.full(s.n_links, result.run_backlog)
+    means = result.link_backlogs if math.isfinite(result.cost) else np.full(s.n_links, result.run_backlog)
     return means[costly_links(s)]
 
 
