@@ -61,6 +61,14 @@ def test_stored_users_keep_their_values_and_their_common_clock(name):
     assert {trace.clock for trace in traces} == {traces[0].clock}
 
 
+def test_a_stored_file_that_picks_rows_and_lists_files_opens_whole():
+    s = get_scenario(SECOND / "picked-rows.toml")
+    traces = [*s.arrivals, *s.channels]
+    expected = [[1, 1, 2, 2], [0, 0, 3, 3], [7.40625, 7.40625, 0, 0], [1.4765625, 1.4765625, 3.322265625, 3.322265625]]
+    assert np.array([trace.values for trace in traces]) == pytest.approx(np.array(expected))
+    assert [trace.user for trace in traces] == ["first", "second", "1/7", "2/7"]
+
+
 @pytest.mark.parametrize("network", ["link", "mlp"])
 def test_a_stored_agent_makes_the_choices_that_it_made_when_saved(network):
     agent, then = load(STORED / network), json.loads((STORED / "choices.json").read_text())

@@ -106,9 +106,13 @@ def _folded(data: Any, depth: int = 0) -> Any:
 
 
 def _locate_traces(entries: Any, folder: Path) -> None:
+    def located(path: object) -> object:
+        return folder / Path(path.replace("\\", "/")).expanduser() if isinstance(path, str) else path
+
     for entry in entries if isinstance(entries, list) else []:
-        if isinstance(entry, dict) and isinstance(entry.get("path"), str):
-            entry["path"] = folder / Path(entry["path"].replace("\\", "/")).expanduser()
+        if isinstance(entry, dict) and "path" in entry:
+            path = entry["path"]
+            entry["path"] = list(map(located, path)) if isinstance(path, list) else located(path)
 
 
 def _check_one_slot_length(data: dict[str, Any]) -> None:

@@ -18,6 +18,7 @@ _USER = re.compile(
 _ADDRESS = re.compile(r"(ip|eth|wlan)?(destination|dest|dst|source|src)(ip|addr|address)?")
 _PACKET_SIZE = re.compile(r"((frame|packet|pkt|ip|udp|tcp)?(len|length)|(frame|packet|pkt)size)(bytes|b)?")
 _COUNTER = re.compile(r"(no|n|nr|seq|index|idx|row|sample|step|tti|frame|subframe|unnamed\d*)?")
+_DIRECTIONS = [("dl", "ul"), ("downlink", "uplink"), ("download", "upload"), ("down", "up"), ("rx", "tx")]
 _MOST_LISTED = 120
 
 
@@ -68,6 +69,11 @@ def is_address(name: str) -> bool:
 
 def is_total(name: str) -> bool:
     return bool({"total", "sum", "aggregate"} & set(units.words(name)))
+
+
+def are_both_directions(names: Collection[str]) -> bool:
+    words = {word for name in names for word in units.words(name)}
+    return any(down in words and up in words for down, up in _DIRECTIONS)
 
 
 def is_counter(name: str) -> bool:

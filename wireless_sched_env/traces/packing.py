@@ -30,7 +30,7 @@ def pack(values: NDArray[np.float32]) -> dict[str, Any]:
     return {"format_version": FORMAT_VERSION, "slots": len(values), "dtype": dtype, "data": data}
 
 
-def unpack(packed: Any) -> NDArray[Any]:
+def unpack(packed: object) -> NDArray[np.uint8 | np.float32]:
     if not isinstance(packed, Mapping):
         raise ValueError(f"'packed' must be a table as `to_dict` writes it, got {checks.shown(packed)}.")
     if checks.integer("the format_version of 'packed'", packed.get("format_version"), 1) > FORMAT_VERSION:

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import numbers
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -28,7 +30,10 @@ Lines = NDArray[np.int32]
 
 @dataclass(frozen=True)
 class Request:
-    """The options of `Trace.from_file`. `every` asks for all of the file's users, and not for its only one."""
+    """The options of `Trace.from_file`. `every` asks for all of the file's users, and not for its only one.
+
+    `as_one_user` stands for by="none".
+    """
 
     every: bool
     slot_ms: float
@@ -37,32 +42,40 @@ class Request:
     unit: str | None
     time_column: str | None
     time_unit: str | None
-    by: str | None
+    by: tuple[str, ...]
+    as_one_user: bool
     rows: str | None
     decimal: str | None
     bandwidth_mhz: float
     cqi_table: str | None
+    row_ms: float | None
+    where: Mapping[str, tuple[str, ...]]
 
     @classmethod
     def checked(cls, *, every: bool, **given: Any) -> Request:
-        def one_of(key: str, known: Any) -> str | None:
+        def one_of(key: str, known: Collection[str]) -> str | None:
             return None if given[key] is None else checks.choice(key, given[key], known)
 
         if given["decimal"] not in (None, ".", ","):
             raise ValueError(f"decimal must be '.' or ',', got {checks.shown(given['decimal'])}.")
-        columns = given["column"] if isinstance(given["column"], list | tuple) else [given["column"]]
+        by = tuple(column for column in map(_column_or_none, _as_list(given["by"])) if column)
+        if NO_COLUMN in by and len(by) > 1:
+            raise ValueError(f"by='none' goes with no other column, got {checks.shown(given['by'])}.")
         return cls(
             every,
             *checked_slot(given["slot_ms"], given["packet_bytes"]),
-            tuple(str(column) for column in columns if column is not None),
+            tuple(str(column) for column in _as_list(given["column"]) if column is not None),
             None if given["unit"] is None else units.checked(given["unit"]),
             _column_or_none(given["time_column"]),
             one_of("time_unit", units.MILLISECONDS),
-            _column_or_none(given["by"]),
+            () if NO_COLUMN in by else by,
+            NO_COLUMN in by,
             one_of("rows", ["intervals", "instants"]),
             given["decimal"],
             checked_bandwidth(given["bandwidth_mhz"]),
             one_of("cqi_table", CQI_TABLES),
+            _checked_row_ms(given),
+            _checked_where(given["where"]),
         )
 
     def check_length(self, milliseconds: Floats, lines: Lines) -> None:
@@ -80,7 +93,39 @@ class Request:
             )
 
 
-def _column_or_none(given: Any) -> str | None:
+def _as_list(given: object) -> list[object]:
+    if isinstance(given, np.ndarray):
+        given = given.tolist()
+    return list(given) if isinstance(given, list | tuple | range) else [given]
+
+
+def _checked_row_ms(given: Mapping[str, Any]) -> float | None:
+    if given["row_ms"] is None:
+        return None
+    if _column_or_none(given["time_column"]) not in (None, NO_COLUMN) or given["time_unit"]:
+        raise ValueError("row_ms= is for a log with no clock, so time_column= and time_unit= do not go with it.")
+    return checks.number("row_ms", given["row_ms"], 1e-6, 1e12)
+
+
+def _checked_where(where: object) -> dict[str, tuple[str, ...]]:
+    if where is None:
+        return {}
+    if not isinstance(where, Mapping):
+        raise ValueError(
+            f"where must give columns and their values, as in {{'direction': 'DL'}}, got {checks.shown(where)}."
+        )
+    checked = {}
+    for column, given in where.items():
+        values = _as_list(sorted(given, key=str) if isinstance(given, set | frozenset) else given)
+        if not values or not all(isinstance(value, str | numbers.Real | np.bool_) for value in values):
+            raise ValueError(
+                f"where[{checks.shown(column)}] must be text, a number or a list of those, got {checks.shown(given)}."
+            )
+        checked[str(column)] = tuple(map(str, values))
+    return checked
+
+
+def _column_or_none(given: object) -> str | None:
     if given is None:
         return None
     return NO_COLUMN if given is False or str(given).strip().lower() == NO_COLUMN else str(given)
@@ -104,6 +149,19 @@ class Source:
     mean_mbit_per_s: float
     warnings: tuple[str, ...]
     notes: tuple[str, ...]
+
+
+def warnings_of(sources: Iterable[Source]) -> list[str]:
+    """Each warning once, after the files that it is about."""
+    paths: dict[str, dict[str, None]] = {}
+    for source in sources:
+        for warning in source.warnings:
+            paths.setdefault(warning, {})[source.path] = None
+    found = []
+    for warning, (first, *others) in paths.items():
+        more = f" and {len(others):,} more" if others else ""
+        found.append(f"{first}{more}: {warning}")
+    return found
 
 
 @dataclass

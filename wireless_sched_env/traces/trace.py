@@ -6,11 +6,11 @@ import hashlib
 import inspect
 import os
 import warnings
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -20,8 +20,12 @@ from ..io.text import printable
 from ..processes.process import MAX_PACKETS, Pmf, Process, Replay
 from . import packing
 from .names import listed
-from .request import MAX_SLOTS, Request, Source
+from .request import MAX_SLOTS, Request, Source, warnings_of
 
+if TYPE_CHECKING:
+    from .reading import Log
+
+_Path = str | os.PathLike[str]
 _MEAN_TOLERANCE = 1e-6
 _LAP_ROOM = 2**22
 
@@ -65,7 +69,7 @@ class Trace(Process):
     @classmethod
     def from_file(
         cls,
-        path: str | os.PathLike[str],
+        path: _Path,
         slot_ms: float = 1,
         packet_bytes: int = 1500,
         column: str | int | Sequence[str | int] | None = None,
@@ -73,11 +77,13 @@ class Trace(Process):
         *,
         time_column: str | int | None = None,
         time_unit: str | None = None,
-        by: str | int | None = None,
+        by: str | int | Sequence[str | int] | None = None,
         rows: str | None = None,
         decimal: str | None = None,
         bandwidth_mhz: float = 10,
         cqi_table: str | None = None,
+        row_ms: float | None = None,
+        where: Mapping[Any, Any] | None = None,
     ) -> Trace:
         """Read one user's log: Mahimahi, Pensieve, Lumos5G, G-NetTrack, Sabre, iperf3, Wireshark or any table.
 
@@ -89,13 +95,15 @@ class Trace(Process):
             packet_bytes: The size of a packet.
             column: The column to read: its name, or its number from 1.
             unit: The column's unit, where the file does not give it: "Mbit/s", "bytes", "cqi", "snr_db" and so on.
-            time_column: The column of times, or "none" if each row is one slot.
+            time_column: The column of times, or "none" if there is no clock.
             time_unit: Their unit, where the file does not give it: "s", "ms", "us" or "ns".
-            by: The column that tells users apart, or "none" to take all rows as one user's.
+            by: The column that tells users apart, a list of several, or "none" to take all rows as one user's.
             rows: "instants" if a row is a packet at its time, or "intervals" if it covers the time since the last.
             decimal: "." or ",", where numbers such as 1,234 leave it open.
             bandwidth_mhz: For a CQI or an SNR, which gives a spectral efficiency times this.
             cqi_table: "64QAM", the default, or "256QAM".
+            row_ms: The length of a row, in a log with no clock. Without it, a row is one slot.
+            where: The rows to read: a value or a list of values for some columns, as in `{"direction": "DL"}`.
 
         Example:
             >>> _ = Path("bus.csv").write_text("time_s,rate_mbps\\n0,12\\n1,12\\n2,12\\n")
@@ -107,13 +115,13 @@ class Trace(Process):
         return trace
 
     @classmethod
-    def all_from_file(cls, path: str | os.PathLike[str], *args: Any, **options: Any) -> dict[str, Trace]:
-        """Read a log of several users: a column for each, or rows that the column `by` tells apart.
+    def all_from_file(cls, path: _Path | Sequence[_Path], *args: Any, **options: Any) -> dict[str, Trace]:
+        """Read a log of several users: a column or a file for each, or rows that `by` tells apart.
 
         The result has each user's trace under the user's name, in the file's order. All have one length and `clock`.
 
         Args:
-            path: The file.
+            path: The file, or a list with one file for each user.
             *args: Those of `from_file`.
             **options: Those of `from_file`. `column` may be a list.
 
@@ -122,9 +130,38 @@ class Trace(Process):
             >>> list(Trace.all_from_file("cell.csv", by="ue"))
             ['a', 'b']
         """
-        checks.keywords("all_from_file", options, _FILE_OPTIONS)
-        given = inspect.signature(cls.from_file).bind(path, *args, **options).arguments
-        return _warned(_read(given.pop("path"), given, every=True))
+        return _warned(_read(path, _bound("all_from_file", args, options), every=True))
+
+    @classmethod
+    def from_table(cls, table: Any, *args: Any, **options: Any) -> Trace:
+        """Read one user's log from columns in memory: the way in for Excel, Parquet, MATLAB and cleaned data.
+
+        Args:
+            table: A dict of columns, a data frame of pandas, Polars or Arrow, or a structured array.
+            *args: Those of `from_file`.
+            **options: Those of `from_file`.
+
+        Example:
+            >>> Trace.from_table({"rate_mbps": [6, 18]}, row_ms=1000).mean
+            1.0
+        """
+        (trace,) = _warned(_read_table(table, _bound("from_table", args, options), every=False)).values()
+        return trace
+
+    @classmethod
+    def all_from_table(cls, table: Any, *args: Any, **options: Any) -> dict[str, Trace]:
+        """Read several users from columns in memory, as `all_from_file` does from a file.
+
+        Args:
+            table: As for `from_table`.
+            *args: Those of `from_file`.
+            **options: Those of `from_file`. `column` may be a list.
+
+        Example:
+            >>> list(Trace.all_from_table({"ue": ["a", "b"], "cqi": [15, 7]}, by="ue", row_ms=5))
+            ['a', 'b']
+        """
+        return _warned(_read_table(table, _bound("all_from_table", args, options), every=True))
 
     def split(self, train_share: float = 0.8) -> tuple[Trace, Trace]:
         """The first `train_share` of the slots, and the rest. Each loops within itself."""
@@ -233,24 +270,43 @@ _FILE_OPTIONS = {key: value.default for key, value in inspect.signature(Trace.fr
 del _FILE_OPTIONS["path"]
 
 
-def _read(path: Any, options: dict[str, Any], *, every: bool) -> dict[str, Trace]:
+def _bound(method: str, args: tuple[Any, ...], options: dict[str, Any]) -> dict[str, Any]:
+    """The options of `from_file`, all by name."""
+    checks.keywords(method, options, _FILE_OPTIONS)
+    given = inspect.signature(Trace.from_file).bind(None, *args, **options).arguments
+    del given["path"]
+    return given
+
+
+def _read(path: object, options: dict[str, Any], *, every: bool) -> dict[str, Trace]:
     from .reading import read_log
 
-    users, clock = read_log(path, Request.checked(every=every, **_FILE_OPTIONS | options))
-    return {user: _restored(*read, *((clock, user) if every else ())) for user, read in users.items()}
+    return _traces(read_log(path, Request.checked(every=every, **_FILE_OPTIONS | options)), every)
+
+
+def _read_table(table: object, options: dict[str, Any], *, every: bool) -> dict[str, Trace]:
+    from .reading import read_table
+
+    return _traces(read_table(table, Request.checked(every=every, **_FILE_OPTIONS | options)), every)
+
+
+def _traces(log: Log, on_clock: bool) -> dict[str, Trace]:
+    if not on_clock:
+        return {user: _restored(values, source) for user, (values, source) in log.users.items()}
+    return {user: _restored(values, source, log.clock, user) for user, (values, source) in log.users.items()}
 
 
 def _warned(traces: dict[str, Trace]) -> dict[str, Trace]:
-    sources = [trace.source for trace in traces.values() if trace.source]
-    for warning in dict.fromkeys(f"{source.path}: {warning}" for source in sources for warning in source.warnings):
+    for warning in warnings_of(trace.source for trace in traces.values() if trace.source):
         warnings.warn(printable(warning), stacklevel=3)
     return traces
 
 
 def _from_path(fields: dict[str, Any]) -> list[Trace]:
     options, users = {key: value for key, value in fields.items() if key in _FILE_OPTIONS}, fields.get("users")
-    several = isinstance(options.get("column"), list) or str(options.get("by", False)).lower() not in ("false", "none")
-    traces = _read(fields["path"], options, every=several or users is not None)
+    has_list = isinstance(fields["path"], list | tuple) or isinstance(options.get("column"), list)
+    has_by = bool(Request.checked(every=True, **_FILE_OPTIONS | options).by)
+    traces = _read(fields["path"], options, every=has_list or has_by or users is not None)
     if users is None or str(users).strip().lower() == "all":
         return list(_warned(traces).values())
     if not isinstance(users, list | tuple) or not users:

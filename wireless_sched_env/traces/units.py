@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import re
-from typing import Any
 
 from .. import checks
 
@@ -96,9 +95,10 @@ def of_times(name: str) -> str | None:
     return next((unit for unit, spellings in _TIME_WORDS.items() if spellings.intersection(words(name))), None)
 
 
-def checked(unit: Any) -> str:
+def checked(unit: object) -> str:
     """One of UNITS, from that or from a usual spelling such as Mbps."""
-    spelt = isinstance(unit, str) and (is_rate(unit) or names_an_snr(unit) or unit == "packets/slot")
-    if spelt and (known := of_values(unit)):
-        return known
+    if isinstance(unit, str):
+        is_spelling = is_rate(unit) or names_an_snr(unit) or unit == "packets/slot"
+        if is_spelling and (known := of_values(unit)):
+            return known
     return checks.choice("unit", unit, UNITS)

@@ -17,7 +17,7 @@ pytestmark = pytest.mark.filterwarnings("error::UserWarning")
 SHAPES = Path(__file__).parents[4] / "shared" / "traces" / "shapes"
 MEGABITS = {"slot_ms": 1000, "packet_bytes": 125_000}
 """With these, packets a slot are Mbit/s."""
-EFFICIENCY = {"bandwidth_mhz": 1, **MEGABITS}
+EFFICIENCY = {"bandwidth_mhz": 1, "row_ms": 1000, **MEGABITS}
 
 IPERF = """Connecting to host 192.0.2.1, port 5201
 [  5] local 192.0.2.2 port 40000 connected to 192.0.2.1 port 5201
@@ -75,7 +75,7 @@ def test_each_shape_gives_the_rate_that_was_computed_apart(name, options, rates)
         ("0 1\n0 1\n0 1\n1 7\n1 8\n1 9\n", {"time_column": 1}, [8]),
         # A named clock
         ("a_s,b_s,mbps\n0,0,0\n5,1,8\n9,2,16\n", {"time_column": "B_S"}, [8, 16]),
-        ("time,mbps\n0,8\n5,16\n", {"time_column": "none"}, [8, 16]),
+        ("time,mbps\n0,8\n5,16\n", {"time_column": "none", "row_ms": 1000}, [8, 16]),
         # A start, and an end
         ("seq,start_s,end_s,mbps\n0,4,6,3\n1,6,7,8\n", {}, [3, 3, 8]),
         ("End time (ms),Start time (ms),packets\n2000,0,6\n3000,2000,8\n", {}, [3, 3, 8]),
@@ -151,7 +151,9 @@ def test_an_snr_gives_the_highest_cqi_under_shannons_formula_with_the_gap(read):
 def test_exponential_snrs_have_the_mean_of_rayleigh(read, name, unit):
     snrs = -10 * np.log((np.arange(5_000) * 0.618034 + 1e-4) % 1)
     cells = [10 * math.log10(snr) for snr in snrs] if "db" in f"{name}{unit}".lower() else snrs.tolist()
-    assert read("\n".join([name, *map(str, cells)]), unit=unit).mean == pytest.approx(Rayleigh(10).mean, rel=2e-3)
+    assert read("\n".join([name, *map(str, cells)]), unit=unit, row_ms=1).mean == pytest.approx(
+        Rayleigh(10).mean, rel=2e-3
+    )
 
 
 @pytest.mark.parametrize(
@@ -222,7 +224,7 @@ def test_iperfs_parallel_streams_are_one_trace_or_a_user_each(tmp_path, as_json)
         ("time,mbps\n2024-03-05 10:00:00 EST,0\n2024-03-05 10:00:02 CST,5\n", {}, "line 3: the time zone changes"),
         ("time_s,length\n0,100\n1,-\n", {}, "line 3: a packet needs its size"),
         (IPERF[: IPERF.index("Kbits")], {}, "line 6: .* cut off"),
-        (IPERF + IPERF, {}, "line 21: the time goes back"),
+        (IPERF + IPERF, {}, "line 20: another test starts"),
         ('{"intervals": [], "error": "unable to connect"}', {}, "no interval"),
     ],
 )

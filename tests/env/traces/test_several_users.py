@@ -48,7 +48,7 @@ def wide(users, *columns):
         ("start_s,end_s,ue,mbps\n0,1,b,1\n0,1,a,3\n1,2,b,2\n1,2,a,4\n", {"by": "ue"}, "ba"),
         ("time_s,b_mbps,speed,a_mbps\n0,0,9,0\n1,1,9,3\n2,2,9,4\n", {}, ["b_mbps", "a_mbps"]),
         ("time_s,b_mbps,b_cqi,a_mbps\n0,0,9,0\n1,1,9,3\n2,2,9,4\n", {"unit": "Mbps"}, ["b_mbps", "a_mbps"]),
-        ("seq,time_s,b,a\n1,0,0,0\n2,1,1,3\n3,2,2,4\n", {"unit": "Mbit/s"}, "ba"),
+        ("seq,time_s,u2,u1\n1,0,0,0\n2,1,1,3\n3,2,2,4\n", {"unit": "Mbit/s"}, ["u2", "u1"]),
         ("slot,a,c,b\n5,3,9,1\n6,4,9,2\n", {"unit": "packets", "column": ["b", 2]}, "ba"),
         ("0 0 0\n1 1 3\n2 2 4\n", {"unit": "Mbit/s"}, "23"),
     ],
@@ -322,7 +322,7 @@ def _log(tmp_path, header, rows, **options):
             "'way'",
         ),
         ("time_s,ue,rx_bytes", [(t, ue, 1_500 * t) for t in range(20) for ue in "ab"], {"by": "ue"}, "running totals"),
-        ("0,1,2", [(9, 12, 7)] * 9, {"unit": "cqi", "time_column": "none"}, "If it is a header"),
+        ("0,1,2", [(9, 12, 7)] * 9, {"unit": "cqi", "row_ms": 1}, "If it is a header"),
     ],
     ids=["two directions", "a counter", "pandas' own header"],
 )
@@ -331,7 +331,7 @@ def test_a_log_that_may_mean_something_else_gets_a_warning(header, rows, options
         _log(tmp_path, header, rows, **options)
 
 
-@pytest.mark.parametrize("header", ["Unnamed: 0,time_s,a,b", "total_mbps,time_s,a_mbps,b_mbps"])
+@pytest.mark.parametrize("header", ["Unnamed: 0,time_s,ue1,ue2", "total_mbps,time_s,a_mbps,b_mbps"])
 def test_an_index_or_a_total_is_no_user(header, tmp_path):
     users = _log(tmp_path, header, [(t, t, 12, 24) for t in range(9)], unit="Mbit/s")
     assert [trace.mean for trace in users.values()] == [1, 2]

@@ -110,9 +110,9 @@ def test_sabre_entries_last_their_duration(read):
         ("0,5,0\n1,5,8\n2,5,16\n", {"column": 3, "unit": "Mbit/s"}),
         ("slot,packets\n0,8\n1,16\n", {}),
         ("packets\n8\n16\n", {}),
-        ("rate_mbps\n8,0\n16\n", {}),
+        ("rate_mbps\n8,0\n16\n", {"row_ms": 1000}),
         ("8\n16\n", {"unit": "packets"}),
-        ("8,0\n16,0\n", {"unit": "packets/s", "decimal": ","}),
+        ("8,0\n16,0\n", {"unit": "packets/s", "decimal": ",", "row_ms": 1000}),
         ("[8, 16]", {"unit": "packets"}),
     ],
 )
@@ -126,7 +126,7 @@ def test_plain_tables_give_their_units_or_take_them_as_options(read, text, optio
         ("time,mbps\n0,0\n1,8\n", "read as seconds"),
         ("0,0\n1,8\n", "read as Mbit/s"),
         ("cell,mbps\n4,8\n4,8\n", "each row was read as one slot"),
-        ("mbps\n8\n\n8\n", "Lines with no data"),
+        ("packets\n8\n\n8\n", "Lines with no data"),
         ("0 8\n1 8\n2 8\n900 8\n", "gap of 898 s"),
     ],
 )

@@ -2,24 +2,24 @@
 
 from __future__ import annotations
 
-from collections import Counter
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 from ... import checks
 from .. import names, units
-from ..request import MAX_USERS, NO_COLUMN, Remarks, Request
+from ..request import MAX_USERS, Remarks, Request
 from ..tables.layout import Layout
 from ..tables.reports import IPERF, STREAM
 from ..tables.rows import Selection
-from . import values
+from . import users, values
 from .lookup import column_called
-from .times import DATES, ENDS, INSTANTS, SPANS, STARTS, Timing, choose_timing
+from .times import DATES, ENDS, INSTANTS, STARTS, Timing, choose_timing
 
 MAHIMAHI = "Mahimahi"
+_G_NETTRACK, _WIRESHARK = "G-NetTrack", "Wireshark"
 _KNOWN_HEADERS = {
-    "G-NetTrack": {"timestamp", "dl_bitrate"},
+    _G_NETTRACK: {"timestamp", "dl_bitrate"},
     "Sabre": {"duration_ms", "bandwidth_kbps"},
-    "Wireshark": {"time", "protocol", "length"},
+    _WIRESHARK: {"time", "protocol", "length"},
 }
 
 
@@ -27,81 +27,78 @@ _KNOWN_HEADERS = {
 class Columns:
     """`values` has each column's name and unit, by its index.
 
-    Rows are told apart by the column `user` if `split`. If not, that column only might tell users apart.
+    Rows are told apart by the columns `labels` if `split`. If not, the one column there only might tell users apart.
+    The columns `might_split` are not read, and could turn out to part one user's rows.
     """
 
     format: str
     values: dict[int, tuple[str, str]]
     timing: Timing = field(default_factory=Timing)
     own_units: dict[int, int] = field(default_factory=dict)
-    user: int | None = None
+    labels: tuple[int, ...] = ()
     split: bool = False
+    might_split: list[int] = field(default_factory=list)
 
     @property
     def selection(self) -> Selection:
-        return Selection(tuple(self.values), self.timing.columns, self.timing.unit == DATES, self.user, self.own_units)
+        dated = self.timing.unit == DATES
+        return Selection(tuple(self.values), self.timing.columns, dated, self.labels, self.own_units, self.split)
 
 
 def choose_columns(layout: Layout, request: Request, remarks: Remarks) -> Columns:
-    by = request.by or (STREAM if layout.report == IPERF and request.every else NO_COLUMN)
-    user = None if by == NO_COLUMN else column_called(layout, by)
+    by = _user_columns(layout, request)
     asked = list(dict.fromkeys(column_called(layout, column) for column in request.columns))
-    lone = len(layout.filled) == 1 and not request.time_column
-    if lone and user is None and not (request.unit or names.is_value(layout.name(layout.filled[0]))):
+    if not by and _is_mahimahi(layout, request):
         return _mahimahi(layout, request, remarks)
-    folded = {"_".join(units.words(name)): index for index, name in enumerate(layout.header or [])}
-    known = next((name for name, needed in _KNOWN_HEADERS.items() if needed <= folded.keys()), None)
-    if known == "G-NetTrack" and not asked and request.unit not in ("cqi", *units.SNRS):
-        asked = [column_called(layout, layout.name(folded["dl_bitrate"]))]
-    if user in asked or layout.filled == [user]:
-        raise ValueError(f"the column {checks.shown(by)} cannot hold both the users and their values.")
+    folded = {_folded(name): name for name in layout.header or []}
+    tool = next((name for name, needed in _KNOWN_HEADERS.items() if needed <= folded.keys()), None)
+    if tool == _G_NETTRACK and not asked and request.unit not in ("cqi", *units.SNRS):
+        asked = [column_called(layout, folded["dl_bitrate"])]
+    for index in by:
+        if index in asked or set(layout.filled) <= set(by):
+            name = checks.shown(layout.name(index))
+            raise ValueError(f"the column {name} cannot hold both the users and their values.")
 
-    taken = {*asked, *(() if user is None else [user])}
-    timing = choose_timing(layout, taken, user, request, remarks)
-    free = [index for index in layout.filled if index not in taken | timing.used]
-    suspect = None if request.by or user is not None else _might_be_users(layout, free, timing)
+    timing = choose_timing(layout, {*asked, *by}, by, request, remarks)
+    free = [index for index in layout.filled if index not in {*asked, *by, *timing.used}]
+    suspect = None if by or request.as_one_user else users.likely_user_column(layout, free, timing)
     chosen = asked or values.candidates(layout, [index for index in free if index != suspect] or free, request)
-    _check_choice(layout, chosen, user, suspect, request)
-    if (
-        user is not None
-        and (other := _splitter(layout, [i for i in free if i not in chosen], timing, user)) is not None
-    ):
-        remarks.warnings.append(
-            f"A user's rows at one time differ in {checks.shown(layout.name(other))}, and were taken together. "
-            "If they are of several users or directions, keep only the rows that you mean."
-        )
-    numbered = [layout.cells(index)[0] for index in layout.filled] == list(map(str, range(len(layout.filled))))
-    if numbered and len(chosen) > 2 and not layout.header:
-        remarks.warnings.append(
-            "The first row counts 0, 1, 2, and was read as data. If it is a header, name the columns."
-        )
+    _check_choice(layout, chosen, bool(by), suspect, request)
+    labels = by if suspect is None or suspect in chosen else (suspect,)
 
     holders = {index: holder for index in chosen if (holder := values.unit_holder(layout, index)) is not None}
-    guess = None
-    if not layout.header:
-        if not (request.unit or holders or (timing.columns and len(chosen) == 1)):
-            raise ValueError(f"there is no header. Give unit=, one of: {', '.join(units.UNITS)}.")
-        guess = values.guessed_unit(
-            layout, bool(timing.columns) and timing.unit != DATES, bool(holders), request, remarks
-        )
-    described = {}
-    for index in chosen:
-        name, default = layout.name(index), "bytes" if names.is_packet_size(layout.name(index)) else guess
-        if known == "G-NetTrack" and index in (folded["dl_bitrate"], folded.get("ul_bitrate")):
-            default = "kbit/s"
-            remarks.notes.append(
-                f"{name} is the throughput achieved, which is the link's capacity only during a transfer."
-            )
-        if index in holders:
-            values.check_own_units(layout, index, holders[index], request)
-        described[index] = name, "bit/s" if index in holders else values.choose_unit(layout, index, default, request)
+    described = _names_and_units(layout, chosen, holders, timing, tool, request, remarks)
     timing = _with_rows(timing, list(described.values()), request)
-    if known == "Wireshark":
+    if tool == _WIRESHARK:
         timing = timing._replace(unit=timing.unit or "s")
-    plain = "packet log" if timing.kind == INSTANTS else "table" if layout.header else "Pensieve or Lumos5G"
-    kind = IPERF if layout.report == IPERF else (known or plain) if timing.columns else "one value a slot"
-    label = user if user is not None else None if suspect in chosen else suspect
-    return Columns(kind, described, timing, holders, label, user is not None)
+    columns = Columns(_format(layout, timing, tool, request), described, timing, holders, labels, bool(by))
+
+    _warn_of_no_clock(layout, columns, request, remarks)
+    _warn_of_numbered_header(layout, columns, remarks)
+    unread = _unread(layout, columns, free, request)
+    if layout.header:
+        _warn_of_users(layout, columns, unread, request, remarks)
+    # A known tool's other columns, such as G-NetTrack's State, describe its one phone.
+    if request.as_one_user or (tool and not by):
+        return columns
+    return replace(columns, might_split=unread)
+
+
+def _folded(name: str) -> str:
+    return "_".join(units.words(name))
+
+
+def _user_columns(layout: Layout, request: Request) -> tuple[int, ...]:
+    by = request.by
+    if layout.report == IPERF and request.every and not (by or request.as_one_user):
+        by = (STREAM,)
+    return tuple(dict.fromkeys(column_called(layout, column) for column in by))
+
+
+def _is_mahimahi(layout: Layout, request: Request) -> bool:
+    if len(layout.filled) > 1 or request.time_column or request.unit or request.row_ms:
+        return False
+    return not names.is_value(layout.name(layout.filled[0]))
 
 
 def _mahimahi(layout: Layout, request: Request, remarks: Remarks) -> Columns:
@@ -116,44 +113,105 @@ def _mahimahi(layout: Layout, request: Request, remarks: Remarks) -> Columns:
     return Columns(MAHIMAHI, {layout.filled[0]: ("1", "packets of 1,500 bytes")})
 
 
-def _might_be_users(layout: Layout, free: list[int], timing: Timing) -> int | None:
-    """A column that is named like a user, or whose few values tell apart the rows that share a time."""
-    named = [index for index in free if names.is_user(layout.name(index))]
-    if any(names.is_packet_size(layout.name(index)) for index in layout.filled):
-        named += [index for index in reversed(free) if names.is_address(layout.name(index))]
-    for index in named:
-        if 1 < len(set(layout.cells(index))) < len(layout.sample):
-            return index
-    found = _splitter(layout, free, timing)
-    return named[0] if found is None and named else found
+def _names_and_units(
+    layout: Layout,
+    chosen: list[int],
+    holders: dict[int, int],
+    timing: Timing,
+    tool: str | None,
+    request: Request,
+    remarks: Remarks,
+) -> dict[int, tuple[str, str]]:
+    guess = None
+    if not layout.header:
+        if not (request.unit or holders or (timing.columns and len(chosen) == 1)):
+            raise ValueError(f"there is no header. Give unit=, one of: {', '.join(units.UNITS)}.")
+        numeric_times = bool(timing.columns) and timing.unit != DATES
+        guess = values.guessed_unit(layout, numeric_times, bool(holders), request, remarks)
+    described = {}
+    for index in chosen:
+        name = layout.name(index)
+        default = "bytes" if names.is_packet_size(name) else guess
+        if tool == _G_NETTRACK and _folded(name) in ("dl_bitrate", "ul_bitrate"):
+            default = "kbit/s"
+            remarks.notes.append(
+                f"{name} is the throughput achieved, which is the link's capacity only during a transfer."
+            )
+        if index in holders:
+            values.check_own_units(layout, index, holders[index], request)
+            described[index] = name, "bit/s"
+        else:
+            described[index] = name, values.choose_unit(layout, index, default, request)
+    return described
 
 
-def _splitter(layout: Layout, free: list[int], timing: Timing, user: int | None = None) -> int | None:
-    """A column whose few values tell apart the rows that share a time, and a user if there is a column of those."""
-    times = layout.cells(timing.columns[0][-1]) if timing.columns and timing.kind in (ENDS, STARTS, SPANS) else []
-    keys = list(zip(times, times if user is None else layout.cells(user), strict=False))
-    rows_at = Counter(keys)
-    for index in free if 1 < len(rows_at) <= len(keys) * 2 / 3 else []:
-        cells = layout.cells(index)
-        few = len(set(cells)) <= min(2 * max(rows_at.values()), len(keys) / 2)
-        if few and len(set(zip(keys, cells, strict=True))) == len(keys) and not names.is_value(layout.name(index)):
-            return index
-    return None
+def _format(layout: Layout, timing: Timing, tool: str | None, request: Request) -> str:
+    if layout.report == IPERF:
+        return IPERF
+    if not timing.columns:
+        return "one value a row" if request.row_ms else "one value a slot"
+    if tool:
+        return tool
+    if timing.kind == INSTANTS:
+        return "packet log"
+    return "table" if layout.header else "Pensieve or Lumos5G"
 
 
-def _check_choice(layout: Layout, chosen: list[int], user: int | None, suspect: int | None, request: Request) -> None:
-    labels = [layout.name(index) for index in chosen]
-    mixed = suspect is not None and len(set(layout.cells(suspect))) > 1
-    several = request.every and user is None and (bool(request.columns) or not mixed)
-    alike = bool(request.columns) or len({units.of_values(label) for label in labels}) == 1
-    if len(chosen) == 1 or (chosen and several and alike and len(set(labels)) == len(labels) <= MAX_USERS):
+def _warn_of_no_clock(layout: Layout, columns: Columns, request: Request, remarks: Remarks) -> None:
+    """Bare counts of packets are what `Trace` itself takes, so only they are a slot each beyond doubt."""
+    if columns.timing.columns or request.row_ms:
+        return
+    overlooked = request.time_column is None and len(layout.filled) > 1
+    if overlooked or any(unit != "packets" for _, unit in columns.values.values()):
+        remarks.warnings.append(
+            f"No column holds times, so each row was read as one slot of {request.slot_ms:g} ms. Give a row's length "
+            f"as row_ms=, such as 1000 for a row a second{', or name a time_column=' if overlooked else ''}."
+        )
+
+
+def _warn_of_numbered_header(layout: Layout, columns: Columns, remarks: Remarks) -> None:
+    """pandas writes 0, 1, 2 above columns that have no names. A time of 0 beside a rate of 1 is common, though."""
+    first_row = [layout.cells(index)[0] for index in layout.filled]
+    numbered = first_row == [str(number) for number in range(len(first_row))]
+    if numbered and not layout.header and len(columns.values) > 1:
+        remarks.warnings.append(
+            f"The first row counts {names.listed(first_row)}, and was read as data. If it is a header, as pandas "
+            "writes one, name the columns or remove it."
+        )
+
+
+def _unread(layout: Layout, columns: Columns, free: list[int], request: Request) -> list[int]:
+    """The columns that no option and no rule has given a meaning."""
+    picked_by = [column_called(layout, column) for column in request.where]
+    used = {*columns.values, *columns.own_units.values(), *columns.labels, *picked_by}
+    return [index for index in free if index not in used]
+
+
+def _warn_of_users(layout: Layout, columns: Columns, unread: list[int], request: Request, remarks: Remarks) -> None:
+    if len(columns.values) > 1 and not request.columns:
+        users.warn_of_columns_as_users([name for name, _ in columns.values.values()], remarks)
+    for index, (_, unit) in columns.values.items():
+        if columns.labels and unit in units.AMOUNTS:
+            users.warn_of_further_amounts(layout, index, unread, remarks)
+
+
+def _check_choice(layout: Layout, chosen: list[int], split: bool, suspect: int | None, request: Request) -> None:
+    """There must be one column of values, or one for each user."""
+    if len(chosen) == 1:
         return
     if len(chosen) > MAX_USERS:
         raise checks.TooLargeError(f"a file has up to {MAX_USERS:,} users, got {len(chosen):,} columns.")
-    advice = " If each is a user, use Trace.all_from_file, or users = 'all' in a scenario file."
-    advice *= alike and not request.every and user is None and len(chosen) > 1
-    if suspect is not None and mixed:
+    labels = [layout.name(index) for index in chosen]
+    rows_mix_users = suspect is not None and len(set(layout.cells(suspect))) > 1
+    one_unit = len({units.of_values(label) for label in labels}) == 1
+    could_be_users = not split and (bool(request.columns) or (one_unit and not rows_mix_users))
+    if could_be_users and request.every and len(set(labels)) == len(labels):
+        return
+    advice = ""
+    if suspect is not None and rows_mix_users:
         advice = f" If {checks.shown(layout.name(suspect))} tells users apart, give that as by=."
+    elif could_be_users and not request.every and not names.are_both_directions(labels):
+        advice = " If each is a user, use Trace.all_from_file or all_from_table, or users = 'all' in a scenario file."
     if not layout.header:
         raise ValueError(
             f"line {layout.sample[0].line}: there are {len(layout.filled)} columns and no header. Add a header, or "

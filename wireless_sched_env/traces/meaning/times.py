@@ -28,11 +28,21 @@ class Timing(NamedTuple):
     def used(self) -> set[int]:
         return {index for time in self.columns for index in time}
 
+    @property
+    def meaning(self) -> tuple[str, str | None]:
+        """What files must agree in to share a clock. Seconds and milliseconds do."""
+        return self.kind, self.unit if self.unit in (DATES, SLOTS) else None
 
-def choose_timing(layout: Layout, taken: set[int], user: int | None, request: Request, remarks: Remarks) -> Timing:
+
+def choose_timing(
+    layout: Layout, taken: set[int], users: tuple[int, ...], request: Request, remarks: Remarks
+) -> Timing:
     """`taken` are the columns that are known to hold something else."""
     free = [index for index in layout.filled if index not in taken]
     if request.time_column == NO_COLUMN or (len(layout.filled) == 1 and not request.time_column):
+        index = None
+    elif request.row_ms:
+        _check_no_clock(layout, free)
         index = None
     elif request.time_column is not None:
         if (index := column_called(layout, request.time_column)) in taken:
@@ -40,18 +50,18 @@ def choose_timing(layout: Layout, taken: set[int], user: int | None, request: Re
     elif layout.header:
         index = _named(layout, free, request, remarks)
     else:
-        index = _first_column(layout, free, user, request)
+        index = _first_column(layout, free, users, request)
     if index is None:
         if request.time_unit:
             raise ValueError("time_unit= was given, but no column holds times. Name it with time_column=.")
-        if request.time_column is None and len(layout.filled) > 1:
-            remarks.warnings.append(
-                "No column holds times, so each row was read as one slot. Give time_column= to name one, or 'none'."
-            )
         return Timing()
-    name, columns = layout.name(index), _span(layout, free) if names.edge(layout.name(index)) else []
-    kind = DURATIONS if names.is_duration(name) else STARTS if names.edge(name) == "start" else ENDS
-    kind, columns = (SPANS, columns) if index in columns else (kind, [index])
+    name, span = layout.name(index), _span(layout, free)
+    if index in span:
+        kind, columns = SPANS, span
+    elif names.is_duration(name):
+        kind, columns = DURATIONS, [index]
+    else:
+        kind, columns = STARTS if names.edge(name) == "start" else ENDS, [index]
     if _dated(layout, index):
         days = [i for i in free if units.words(layout.name(i)) == ["date"] and _dated(layout, i) and i != index]
         day = [i for i in days if ":" not in layout.cells(i)[0]][:1]
@@ -61,6 +71,16 @@ def choose_timing(layout: Layout, taken: set[int], user: int | None, request: Re
         raise ValueError(f"the start and the end are in different units: {names.listed([*map(layout.name, columns)])}.")
     unit = SLOTS if units.words(name) == ["slot"] else next(iter(stated), None)
     return Timing(kind, tuple((i,) for i in columns), unit)
+
+
+def _check_no_clock(layout: Layout, free: list[int]) -> None:
+    for index in free:
+        name = layout.name(index)
+        if names.is_time(name) or names.is_duration(name) or _dated(layout, index):
+            raise ValueError(
+                f"row_ms= is for a log with no clock, but the column {checks.shown(name)} holds times. "
+                "Leave it out, or give time_column='none' to ignore that column."
+            )
 
 
 def _dated(layout: Layout, index: int) -> bool:
@@ -91,43 +111,43 @@ def _named(layout: Layout, free: list[int], request: Request, remarks: Remarks) 
         return found[0]
     for index in free:
         name = layout.name(index)
-        rises = index == free[0] and not names.is_value(name) and _ticks(layout, index, None)
+        rises = index == free[0] and not names.is_value(name) and _ticks(layout, index, ())
         if names.mentions_time(name) or rises:
             if request.time_unit or units.of_times(name):
                 remarks.notes.append(f"The column {checks.shown(name)} was read as the time.")
                 return index
             raise ValueError(
                 f"the column {checks.shown(name)} may be the time. If so, give time_unit=. "
-                "If each row is one slot, give time_column='none'."
+                "If not, give a row's length as row_ms=, with time_column='none'."
             )
     return None
 
 
-def _first_column(layout: Layout, free: list[int], user: int | None, request: Request) -> int | None:
+def _first_column(layout: Layout, free: list[int], users: tuple[int, ...], request: Request) -> int | None:
     """With no header, it is the clock if it behaves like one, and a user only if it cannot be a coarse clock."""
-    first = next(index for index in layout.filled if index != user)
-    if sum(index != user for index in layout.filled) == 1:
+    first, *others = (index for index in layout.filled if index not in users)
+    if not others:
         return None
-    if first in free and (_dated(layout, first) or _ticks(layout, first, user)):
+    if first in free and (_dated(layout, first) or _ticks(layout, first, users)):
         return first
     numbers = layout.numbers(first)
     falls_often = np.count_nonzero(np.diff(numbers) < 0) > max(1, len(numbers) / 10)
     is_cqi = request.unit == "cqi" and np.nanmax(numbers, initial=0) <= 15
-    if request.every and user is None and request.unit and not request.time_unit and (falls_often or is_cqi):
+    if request.every and not users and request.unit and not request.time_unit and (falls_often or is_cqi):
         return None
     doubt = "does not rise from row to row as a clock does" if first in free else "would be the time"
     raise ValueError(
-        f"there is no header, and column {first + 1} {doubt}. Give time_column= as a number from 1, or 'none' if each "
-        "row is one slot, and give unit=. If the rows are of several users, give by=."
+        f"there is no header, and column {first + 1} {doubt}. Give time_column= as a number from 1, or with no clock "
+        "a row's length as row_ms=, and give unit=. If the rows are of several users, give by=."
     )
 
 
-def _ticks(layout: Layout, index: int, user: int | None) -> bool:
+def _ticks(layout: Layout, index: int, users: tuple[int, ...]) -> bool:
     """Whether a column rises in half of the first user's rows or more, and seldom falls."""
-    numbers = layout.numbers(index)
-    if user is not None:
-        numbers = numbers[np.array(layout.cells(user)) == layout.cells(user)[0]]
+    keys = layout.keys(users)
+    numbers = layout.numbers(index)[[key == keys[0] for key in keys]]
     steps = np.diff(known := numbers[~np.isnan(numbers)])
-    falls = np.count_nonzero(steps < 0)
-    allowed = 0 if layout.header else max(1, len(steps) / 10)
-    return bool(len(known) > bool(layout.header) and 2 * np.count_nonzero(steps > 0) >= len(steps) and falls <= allowed)
+    rises, falls = np.count_nonzero(steps > 0), np.count_nonzero(steps < 0)
+    fewest_rows = 2 if layout.header else 1
+    most_falls = 0 if layout.header else max(1, len(steps) / 10)
+    return bool(len(known) >= fewest_rows and 2 * rises >= len(steps) and falls <= most_falls)

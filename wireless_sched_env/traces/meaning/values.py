@@ -78,7 +78,7 @@ def guessed_unit(layout: Layout, numeric_times: bool, own_units: bool, request: 
     if not time_unit and request.unit not in (None, "Mbit/s"):
         raise ValueError(
             f"there is no header, and values in {request.unit} rule out the usual seconds and Mbit/s. Give time_unit= "
-            f"too, one of: {', '.join(units.MILLISECONDS)}. If no column is the time, give time_column='none'."
+            f"too, one of: {', '.join(units.MILLISECONDS)}. If no column is the time, give a row's length as row_ms=."
         )
     if not unit and (layout.separator not in (SPACES, "\t") or len(layout.filled) > 2):
         remarks.warnings.append(

@@ -20,7 +20,10 @@ from .rates import LARGEST, check_values
 
 
 class Series(NamedTuple):
-    """One user's rows. `times` has a row for each time column, in ms from the time of the file's first row."""
+    """One user's rows. `times` has a row for each time column, in ms from the time of the file's first row.
+
+    That time is `origin`, in ms or as a date's text. `path` is set where each user has a file of its own.
+    """
 
     user: str
     column: str
@@ -28,12 +31,15 @@ class Series(NamedTuple):
     lines: Lines
     times: Floats
     values: Floats
+    origin: float | str
+    path: str | None = None
 
 
 def read_series(
     blocks: Iterable[Block], reader: RowReader, layout: Layout, columns: Columns, request: Request, remarks: Remarks
 ) -> list[Series]:
     kept, n_rows, timing = [], 0, columns.timing
+    start: float | str = 0.0
     for block in blocks:  # Each is checked as it comes, so that a fault is found early.
         lines, times, values, _ = block
         for (_, unit), row in zip(columns.values.values(), values, strict=True):
@@ -43,6 +49,7 @@ def read_series(
             if not n_rows:
                 origin = 0 if timing.kind == DURATIONS else times[0, 0]
                 scale = _milliseconds(block, layout, timing, request, remarks)
+                start = float(origin * scale)
             times -= origin
             times *= scale
             request.check_length(times[-1], lines)
@@ -60,24 +67,38 @@ def read_series(
     if reader.clock:
         times = reader.clock.with_days(times.ravel("F")).reshape(-1, len(times)).T
         times = (times - times[0, 0]) * 1000
-    if not timing.columns and (blank := lines[-1] - lines[0] + 1 - len(lines)) > 0:
+        start = " ".join(layout.sample[0].cells[index] for index in timing.columns[0])
+    blank = lines[-1] - lines[0] + 1 - len(lines)
+    if blank > 0 and not timing.columns and not request.where:
         remarks.warnings.append(f"Lines with no data were skipped ({blank:,}). Write - for a slot with no value.")
-    if len(reader.labels) > 1 and not columns.split:
-        assert columns.user is not None
-        _check_one_user(
-            Block(lines, times, values, labels), layout.name(columns.user), list(reader.labels), timing, remarks
-        )
+    users = ["/".join(label) for label in reader.labels]
+    label_names = [layout.name(index) for index in columns.labels]
     described = list(columns.values.values())
     if not columns.split:
-        return [
-            Series(name, name, unit, lines, times, row) for (name, unit), row in zip(described, values, strict=True)
-        ]
+        if len(users) > 1:
+            _check_one_user(Block(lines, times, values, labels), label_names[0], users, timing, remarks)
+        found = zip(described, values, strict=True)
+        return [Series(name, name, unit, lines, times, row, start) for (name, unit), row in found]
     groups = np.split(np.argsort(labels.astype(np.int16), kind="stable"), np.cumsum(np.bincount(labels))[:-1])
-    for user, rows in zip(reader.labels, groups, strict=True):
-        if user.lower() in MISSING:
-            raise ValueError(f"line {lines[rows[0]]}: every row needs a user, got {checks.shown(user)}.")
-    users = zip(reader.labels, groups, strict=True)
-    return [Series(user, *described[0], lines[rows], times[:, rows], values[0, rows]) for user, rows in users]
+    for label, rows in zip(reader.labels, groups, strict=True):
+        _check_label(label, label_names, lines[rows[0]], remarks)
+    if len(set(users)) < len(users):
+        raise ValueError("two users get one name once the cells of by= are joined with /. Take that sign out of them.")
+    return [
+        Series(user, *described[0], lines[rows], times[:, rows], values[0, rows], start)
+        for user, rows in zip(users, groups, strict=True)
+    ]
+
+
+def _check_label(label: tuple[str, ...], columns: list[str], line: int, remarks: Remarks) -> None:
+    for cell, column in zip(label, columns, strict=False):
+        if cell.lower() in MISSING:
+            raise ValueError(f"line {line}: every row needs a user, got {checks.shown(cell)}.")
+        if cell == "0" and "rnti" in column.lower():
+            remarks.warnings.append(
+                "RNTI 0 was read as a user, but it stands for any phone that has not yet attached. "
+                "To leave it out, list the others in where=."
+            )
 
 
 def _check_times(times: Floats, lines: Lines, timing: Timing) -> None:

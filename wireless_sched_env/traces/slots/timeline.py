@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from contextlib import AbstractContextManager, nullcontext
 from typing import NamedTuple
 
 import numpy as np
@@ -42,14 +43,24 @@ def lay_out(
         origin = min(series.times.min() for series in users)
         request.check_size(len(users), max(series.times.max() for series in users) - origin)
     owns = [Remarks(len(series.values), int(np.isnan(series.values).sum())) for series in users]
-    laid = [_steps(series, timing, origin, request, own) for series, own in zip(users, owns, strict=True)]
+    laid = []
+    for series, own in zip(users, owns, strict=True):
+        with _in_its_file(series):
+            laid.append(_steps(series, timing, origin, request, own))
     start, end = min(steps.edges[0] for steps in laid), max(steps.edges[-1] for steps in laid)
     if start == end:
         line = max(series.lines[-1] for series in users)
         raise ValueError(f"line {line}: no time has passed by the last row. A trace needs two different times.")
     request.check_size(len(users), end - start)
-    parts = zip(users, laid, owns, strict=True)
-    return [(series, _recorded(steps, series, start, end, own), own) for series, steps, own in parts]
+    recorded = []
+    for series, steps, own in zip(users, laid, owns, strict=True):
+        with _in_its_file(series):
+            recorded.append((series, _recorded(steps, series, start, end, own), own))
+    return recorded
+
+
+def _in_its_file(series: Series) -> AbstractContextManager[None]:
+    return checks.located(series.path) if series.path else nullcontext()
 
 
 def _steps(series: Series, timing: Timing, origin: float, request: Request, remarks: Remarks) -> _Steps:
@@ -58,7 +69,7 @@ def _steps(series: Series, timing: Timing, origin: float, request: Request, rema
         _check_one_a_slot(series, request, remarks)
     values = in_bits(series.values, series.unit, request, remarks)
     if timing.kind == ONE_A_SLOT:
-        edges = np.arange(len(values) + 1, dtype=np.float64) * request.slot_ms
+        edges = np.arange(len(values) + 1, dtype=np.float64) * (request.row_ms or request.slot_ms)
     elif timing.kind == DURATIONS:
         edges = np.append(0, np.cumsum(times[0]))
         for row in np.flatnonzero(amounts & (np.diff(edges) == 0) & (values != 0))[:1]:
@@ -94,7 +105,10 @@ def _check_one_a_slot(series: Series, request: Request, remarks: Remarks) -> Non
             f"the column {checks.shown(series.column)} never falls, so it could hold timestamps or running totals. "
             "For a Mahimahi trace, remove that title. For one value a slot, give unit=."
         )
-    remarks.notes.append(f"Each row is one slot of {request.slot_ms:g} ms.")
+    if request.row_ms:
+        remarks.notes.append(f"Each row lasts {request.row_ms:g} ms.")
+    else:
+        remarks.notes.append(f"Each row is one slot of {request.slot_ms:g} ms.")
 
 
 def _standing_still(times: Floats, lines: Lines, remarks: Remarks) -> Floats:
@@ -151,7 +165,8 @@ def _spans(starts: Floats, ends: Floats, values: Floats, lines: Lines, amounts: 
     if not (lasting := ends > starts).any():
         return _Steps(starts[:1], values[:0], values[0])
     starts, ends, values, lines = starts[lasting], ends[lasting], values[lasting], lines[lasting]
-    slack, again = 0.01 * np.diff([starts, ends], axis=0)[0, 1:], (np.diff(starts) == 0) & (np.diff(ends) == 0)
+    slack = 0.01 * (ends - starts)[1:]
+    again = (np.diff(starts) == 0) & (np.diff(ends) == 0)
     for row in np.flatnonzero((ends[:-1] - starts[1:] > slack) & ~again)[:1]:
         raise ValueError(
             f"line {lines[row + 1]}: it starts before line {lines[row]} ends. "
@@ -168,7 +183,8 @@ def _spans(starts: Floats, ends: Floats, values: Floats, lines: Lines, amounts: 
 
 
 def _recorded(steps: _Steps, series: Series, start: float, end: float, remarks: Remarks) -> Recording:
-    (edges, rates, before), amounts = steps, series.unit in units.AMOUNTS
+    edges, rates, before = steps
+    amounts = series.unit in units.AMOUNTS
     spans = np.diff(edges)
     if amounts:
         rates, before = np.divide(rates, spans, out=rates, where=spans > 0), np.nan
@@ -184,7 +200,7 @@ def _recorded(steps: _Steps, series: Series, start: float, end: float, remarks: 
                 f"Its rows cover only {1 - absent / (end - start):.1%} of the file's time. "
                 "Its first rate stands in before them, and its last after."
             )
-        known = np.append(before, rates)[int(np.isnan(before)) :]
+        known = rates if np.isnan(before) else np.append(before, rates)
         first, last = (0, 0) if amounts else known[[0, -1]]
         edges, rates = np.concatenate([[start], edges, [end]]), np.concatenate([[first], rates, [last]])
         spans = np.diff(edges)

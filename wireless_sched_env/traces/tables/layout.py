@@ -23,7 +23,7 @@ ONE_COLUMN = "\x1f"
 """A separator that no line holds."""
 
 _HEAD_LINES = 200
-_SAMPLE_ROWS = 2_000
+SAMPLE_ROWS = 2_000
 _BLANK = re.compile(r"[\s,;|\"\x1a]*")
 _COMMENT = re.compile(r"\s*(#(?!N/A|[A-Z/0]+[!?])|%+\s*[a-z])", re.I)  # not a spreadsheet's #N/A or #DIV/0!
 _SPACED_NUMBERS = re.compile(rf"{NUMERAL}(?<!,)( +{NUMERAL}(?<!,))+")
@@ -72,6 +72,11 @@ class Layout:
     def cells(self, index: int) -> list[str]:
         return [cells[index] if index < len(cells) else "" for _, cells in self.sample]
 
+    def keys(self, indices: Sequence[int]) -> list[tuple[str, ...]]:
+        """Each row's cells in some columns."""
+        columns = [self.cells(index) for index in indices]
+        return list(zip(*columns, strict=True)) if columns else [()] * len(self.sample)
+
 
 def split(text: str, separator: str, line: int) -> list[str]:
     if separator == SPACES and '"' not in text:
@@ -111,14 +116,35 @@ def find_layout(lines: Sequence[str], decimal: str | None) -> Layout:
     # A row that is as wide as the data and holds a number is data, however damaged: never a title to skip.
     body = [row for row in data if row in plain or (len(row.cells) == width and _filled(row) > several)]
     start = header.line + 1 if header else (body or data)[0].line
-    sample = [_row(*found, separator) for found in islice(numbered(lines[start - 1 :], start), _SAMPLE_ROWS)]
+    sample = [_row(*found, separator) for found in islice(numbered(lines[start - 1 :], start), SAMPLE_ROWS)]
     if not any(_is_datum(cell) or cell.lower() in MISSING for cell in sample[0].cells):
         raise ValueError(
             f"line {sample[0].line}: expected the first row of numbers, got {shown(sample[0].cells)}. "
             "A header is one line, with units in its names, such as time_s,rate_mbps."
         )
     titles = {line: text for line, text in head.items() if line < (header.line if header else start)}
-    return Layout(separator, header.cells if header else None, sample, titles)
+    if not header:
+        return Layout(separator, None, sample, titles)
+    sample = [row for row in sample if not is_header(row.cells, header.cells)]
+    return Layout(separator, _with_spacer(header.cells, sample, lines), sample, titles)
+
+
+def is_header(cells: Sequence[str], header: Sequence[str]) -> bool:
+    """Whether a row repeats the header, as where files were joined."""
+    if len(cells) != len(header):
+        return False
+    return all(cell.strip('\ufeff" ') == name for cell, name in zip(cells, header, strict=True))
+
+
+def _with_spacer(header: list[str], sample: list[Row], lines: Sequence[str]) -> list[str]:
+    """A space between two tabs, at one place in every row, that the header lacks is a column with no name."""
+    first = lines[sample[0].line - 1].split("\t")
+    if len(first) != len(header) + 1 or first.count(" ") != 1 or not first[-1].strip():
+        return header
+    place = first.index(" ")
+    if any(row.cells[place : place + 1] != [""] for row in sample):
+        return header
+    return [*header[:place], "", *header[place:]]
 
 
 def _row(line: int, text: str, separator: str) -> Row:
@@ -164,7 +190,9 @@ def _separator_of(text: str) -> str:
             return separator
     if "," in bare and not _SPACED_NUMBERS.fullmatch(bare):
         return ","
-    return SPACES if " " in bare else "\t" if "\t" in text else ONE_COLUMN
+    if " " in bare:
+        return SPACES
+    return "\t" if "\t" in text else ONE_COLUMN
 
 
 def _header(rows: list[Row], width: int, several: bool, separator: str) -> Row | None:

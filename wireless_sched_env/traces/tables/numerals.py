@@ -64,8 +64,10 @@ def is_number(cell: str) -> bool:
 def likely_mark(cells: Iterable[str], semicolons: bool) -> str:
     """The decimal mark that a file's cells point to."""
     proven = set(filter(None, map(_proven_mark, set(cells))))
+    if len(proven) == 1:
+        return proven.pop()
     # Semicolons between cells are what spreadsheets write when the comma is taken.
-    return proven.pop() if len(proven) == 1 else "," if semicolons else "."
+    return "," if semicolons else "."
 
 
 def style_of(cells: Sequence[str], lines: Sequence[int], likely: str, decimal: str | None) -> Style:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Iterable, Iterator, Sequence
-from typing import Any, NamedTuple, TextIO
+from typing import NamedTuple, TextIO
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,10 +14,14 @@ from ...checks import Floats
 from .. import units
 from ..request import Lines, Remarks
 from .clock import Clock
-from .layout import SPACES, Layout, Row, numbered, split
+from .layout import SPACES, Layout, Row, is_header, numbered, split
 from .lines import text_blocks
 from .numerals import likely_mark, style_of
+from .picking import RowFilter
 
+_WINDOW_CHARACTERS = 2_000
+_MANY_LATER_ROWS = 5_000
+_BETWEEN_LABELS = "\x1f"
 _TOTAL = re.compile(r"\s*((grand |sub)?totals?|sum|mean|average|avg):?\s*", re.I)
 
 
@@ -25,13 +29,15 @@ class Selection(NamedTuple):
     """Columns by index. A time has two where its date stands apart. `dated` times are not plain numbers.
 
     `units` gives, for a value whose rows each have a unit, the column that holds it: its own or another.
+    Rows are `split` among users by their `labels`, or else those are only checked.
     """
 
     values: tuple[int, ...]
     times: tuple[tuple[int, ...], ...]
     dated: bool
-    label: int | None
+    labels: tuple[int, ...]
     units: dict[int, int]
+    split: bool
 
 
 class Block(NamedTuple):
@@ -44,14 +50,18 @@ class Block(NamedTuple):
 
 
 class RowReader:
-    """`labels` numbers the distinct cells of the label column. A rate with its own unit comes out in bit/s."""
+    """`labels` numbers the distinct cells of the label columns. A rate with its own unit comes out in bit/s.
+
+    `later_rows` gathers short runs of rows from all over the file, beyond the layout's sample.
+    """
 
     def __init__(self, layout: Layout, selection: Selection, decimal: str | None, remarks: Remarks) -> None:
         self._layout, self._selection, self._remarks = layout, selection, remarks
         self._last_filled = max(*layout.filled, *selection.values)
         self._width = len(layout.header or layout.sample[0].cells)
         self.clock = Clock() if selection.dated else None
-        self.labels: dict[str, int] = {}
+        self.labels: dict[tuple[str, ...], int] = {}
+        self.later_rows: list[Row] = []
         self._numeric_times = [] if self.clock else [index for (index,) in selection.times]
         lines = [row.line for row in layout.sample]
         likely = likely_mark((cell for row in layout.sample[:100] for cell in row.cells), layout.separator == ";")
@@ -63,17 +73,25 @@ class RowReader:
     def _numerals(self, index: int, cells: list[str]) -> list[str]:
         return [units.split(cell)[0] for cell in cells] if index in self._selection.units else cells
 
-    def blocks(self, file: TextIO) -> Iterable[Block]:
-        return [self._from_rows(self._layout.sample)] if self._layout.report else self._from_text(text_blocks(file))
+    def blocks(self, file: TextIO, picked: RowFilter | None) -> Iterable[Block]:
+        if self._layout.report:
+            return [self._from_rows(self._layout.sample)]
+        return self._from_text(text_blocks(file), picked)
 
-    def _from_text(self, texts: Iterable[str]) -> Iterator[Block]:
+    def _from_text(self, texts: Iterable[str], picked: RowFilter | None) -> Iterator[Block]:
         start, first = self._layout.sample[0].line, 1
         for text in texts:
             if first < start:
-                text, first = text.split("\n", start - first)[-1], start
+                *above, text = text.split("\n", start - first)
+                first += len(above)
+                if first < start or not text:
+                    continue
             ended, text = text.endswith("\n"), text.removesuffix("\n")
+            if picked:
+                text = picked.blanked(text, first)
             lines = np.arange(first, first + text.count("\n") + 1, dtype=np.int32)
             block = self._digits(text, lines) or self._plain(text, lines) or self._any(text, first)
+            self._keep_some_rows(text, first)
             first += len(lines)
             self._check_no_total(text, first - 1)
             if not len(block.lines):
@@ -81,6 +99,20 @@ class RowReader:
             if not ended and block.lines[-1] == lines[-1]:
                 self._check_last_line(lines[-1], text, block.values[-1, -1])
             yield block
+
+    def _keep_some_rows(self, text: str, first: int) -> None:
+        if self._width == 1:
+            return
+        header, sampled = self._layout.header or [], self._layout.sample[-1].line
+        windows = 20 if len(self.later_rows) < _MANY_LATER_ROWS else 1
+        stride, counted = max(_WINDOW_CHARACTERS, len(text) // windows), 0
+        for start in range(stride - _WINDOW_CHARACTERS, len(text), stride):
+            first, counted = first + text.count("\n", counted, start), start
+            whole_lines = text[start : start + _WINDOW_CHARACTERS].split("\n")[1:-1]
+            for line, row in numbered(whole_lines, first + 1):
+                cells = [cell.strip() for cell in split(row, self._layout.separator, line)]
+                if line > sampled and not is_header(cells, header):
+                    self.later_rows.append(Row(line, cells))
 
     def _check_last_line(self, line: int, text: str, value: float) -> None:
         if np.isnan(value) and text.endswith(self._layout.separator):
@@ -101,25 +133,26 @@ class RowReader:
             return None
         values = np.fromstring(text, np.int64, sep="\n")
         complete = len(values) == len(lines) and values.max() < 2**53
-        return self._block(lines, [], [values], []) if complete else None
+        return self._block(lines, [], [values.astype(np.float64)], []) if complete else None
 
     def _plain(self, text: str, lines: Lines) -> Block | None:
         """NumPy's table reader, for whole rows of plain numbers."""
-        separator, styles, (values, times, _, label, own_units) = (
-            self._layout.separator, set(self._styles.values()), self._selection,
-        )  # fmt: skip
+        separator, styles = self._layout.separator, set(self._styles.values())
+        values, times, _, labels, own_units, _ = self._selection
         if own_units or any(len(time) > 1 for time in times) or len(styles) > 1 or not text or text.isspace():
             return None
         if "#" in text and any(row.lstrip().startswith("#") for row in text.split("\n")):
             return None
         if styles.pop().decimal == ",":
-            if self.clock or separator == "," or "." in text or (label is not None and self._has_commas(label)):
+            if self.clock or separator == "," or "." in text or any(map(self._has_commas, labels)):
                 return None
             text = text.replace(",", ".")
-        if "-" in text and label != self._width - 1:
+        if "-" in text and self._width - 1 not in labels:
             text = (text + "\n").replace(f"{separator}-\n", f"{separator}nan\n")[:-1]
         rows = text.split("\n")
-        kinds = {label: "O"} | {time[0]: f"U{self._stamp_room}" for time in times} | dict.fromkeys(self._styles, "f8")
+        kinds = dict.fromkeys(labels, "O")
+        kinds |= {index: f"U{self._stamp_room}" for (index,) in times}
+        kinds |= dict.fromkeys(self._styles, "f8")
         fields = np.dtype([(str(i), kinds.get(i, "U1")) for i in range(self._width)])
         try:
             delimiter = None if separator == SPACES else separator
@@ -130,13 +163,13 @@ class RowReader:
             lines = lines[np.array([bool(row.strip()) for row in rows])]
         if len(table) != len(lines):
             return None
-        read: Any = [table[str(index)] for (index,) in times]
+        read = [table[str(index)] for (index,) in times]
         if self.clock:
             if (seconds := self.clock.read_aligned(np.ravel(read, "F"), lines.repeat(len(times)))) is None:
                 return None
-            read = seconds.reshape(-1, len(times)).T
-        labels = [] if label is None else table[str(label)].tolist()
-        return self._block(lines, read, [table[str(index)] for index in values], labels)
+            read = list(seconds.reshape(-1, len(times)).T)
+        label_cells = [table[str(index)].tolist() for index in labels]
+        return self._block(lines, read, [table[str(index)] for index in values], label_cells)
 
     def _has_commas(self, index: int) -> bool:
         return any("," in cell for cell in self._layout.cells(index))
@@ -147,8 +180,17 @@ class RowReader:
 
     def _any(self, text: str, first: int) -> Block:
         """The slow reader, which takes every spelling and names the line of a fault."""
-        rows = numbered(text.split("\n"), first)
-        return self._from_rows([Row(line, split(row, self._layout.separator, line)) for line, row in rows])
+        header, rows = self._layout.header, []
+        for line, row in numbered(text.split("\n"), first):
+            cells = split(row, self._layout.separator, line)
+            if not (header and is_header(cells, header)):
+                rows.append(Row(line, cells))
+            elif not self._selection.split:
+                raise ValueError(
+                    f"line {line}: the header comes again, as where files were joined. If each is a user's, give by=, "
+                    "or give Trace.all_from_file the list of files. If not, remove that line."
+                )
+        return self._from_rows(rows)
 
     def _from_rows(self, rows: Sequence[Row]) -> Block:
         for line, cells in rows:
@@ -162,27 +204,39 @@ class RowReader:
                     f"line {line}: expected {self._width} cells, got {len(cells)}: {checks.shown(cells)}. "
                     "A cell that holds the separator needs quotes."
                 )
-        lines, (values, times, _, label, own_units) = [row.line for row in rows], self._selection
+        lines = [row.line for row in rows]
+        values, times, _, labels, own_units, _ = self._selection
         read = {
             index: style.read(self._numerals(index, [row.cells[index] for row in rows]), lines)
             for index, style in self._styles.items()
         }
         for index, holder in own_units.items():
             read[index] *= _bits_per_second([row.cells[holder] for row in rows], read[index], lines)
-        seconds: Any = [read[index] for index in self._numeric_times]
+        seconds = [read[index] for index in self._numeric_times]
         if self.clock:
             stamps = [" ".join(row.cells[i].strip() for i in time) for row in rows for time in times]
-            seconds = self.clock.read(stamps, np.repeat(lines, len(times)).tolist()).reshape(-1, len(times)).T
-        labels = [] if label is None else [row.cells[label] for row in rows]
-        return self._block(np.array(lines, np.int32), seconds, [read[index] for index in values], labels)
+            row_by_row = self.clock.read(stamps, np.repeat(lines, len(times)).tolist())
+            seconds = list(row_by_row.reshape(-1, len(times)).T)
+        label_cells = [[row.cells[index] for row in rows] for index in labels]
+        return self._block(np.array(lines, np.int32), seconds, [read[index] for index in values], label_cells)
 
-    def _block(self, lines: Lines, times: Any, values: Any, labels: list[str]) -> Block:
-        alike = bool(labels) and labels[0] == labels[-1] and labels.count(labels[0]) == len(labels)
-        distinct = labels[:1] if alike else dict.fromkeys(labels)
-        codes = {cell: self.labels.setdefault(cell.strip(' "'), len(self.labels)) for cell in distinct}
-        users = np.full(len(labels), codes[labels[0]]) if alike else list(map(codes.__getitem__, labels))
-        times, values = (np.array(part, np.float64).reshape(len(part), len(lines)) for part in (times, values))
-        return Block(lines, times, values, np.array(users, np.int32))
+    def _block(self, lines: Lines, times: list[Floats], values: list[Floats], labels: list[list[str]]) -> Block:
+        def stacked(columns: list[Floats]) -> Floats:
+            return np.array(columns, np.float64).reshape(len(columns), len(lines))
+
+        return Block(lines, stacked(times), stacked(values), self._codes(labels))
+
+    def _codes(self, columns: list[list[str]]) -> NDArray[np.int32]:
+        """Each row's number in `labels`."""
+        cells = columns[0] if len(columns) == 1 else list(map(_BETWEEN_LABELS.join, zip(*columns, strict=True)))
+        alike = bool(cells) and cells[0] == cells[-1] and cells.count(cells[0]) == len(cells)
+        codes = {}
+        for cell in cells[:1] if alike else dict.fromkeys(cells):
+            label = tuple(part.strip(' "') for part in cell.split(_BETWEEN_LABELS))
+            codes[cell] = self.labels.setdefault(label, len(self.labels))
+        if alike:
+            return np.full(len(cells), codes[cells[0]], np.int32)
+        return np.array(list(map(codes.__getitem__, cells)), np.int32)
 
 
 def _bits_per_second(cells: list[str], numbers: Floats, lines: list[int]) -> Floats:
