@@ -7,7 +7,6 @@ from __future__ import annotations
 
 import hashlib
 import inspect
-import logging
 from collections.abc import Callable
 from functools import cache
 from pathlib import Path
@@ -16,6 +15,8 @@ from typing import Any
 import numba
 from numba.core import event
 from numba.extending import is_jitted
+
+from .caching import enable_caching, say_once
 
 if numba.config.DISABLE_JIT:
     raise ValueError(
@@ -40,10 +41,7 @@ def kernel(function: Callable[..., Any], *, allocates: bool = False) -> Any:
     folders = {Path(inspect.getfile(each)).parent for each in (inline, function, *called)}
     function.__qualname__ += "_" + "".join(sorted(map(_digest, folders)))
     dispatcher = numba.njit(_nrt=allocates, **_OPTIONS)(function)
-    try:
-        dispatcher.enable_caching()
-    except RuntimeError:
-        _say("no cache folder is writable, so each run compiles afresh. Set NUMBA_CACHE_DIR to one that is.")
+    enable_caching(dispatcher)
     _NOTICE.watched.add(dispatcher)
     return dispatcher
 
@@ -67,18 +65,13 @@ def _digest(folder: Path) -> str:
     return hashlib.sha256(sources).hexdigest()[:8]
 
 
-@cache
-def _say(message: str) -> None:
-    logging.getLogger("wireless_sched_env").warning("wireless-sched-env: %s", message)
-
-
 class _CompileNotice(event.Listener):
     def __init__(self) -> None:
         self.watched: set[Any] = set()
 
     def on_start(self, started: Any) -> None:
         if started.data["dispatcher"] in self.watched:
-            _say(
+            say_once(
                 "compiling the parts of the simulator that this run is the first to use. They are kept for later runs."
             )
 

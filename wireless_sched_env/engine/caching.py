@@ -1,0 +1,71 @@
+"""Numba's cache on disk, made safe for many processes and for a full disk.
+
+Numba writes an index, and then the numbered file that the index names, with no lock. If two saves cross, or the second
+write fails, the index names the machine code of another signature. So each file here says what it is the code of, and
+one that is not what was asked for counts as missing.
+"""
+
+from __future__ import annotations
+
+import hashlib
+import logging
+import pickle
+from collections.abc import Callable
+from contextlib import suppress
+from functools import cache
+from typing import Any
+
+import numba
+from numba.core.caching import FunctionCache
+from numba.core.serialize import dumps
+
+
+def enable_caching(dispatcher: Any) -> None:
+    try:
+        dispatcher._cache = _CheckedCache(dispatcher.py_func)
+    except RuntimeError:
+        say_once("no cache folder is writable, so each run compiles afresh. Set NUMBA_CACHE_DIR to one that is.")
+
+
+@cache
+def say_once(message: str) -> None:
+    logging.getLogger("wireless_sched_env").warning("wireless-sched-env: %s", message)
+
+
+class _CheckedCache(FunctionCache):
+    def __init__(self, function: Callable[..., Any]) -> None:
+        super().__init__(function)
+        self._cache_file: Any = _LabelledFiles(self._cache_file, self._impl.locator.get_source_stamp())
+
+    def save_overload(self, signature: Any, compiled: Any) -> None:
+        try:
+            super().save_overload(signature, compiled)
+        except OSError as error:
+            say_once(f"compiled code cannot be kept ({error.strerror}). Make room, or set NUMBA_CACHE_DIR.")
+
+
+class _LabelledFiles:
+    """Stands in front of Numba's files, and stores with the code its key and a checksum."""
+
+    def __init__(self, files: Any, source_stamp: Any) -> None:
+        self._files, self._origin = files, (numba.__version__, source_stamp)
+
+    def flush(self) -> None:
+        self._files.flush()
+
+    def save(self, key: Any, code: Any) -> None:
+        packed = dumps(code)
+        self._files.save(key, (self._origin, key, hashlib.sha256(packed).digest(), packed))
+
+    def load(self, key: Any) -> Any:
+        try:
+            entry = self._files.load(key)
+            if entry is None:
+                return None
+            origin, stored_key, checksum, packed = entry
+            intact = origin == self._origin and stored_key == key and checksum == hashlib.sha256(packed).digest()
+            return pickle.loads(packed) if intact else None
+        except Exception:  # Unpickling a damaged file can raise anything. A damaged index would stop the next save too.
+            with suppress(OSError):
+                self.flush()
+            return None
