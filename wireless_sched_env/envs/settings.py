@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, fields
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 from gymnasium import spaces
@@ -22,9 +22,10 @@ from ..scenarios.scenario import TERMS, Scenario
 RENDER_MODES = ["rgb_array", "human", "ansi"]
 ACTIONS = ("link", "scores")
 STAMP = "wireless_sched_keywords"
-"""The attribute of an observation space that holds its env's keywords. An SB3 zip keeps the space, and not the env."""
-STAMPED = ("features", "guard_slack", "action", "throughput_window")
+"""The attribute of a space that holds its env's keywords. An SB3 zip keeps the spaces, and not the env."""
+STAMPED = ("features", "guard_slack", "action", "throughput_window", "reward")
 
+_Space = TypeVar("_Space")
 _SCENARIO_KEYWORDS = dict.fromkeys([*(key for name in NAMED for key in parameters(name)), *TERMS])
 
 
@@ -60,7 +61,7 @@ class Settings:
         return cls(
             built,
             checked_action(action),
-            _checked_reward(reward, built),
+            _reward_on(checked_reward(reward), built),
             checked_features(features),
             checked_slack(guard_slack),
             checked_window(throughput_window),
@@ -71,15 +72,17 @@ class Settings:
     def scored(self) -> bool:
         return self.action == "scores"
 
-    def simulator(self, n_runs: int) -> Simulator:
+    def simulator(self, n_runs: int, *, tracked: bool = False) -> Simulator:
         given = self.reward
         reward, drift = ("drift", (given.separate, given.together)) if isinstance(given, Lyapunov) else (given, (1, 0))
         setup = Setup(self.features, self.guard_slack, reward, drift, self.throughput_window, self.scored)
-        return Simulator(build_model(self.scenario, scored=self.scored), n_runs, setup)
+        return Simulator(build_model(self.scenario, scored=self.scored), n_runs, setup, tracked=tracked)
 
     def action_space(self) -> spaces.Space[Any]:
         n = self.scenario.n_links
-        return spaces.Box(-1, 1, (self.scenario.bands * n,), np.float32) if self.scored else spaces.Discrete(n)
+        if self.scored:
+            return self._stamped(spaces.Box(-1, 1, (self.scenario.bands * n,), np.float32))
+        return self._stamped(spaces.Discrete(n))
 
     def observation_space(self) -> spaces.Box[np.float32]:
         s = self.scenario
@@ -99,7 +102,9 @@ class Settings:
         }
         blocks = [queues, *[peaks] * (s.bands if self.scored else 1), *(highs[name] for name in self.features)]
         high = np.concatenate([np.broadcast_to(block, s.n_links) for block in blocks]).astype(np.float32)
-        space = spaces.Box(np.zeros_like(high), high, dtype=np.float32)
+        return self._stamped(spaces.Box(np.zeros_like(high), high, dtype=np.float32))
+
+    def _stamped(self, space: _Space) -> _Space:
         setattr(space, STAMP, {key: getattr(self, key) for key in STAMPED})
         return space
 
@@ -136,11 +141,15 @@ def checked_window(window: Any) -> float:
     return checks.number("the throughput window", window, 1, 1e9)
 
 
-def _checked_reward(reward: Any, s: Scenario) -> str | Lyapunov:
+def checked_reward(reward: Any) -> str | Lyapunov:
     if isinstance(reward, Lyapunov):
         return reward
-    name = checks.choice("reward", reward, [*REWARDS, "pooled-drift", "grouped-drift"])
-    if name in REWARDS:
+    return checks.choice("reward", reward, [*REWARDS, "pooled-drift", "grouped-drift"])
+
+
+def _reward_on(name: str | Lyapunov, s: Scenario) -> str | Lyapunov:
+    """A drift that takes its constant from a theorem becomes its Lyapunov function."""
+    if isinstance(name, Lyapunov) or name in REWARDS:
         return name
     theorem = bounds.general(s)
     if not theorem.applies:

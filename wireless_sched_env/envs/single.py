@@ -16,6 +16,7 @@ from ..engine import COUNTS, THROUGHPUT_WINDOW, bad_action
 from ..lyapunov import Lyapunov
 from ..scenarios.named import ScenarioLike
 from .drawing.screen import Screen
+from .fixed_settings import FixedSettings
 from .reseeding import redraw
 from .settings import RENDER_MODES, Settings
 from .time_limit import SlotLimits
@@ -26,7 +27,7 @@ _BACKLOG, _SERVED, _DROPPED, _OVERRIDDEN, _SLOT_ENDED, _EXPIRED, _FAILED = range
 _FLAGS = np.array(False), np.array(True)  # Arrays with no axes, as Gymnasium would batch NumPy's own as objects.
 
 
-class SchedulingEnv(gymnasium.Env[Observation, Any]):
+class SchedulingEnv(FixedSettings, gymnasium.Env[Observation, Any]):
     """N links, each with a queue and a random channel. In each slot, pick those that may send.
 
     A picked link sends min(Q, S) packets, oldest first. Then the slot's new packets arrive.
@@ -62,6 +63,7 @@ class SchedulingEnv(gymnasium.Env[Observation, Any]):
     """
 
     metadata = {"render_modes": RENDER_MODES, "render_fps": 10}  # noqa: RUF012 - as Gymnasium declares it
+    _follows_packets = False  # even where no feature needs it
 
     def __init__(
         self,
@@ -78,14 +80,11 @@ class SchedulingEnv(gymnasium.Env[Observation, Any]):
         settings = self._settings = Settings.checked(
             scenario, action, reward, features, guard_slack, throughput_window, render_mode, options
         )
-        self.scenario, self.features = settings.scenario, settings.features
-        self.guard_slack, self.render_mode = settings.guard_slack, settings.render_mode
-        self.action, self.throughput_window = settings.action, settings.throughput_window
         # Vector wrappers write their autoreset mode into this dict, which must not reach other envs.
         self.metadata = dict(self.metadata)
         self.observation_space = settings.observation_space()
         self.action_space = settings.action_space()
-        self._simulator = settings.simulator(1)
+        self._simulator = settings.simulator(1, tracked=self._follows_packets)
         self._n_links = self.scenario.n_links
         self._begun = False
         self._limits = SlotLimits()
@@ -95,7 +94,7 @@ class SchedulingEnv(gymnasium.Env[Observation, Any]):
         if not self._begun:
             raise ResetNeeded("call reset() before step().")
         simulator = self._simulator
-        if self.action != "link":
+        if self._settings.action != "link":
             simulator.take(np.asarray(action)[None])
         elif type(action) is int and 0 <= action < self._n_links:
             simulator.view.actions[0] = action
@@ -116,8 +115,7 @@ class SchedulingEnv(gymnasium.Env[Observation, Any]):
         if seed is not None or not self._begun:
             self._simulator.seed(0, int(self.np_random.integers(2**63)) if seed is None else seed)
         self._simulator.restart([0], queues)
-        if not self.scenario.one_link:
-            self._limits = SlotLimits.around(self)
+        self._find_limits()
         self._begun = True
         return self._simulator.observe()[0], self._report()
 
@@ -145,6 +143,10 @@ class SchedulingEnv(gymnasium.Env[Observation, Any]):
     def close(self) -> None:
         self._screen.close()
 
+    def _find_limits(self) -> None:
+        if not self.scenario.one_link:
+            self._limits = SlotLimits.around(self) or self._limits  # `unwrapped.reset()` passes by none.
+
     def _checked_link(self, action: Any) -> int:
         try:
             link = operator.index(action)
@@ -159,7 +161,7 @@ class SchedulingEnv(gymnasium.Env[Observation, Any]):
     def _report(self) -> dict[str, Any]:
         view = self._simulator.view
         counts = view.counts.ravel()  # The values stay NumPy scalars, as TorchRL reads each one's dtype.
-        if self.render_mode:
+        if self._settings.render_mode:
             self._screen.record(self._simulator)
         info = {
             "action_mask": view.masks[0].copy(),

@@ -19,16 +19,16 @@ class SlotLimits:
     limits: tuple[Any, ...] = ()
 
     @classmethod
-    def around(cls, env: gymnasium.Env[Any, Any]) -> SlotLimits:
-        """The limits whose `reset` is calling the env's."""
+    def around(cls, env: gymnasium.Env[Any, Any]) -> SlotLimits | None:
+        """The limits whose `reset` is calling the env's, or None if there are none."""
         found, frame = {}, inspect.currentframe()
         while frame := frame and frame.f_back:
             caller = frame.f_locals.get("self") if frame.f_code.co_name == "reset" else None
             if isinstance(caller, TimeLimit) and caller.unwrapped is env:
                 found[id(caller)] = caller
-        return cls(tuple(found.values()))
+        return cls(tuple(found.values())) if found else None
 
     def skip_step(self) -> None:
-        """Take back the step that each limit is about to count."""
+        """Take back the step that each limit is about to count. One that has run out waits for the slot's end."""
         for limit in self.limits:
-            limit._elapsed_steps -= 1
+            limit._elapsed_steps = min(limit._elapsed_steps, limit._max_episode_steps - 1) - 1

@@ -17,6 +17,7 @@ from ..engine import COUNTS, THROUGHPUT_WINDOW
 from ..lyapunov import Lyapunov
 from ..scenarios.named import ScenarioLike
 from .drawing.screen import Screen
+from .fixed_settings import FixedSettings
 from .ids import EPISODE_SLOTS
 from .reseeding import redraw
 from .settings import Settings
@@ -27,7 +28,7 @@ _FLAG = np.dtype(np.bool_)
 _KEYS = [(key, f"_{key}", key not in ("overridden", "slot_ended")) for key in COUNTS]
 
 
-class SchedulingVectorEnv(VectorEnv):
+class SchedulingVectorEnv(FixedSettings, VectorEnv):
     """`num_envs` copies of `SchedulingEnv`, which it matches step for step under `SyncVectorEnv`.
 
     It takes the same keywords, and these:
@@ -57,12 +58,8 @@ class SchedulingVectorEnv(VectorEnv):
         settings = self._settings = Settings.checked(
             scenario, action, reward, features, guard_slack, throughput_window, render_mode, options
         )
-        self.scenario, self.features = settings.scenario, settings.features
-        self.guard_slack, self.render_mode = settings.guard_slack, settings.render_mode
-        self.action, self.throughput_window = settings.action, settings.throughput_window
         self.num_envs = checks.integer("num_envs", num_envs, 1)
-        endless = max_episode_steps in (None, -1)
-        self.max_episode_steps = None if endless else checks.integer("max_episode_steps", max_episode_steps, 1)
+        self.max_episode_steps = max_episode_steps
         if not isinstance(autoreset_mode, AutoresetMode):
             modes = [mode.value for mode in AutoresetMode]
             autoreset_mode = AutoresetMode(checks.choice("autoreset_mode", autoreset_mode, modes))
@@ -79,7 +76,6 @@ class SchedulingVectorEnv(VectorEnv):
                 f"{self.num_envs:,} envs of {self.scenario.name} do not fit in memory."
             ) from None
         self._ended: Flags | None = None
-        self._steps_left = 0  # at least, before any env is truncated
         self._begun = False
         self._screen = Screen(self.scenario, self.render_mode, self.metadata["render_fps"])
 
@@ -101,7 +97,7 @@ class SchedulingVectorEnv(VectorEnv):
         if self._ended is not None and self.autoreset_mode is AutoresetMode.SAME_STEP:
             final = _final(obs, _info(view.masks, counts, truncated), truncated)
             obs, self._ended = self._restart(truncated, counts), None
-        if self.render_mode:
+        if self._settings.render_mode:
             self._screen.record(simulator)
         info = _info(view.masks, counts)
         return obs, rewards, np.zeros(self.num_envs, _FLAG), truncated, info | final if final else info
@@ -129,6 +125,16 @@ class SchedulingVectorEnv(VectorEnv):
         if self.render_mode:
             self._screen.record(self._simulator)
         return obs, _info(self._simulator.view.masks, self._simulator.view.counts, chosen)
+
+    @property
+    def max_episode_steps(self) -> int | None:
+        """The slots of an episode, or None. A new value holds from the next step."""
+        return self._episode_slots
+
+    @max_episode_steps.setter
+    def max_episode_steps(self, slots: int | None) -> None:
+        self._episode_slots = None if slots in (None, -1) else checks.integer("max_episode_steps", slots, 1)
+        self._steps_left = 0  # at least, before any env is truncated
 
     @property
     def np_random(self) -> np.random.Generator:

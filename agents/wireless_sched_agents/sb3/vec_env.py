@@ -13,13 +13,14 @@ from stable_baselines3.common.vec_env.base_vec_env import VecEnvIndices, VecEnvS
 
 from wireless_sched_env import checks
 from wireless_sched_env.engine import COUNTS, Array
+from wireless_sched_env.envs.fixed_settings import FixedSettings
 from wireless_sched_env.envs.vector import SchedulingVectorEnv
 from wireless_sched_env.scenarios.named import ScenarioLike
 
 _SINGLE = {"observation_space": "single_observation_space", "action_space": "single_action_space"}
 
 
-class SB3VecEnv(VecEnv):
+class SB3VecEnv(FixedSettings, VecEnv):
     """`num_envs` copies of an env for SB3, stepped in one compiled call. It matches `DummyVecEnv` step for step.
 
     For SB3's episode statistics, wrap it in `VecMonitor`.
@@ -34,7 +35,7 @@ class SB3VecEnv(VecEnv):
         if "autoreset_mode" in keywords:
             raise checks.KeywordError("SB3VecEnv takes no 'autoreset_mode': SB3 always resets in the same step.")
         env = self._env = SchedulingVectorEnv(num_envs, scenario, autoreset_mode=AutoresetMode.SAME_STEP, **keywords)
-        self.scenario, self.features, self.guard_slack = env.scenario, env.features, env.guard_slack
+        self._settings = env._settings
         self._actions: Any = None
         super().__init__(env.num_envs, env.single_observation_space, env.single_action_space)
         self.metadata["render_fps"] = env.metadata["render_fps"]

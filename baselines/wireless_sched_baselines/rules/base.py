@@ -9,6 +9,7 @@ from wireless_sched_env import Scenario
 from .compiled import CompiledPolicy
 
 BASELINES: dict[str, type[CompiledPolicy]] = {}
+UNWEIGHTED = "ignores any weights and error rates"
 
 
 class Baseline(CompiledPolicy):

@@ -15,7 +15,7 @@ from wireless_sched_env.checks import Floats
 from wireless_sched_env.engine import THROUGHPUT_WINDOW, Array, Record, inline, kernel
 from wireless_sched_env.envs.settings import checked_window
 
-from .base import Baseline
+from .base import UNWEIGHTED, Baseline
 
 
 @kernel
@@ -62,6 +62,8 @@ class MaxWeightAlpha(Baseline, name="max-weight-alpha", scores=_max_weight_alpha
     Args:
         alpha: Above 0. With 1 this is greedy max-weight.
     """
+
+    without_env = UNWEIGHTED
 
     def __init__(self, env: Any = None, *, alpha: float = 0.5, ties: str = "random", seed: int = 0) -> None:
         super().__init__(env, ties=ties, seed=seed)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import copy
+import warnings
 from abc import ABC, abstractmethod
 from typing import Any
 
@@ -31,12 +32,12 @@ class CompiledPolicy(ABC):
     Args:
         env: What `predict` will be used on: an env, however wrapped or vectorised, or a scenario. It may be
             left out if the system is the paper's, observations are plain `[Q, S]` and the rule needs nothing else.
-            `evaluate` needs none.
+            A rule that would differ on other systems then warns. `evaluate` needs none.
         ties: "random", or the "first" or "last" of the links with the highest score.
         seed: For the random choices of `predict`. `evaluate` uses its own.
 
     Example:
-        >>> int(MaxWeight().predict([5, 2, 1, 3])[0])  # Q x S is 5 and 6
+        >>> int(MaxWeight("TwoLink").predict([5, 2, 1, 3])[0])  # Q x S is 5 and 6
         1
     """
 
@@ -46,6 +47,7 @@ class CompiledPolicy(ABC):
     throughput_window = THROUGHPUT_WINDOW
     queue_blind = False
     separable = False
+    without_env = ""  # how `predict` differs for want of an env, if it does
 
     def __init__(self, env: Any = None, *, ties: str = "random", seed: int = 0) -> None:
         self.ties = checks.choice("tie rule", ties, TIE_RULES)
@@ -110,6 +112,9 @@ class CompiledPolicy(ABC):
         given, s = np.asarray(observation), self._layout.scenario
         obs, n = self._layout.checked(self.name, given)
         if self._prepared is None or self._prepared[0] != n:
+            if s is None and self.without_env and not self._calls:
+                advice = f"Pass the env: {type(self).__name__}(env)."
+                warnings.warn(f"{self.name} was given no env, so it {self.without_env}. {advice}", stacklevel=2)
             rule = self.compiled(s, n, self.guard_slack)
             self._prepared = n, rule, RuleChooser(rule, s, n, self._seed)
         if len(self._last) != len(obs):

@@ -97,7 +97,7 @@ def saved(given: str | os.PathLike[str]) -> tuple[str, dict[str, Any]]:
     path, *rest = [text] if os.path.exists(text) else re.split(r":(?=\w+=)", text, maxsplit=1)
     setup: dict[str, Any] = {}
     for key, _, value in (pair.partition("=") for part in rest for pair in re.split(r",(?=\w+=)", part)):
-        checks.keywords("a saved model", [key], ["vec_normalize", "frame_stack", *STAMPED])
+        checks.keywords("a saved model", [key], ["vec_normalize", "frame_stack", "wrapper", *STAMPED])
         texts = {"vec_normalize": os.path.expanduser(value), "features": value.split("+") if value else []}
         setup[key] = texts.get(key, parsed(value))
     return path, setup

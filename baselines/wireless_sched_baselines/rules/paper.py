@@ -15,7 +15,7 @@ from wireless_sched_env.capacity.independent_sets import diagram
 from wireless_sched_env.checks import Floats
 from wireless_sched_env.engine import Array, Record, Rule, kernel
 
-from .base import Baseline
+from .base import UNWEIGHTED, Baseline
 
 
 @kernel
@@ -41,6 +41,8 @@ def _max_weight(links: Array, slot: Record, parameters: Array) -> None:
 class MaxWeight(Baseline, name="max-weight", scores=_max_weight):
     """The schedule with the largest sum of Q x S, times weight x (1 - error rate) where links have those."""
 
+    without_env = f"{UNWEIGHTED}, and is the greedy rule on bands and graphs"
+
     def check_scenario(self, scenario: Scenario) -> None:
         self._diagram(scenario)
 
@@ -61,6 +63,8 @@ class MaxWeight(Baseline, name="max-weight", scores=_max_weight):
 class GreedyMaxWeight(Baseline, name="greedy-max-weight", scores=_max_weight):
     """Max-weight's score, pick by pick, with Q brought up to date."""
 
+    without_env = UNWEIGHTED
+
     def proven_stable(self, scenario: Scenario) -> bool:
         return scenario.conflicts is None
 
@@ -73,6 +77,8 @@ def _modified_max_weight(links: Array, slot: Record, parameters: Array) -> None:
 
 class ModifiedMaxWeight(Baseline, name="modified-max-weight", scores=_modified_max_weight, throughput_optimal=True):
     """The largest Q x min(Q, S)."""
+
+    without_env = UNWEIGHTED
 
 
 @kernel

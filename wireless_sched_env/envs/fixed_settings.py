@@ -1,0 +1,46 @@
+"""An env's keywords as attributes, which can be read and not changed."""
+
+from __future__ import annotations
+
+from dataclasses import fields
+from typing import Any
+
+from ..lyapunov import Lyapunov
+from ..scenarios.scenario import TERMS, Scenario
+from .settings import Settings
+
+
+class FixedSettings:
+    """The simulator is built from the keywords once, so a new value would read back as changed and do nothing."""
+
+    _settings: Settings
+
+    scenario: Scenario
+    action: str
+    reward: str | Lyapunov
+    features: tuple[str, ...]
+    guard_slack: float | None
+    throughput_window: float
+
+
+class _Keyword:
+    def __init__(self, name: str, *, of_scenario: bool) -> None:
+        self._name, self._of_scenario = name, of_scenario
+
+    def __get__(self, env: FixedSettings | None, owner: type | None = None) -> Any:
+        if env is None:
+            return self
+        return getattr(env._settings.scenario if self._of_scenario else env._settings, self._name)
+
+    def __set__(self, env: FixedSettings, value: Any) -> None:
+        if value is not self.__get__(env):
+            raise AttributeError(
+                f"cannot set {self._name!r}: an env keeps the settings that it was made with. "
+                f"Make a new env with {self._name}=..."
+            )
+
+
+for _field in fields(Settings):
+    setattr(FixedSettings, _field.name, _Keyword(_field.name, of_scenario=False))
+for _name in ("load", "n_links", *TERMS):
+    setattr(FixedSettings, _name, _Keyword(_name, of_scenario=True))
