@@ -8,13 +8,13 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
+from gymnasium.spaces import Box, Space
 
 from wireless_sched_env import checks
 from wireless_sched_env.engine import Array
 
 from .fit import Fitted
 from .perceptron import audited_copy
-from .replay import Replay
 
 Act = Callable[[Array, Array], Any]
 
@@ -26,37 +26,28 @@ _CONTRACT = (
 )
 
 
-def actor(policy: Any, copied_rows: int = 0) -> Act:
-    """A function from raw observations and masks to actions, for one run of rows that never reset.
+def actor(fit: Fitted, copied_rows: int = 0) -> Act:
+    """A function from the observations and masks of the policy's env to actions, for one run of rows that never reset.
 
-    A `Fitted` policy sees the observations as it did in training. Given how many rows there are, a stock SB3 model
-    runs as a copy without torch, which may raise `Unfaithful`.
+    Given how many rows there are, a stock SB3 model runs as a copy without torch, which may raise `Unfaithful`.
     """
-    if not isinstance(policy, Fitted):
-        return _caller(policy)
-    call, setup = _caller(policy.policy, policy.setup.scored, policy.scenario.n_links), policy.setup
+    call, setup = _caller(fit.policy, fit.action_space, fit.scenario.n_links), fit.setup
     if copied_rows:
-        call = audited_copy(policy.policy, call, copied_rows)
-    if setup.wrapper is None and not setup.transforms:
+        call = audited_copy(fit.policy, call, copied_rows)
+    if not setup.transforms:
         return call
     transforms = [step.started() for step in setup.transforms]
-    replay, actions = None, None
 
     def act(obs: Array, masks: Array) -> Any:
-        nonlocal replay, actions
-        if setup.wrapper is not None:
-            replay = replay or Replay(setup, policy.scenario, len(obs))
-            obs, masks = replay.observe(obs, masks, actions)
         for transform in transforms:
             obs = transform(obs)
-        actions = call(obs, masks)
-        return actions
+        return call(obs, masks)
 
     return act
 
 
-def _caller(policy: Any, scored: bool = False, n_links: int = 0) -> Act:
-    """Each policy gets what its signature asks for."""
+def _caller(policy: Any, space: Space[Any], n_links: int) -> Act:
+    """Each policy gets what its signature asks for. Its actions must be of the kind that `space` holds."""
     predicts = hasattr(policy, "predict")
     function = policy.predict if predicts else getattr(policy, "forward", policy)
     try:
@@ -92,21 +83,25 @@ def _caller(policy: Any, scored: bool = False, n_links: int = 0) -> Act:
             advice = f"{_CONTRACT} If it was trained with features, pass those as features=."
             raise ValueError(f"the policy failed on its first batch, with {message}. {advice}") from error
         first = False
-        return _actions(given, masks.shape if scored else masks.shape[:1], n_links)
+        return _actions(given, len(masks), space, n_links)
 
     return _in_evaluation_mode(act, policy)
 
 
-def _actions(given: Any, shape: tuple[int, ...], n_links: int) -> Array:
+def _actions(given: Any, rows: int, space: Space[Any], n_links: int) -> Any:
+    if space.shape is None:  # A wrapper's Dict or Tuple, which has its own parts.
+        return given
     try:
         actions = np.asarray(given.detach().cpu() if hasattr(given, "detach") else given)
     except (ValueError, TypeError, RuntimeError):
         actions = np.array(None)
-    scored = len(shape) == 2
+    shape, scored = (rows, *space.shape), isinstance(space, Box)
     fits = actions.shape[:1] == shape[:1] and actions.size == math.prod(shape)
-    fits = fits and not (scored and actions.ndim > 2 and actions.shape[-1] != n_links)
-    if not fits or actions.dtype.kind not in ("fiub" if scored else "iu"):
-        wanted = f"{shape[0]} rows of {shape[1]} scores, band by band" if scored else f"{shape[0]} actions, as integers"
+    link_by_link = scored and actions.ndim > len(shape) and actions.shape[-1] != n_links
+    if not fits or link_by_link or actions.dtype.kind not in ("fiub" if scored else "iu"):
+        wanted = f"{rows} actions, as integers"
+        if scored:
+            wanted = f"{rows} rows of {math.prod(space.shape)} scores, band by band"
         got = f"{actions.dtype} values of shape {actions.shape}" if actions.ndim else checks.shown(given)
         raise ValueError(f"expected {wanted}, but the policy returned {got}. {_CONTRACT}")
     return actions.reshape(shape)

@@ -22,6 +22,12 @@ from .runs import Job, Overflow, usable_cores
 from .setups import Setup, tighter
 from .verdict import Known, judge
 
+_MANY_PICKS = 0.1
+_WASTEFUL = (
+    "{:.0%} of its picks were of a link that could send nothing, while another could. "
+    "Train with the action mask, or on an env with preset='learning'."
+)
+
 
 def evaluate(
     policy: Any,
@@ -87,7 +93,7 @@ class Bench:
             job = Job(fit, self._model, self._seed, slack, self._threads, report)
             while True:
                 try:
-                    tally = job.run(plan)
+                    tally, wasted = job.run(plan)
                     break
                 except Overflow as overflow:
                     part = max(1, min(overflow.slot, plan.marks[-1]) // 20)
@@ -98,7 +104,9 @@ class Bench:
             proven = s.conflicts is None  # On a graph the guard keeps close to greedy only.
         known = Known(proven, self._floor, settling_time(s, [fit.policy]))
         verdict = judge(s, plan, tally, known, overflowed=overflowed)
-        return Evaluation.of(name, plan, tally, verdict, self._seed, slack)
+        result = Evaluation.of(name, plan, tally, verdict, self._seed, slack)
+        wasteful = not verdict.settled and slack is None and wasted > _MANY_PICKS
+        return replace(result, assumed=fit.setup.assumed, advice=_WASTEFUL.format(wasted) if wasteful else "")
 
     def check(self, name: str, policy: Any) -> Fitted:
         return fitted(name, policy, self._scenario, self._usual)

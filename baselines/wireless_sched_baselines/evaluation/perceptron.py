@@ -11,7 +11,7 @@ from functools import partial
 from typing import Any
 
 import numpy as np
-from gymnasium.spaces import Box, Discrete
+from gymnasium.spaces import Box, Discrete, flatdim
 
 from wireless_sched_env.engine import Array, bound, inline, kernel
 
@@ -91,24 +91,32 @@ class Perceptron:
 
 
 def actor_layers(model: Any) -> list[Any] | None:
-    """The actor of a stock PPO, A2C, DQN or MaskablePPO model. None for anything else."""
+    """The actor of a stock PPO, A2C, DQN or MaskablePPO model. None for anything else, as with a swapped layer."""
     policy: Any = getattr(model, "policy", None)
     owners = [getattr(model, "predict", None), type(policy)]
     if not all(str(getattr(owner, "__module__", "")).startswith(_LIBRARIES) for owner in owners):
         return None
-    if type(policy).__name__ == "DQNPolicy":
-        extractor, modules = policy.q_net.features_extractor, list(policy.q_net.q_net)
+    if type(policy).__name__ == "DQNPolicy" and type(policy.q_net).__name__ == "QNetwork":
+        extractor, parts = policy.q_net.features_extractor, [policy.q_net.q_net]
     elif type(policy).__name__ in ("ActorCriticPolicy", "MaskableActorCriticPolicy") and not policy.squash_output:
-        extractor, modules = policy.pi_features_extractor, [*policy.mlp_extractor.policy_net, policy.action_net]
+        extractor = policy.pi_features_extractor
+        parts = [getattr(policy.mlp_extractor, "policy_net", None), policy.action_net]
     else:
         return None
-    plain = type(extractor).__name__ == "FlattenExtractor" and isinstance(policy.observation_space, Box)
-    known = all(type(module).__name__ in _KINDS for module in modules)
-    if not (plain and known and isinstance(policy.action_space, Box | Discrete)):
+    modules = [module for part in parts for module in (part if type(part).__name__ == "Sequential" else [part])]
+    flattened = type(extractor).__name__ == "FlattenExtractor" and isinstance(policy.observation_space, Box)
+    if not (flattened and isinstance(policy.action_space, Box | Discrete) and all(map(_can_copy, modules))):
         return None
-    return (
-        modules if all(np.isfinite(_array(part)).all() for module in modules for part in module.parameters()) else None
-    )
+    linear = [module for module in modules if type(module).__name__ == "Linear"]
+    given = [flatdim(policy.observation_space), *(module.out_features for module in linear)]
+    taken = [*(module.in_features for module in linear), flatdim(policy.action_space)]
+    return modules if linear and given == taken else None
+
+
+def _can_copy(module: Any) -> bool:
+    if type(module).__name__ not in _KINDS or not type(module).__module__.startswith("torch.nn."):
+        return False
+    return getattr(module, "bias", 0) is not None and all(np.isfinite(_array(x)).all() for x in module.parameters())
 
 
 def _array(tensor: Any) -> Array:
@@ -128,7 +136,7 @@ def audited_copy(model: Any, own: Callable[[Array, Array], Array], rows: int) ->
         scores = network(obs if flat else obs.reshape(rows, -1))
         if masked:
             scores = np.where(masks, scores, -np.inf)
-        actions = scores.clip(space.low.ravel(), space.high.ravel()) if scored else scores.argmax(1)
+        actions = scores.reshape(rows, *space.shape).clip(space.low, space.high) if scored else scores.argmax(1)
         if calls < _FIRST_AUDITS or calls % _AUDIT_EVERY == 0:
             theirs = own(obs, masks)
             # Links whose scores differ only by rounding count as the same pick.

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import KW_ONLY, dataclass, field
 from typing import Any
 
 import numpy as np
@@ -54,6 +54,9 @@ class Evaluation:
     loss_rate_interval: Interval
     link_loss_rates: Floats  # NaN for a link that no packet left
     _delays: tuple[Ints, Ints] = field(repr=False)  # each delay that was seen, and how many packets had it
+    _: KW_ONLY
+    assumed: tuple[str, ...] = ()  # what of a model's set-up was neither read nor stated, and how to state it
+    advice: str = ""  # for a policy that did not settle, and wasted many picks
 
     @classmethod
     def of(cls, name: str, plan: Plan, tally: Tally, verdict: Verdict, seed: int, slack: float | None) -> Evaluation:
@@ -129,11 +132,12 @@ class Evaluation:
 
     def __repr__(self) -> str:
         head = f"{printable(self.policy)}: {self.verdict}"
+        remarks = "".join(f" {sentence}" for sentence in (self.advice, *self.assumed) if sentence)
         if not math.isfinite(self.backlog):
             cost = f", cost {figure(self.cost)}" if math.isfinite(self.cost) else ""
-            return f"<{head}{cost}. {self.reason}>"
+            return f"<{head}{cost}. {self.reason}{remarks}>"
         plain = self.cost_replications == self.replications
         low, high = map(figure, self.cost_interval)
         lost = f", {self.loss_rate:.3%} {'dropped' if self.loss_rate == self.drop_rate else 'lost'}"
         body = f"{'backlog' if plain else 'cost'} {figure(self.cost)} ({low} to {high}), delay {figure(self.delay)}"
-        return f"<{head}, {body}{lost if self.loss_rate else ''}>"
+        return f"<{head}, {body}{lost if self.loss_rate else ''}{remarks and '.'}{remarks}>"

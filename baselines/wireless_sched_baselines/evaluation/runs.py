@@ -9,11 +9,12 @@ import os
 from collections import deque
 from collections.abc import Callable
 from concurrent.futures import CancelledError, Future, ThreadPoolExecutor, wait
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
+from wireless_sched_env import Scenario
 from wireless_sched_env.checks import Ints
 from wireless_sched_env.engine import THROUGHPUT_WINDOW, Model, Reading, RuleRun, Setup, Simulator, build_model
 
@@ -23,9 +24,13 @@ from .fit import Fitted
 from .perceptron import Unfaithful
 from .plan import REPLICATIONS, Plan
 from .tally import Tally
+from .wrapped_envs import WrappedEnvs
 
 MAX_WAITING = 4_000_000
 """The most batches of packets that may wait in one run, beside 16 for each link. Each takes 16 bytes."""
+
+_BLOCK = 256
+"""The steps of a Python policy between two looks at its progress, its memory and its picks."""
 
 
 class Overflow(Exception):
@@ -50,13 +55,20 @@ class Job:
     def room(self) -> int:
         return MAX_WAITING + 16 * self.model.n_links
 
-    def run(self, plan: Plan) -> Tally:
+    def run(self, plan: Plan) -> tuple[Tally, float]:
+        """The runs' totals, and the share of a Python policy's picks that were useless where others were not."""
         if isinstance(self.fit.policy, CompiledPolicy):
-            return _Threads(self, plan).run()
+            return _Threads(self, plan).run(), 0.0
+        in_python = _in_one_batch if self.fit.setup.wrapper is None else _in_wrapped_envs
         try:
-            return _in_python(self, plan, actor(self.fit, plan.runs))
+            return in_python(self, plan, actor(self.fit, plan.runs))
         except Unfaithful:
-            return _in_python(self, plan, actor(self.fit))
+            return in_python(self, plan, actor(self.fit))
+
+    def check_room(self, waiting_batches: int, plan: Plan, slot: int) -> None:
+        """For runs that are all under way at once."""
+        if waiting_batches > 2 * self.room + 16 * plan.runs * self.model.n_links:
+            raise Overflow(slot)
 
 
 def usable_cores() -> int:
@@ -120,7 +132,7 @@ class _Threads:
         return readings
 
 
-def _in_python(job: Job, plan: Plan, act: Act) -> Tally:
+def _in_one_batch(job: Job, plan: Plan, act: Act) -> tuple[Tally, float]:
     s, setup, rows = job.fit.scenario, job.fit.setup, range(plan.runs)
     window = setup.throughput_window or THROUGHPUT_WINDOW
     shown = Setup(job.fit.features, job.guard_slack, throughput_window=window, scored=setup.scored)
@@ -130,27 +142,47 @@ def _in_python(job: Job, plan: Plan, act: Act) -> Tally:
     simulator.restart(rows)
     obs, masks, slots = simulator.observe(), simulator.view.masks, simulator.slots
     readings: list[list[Reading]] = [[] for _ in rows]
+    wasted: list[float] = []
     for mark in plan.marks:
         while (slowest := int(slots.min())) < mark:
             # On a graph, slots take different numbers of picks. A run that is at the mark waits for the others.
             idle = slots >= mark
             waiting = idle if idle.any() else None
-            for _ in range(min(256, mark - slots[~idle].max())):
+            for step in range(min(_BLOCK, mark - slots[~idle].max())):
                 actions = act(obs, masks)
+                allowed = None if step or setup.scored else masks.copy()
                 try:
                     simulator.take(actions)
                     obs = simulator.step(waiting)
                 except ValueError as error:
                     raise ValueError(f"the policy got a batch of {plan.runs} observations: {error}") from None
-            if simulator.waiting_batches > 2 * job.room + 16 * plan.runs * s.n_links:
-                raise Overflow(slowest)
+                if allowed is not None:
+                    wasted.append(1 - allowed[rows, actions].mean())
+            job.check_room(simulator.waiting_batches, plan, slowest)
             job.report(slowest / plan.marks[-1])
         if mark == plan.warm_up:
             simulator.delays[:] = 0
         for row in rows:
             readings[row].append(simulator.reading(row))
+    return _tallied(s, plan, readings, simulator.delays), float(np.mean(wasted or [0]))
+
+
+def _in_wrapped_envs(job: Job, plan: Plan, act: Act) -> tuple[Tally, float]:
+    s, setup = job.fit.scenario, replace(job.fit.setup, guard_slack=job.guard_slack)
+    envs, end = WrappedEnvs(s, setup, job.seed, plan.runs, plan.marks), plan.marks[-1]
+    while (slowest := min(core.slot for core in envs.cores)) < end:
+        for _ in range(min(_BLOCK, end - slowest)):
+            envs.step(act(*envs.observe()))
+        job.check_room(sum(core.waiting_batches for core in envs.cores), plan, slowest)
+        job.report(slowest / end)
+    delays = np.sum([core.delays for core in envs.cores], axis=0)
+    wasted = sum(core.wasted for core in envs.cores) / sum(core.steps for core in envs.cores)
+    return _tallied(s, plan, [core.readings for core in envs.cores], delays), wasted
+
+
+def _tallied(s: Scenario, plan: Plan, readings: list[list[Reading]], delays: Ints) -> Tally:
     tally = Tally(s, plan)
     for replication in range(REPLICATIONS):
         tally.add(readings[replication::REPLICATIONS])
-    tally.delays += simulator.delays
+    tally.delays += delays
     return tally

@@ -12,8 +12,16 @@ import numpy as np
 from wireless_sched_env import Scenario, checks
 from wireless_sched_env.checks import Floats
 from wireless_sched_env.engine import Array, kernel
-from wireless_sched_env.envs.settings import STAMPED, checked_action, checked_features, checked_slack, checked_window
+from wireless_sched_env.envs.settings import (
+    STAMPED,
+    checked_action,
+    checked_features,
+    checked_reward,
+    checked_slack,
+    checked_window,
+)
 from wireless_sched_env.envs.single import SchedulingEnv
+from wireless_sched_env.lyapunov import Lyapunov
 
 
 @dataclass(frozen=True, eq=False)
@@ -80,13 +88,16 @@ class Setup:
     guard_slack: float | None = None
     action: str | None = None
     throughput_window: float | None = None
+    reward: str | Lyapunov | None = None  # Only a wrapper can pass it on to a policy.
     wrapper: Callable[[gymnasium.Env], gymnasium.Env] | None = None  # the user's own, which come first
     transforms: tuple[Normalising | Stacking, ...] = ()  # from the env outwards
+    bare: bool = False  # The user has stated that there was no wrapper.
+    assumed: tuple[str, ...] = ()  # what was neither read nor stated, and how to state it
 
     @classmethod
     def checked(cls, **keywords: Any) -> Setup:
         check: dict[str, Any] = dict(
-            zip(STAMPED, (checked_features, checked_slack, checked_action, checked_window), strict=True)
+            zip(STAMPED, (checked_features, checked_slack, checked_action, checked_window, checked_reward), strict=True)
         )
         return cls(**{key: check[key](value) for key, value in keywords.items() if value is not None})
 

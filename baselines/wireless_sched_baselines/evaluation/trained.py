@@ -5,18 +5,18 @@ from __future__ import annotations
 import copy
 import os
 import pickle
-import warnings
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from numbers import Real
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
 import gymnasium
 import numpy as np
 
 from wireless_sched_env import checks
 from wireless_sched_env.envs.settings import STAMP, STAMPED, checked_slack
+from wireless_sched_env.lyapunov import Lyapunov
 
 from ..rules import names
 from ..rules.compiled import CompiledPolicy
@@ -34,9 +34,10 @@ def as_trained(
     guard_slack: float | None = None,
     action: str | None = None,
     throughput_window: float | None = None,
-    wrapper: Callable[[gymnasium.Env], gymnasium.Env] | None = None,
+    wrapper: Callable[[gymnasium.Env], gymnasium.Env] | Literal["none"] | None = None,
     vec_normalize: str | os.PathLike[str] | None = None,
     frame_stack: int | None = None,
+    reward: str | Lyapunov | None = None,
 ) -> Trained:
     """A policy with the parts of its training set-up that it does not hold itself. `evaluate` applies them.
 
@@ -46,10 +47,11 @@ def as_trained(
         guard_slack: The guard of that env.
         action: Its kind of action, "link" or "scores".
         throughput_window: Its window for the feature "throughput".
-        wrapper: A function that puts the Gymnasium wrappers of training around an env. They may change
-            observations and masks in any way, and may remember earlier slots. They get no rewards.
+        wrapper: A function that puts the Gymnasium wrappers of training around an env, which is then stepped inside
+            them. "none" states that no wrapper changed observations, masks or actions.
         vec_normalize: The file that `VecNormalize.save` wrote. It is unpickled, which can run code.
         frame_stack: The `n_stack` of a `VecFrameStack`.
+        reward: That of the env, if a wrapper shows it to the policy.
 
     Example:
         >>> def oldest_first(obs):
@@ -59,12 +61,15 @@ def as_trained(
     resolved = names.resolve(policy)
     if isinstance(resolved, CompiledPolicy | Trained):
         raise ValueError(f"{checks.shown(names.label(policy, resolved))} has its whole set-up, and takes no other.")
-    if wrapper is not None and (isinstance(wrapper, gymnasium.Env) or not callable(wrapper)):
-        raise ValueError(f"wrapper must be a function from an env to the wrapped env, got {checks.shown(wrapper)}.")
+    bare = isinstance(wrapper, str) and wrapper.lower() == "none"
+    if not (wrapper is None or bare or (callable(wrapper) and not isinstance(wrapper, gymnasium.Env))):
+        raise ValueError(
+            f"wrapper must be a function from an env to the wrapped env, or 'none', got {checks.shown(wrapper)}."
+        )
     stated = Setup.checked(
-        features=features, guard_slack=guard_slack, action=action, throughput_window=throughput_window
+        features=features, guard_slack=guard_slack, action=action, throughput_window=throughput_window, reward=reward
     )
-    stated = replace(stated, wrapper=wrapper)
+    stated = replace(stated, wrapper=wrapper if callable(wrapper) else None, bare=bare)
     if frame_stack is not None:
         stated = replace(stated, transforms=(Stacking(checks.integer("frame_stack", frame_stack, 1, _MOST_FRAMES)),))
     if vec_normalize is not None:
@@ -119,28 +124,49 @@ def _found(policy: Any, stated: Setup) -> Setup:
     space = getattr(policy, "observation_space", None)
     stack = read_stack(policy.env) if sb3 and policy.env is not None else Stack(space)
     _check_wrappers(stack, stated)
-    stamp = getattr(space, STAMP, None) or getattr(stack.space, STAMP, {})
-    if stack.closed and not stamp and stated.guard_slack is None:
-        warnings.warn("the model's env is closed, so its guard and wrappers cannot be read.", stacklevel=2)
-    elif sb3 and not (stamp or stack.keywords or stated.keywords() or hasattr(policy.policy, "guard_slack")):
-        warnings.warn(f"the model does not name its env's keywords, so it has no guard. {_STATE_THEM}", stacklevel=2)
-    elif hasattr(policy, "obs_to_tensor") and not (stated.transforms or stated.wrapper):
-        warnings.warn("a model's `policy` does not know its normalising or wrappers. Pass the model.", stacklevel=2)
+    spaces = space, stack.space, getattr(policy, "action_space", None)
+    stamp: dict[str, Any] = next(filter(None, (getattr(each, STAMP, None) for each in spaces)), {})
     # An env that was attached on loading is not the one of training, until the model learns on it.
-    envs = [stamp, stack.keywords] if sb3 and vars(policy)["_last_obs"] is None else [stack.keywords, stamp]
-    of_env = next(filter(None, envs), {})
+    attached = sb3 and vars(policy)["_last_obs"] is None
+    of_env = (stamp or stack.keywords) if attached else (stack.keywords or stamp)
     own = [_own_keywords(holder) for holder in (policy, getattr(policy, "policy", None))]
     sources = [stated.keywords(), of_env, *own]
-    values = {key: next((x[key] for x in sources if x.get(key) is not None), None) for key in STAMPED}
+    values: dict[str, Any] = {key: next((x[key] for x in sources if x.get(key) is not None), None) for key in STAMPED}
     values["guard_slack"] = tighter(*(checked_slack(source.get("guard_slack")) for source in sources))
     for key, value in stated.keywords().items():
-        if key != "guard_slack" and (known := of_env.get(key, value)) != value:
+        if key not in ("guard_slack", "reward") and (known := of_env.get(key, value)) != value:
             raise ValueError(f"it was trained with the {key} {np.array(known).tolist()!r}, not {value!r}.")
     transforms = stated.transforms or tuple(stack.transforms)
     setup = Setup(**values, wrapper=stated.wrapper, transforms=transforms)
     if sb3 and setup.wrapper is None:
         _check_last_observations(policy, setup)
-    return setup
+    return replace(setup, assumed=tuple(_assumptions(policy, stack, stated, keywords_read=bool(of_env))))
+
+
+def _assumptions(policy: Any, stack: Stack, stated: Setup, *, keywords_read: bool) -> Iterator[str]:
+    """A sentence for each part of an SB3 model's set-up that was neither read from its env nor stated."""
+    wrappers_stated = stated.wrapper is not None or stated.bare
+    if hasattr(policy, "obs_to_tensor") and not (stated.transforms or wrappers_stated):
+        yield "A model's `policy` alone is assumed to have had no normalising and no wrapper. Pass the model."
+    if not is_sb3_model(policy):
+        return
+    if not (keywords_read or stated.keywords() or hasattr(policy.policy, "guard_slack")):
+        yield f"It does not name its env's keywords, so it is assumed to have had no guard. {_STATE_KEYWORDS}"
+    attached_later = vars(policy)["_last_obs"] is None and policy.num_timesteps > 0
+    if attached_later and hasattr(policy, "rollout_buffer") and vars(policy).get("_last_original_obs") is not None:
+        normalised = any(isinstance(step, Normalising) for step in (*stated.transforms, *stack.transforms))
+        if not normalised:
+            yield f"It was trained under VecNormalize, which is assumed to have scaled only rewards. {_NAME_THE_FILE}"
+    if wrappers_stated:
+        return
+    if policy.env is None or stack.closed:
+        kept = "Its env is closed" if stack.closed else "A zip keeps no wrappers"
+        yield f"{kept}, so it is assumed that none changed observations, masks or actions. {_STATE_WRAPPERS}"
+    elif attached_later:
+        yield f"It was given its env after training, which is assumed to be wrapped as that one was. {_STATE_WRAPPERS}"
+    elif stack.tried:
+        tried = " and ".join(stack.tried)
+        yield f"{tried} changed nothing in a short trial, and is assumed never to. {_STATE_WRAPPERS}"
 
 
 def _own_keywords(holder: Any) -> dict[str, Any]:
@@ -158,7 +184,7 @@ def _check_wrappers(stack: Stack, stated: Setup) -> None:
             f"its env has {stack.out_of_reach[0]} outside VecNormalize or VecFrameStack, where it cannot be applied. "
             "Evaluate a function that takes raw observations and does what the wrappers did."
         )
-    if stack.unknown and stated.wrapper is None:
+    if stack.unknown and stated.wrapper is None and not stated.bare:
         raise ValueError(
             f"its env has the wrapper {' and '.join(stack.unknown)}, which may change observations or actions. "
             "Evaluate as_trained(model, wrapper=f), where f puts Gymnasium wrappers to the same effect around an env."
@@ -178,7 +204,7 @@ def _check_last_observations(model: Any, setup: Setup) -> None:
 
     if last is None:
         if model.num_timesteps:
-            _check_attached_env(model, normalised, original is None or raw(original))
+            _check_attached_env(model, original is None or raw(original))
     elif not normalised and not raw(last) and original is not None and raw(original):
         raise ValueError(f"it was trained on normalised observations, and has no statistics. {_NAME_THE_FILE}")
     elif not raw(original if normalised and original is not None else last):
@@ -187,26 +213,17 @@ def _check_last_observations(model: Any, setup: Setup) -> None:
         raise ValueError("it was not trained under VecNormalize. Leave out vec_normalize.")
 
 
-def _check_attached_env(model: Any, normalised: bool, raw: bool) -> None:
+def _check_attached_env(model: Any, raw: bool) -> None:
     """Attaching an env to a trained model clears its last observations, and most of the evidence with them."""
     statistics = model.get_vec_normalize_env()
     if not raw:
         raise ValueError(_WRAPPED)
     if statistics is not None and statistics.norm_obs and statistics.obs_rms.count < 1:
         raise ValueError("its VecNormalize is new, and lacks the statistics of training. Use VecNormalize.load.")
-    if normalised:
-        return
-    if vars(model).get("_last_original_obs") is not None and hasattr(model, "rollout_buffer"):
-        warnings.warn(f"the model was trained under VecNormalize, and now has none. {_NAME_THE_FILE}", stacklevel=2)
-    else:
-        warnings.warn(
-            "the model was given its env after training, and is scored on that env's observations. To have it checked "
-            "for normalising and wrappers, load it without env=.",
-            stacklevel=2,
-        )
 
 
-_STATE_THEM = "If it had one, or other keywords, state them: as_trained(model, guard_slack=...), or else features=[]."
+_STATE_KEYWORDS = "State them with as_trained(model, guard_slack=..., features=[...])."
+_STATE_WRAPPERS = "State it with as_trained(model, wrapper=f) or wrapper='none', or as model.zip:wrapper=none."
 _WRAPPED = (
     "a wrapper changed the observations that it was trained on. "
     "Evaluate as_trained(model, wrapper=f), where f puts the same Gymnasium wrappers around an env."

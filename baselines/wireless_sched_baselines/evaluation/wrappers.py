@@ -32,6 +32,7 @@ class Stack:
     transforms: list[Normalising | Stacking] = field(default_factory=list)
     unknown: list[str] = field(default_factory=list)  # wrappers that may change observations or actions
     out_of_reach: list[str] = field(default_factory=list)  # those of them that sit outside a transform
+    tried: list[str] = field(default_factory=list)  # users' own wrappers that changed nothing in a trial
     closed: bool = False
 
 
@@ -52,7 +53,7 @@ def read_stack(env: Any) -> Stack:
             stack.transforms += filter(None, [Normalising.of(layer)])
         elif name == "VecFrameStack":
             stack.transforms.append(Stacking(layer.stacked_obs.n_stack))
-        elif not _is_harmless(layer, scenario, stack.keywords):
+        elif not _is_harmless(layer, scenario, stack):
             stack.unknown.append(name)
             stack.out_of_reach += [name] if stack.transforms else []
     return stack
@@ -66,13 +67,13 @@ def _read_core(core: Any, stack: Stack) -> Any:
         return None
     for key in STAMPED:
         first, *others = core.get_attr(key)
-        if any(other != first for other in others):
+        if key != "reward" and any(other != first for other in others):
             raise ValueError(f"the copies of the model's env differ in {key}. Give it an env with one: set_env.")
         stack.keywords[key] = first
     scenario = core.get_attr("scenario", [0])[0]
     if "envs" in vars(core):
         kinds = {type(layer): layer for env in core.envs for layer in layers_of(env)}
-        stack.unknown += [k.__name__ for k, each in kinds.items() if not _is_harmless(each, scenario, stack.keywords)]
+        stack.unknown += [k.__name__ for k, each in kinds.items() if not _is_harmless(each, scenario, stack)]
     elif "remotes" in vars(core):
         # Only names can be asked for: a wrapper that fails to pickle would end the user's worker.
         names = {name for text in core.env_method("__str__") for name in _wrapper_names(text)}
@@ -89,15 +90,19 @@ def layers_of(env: gymnasium.Env) -> list[gymnasium.Wrapper]:
     return [env, *layers_of(env.env)] if isinstance(env, gymnasium.Wrapper) else []
 
 
-def _is_harmless(layer: Any, scenario: Any, keywords: dict[str, Any]) -> bool:
-    if type(layer).__name__ in _HARMLESS:
+def _is_harmless(layer: Any, scenario: Any, stack: Stack) -> bool:
+    name = type(layer).__name__
+    if name in _HARMLESS:
         return True
     if scenario is None or isinstance(layer, gymnasium.ObservationWrapper | gymnasium.ActionWrapper):
         return False
     try:
-        return _passes_all_on(layer, Setup(**keywords), scenario)
+        passed = _passes_all_on(layer, Setup(**stack.keywords), scenario)
     except Exception:  # The user's code may fail in any way away from its env, and then nothing is known of it.
         return False
+    if passed:
+        stack.tried.append(name)
+    return passed
 
 
 def _passes_all_on(layer: Any, setup: Setup, scenario: Any) -> bool:

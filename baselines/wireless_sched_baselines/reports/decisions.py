@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -89,7 +90,7 @@ def choices(name: str, policy: Any, s: Scenario, pair: Ints, rates: Ints, size: 
     useful, largest = queues * channels > 0, weights.max(axis=1, keepdims=True)
     allowed = useful & (weights >= largest - (np.inf if slack is None else slack * scale))
     masks = np.tile(allowed | ~useful.any(axis=1, keepdims=True), bands).view(np.int8)
-    act = actor(policy.for_scenario(s, features) if compiled else fit)
+    act = actor(replace(fit, policy=policy.for_scenario(s, features)) if compiled else fit)
     picks = np.array([act(obs.copy(), masks.copy()) for _ in range(_TRIES)])
     if fit.setup.scored:  # The env breaks ties at random.
         scores = np.where(useful, picks[..., : s.n_links], -np.inf)

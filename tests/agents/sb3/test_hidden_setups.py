@@ -3,8 +3,9 @@
 import gymnasium
 import numpy as np
 import pytest
-from stable_baselines3 import DQN
+from stable_baselines3 import DQN, PPO
 from stable_baselines3.common.vec_env import VecFrameStack, VecNormalize
+from torch import nn
 
 from wireless_sched_agents import SB3VecEnv, as_trained
 from wireless_sched_baselines import evaluate
@@ -29,7 +30,7 @@ def test_a_normalised_model_that_is_taken_apart_or_given_another_env(tmp_path):
     assert score(model.predict) == score(model)
     with pytest.warns(UserWarning, match="Pass the model"):
         score(model.policy)
-    with pytest.warns(UserWarning, match="load it without env="):
+    with pytest.warns(UserWarning, match="given its env after training"):
         score(DQN.load(tmp_path / "model.zip", env=native()))
     with pytest.raises(ValueError, match="VecNormalize is new"):
         score(DQN.load(tmp_path / "model.zip", env=VecNormalize(native())))
@@ -42,22 +43,37 @@ def test_a_wrapped_model_on_a_bare_env_is_refused(tmp_path):
         score(DQN.load(tmp_path / "model.zip", env=env))
 
 
-def test_a_zip_whose_space_was_replaced_says_that_its_guard_is_not_known(tmp_path):
+def test_a_zip_whose_observation_space_was_replaced_names_its_guard_in_its_action_space(tmp_path):
     model = trained(VecFrameStack(native(), 2), tmp_path)
-    with pytest.warns(UserWarning, match="has no guard"):
-        as_trained(tmp_path / "model.zip", frame_stack=2)
-    assert score(as_trained(tmp_path / "model.zip", frame_stack=2, guard_slack=8)) == score(model)
+    found = evaluate(as_trained(tmp_path / "model.zip", frame_stack=2, wrapper="none"), "MultiRate", slots=320)
+    assert (found.replications, found.guard_slack, found.assumed) == (score(model), 8, ())
 
 
-def test_a_wrapper_gets_no_default_in_place_of_a_count():
-    class Reading(gymnasium.Wrapper):
-        def step(self, action):
-            outcome = self.env.step(action)
-            outcome[4].get("slot_ended", True)
-            return outcome
+def test_a_zip_says_that_no_wrapper_was_assumed_until_that_is_stated(tmp_path):
+    model = trained(native(), tmp_path)
+    with pytest.warns(UserWarning, match="A zip keeps no wrappers"):
+        found = evaluate(tmp_path / "model.zip", "MultiRate", slots=320)
+    assert "wrapper=none" in repr(found)
+    assert found.to_dict()["assumed"] == list(found.assumed) != []
+    for policy in model, f"{tmp_path / 'model.zip'}:wrapper=none":
+        assert evaluate(policy, "MultiRate", slots=320).assumed == ()
 
-    with pytest.raises(ValueError, match=r"read info\['slot_ended'\]"):
-        score(as_trained(lambda obs: obs[:, :3].argmax(axis=1), wrapper=Reading))
+
+class Duelling(nn.Module):
+    def __init__(self):
+        super().__init__()
+        self.value, self.advantage = nn.Linear(6, 1), nn.Linear(6, 3)
+
+    def forward(self, obs):
+        return self.value(obs) + self.advantage(obs) - self.advantage(obs).mean(1, keepdim=True)
+
+
+def test_a_stock_model_with_a_swapped_layer_runs_by_its_own_predict():
+    duelling, unbiased = DQN("MlpPolicy", native(), buffer_size=100, seed=0), PPO("MlpPolicy", native(), seed=0)
+    duelling.policy.q_net.q_net, unbiased.policy.action_net = Duelling(), nn.Linear(64, 3, bias=False)
+    for model in duelling, unbiased:
+        by_hand = as_trained(lambda obs, model=model: model.predict(obs, deterministic=True)[0], guard_slack=8)
+        assert score(model) == score(by_hand)
 
 
 def test_scores_link_by_link_are_not_taken_for_scores_band_by_band():

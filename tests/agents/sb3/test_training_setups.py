@@ -3,6 +3,7 @@
 import copy
 import json
 import pickle
+from dataclasses import replace
 from functools import partial
 
 import gymnasium
@@ -32,6 +33,7 @@ from wireless_sched_baselines.reports.decisions import FIRST, SECOND, choices
 from wireless_sched_env import get_scenario
 
 ID, S = "wireless_sched_env:WirelessSched/MultiRate-v0", get_scenario("MultiRate")
+pytestmark = pytest.mark.filterwarnings("ignore:.*A zip keeps no wrappers")
 make = partial(gymnasium.make, ID)
 native = partial(SB3VecEnv, "MultiRate", 4)
 
@@ -98,7 +100,7 @@ def test_a_zip_takes_a_named_file_of_statistics_and_opens_no_other(normalised, m
     assert score(loaded) == right
     np.testing.assert_equal(loaded.predict(obs, deterministic=True)[0], by_hand(model, env.normalize_obs)(obs))
     assert [loaded.predict(row, deterministic=True)[0] for row in obs] == list(by_hand(model, env.normalize_obs)(obs))
-    with pytest.warns(UserWarning, match="now has none"):
+    with pytest.warns(UserWarning, match="assumed to have scaled only rewards"):
         fitted("it", PPO.load(folder / "model.zip", env=native()), S)
 
 
@@ -166,16 +168,15 @@ def test_the_guard_in_policy_kwargs_counts_live_or_from_a_zip(tmp_path):
     assert [evaluate(policy, S, slots=32).guard_slack for policy in (model, tmp_path / "link.zip")] == [4, 4]
 
 
-def test_a_zip_that_names_no_features_is_checked_by_its_bounds(tmp_path):
+def test_a_zip_that_names_no_keywords_takes_those_that_are_given(tmp_path):
     model = ppo(make(features=["head_of_line"]))
     space = model.observation_space
     model.observation_space = gymnasium.spaces.Box(space.low, space.high)
+    model.action_space = gymnasium.spaces.Discrete(3)
     model.save(tmp_path / "old.zip")
     assert fitted("it", load(tmp_path / "old.zip"), S, Setup(("head_of_line",))).features == ("head_of_line",)
     assert evaluate(f"{tmp_path / 'old'}:features=head_of_line,guard_slack=3", S, slots=32).guard_slack == 3
-    for other in "p_off", "throughput", "mean_rate", "arrival_rate":
-        with pytest.raises(ValueError, match=f"not trained with {other}"):
-            score(tmp_path / "old.zip", features=[other])
+    assert "assumed to have had no guard" in evaluate(tmp_path / "old", S, slots=32, features=["p_off"]).assumed[0]
 
 
 @pytest.mark.parametrize("order", ["stack", "normalise, stack", "stack, normalise"])
@@ -191,7 +192,7 @@ def test_a_frame_stack_is_applied_in_its_place(order, tmp_path):
         statistics.training, stated["vec_normalize"] = False, tmp_path / "statistics.pkl"
         statistics.save(stated["vec_normalize"])
     else:
-        with pytest.raises(ValueError, match=r"VecFrameStack.*frame_stack=2"):
+        with pytest.raises(ValueError, match="features, frame_stack or wrapper"):
             score(tmp_path / "model.zip", features=["head_of_line", "throughput"])
     raw, right = played(model, env)
     for policy in model, model, load(tmp_path / "model.zip", **stated):
@@ -222,8 +223,15 @@ def test_any_observation_wrapper_is_refused_by_name_until_it_is_stated(wrapper, 
         score(model)
     with pytest.raises(ValueError, match="a wrapper changed the observations"):
         score(tmp_path / "model.zip")
-    raw, right = played(model, env)
-    np.testing.assert_equal(picks(as_trained(model, wrapper=wrapper), raw), right)
+    # The first replication is the episode that the seed begins with: 1,000 slots of warm-up, and 20 more.
+    own, backlogs = wrapper(make(max_episode_steps=-1)), []
+    obs, info = own.reset(seed=0)
+    for _ in range(1_020):
+        backlogs.append(info["backlog"])
+        seen = env.normalize_obs(obs) if wrapper is logarithm else obs
+        obs, *_, info = own.step(model.predict(seen, deterministic=True)[0])
+    found = evaluate(as_trained(model, wrapper=wrapper), S, slots=320)
+    assert (found.replications[0], found.assumed) == (pytest.approx(np.mean(backlogs[1_000:])), ())
 
 
 class Counting(gymnasium.Wrapper):
@@ -267,7 +275,10 @@ def test_wrappers_that_leave_observations_and_actions_alone_pass_untouched():
     masked = ActionMasker(inner, lambda env: env.unwrapped.action_masks())
     model = ppo(VecMonitor(VecHalving(DummyVecEnv([lambda: masked]), part=1)), kind=MaskablePPO)
     log = copy.copy(inner.log)
-    assert fitted("it", model, S).setup == Setup((), 3, "link", 100)
+    with pytest.warns(UserWarning, match="Counting and VecHalving changed nothing in a short trial"):
+        setup = fitted("it", model, S).setup
+    assert replace(setup, assumed=()) == Setup((), 3, "link", 100, "cost")
+    assert fitted("it", as_trained(model, wrapper="none"), S).setup.assumed == ()
     assert inner.log == log
 
 
@@ -286,15 +297,6 @@ def test_wrappers_that_leave_observations_and_actions_alone_pass_untouched():
 def test_other_wrappers_are_refused_by_name(name, env):
     with pytest.raises(ValueError, match=name):
         score(PPO("MlpPolicy", env()))
-
-
-@pytest.mark.parametrize(
-    ("wrapper", "words"),
-    [(Shifting, "change actions"), (wrappers.NormalizeObservation, "obs_rms"), (lambda env: make(), "must wrap")],
-)
-def test_a_stated_wrapper_that_cannot_be_replayed_is_refused(wrapper, words):
-    with pytest.raises(ValueError, match=words):
-        score(as_trained(lambda obs: obs[:, :3].argmax(axis=1), wrapper=wrapper))
 
 
 @pytest.mark.filterwarnings("ignore:.*fork:DeprecationWarning", "ignore:os.fork:RuntimeWarning")
