@@ -21,13 +21,13 @@ from .records import (
 )
 from .rule import RULE_SIGNATURE, Rule
 from .rule_runs import RuleChooser, RuleRun
-from .simulator import Setup, Simulator, bad_action
+from .simulator import Simulator, SimulatorSettings, bad_action
 
 __all__ = [  # noqa: RUF022 - grouped by use
     # A scenario as tables.
     "Model", "build_model", "link_statistics", "priorities",
     # Runs that take their actions from Python.
-    "Simulator", "Setup", "bad_action", "COUNTS", "FEATURES", "STATIC_FEATURES", "REWARDS",
+    "Simulator", "SimulatorSettings", "bad_action", "COUNTS", "FEATURES", "STATIC_FEATURES", "REWARDS",
     "THROUGHPUT_WINDOW",
     # Runs and picks under a compiled rule.
     "Rule", "RuleRun", "RuleChooser", "TIE_RULES",

@@ -1,4 +1,4 @@
-"""From scores to links: the best one, all in falling order, the heaviest independent set, and the guard.
+"""From scores to links: the best one, all in falling order, the max-weight independent set, and the guard.
 
 Each works on LINK records, and returns places among them. `time` counts each band of each slot.
 """
@@ -21,8 +21,8 @@ _LOWEST = -(2**63)  # A rank below that of any score.
 
 
 @inline
-def luck(how: Scheduler, link: Record, key: np.uint64, time: int) -> int:
-    """Of links with the same score, the one with the most luck wins."""
+def tie_breaker(how: Scheduler, link: Record, key: np.uint64, time: int) -> int:
+    """Of links with the same score, the one with the largest of these wins."""
     if how.ties == RANDOM:
         return draw(key, time * how.slot[0].n_links + link.index)
     return ONE - link.index if how.ties == FIRST else link.index
@@ -33,7 +33,7 @@ def best(how: Scheduler, links: Array, count: int, key: np.uint64, time: int) ->
     """Of the links whose places are the tree's first `count` entries, the one with the highest score, or NAN."""
     places = how.tree
     broken = False
-    if count > _FEW:  # Only those at the top need their luck drawn. Among few, finding them costs more than it saves.
+    if count > _FEW:  # Only those at the top need a tie-breaker. Among few, finding them costs more than it saves.
         top, tied = _LOWEST, 0
         for entry in range(count):
             link = links[places[entry]]
@@ -45,17 +45,17 @@ def best(how: Scheduler, links: Array, count: int, key: np.uint64, time: int) ->
             places[np.uint64(tied)] = at
             tied += links[at].rank == top
         count = tied
-    found, highest, luckiest = NONE, _LOWEST, 2 * ONE
+    found, highest, best_draw = NONE, _LOWEST, 2 * ONE
     for entry in range(count):
         at = places[entry]
         link = links[at]
-        own, lucky = rank(link.score), luck(how, link, key, time)
+        own, own_draw = rank(link.score), tie_breaker(how, link, key, time)
         broken |= math.isnan(link.score)
-        wins = beats(own, lucky, highest, luckiest)
-        found, highest, luckiest = (
+        wins = beats(own, own_draw, highest, best_draw)
+        found, highest, best_draw = (
             pick(wins, np.int64(at), found),
             pick(wins, own, highest),
-            pick(wins, lucky, luckiest),
+            pick(wins, own_draw, best_draw),
         )
     return NAN if broken else found
 
@@ -72,7 +72,7 @@ def start_tournament(how: Scheduler, links: Array, key: np.uint64, time: int) ->
         size += links[place].rate > 0
     for leaf in range(size):
         link = links[tree[leaf]]
-        tree[size + leaf], link.rank, link.luck = tree[leaf], rank(link.score), luck(how, link, key, time)
+        tree[size + leaf], link.rank, link.tie_breaker = tree[leaf], rank(link.score), tie_breaker(how, link, key, time)
         broken |= math.isnan(link.score)
     for node in range(size - 1, 0, -1):
         tree[node] = _better(links, tree[np.uint64(2 * node)], tree[np.uint64(2 * node + 1)])
@@ -98,11 +98,11 @@ def next_winner(how: Scheduler, links: Array, size: int) -> int:
 @inline
 def _better(links: Array, first: np.uint32, second: np.uint32) -> np.uint32:
     a, b = links[first], links[second]
-    return pick(beats(a.rank, a.luck, b.rank, b.luck), first, second)
+    return pick(beats(a.rank, a.tie_breaker, b.rank, b.tie_breaker), first, second)
 
 
 @inline
-def mark_heaviest_set(diagram: Any, how: Scheduler, links: Array, key: np.uint64, time: int) -> None:
+def mark_max_weight_set(diagram: Any, how: Scheduler, links: Array, key: np.uint64, time: int) -> None:
     """Score 1 for the links of the independent set with the largest sum of scores, and 0 for the others."""
     if diagram is None:
         return
@@ -111,8 +111,8 @@ def mark_heaviest_set(diagram: Any, how: Scheduler, links: Array, key: np.uint64
         return
     for link in links:
         # A share of 1e-10 settles ties between sets, and does so alike for what remains of them at a later pick.
-        tilt = luck(how, link, key, time) / ONE if how.ties == RANDOM else 1 / math.sqrt(link.index + math.pi)
-        weights[link.index] = (link.rate > 0) * link.score * (1 + 1e-10 * (tilt if how.ties <= FIRST else 1 - tilt))
+        share = tie_breaker(how, link, key, time) / ONE if how.ties == RANDOM else 1 / math.sqrt(link.index + math.pi)
+        weights[link.index] = (link.rate > 0) * link.score * (1 + 1e-10 * (share if how.ties <= FIRST else 1 - share))
     for at in range(1, len(nodes)):
         node = nodes[at]
         values[at] = values[node.beside] + max(values[node.without], values[node.along] + weights[node.link])
@@ -133,17 +133,17 @@ def mark_heaviest_set(diagram: Any, how: Scheduler, links: Array, key: np.uint64
 def guarded(links: Array, asked: int, slack: float, key: np.uint64, first: int) -> int:
     """The place that was asked for if the guard allows it, or else max-weight's. `first` is the time x N.
 
-    A link's `heft` is its score under max-weight, or below 0 if it cannot send.
+    A link's `max_weight_score` is below 0 if it cannot send.
     """
-    heaviest, largest, luckiest = asked, 0.0, -1
+    leader, largest, best_draw = asked, 0.0, -1
     for place in range(len(links)):
-        if links[place].heft >= largest:
+        if links[place].max_weight_score >= largest:
             own = draw(key, first + links[place].index)
-            if links[place].heft > largest or own > luckiest:
-                heaviest, largest, luckiest = place, links[place].heft, own
-    return asked if asked >= 0 and links[asked].heft >= max(largest - slack, 0.0) else heaviest
+            if links[place].max_weight_score > largest or own > best_draw:
+                leader, largest, best_draw = place, links[place].max_weight_score, own
+    return asked if asked >= 0 and links[asked].max_weight_score >= max(largest - slack, 0.0) else leader
 
 
 @inline
-def heft(queue: int, rate: int, priority: float) -> float:
+def max_weight_score(queue: int, rate: int, priority: float) -> float:
     return pick(queue * rate > 0, queue * rate * priority, -1.0)

@@ -44,7 +44,7 @@ def _rank(context: Any, score: Any) -> Any:
     return types.int64(types.float64), generate
 
 
-def _beats(context: Any, rank: Any, luck: Any, other_rank: Any, other_luck: Any) -> Any:
+def _beats(context: Any, rank: Any, tie_breaker: Any, other_rank: Any, other_tie_breaker: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         wide = ir.IntType(128)
         first, second = (

@@ -185,12 +185,12 @@ def _alias_table(links: Ints, weights: Floats) -> Array:
     if len(links):
         bins["own"] = bins["alias"] = links
         bins["edge"] = weights / weights.mean()
-        _level(bins, np.flatnonzero(bins["edge"] < 1), np.flatnonzero(bins["edge"] >= 1))
+        _fill_aliases(bins, np.flatnonzero(bins["edge"] < 1), np.flatnonzero(bins["edge"] >= 1))
     return bins
 
 
 @kernel
-def _level(bins: Array, short: Array, tall: Array) -> None:
+def _fill_aliases(bins: Array, short: Array, tall: Array) -> None:
     """Top up each short bin from a tall one. A tall bin that gives too much is the next to be topped up."""
     donor = 0
     for index in short:

@@ -178,12 +178,12 @@ N_DELAY_BINS = (54 - EXACT_DELAY_BITS) << (EXACT_DELAY_BITS - 1)
 """Delays below 2**12 have a bin each. Longer ones keep their 12 leading bits."""
 
 
-LINK = _record(index="i8", queue="i8", rate="i8", score="f8", priority="f8", heft="f8", rank="i8", luck="i8",
-               features=("f8", len(FEATURES)))  # fmt: skip
+LINK = _record(index="i8", queue="i8", rate="i8", score="f8", priority="f8", max_weight_score="f8", rank="i8",
+               tie_breaker="i8", features=("f8", len(FEATURES)))  # fmt: skip
 """What a scheduling rule sees of a link, and where it writes the link's score.
 
-Q x S x `priority` is max-weight's score. `heft` is for the guard, `rank` and `luck` for sorting. Each feature is also a
-field under its own name."""
+`max_weight_score` is Q x S x `priority`, and is filled in only for the guard. `rank` and `tie_breaker` are for sorting.
+Each feature is also a field under its own name."""
 _FIELDS: Any = dict(LINK.fields or {})
 _FIELDS |= {name: ("f8", _FIELDS["features"][1] + 8 * place) for place, name in enumerate(FEATURES)}
 LINK = np.dtype(_FIELDS, align=True)

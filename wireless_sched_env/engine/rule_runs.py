@@ -13,7 +13,7 @@ from . import scheduling
 from .model import priorities
 from .records import Array, Model
 from .rule import Rule
-from .simulator import Setup, Simulator
+from .simulator import Simulator, SimulatorSettings
 from .streams import root_key
 
 
@@ -21,7 +21,8 @@ class RuleRun(Simulator):
     """One run, which a rule schedules in the compiled loop. Making it compiles what is needed."""
 
     def __init__(self, model: Model, rule: Rule) -> None:
-        super().__init__(model, 1, Setup(rule.features, throughput_window=rule.throughput_window), tracked=True)
+        settings = SimulatorSettings(rule.features, throughput_window=rule.throughput_window)
+        super().__init__(model, 1, settings, tracked=True)
         self._rule, terms = rule, model.terms
         self._scheduler = rule.scheduler(model.n_links, terms.priority_scale if terms else 1.0, picks=terms is not None)
         self._run = rule.bound(scheduling.run, self._scheduler, model, terms, self.state, 0)

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from . import records as r
-from .choosing import NAN, NONE, best, guarded, heft, mark_heaviest_set, next_winner, start_tournament
+from .choosing import NAN, NONE, best, guarded, mark_max_weight_set, max_weight_score, next_winner, start_tournament
 from .compiler import inline, kernel
 from .dynamics import channel, feature, finish_slot, grant, granted, is_open, serve, transmit
 from .hints import pick, prefetch
@@ -60,7 +60,7 @@ def _serve_one(rule: Any, how: Scheduler, state: State, links: Array) -> bool:
         return False
     if how.guard_slack != r.NO_GUARD:
         for link in links:
-            link.heft = heft(link.queue, link.rate, 1.0)
+            link.max_weight_score = max_weight_score(link.queue, link.rate, 1.0)
         first = this.slot * how.slot[0].n_links
         asked, place = place, guarded(links, place, how.guard_slack, this.keys[TIES], first)
         this.overridden += place != asked
@@ -94,7 +94,8 @@ def pick_all(rule: Any, scores: Any, how: Scheduler, model: Model, state: State,
         if how.guard_slack != r.NO_GUARD:
             for link in links:
                 unsent = state.queues[row, link.index] - granted(state.picks, row, link.index)
-                link.heft = heft(unsent, _rate(scores, model, state, row, band, link.index), link.priority)
+                offered = _rate(scores, model, state, row, band, link.index)
+                link.max_weight_score = max_weight_score(unsent, offered, link.priority)
             asked, place = place, guarded(links, place, how.guard_slack, this.keys[TIES], time * model.n_links)
             state.picks.turns[row].overridden |= place != asked
         if place == NONE and model.bands == 1:
@@ -175,7 +176,7 @@ def decide(
                 link = how.links[seen]
                 link.index, link.queue, link.rate = index, obs[row, index], obs[row, n + index]
                 link.priority = priorities[index]
-                link.heft = heft(link.queue, link.rate, link.priority)
+                link.max_weight_score = max_weight_score(link.queue, link.rate, link.priority)
                 for which in how.features:
                     link.features[which] = obs[row, blocks[which] * n + index]
                 slot.backlog += link.queue
@@ -219,7 +220,7 @@ def _score(rule: Any, how: Scheduler, links: Array, ties: np.uint64, policy: np.
     if rule is not None and len(links):
         how.slot[0].uniform = draw(policy, time) / ONE
         rule(links, how.slot[0], how.parameters)
-        mark_heaviest_set(how.diagram, how, links, ties, time)
+        mark_max_weight_set(how.diagram, how, links, ties, time)
 
 
 @inline

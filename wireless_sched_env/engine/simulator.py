@@ -28,7 +28,7 @@ MAX_GAINS = 500_000
 
 
 @dataclass(frozen=True)
-class Setup:
+class SimulatorSettings:
     """What a simulator shows, takes and pays. `drift` holds the two constants of a Lyapunov function."""
 
     features: tuple[str, ...] = ()
@@ -42,14 +42,14 @@ class Setup:
 class Simulator:
     """Independent runs of one model. Single packets are followed if `tracked`, or where they must be."""
 
-    def __init__(self, model: Model, n_runs: int, setup: Setup, *, tracked: bool = False) -> None:
+    def __init__(self, model: Model, n_runs: int, settings: SimulatorSettings, *, tracked: bool = False) -> None:
         n, terms = model.n_links, model.terms
         if n_runs * n * model.bands > MAX_CELLS or n_runs > MAX_RUNS:
             raise checks.TooLargeError(
                 f"{n_runs:,} runs of {n:,} links are more than {MAX_RUNS:,} runs or {MAX_CELLS:,} queues and channels."
             )
-        averaged = "throughput" in setup.features
-        tracked = tracked or averaged or "head_of_line" in setup.features or bool(terms and len(terms.timed))
+        averaged = "throughput" in settings.features
+        tracked = tracked or averaged or "head_of_line" in settings.features or bool(terms and len(terms.timed))
 
         def per_link(dtype: Any, needed: Any = True, bands: int = 1) -> Array:
             return np.zeros((n_runs * bands, n if needed else 0), dtype)
@@ -57,7 +57,7 @@ class Simulator:
         self.model = model
         self.state = State(
             tracked=tracked,
-            window=float(setup.throughput_window if averaged else 0),
+            window=float(settings.throughput_window if averaged else 0),
             runs=np.zeros(n_runs, r.RUN),
             queues=per_link(np.int64),
             rates=per_link(np.int64, bands=model.bands),
@@ -79,24 +79,25 @@ class Simulator:
                 np.zeros((n_runs, terms.picks), np.int64),
             ),
         )
-        scale, slack = terms.priority_scale if terms else 1.0, setup.guard_slack
-        by_action, shown = Rule("scores", None, guard_slack=slack, separable=True), model.bands if setup.scored else 1
+        scale, slack = terms.priority_scale if terms else 1.0, settings.guard_slack
+        by_action = Rule("scores", None, guard_slack=slack, separable=True)
+        shown = model.bands if settings.scored else 1
         self.view = View(
-            feature_codes(setup.features),
+            feature_codes(settings.features),
             r.NO_GUARD if slack is None else slack * scale,
-            r.REWARDS.index(setup.reward),
-            float(setup.drift[0]),
-            float(setup.drift[1]),
+            r.REWARDS.index(settings.reward),
+            float(settings.drift[0]),
+            float(settings.drift[1]),
             links=np.zeros(0 if slack is None else n, r.LINK),
             actions=np.zeros(n_runs, np.int64),
-            scores=np.zeros((n_runs, shown * n)) if setup.scored else None,
-            how=by_action.scheduler(n, scale, picks=True) if setup.scored else None,
+            scores=np.zeros((n_runs, shown * n)) if settings.scored else None,
+            how=by_action.scheduler(n, scale, picks=True) if settings.scored else None,
             idle=np.zeros(n_runs, np.bool_),
             masks=np.zeros((n_runs, shown * n), np.int8),
             rewards=np.zeros(n_runs),
             counts=np.zeros((len(r.COUNTS) if terms else r.SLOT_ENDED, n_runs), np.int64),
         )
-        self._obs_shape = n_runs, (1 + shown + len(setup.features)) * n
+        self._obs_shape = n_runs, (1 + shown + len(settings.features)) * n
         self._step: Callable[..., int] | None = None
         self._restart: Callable[..., None] | None = None
 

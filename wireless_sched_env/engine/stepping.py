@@ -9,7 +9,7 @@ import numpy as np
 
 from ..scenarios.per_link import MAX_QUEUE
 from . import records as r
-from .choosing import guarded, heft
+from .choosing import guarded, max_weight_score
 from .compiler import inline, kernel
 from .dynamics import (
     admit,
@@ -185,7 +185,8 @@ def _lyapunov(model: Model, state: State, view: View, row: int) -> float:
 def _guarded(model: Model, state: State, view: View, row: int, action: int) -> int:
     run = state.runs[row]
     for link in range(model.n_links):
-        view.links[link].index, view.links[link].heft = link, _heft(model.terms, model, state, row, 0, link)
+        view.links[link].index = link
+        view.links[link].max_weight_score = _max_weight_score(model.terms, model, state, row, 0, link)
     time = run.slot * model.bands + _band(state.picks, model, row)
     return guarded(view.links, action, view.guard_slack, run.keys[TIES], time * model.n_links)
 
@@ -213,9 +214,9 @@ def _observe(picks: Any, model: Model, state: State, view: View, row: int, block
     elif view.guard_slack != r.NO_GUARD:
         largest = 0.0
         for link in range(model.n_links):
-            largest = max(largest, _heft(model.terms, model, state, row, block, link))
+            largest = max(largest, _max_weight_score(model.terms, model, state, row, block, link))
         for link in range(model.n_links):
-            allowed = _heft(model.terms, model, state, row, block, link) >= largest - view.guard_slack
+            allowed = _max_weight_score(model.terms, model, state, row, block, link) >= largest - view.guard_slack
             view.masks[row, block * n + link] &= allowed
 
 
@@ -237,6 +238,6 @@ def _rate(model: Model, state: State, row: int, block: int, link: Index) -> int:
 
 
 @inline
-def _heft(terms: Any, model: Model, state: State, row: int, block: int, link: Index) -> float:
+def _max_weight_score(terms: Any, model: Model, state: State, row: int, block: int, link: Index) -> float:
     priority = 1.0 if terms is None else terms.priorities[link]
-    return heft(_queue(state, row, link), _rate(model, state, row, block, link), priority)
+    return max_weight_score(_queue(state, row, link), _rate(model, state, row, block, link), priority)

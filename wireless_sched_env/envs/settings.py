@@ -12,7 +12,7 @@ from gymnasium import spaces
 from .. import bounds, checks, lyapunov
 from ..bounds.ceilings import usual_groups
 from ..checks import Ints
-from ..engine import FEATURES, REWARDS, Setup, Simulator, build_model
+from ..engine import FEATURES, REWARDS, Simulator, SimulatorSettings, build_model
 from ..lyapunov import Lyapunov
 from ..processes.process import MAX_PACKETS
 from ..scenarios.named import NAMED, ScenarioLike, get_scenario, parameters
@@ -75,7 +75,7 @@ class Settings:
     def simulator(self, n_runs: int, *, tracked: bool = False) -> Simulator:
         given = self.reward
         reward, drift = ("drift", (given.separate, given.together)) if isinstance(given, Lyapunov) else (given, (1, 0))
-        setup = Setup(self.features, self.guard_slack, reward, drift, self.throughput_window, self.scored)
+        setup = SimulatorSettings(self.features, self.guard_slack, reward, drift, self.throughput_window, self.scored)
         return Simulator(build_model(self.scenario, scored=self.scored), n_runs, setup, tracked=tracked)
 
     def action_space(self) -> spaces.Space[Any]:

@@ -16,7 +16,15 @@ import numpy as np
 
 from wireless_sched_env import Scenario
 from wireless_sched_env.checks import Ints
-from wireless_sched_env.engine import THROUGHPUT_WINDOW, Model, Reading, RuleRun, Setup, Simulator, build_model
+from wireless_sched_env.engine import (
+    THROUGHPUT_WINDOW,
+    Model,
+    Reading,
+    RuleRun,
+    Simulator,
+    SimulatorSettings,
+    build_model,
+)
 
 from ..rules.compiled import CompiledPolicy
 from .actor import Act, actor
@@ -135,7 +143,7 @@ class _Threads:
 def _in_one_batch(job: Job, plan: Plan, act: Act) -> tuple[Tally, float]:
     s, setup, rows = job.fit.scenario, job.fit.setup, range(plan.runs)
     window = setup.throughput_window or THROUGHPUT_WINDOW
-    shown = Setup(job.fit.features, job.guard_slack, throughput_window=window, scored=setup.scored)
+    shown = SimulatorSettings(job.fit.features, job.guard_slack, throughput_window=window, scored=setup.scored)
     simulator = Simulator(build_model(s, scored=True) if setup.scored else job.model, plan.runs, shown, tracked=True)
     for row in rows:
         simulator.seed(row, job.seed, row)

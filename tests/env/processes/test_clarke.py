@@ -11,7 +11,7 @@ from scipy.special import j0
 
 from wireless_sched_baselines import evaluate, solve_optimal
 from wireless_sched_env import Bernoulli, Markov, Poisson, Rayleigh, Scenario, get_scenario, save_scenario
-from wireless_sched_env.engine import Setup, Simulator, build_model
+from wireless_sched_env.engine import Simulator, SimulatorSettings, build_model
 from wireless_sched_env.processes.clarke import MEMORY, TAPS, filters
 from wireless_sched_env.processes.fading import CQI_EFFICIENCY, CQI_THRESHOLDS
 
@@ -27,7 +27,9 @@ def cqis(rates):
 
 def one_run(doppler_hz, slots, links=1):
     """The complex gains and the CQIs of one long run, each as slots x links."""
-    simulator = Simulator(build_model(Scenario([Bernoulli(0)] * links, [fine(doppler_hz)] * links)), 1, Setup())
+    simulator = Simulator(
+        build_model(Scenario([Bernoulli(0)] * links, [fine(doppler_hz)] * links)), 1, SimulatorSettings()
+    )
     simulator.seed(0, 0)
     simulator.restart([0])
     weights, knots = filters(doppler_hz / 1000).interpolators, simulator.state.channel_gains[0].view(complex)[..., 0]

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ...checks import Ints
-from ...engine import Setup, Simulator, build_model
+from ...engine import Simulator, SimulatorSettings, build_model
 from ...processes.process import Chain
 from ...scenarios.scenario import Scenario
 
@@ -56,7 +56,10 @@ def draw(s: Scenario, links: Ints, count: int, slots: int, seed: int, use: int) 
 
 def _observed(s: Scenario, runs: int, steps: int, seed: int) -> list[Drawn]:
     """Arrivals and channels by slot, run and link. Queues that are emptied in each slot show the arrivals."""
-    simulator, shape = Simulator(build_model(Scenario(s.arrivals, s.channels)), runs, Setup()), (steps, runs, s.n_links)
+    simulator, shape = (
+        Simulator(build_model(Scenario(s.arrivals, s.channels)), runs, SimulatorSettings()),
+        (steps, runs, s.n_links),
+    )
     for run in range(runs):
         simulator.seed(run, seed, run)
     simulator.restart(range(runs))
