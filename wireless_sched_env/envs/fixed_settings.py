@@ -21,6 +21,15 @@ class FixedSettings:
     features: tuple[str, ...]
     guard_slack: float | None
     throughput_window: float
+    preset: str | None
+
+    @property
+    def wireless_sched_settings(self) -> Settings:
+        """All of them, under a name that no wrapper has. Gymnasium's wrappers have methods `action` and `reward`."""
+        return self._settings
+
+    def _on_read(self, keyword: str) -> None:
+        """A benchmark's envs note here what a learner was told."""
 
 
 class _Keyword:
@@ -30,6 +39,7 @@ class _Keyword:
     def __get__(self, env: FixedSettings | None, owner: type | None = None) -> Any:
         if env is None:
             return self
+        env._on_read(self._name)
         return getattr(env._settings.scenario if self._of_scenario else env._settings, self._name)
 
     def __set__(self, env: FixedSettings, value: Any) -> None:

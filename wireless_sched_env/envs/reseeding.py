@@ -13,7 +13,7 @@ from ..processes.process import Chain, Pmf
 from ..scenarios.scenario import Scenario
 
 
-def redraw(env: Any, generator: Any, simulator: Simulator | None) -> None:
+def redraw(scenario: Scenario, generator: Any, simulator: Simulator | None) -> None:
     """Keep the queues and the channels that were shown, and take the future from `generator`.
 
     `simulator` is None before the first reset, which draws its seed from the generator by itself.
@@ -23,7 +23,7 @@ def redraw(env: Any, generator: Any, simulator: Simulator | None) -> None:
     if simulator is None:
         return
     simulator.redraw(generator.integers(2**63, size=len(simulator.slots)))
-    if _has_hidden_state(env.scenario):
+    if _has_hidden_state(scenario):
         warnings.warn(
             "a reseeded env keeps its place in each trace and the present state of each chain or fading channel, "
             "which observations do not show in full. A planner on such copies knows more than a policy can.",

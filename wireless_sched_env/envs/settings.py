@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, fields
 from typing import Any, TypeVar
@@ -18,12 +19,15 @@ from ..processes.process import MAX_PACKETS
 from ..scenarios.named import NAMED, ScenarioLike, get_scenario, parameters
 from ..scenarios.per_link import MAX_QUEUE
 from ..scenarios.scenario import TERMS, Scenario
+from .preset import PRESETS, LearningSimulator
 
 RENDER_MODES = ["rgb_array", "human", "ansi"]
 ACTIONS = ("link", "scores")
 STAMP = "wireless_sched_keywords"
 """The attribute of a space that holds its env's keywords. An SB3 zip keeps the spaces, and not the env."""
-STAMPED = ("features", "guard_slack", "action", "throughput_window", "reward")
+STAMPED = ("features", "guard_slack", "action", "throughput_window", "reward", "preset")
+LAW_FEATURES = ("arrival_rate", "mean_rate", "p_off", "error_rate")
+"""The features that tell a learner something of the distributions."""
 
 _Space = TypeVar("_Space")
 _SCENARIO_KEYWORDS = dict.fromkeys([*(key for name in NAMED for key in parameters(name)), *TERMS])
@@ -38,6 +42,7 @@ class Settings:
     guard_slack: float | None
     throughput_window: float
     render_mode: str | None
+    preset: str | None = None
 
     @classmethod
     def checked(
@@ -49,6 +54,7 @@ class Settings:
         guard_slack: float | None,
         throughput_window: float,
         render_mode: str | None,
+        preset: str | None,
         options: Mapping[str, Any],
     ) -> Settings:
         if scenario is None:
@@ -66,17 +72,26 @@ class Settings:
             checked_slack(guard_slack),
             checked_window(throughput_window),
             None if render_mode is None else checks.choice("render_mode", render_mode, RENDER_MODES),
+            checked_preset(preset),
         )
 
     @property
     def scored(self) -> bool:
         return self.action == "scores"
 
+    @property
+    def slack(self) -> float | None:
+        """Of the guard that holds. The preset's is infinite: it replaces only picks that are useless."""
+        if self.guard_slack is None and self.preset and not self.scored:
+            return math.inf
+        return self.guard_slack
+
     def simulator(self, n_runs: int, *, tracked: bool = False) -> Simulator:
-        given = self.reward
+        given = "cost-after-service" if self.preset and self.reward == "cost" else self.reward
         reward, drift = ("drift", (given.separate, given.together)) if isinstance(given, Lyapunov) else (given, (1, 0))
-        setup = SimulatorSettings(self.features, self.guard_slack, reward, drift, self.throughput_window, self.scored)
-        return Simulator(build_model(self.scenario, scored=self.scored), n_runs, setup, tracked=tracked)
+        settings = SimulatorSettings(self.features, self.slack, reward, drift, self.throughput_window, self.scored)
+        kind = LearningSimulator if self.preset else Simulator
+        return kind(build_model(self.scenario, scored=self.scored), n_runs, settings, tracked=tracked)
 
     def action_space(self) -> spaces.Space[Any]:
         n = self.scenario.n_links
@@ -102,6 +117,8 @@ class Settings:
         }
         blocks = [queues, *[peaks] * (s.bands if self.scored else 1), *(highs[name] for name in self.features)]
         high = np.concatenate([np.broadcast_to(block, s.n_links) for block in blocks]).astype(np.float32)
+        if self.preset:
+            high = np.log1p(high)
         return self._stamped(spaces.Box(np.zeros_like(high), high, dtype=np.float32))
 
     def _stamped(self, space: _Space) -> _Space:
@@ -122,6 +139,10 @@ class Settings:
 
 def checked_action(action: Any) -> str:
     return checks.choice("action", action, ACTIONS)
+
+
+def checked_preset(preset: Any) -> str | None:
+    return None if preset is None else checks.choice("preset", preset, PRESETS)
 
 
 def checked_features(features: Any) -> tuple[str, ...]:

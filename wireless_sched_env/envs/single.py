@@ -54,6 +54,8 @@ class SchedulingEnv(FixedSettings, gymnasium.Env[Observation, Any]):
             Any other pick is replaced by max-weight's.
         throughput_window: The feature "throughput" is an exponential average with 1 over this as its weight.
         render_mode: "rgb_array", "human" or "ansi".
+        preset: "learning" suits a library's default settings. Observations are log(1 + x), the reward is centred
+            and of unit scale, and a useless pick is replaced by max-weight's.
         **options: The scenario's own keywords, such as `load`, `n_links`, `buffer` and `senders`.
 
     Example:
@@ -75,20 +77,21 @@ class SchedulingEnv(FixedSettings, gymnasium.Env[Observation, Any]):
         guard_slack: float | None = None,
         throughput_window: float = THROUGHPUT_WINDOW,
         render_mode: str | None = None,
+        preset: str | None = None,
         **options: Any,
     ) -> None:
         settings = self._settings = Settings.checked(
-            scenario, action, reward, features, guard_slack, throughput_window, render_mode, options
+            scenario, action, reward, features, guard_slack, throughput_window, render_mode, preset, options
         )
         # Vector wrappers write their autoreset mode into this dict, which must not reach other envs.
         self.metadata = dict(self.metadata)
         self.observation_space = settings.observation_space()
         self.action_space = settings.action_space()
         self._simulator = settings.simulator(1, tracked=self._follows_packets)
-        self._n_links = self.scenario.n_links
+        self._n_links = settings.scenario.n_links
         self._begun = False
         self._limits = SlotLimits()
-        self._screen = Screen(self.scenario, self.render_mode, self.metadata["render_fps"])
+        self._screen = Screen(settings.scenario, self.render_mode, self.metadata["render_fps"])
 
     def step(self, action: Any) -> tuple[Observation, float, bool, bool, dict[str, Any]]:
         if not self._begun:
@@ -126,7 +129,7 @@ class SchedulingEnv(FixedSettings, gymnasium.Env[Observation, Any]):
 
     @np_random.setter
     def np_random(self, generator: np.random.Generator) -> None:
-        redraw(self, generator, self._simulator if self._begun else None)
+        redraw(self._settings.scenario, generator, self._simulator if self._begun else None)
         self._np_random, self._np_random_seed = generator, -1
 
     def action_masks(self) -> NDArray[np.bool_]:
@@ -144,7 +147,7 @@ class SchedulingEnv(FixedSettings, gymnasium.Env[Observation, Any]):
         self._screen.close()
 
     def _find_limits(self) -> None:
-        if not self.scenario.one_link:
+        if not self._settings.scenario.one_link:
             self._limits = SlotLimits.around(self) or self._limits  # `unwrapped.reset()` passes by none.
 
     def _checked_link(self, action: Any) -> int:

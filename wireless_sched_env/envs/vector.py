@@ -52,11 +52,12 @@ class SchedulingVectorEnv(FixedSettings, VectorEnv):
         max_episode_steps: int | None = EPISODE_SLOTS,
         autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
         disable_env_checker: bool | None = None,
+        preset: str | None = None,
         **options: Any,
     ) -> None:
         del disable_env_checker  # make_vec hands it on, and there is no checker here to disable.
         settings = self._settings = Settings.checked(
-            scenario, action, reward, features, guard_slack, throughput_window, render_mode, options
+            scenario, action, reward, features, guard_slack, throughput_window, render_mode, preset, options
         )
         self.num_envs = checks.integer("num_envs", num_envs, 1)
         self.max_episode_steps = max_episode_steps
@@ -73,11 +74,11 @@ class SchedulingVectorEnv(FixedSettings, VectorEnv):
             self.action_space = batch_space(self.single_action_space, self.num_envs)
         except MemoryError:
             raise checks.TooLargeError(
-                f"{self.num_envs:,} envs of {self.scenario.name} do not fit in memory."
+                f"{self.num_envs:,} envs of {settings.scenario.name} do not fit in memory."
             ) from None
         self._ended: Flags | None = None
         self._begun = False
-        self._screen = Screen(self.scenario, self.render_mode, self.metadata["render_fps"])
+        self._screen = Screen(settings.scenario, self.render_mode, self.metadata["render_fps"])
 
     def step(self, actions: Any) -> tuple[Observation, NDArray[np.float64], Flags, Flags, dict[str, Any]]:
         if not self._begun:
@@ -143,7 +144,7 @@ class SchedulingVectorEnv(FixedSettings, VectorEnv):
 
     @np_random.setter
     def np_random(self, generator: np.random.Generator) -> None:
-        redraw(self, generator, self._simulator if self._begun else None)
+        redraw(self._settings.scenario, generator, self._simulator if self._begun else None)
         self._np_random, self._np_random_seed = generator, -1
 
     def action_masks(self) -> Flags:

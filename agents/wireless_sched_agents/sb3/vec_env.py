@@ -40,12 +40,15 @@ class SB3VecEnv(FixedSettings, VecEnv):
         super().__init__(env.num_envs, env.single_observation_space, env.single_action_space)
         self.metadata["render_fps"] = env.metadata["render_fps"]
 
+    def _on_read(self, keyword: str) -> None:
+        self._env._on_read(keyword)
+
     def reset(self) -> Array:
         for own in self._options:
             checks.keywords("reset's options", own, ["queues"])
         options = None
         if any(self._options):
-            options = {"queues": [own.get("queues", [0] * self.scenario.n_links) for own in self._options]}
+            options = {"queues": [own.get("queues", [0] * self._settings.scenario.n_links) for own in self._options]}
         obs, info = self._env.reset(seed=self._seeds, options=options)
         self.reset_infos = _rows(info)
         self._reset_seeds()

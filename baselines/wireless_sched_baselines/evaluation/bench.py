@@ -105,8 +105,9 @@ class Bench:
         known = Known(proven, self._floor, settling_time(s, [fit.policy]))
         verdict = judge(s, plan, tally, known, overflowed=overflowed)
         result = Evaluation.of(name, plan, tally, verdict, self._seed, slack)
-        wasteful = not verdict.settled and slack is None and wasted > _MANY_PICKS
-        return replace(result, assumed=fit.setup.assumed, advice=_WASTEFUL.format(wasted) if wasteful else "")
+        wasteful = not verdict.settled and slack is None and not fit.setup.preset and wasted > _MANY_PICKS
+        advice = _WASTEFUL.format(wasted) if wasteful else ""
+        return replace(result, assumed=fit.setup.assumed, advice=advice, preset=fit.setup.preset)
 
     def check(self, name: str, policy: Any) -> Fitted:
         return fitted(name, policy, self._scenario, self._usual)

@@ -57,6 +57,7 @@ class Evaluation:
     _: KW_ONLY
     assumed: tuple[str, ...] = ()  # what of a model's set-up was neither read nor stated, and how to state it
     advice: str = ""  # for a policy that did not settle, and wasted many picks
+    preset: str | None = None  # of the policy's env, where max-weight's pick replaces a useless one
 
     @classmethod
     def of(cls, name: str, plan: Plan, tally: Tally, verdict: Verdict, seed: int, slack: float | None) -> Evaluation:
@@ -115,6 +116,11 @@ class Evaluation:
         return delays.copy(), np.cumsum(packets[::-1])[::-1] / packets.sum()
 
     @property
+    def guarded(self) -> bool:
+        """Whether max-weight could replace the policy's picks, under a guard or under the preset."""
+        return self.guard_slack is not None or self.preset is not None
+
+    @property
     def fairness(self) -> float:
         """Jain's index of the links' mean delays: 1 where all are equal, and 1/N where one link has all the delay."""
         delays = self.link_delays[np.isfinite(self.link_delays)]
@@ -131,7 +137,7 @@ class Evaluation:
         return plain | quantiles | {"fairness": self.fairness}
 
     def __repr__(self) -> str:
-        head = f"{printable(self.policy)}: {self.verdict}"
+        head = f"{printable(self.policy)}{' (guarded by the preset)' if self.preset else ''}: {self.verdict}"
         remarks = "".join(f" {sentence}" for sentence in (self.advice, *self.assumed) if sentence)
         if not math.isfinite(self.backlog):
             cost = f", cost {figure(self.cost)}" if math.isfinite(self.cost) else ""

@@ -17,13 +17,9 @@ import numpy as np
 from wireless_sched_env import Scenario
 from wireless_sched_env.checks import Ints
 from wireless_sched_env.engine import (
-    THROUGHPUT_WINDOW,
     Model,
     Reading,
     RuleRun,
-    Simulator,
-    SimulatorSettings,
-    build_model,
 )
 
 from ..rules.compiled import CompiledPolicy
@@ -142,9 +138,8 @@ class _Threads:
 
 def _in_one_batch(job: Job, plan: Plan, act: Act) -> tuple[Tally, float]:
     s, setup, rows = job.fit.scenario, job.fit.setup, range(plan.runs)
-    window = setup.throughput_window or THROUGHPUT_WINDOW
-    shown = SimulatorSettings(job.fit.features, job.guard_slack, throughput_window=window, scored=setup.scored)
-    simulator = Simulator(build_model(s, scored=True) if setup.scored else job.model, plan.runs, shown, tracked=True)
+    settings = replace(setup, guard_slack=job.guard_slack, reward=None).env(s).wireless_sched_settings
+    simulator = settings.simulator(plan.runs, tracked=True)
     for row in rows:
         simulator.seed(row, job.seed, row)
     simulator.restart(rows)

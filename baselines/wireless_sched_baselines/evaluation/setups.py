@@ -16,6 +16,7 @@ from wireless_sched_env.envs.settings import (
     STAMPED,
     checked_action,
     checked_features,
+    checked_preset,
     checked_reward,
     checked_slack,
     checked_window,
@@ -89,6 +90,7 @@ class Setup:
     action: str | None = None
     throughput_window: float | None = None
     reward: str | Lyapunov | None = None  # Only a wrapper can pass it on to a policy.
+    preset: str | None = None
     wrapper: Callable[[gymnasium.Env], gymnasium.Env] | None = None  # the user's own, which come first
     transforms: tuple[Normalising | Stacking, ...] = ()  # from the env outwards
     bare: bool = False  # The user has stated that there was no wrapper.
@@ -96,9 +98,8 @@ class Setup:
 
     @classmethod
     def checked(cls, **keywords: Any) -> Setup:
-        check: dict[str, Any] = dict(
-            zip(STAMPED, (checked_features, checked_slack, checked_action, checked_window, checked_reward), strict=True)
-        )
+        in_order = checked_features, checked_slack, checked_action, checked_window, checked_reward, checked_preset
+        check: dict[str, Any] = dict(zip(STAMPED, in_order, strict=True))
         return cls(**{key: check[key](value) for key, value in keywords.items() if value is not None})
 
     @property

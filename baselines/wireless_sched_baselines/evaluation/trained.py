@@ -15,6 +15,7 @@ import gymnasium
 import numpy as np
 
 from wireless_sched_env import checks
+from wireless_sched_env.envs.preset import unscaled
 from wireless_sched_env.envs.settings import STAMP, STAMPED, checked_slack
 from wireless_sched_env.lyapunov import Lyapunov
 
@@ -38,6 +39,7 @@ def as_trained(
     vec_normalize: str | os.PathLike[str] | None = None,
     frame_stack: int | None = None,
     reward: str | Lyapunov | None = None,
+    preset: str | None = None,
 ) -> Trained:
     """A policy with the parts of its training set-up that it does not hold itself. `evaluate` applies them.
 
@@ -52,6 +54,7 @@ def as_trained(
         vec_normalize: The file that `VecNormalize.save` wrote. It is unpickled, which can run code.
         frame_stack: The `n_stack` of a `VecFrameStack`.
         reward: That of the env, if a wrapper shows it to the policy.
+        preset: That of the env.
 
     Example:
         >>> def oldest_first(obs):
@@ -67,7 +70,12 @@ def as_trained(
             f"wrapper must be a function from an env to the wrapped env, or 'none', got {checks.shown(wrapper)}."
         )
     stated = Setup.checked(
-        features=features, guard_slack=guard_slack, action=action, throughput_window=throughput_window, reward=reward
+        features=features,
+        guard_slack=guard_slack,
+        action=action,
+        throughput_window=throughput_window,
+        reward=reward,
+        preset=preset,
     )
     stated = replace(stated, wrapper=wrapper if callable(wrapper) else None, bare=bare)
     if frame_stack is not None:
@@ -200,7 +208,10 @@ def _check_last_observations(model: Any, setup: Setup) -> None:
     size = 2 * model.action_space.n if hasattr(model.action_space, "n") else int(np.prod(model.action_space.shape))
 
     def raw(obs: Any) -> bool:
-        return isinstance(obs, np.ndarray) and bool(((obs >= 0) & (obs % 1 == 0))[..., :size].all())
+        if not isinstance(obs, np.ndarray):
+            return False
+        counts = unscaled(obs[..., :size].clip(max=30)) if setup.preset else obs[..., :size]
+        return bool(((counts >= 0) & (counts % 1 == 0)).all())
 
     if last is None:
         if model.num_timesteps:

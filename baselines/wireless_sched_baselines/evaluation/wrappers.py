@@ -63,14 +63,14 @@ def _read_core(core: Any, stack: Stack) -> Any:
     """Fill in what the innermost VecEnv's copies say, and return their scenario."""
     if vars(core).get("closed"):
         raise EOFError
-    if not all(map(core.has_attr, ("scenario", *STAMPED))):
+    if not core.has_attr("wireless_sched_settings"):
         return None
+    first, *others = core.get_attr("wireless_sched_settings")
     for key in STAMPED:
-        first, *others = core.get_attr(key)
-        if key != "reward" and any(other != first for other in others):
+        if key != "reward" and any(getattr(other, key) != getattr(first, key) for other in others):
             raise ValueError(f"the copies of the model's env differ in {key}. Give it an env with one: set_env.")
-        stack.keywords[key] = first
-    scenario = core.get_attr("scenario", [0])[0]
+        stack.keywords[key] = getattr(first, key)
+    scenario = first.scenario
     if "envs" in vars(core):
         kinds = {type(layer): layer for env in core.envs for layer in layers_of(env)}
         stack.unknown += [k.__name__ for k, each in kinds.items() if not _is_harmless(each, scenario, stack)]

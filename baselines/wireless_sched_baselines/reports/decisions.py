@@ -85,6 +85,8 @@ def choices(name: str, policy: Any, s: Scenario, pair: Ints, rates: Ints, size: 
     bands = s.bands if fit.setup.scored else 1
     blocks = dict(zip(fixed, [*link_statistics(s), queues], strict=True))
     obs = np.hstack(np.broadcast_arrays(queues, *[channels] * bands, *(blocks[feature] for feature in features)))
+    if fit.setup.preset:
+        obs = np.log1p(obs)
     priority, scale = priorities(s)
     weights, slack = queues * channels * priority, fit.setup.guard_slack
     useful, largest = queues * channels > 0, weights.max(axis=1, keepdims=True)
@@ -95,7 +97,7 @@ def choices(name: str, policy: Any, s: Scenario, pair: Ints, rates: Ints, size: 
     if fit.setup.scored:  # The env breaks ties at random.
         scores = np.where(useful, picks[..., : s.n_links], -np.inf)
         picks = np.concatenate([scores.argmax(axis=2), s.n_links - 1 - scores[..., ::-1].argmax(axis=2)])
-    if slack is not None:  # The guard plays max-weight's link in place of a barred one.
+    if slack is not None or fit.setup.preset:  # The guard plays max-weight's link in place of a barred one.
         picks = np.where(masks[np.arange(size**2), picks], picks, weights.argmax(axis=1))
     first, second = ((picks == link).any(axis=0) for link in pair)
     found = np.select([first & second, first, second], [EITHER, FIRST, SECOND], NEITHER)

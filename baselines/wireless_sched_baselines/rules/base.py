@@ -17,6 +17,8 @@ class Baseline(CompiledPolicy):
 
     separable = True
 
+    law_free = False  # It needs no law, but for the error rates in max-weight's score.
+
     _scores: ClassVar[tuple[Any]]  # In a tuple, as a kernel would bind like a method.
     _throughput_optimal: ClassVar[bool]
 
@@ -27,6 +29,9 @@ class Baseline(CompiledPolicy):
 
     def rule(self) -> Any:
         return self._scores[0]
+
+    def reads_laws(self, scenario: Scenario) -> bool:
+        return not self.law_free or (bool(self.without_env) and scenario.error_rate is not None)
 
     def proven_stable(self, scenario: Scenario) -> bool:
         """Pick by pick, a rule finds the best sum of its scores among senders, but not on bands or on a graph."""

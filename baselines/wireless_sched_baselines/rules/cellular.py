@@ -27,6 +27,8 @@ def _max_rate(links: Array, slot: Record, parameters: Array) -> None:
 class MaxRate(Baseline, name="max-rate", scores=_max_rate):
     """The largest S among the non-empty queues."""
 
+    law_free = True
+
 
 @kernel
 def _proportional_fair(links: Array, slot: Record, parameters: Array) -> None:
@@ -41,6 +43,7 @@ class ProportionalFair(Baseline, name="proportional-fair", scores=_proportional_
         window: The average gives each new slot the weight 1 / window.
     """
 
+    law_free = True
     features = ("throughput",)
 
     def __init__(
@@ -63,6 +66,7 @@ class MaxWeightAlpha(Baseline, name="max-weight-alpha", scores=_max_weight_alpha
         alpha: Above 0. With 1 this is greedy max-weight.
     """
 
+    law_free = True
     without_env = UNWEIGHTED
 
     def __init__(self, env: Any = None, *, alpha: float = 0.5, ties: str = "random", seed: int = 0) -> None:
@@ -157,4 +161,5 @@ def _earliest_deadline(links: Array, slot: Record, parameters: Array) -> None:
 class EDF(Baseline, name="edf", scores=_earliest_deadline):
     """Earliest deadline first. Links with no deadline come last, the oldest packet first."""
 
+    law_free = True
     features = ("head_of_line", "deadline")

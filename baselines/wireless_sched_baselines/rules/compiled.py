@@ -22,7 +22,7 @@ from wireless_sched_env.engine import (
     link_statistics,
 )
 
-from .layout import Layout, layout_of
+from .layout import Layout, attribute_of, layout_of
 from .scoring import scores_from_picks
 
 
@@ -52,7 +52,9 @@ class CompiledPolicy(ABC):
     def __init__(self, env: Any = None, *, ties: str = "random", seed: int = 0) -> None:
         self.ties = checks.choice("tie rule", ties, TIE_RULES)
         self._seed, self._calls = checks.integer("seed", seed), 0
-        self.read(layout_of(env))
+        self.read(layout := layout_of(env))
+        if layout.scenario is not None and layout.features is not None and self.reads_laws(layout.scenario):
+            attribute_of(env, "scenario")  # This is how a benchmark's env learns that its laws were told.
 
     def __getstate__(self) -> dict[str, Any]:
         return {**self.__dict__, "_prepared": None}
@@ -71,6 +73,10 @@ class CompiledPolicy(ABC):
     def proven_stable(self, scenario: Scenario) -> bool:
         """Whether a theorem says that the rule carries any load below 1 on these channels."""
         return False
+
+    def reads_laws(self, scenario: Scenario) -> bool:
+        """Whether it is told anything of the distributions of this system's arrivals, channels or errors."""
+        return True
 
     def check_scenario(self, scenario: Scenario) -> None:  # noqa: B027 - most rules run anywhere
         """Raise a ValueError if the rule cannot run on this system."""

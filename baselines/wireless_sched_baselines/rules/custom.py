@@ -11,8 +11,9 @@ from typing import Any
 from numba.core.errors import NumbaError
 from numba.extending import is_jitted
 
-from wireless_sched_env import checks
+from wireless_sched_env import Scenario, checks
 from wireless_sched_env.engine import FEATURES, RULE_SIGNATURE, Array, Record, uncached
+from wireless_sched_env.envs.settings import LAW_FEATURES
 
 from .compiled import CompiledPolicy
 
@@ -45,6 +46,10 @@ def index_rule(score: Callable[[Any], float]) -> type[CompiledPolicy]:
 
         def rule(self) -> Any:
             return _compiled(function)
+
+        def reads_laws(self, scenario: Scenario) -> bool:
+            by_priority = scenario.error_rate is not None and "priority" in _words(function.__code__)
+            return by_priority or any(name in LAW_FEATURES for name in self.features)
 
     IndexRule.__name__, IndexRule.__doc__ = function.__name__, function.__doc__
     return IndexRule

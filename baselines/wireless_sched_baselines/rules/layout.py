@@ -11,6 +11,7 @@ import numpy as np
 
 from wireless_sched_env import Scenario, checks, get_scenario
 from wireless_sched_env.engine import THROUGHPUT_WINDOW, Array
+from wireless_sched_env.envs.preset import unscaled
 
 
 @dataclass(frozen=True)
@@ -21,6 +22,7 @@ class Layout:
     features: tuple[str, ...] | None = None
     action: str = "link"
     throughput_window: float = THROUGHPUT_WINDOW
+    preset: str | None = None
 
     @property
     def scored(self) -> bool:
@@ -38,6 +40,8 @@ class Layout:
         if given.ndim not in (1, 2) or given.dtype.kind not in "fiu" or not given.shape[-1]:
             raise ValueError(f"expected an observation or a batch of them, got {checks.shown(given.tolist())}.")
         obs, s = np.array(given, np.float32, order="C", ndmin=2), self.scenario
+        if self.preset:
+            obs = unscaled(obs)
         width = obs.shape[1]
         n = width // 2 if s is None else s.n_links
         plain = (1 + (s.bands if s and self.scored else 1)) * n
@@ -62,8 +66,14 @@ def layout_of(env: Any) -> Layout:
         return Layout()
     if isinstance(env, Scenario | str | PathLike | Mapping):
         return Layout(get_scenario(env))
-    core, names = getattr(env, "unwrapped", env), ("scenario", "features", "action", "throughput_window")
     try:
-        return Layout(*(getattr(core, name) if hasattr(core, name) else core.get_attr(name)[0] for name in names))
+        settings = attribute_of(env, "wireless_sched_settings")
     except AttributeError:
         raise ValueError(f"expected a WirelessSched env or a scenario, got {checks.shown(env)}.") from None
+    return Layout(settings.scenario, settings.features, settings.action, settings.throughput_window, settings.preset)
+
+
+def attribute_of(env: Any, name: str) -> Any:
+    """Of the env under Gymnasium's wrappers, or of the first copy in a vector of single envs."""
+    core = getattr(env, "unwrapped", env)
+    return getattr(core, name) if hasattr(core, name) else core.get_attr(name)[0]

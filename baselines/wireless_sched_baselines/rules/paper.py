@@ -27,6 +27,8 @@ def _lcq(links: Array, slot: Record, parameters: Array) -> None:
 class LCQ(Baseline, name="lcq", scores=_lcq):
     """The longest connected queue. On ON/OFF channels this is max-weight."""
 
+    law_free = True
+
     def proven_stable(self, scenario: Scenario) -> bool:
         plain = scenario.bands == 1 and scenario.conflicts is None and scenario.error_rate is None
         return plain and has_on_off_channels(scenario)
@@ -41,6 +43,7 @@ def _max_weight(links: Array, slot: Record, parameters: Array) -> None:
 class MaxWeight(Baseline, name="max-weight", scores=_max_weight):
     """The schedule with the largest sum of Q x S, times weight x (1 - error rate) where links have those."""
 
+    law_free = True
     without_env = f"{UNWEIGHTED}, and is the greedy rule on bands and graphs"
 
     def check_scenario(self, scenario: Scenario) -> None:
@@ -63,6 +66,7 @@ class MaxWeight(Baseline, name="max-weight", scores=_max_weight):
 class GreedyMaxWeight(Baseline, name="greedy-max-weight", scores=_max_weight):
     """Max-weight's score, pick by pick, with Q brought up to date."""
 
+    law_free = True
     without_env = UNWEIGHTED
 
     def proven_stable(self, scenario: Scenario) -> bool:
@@ -78,6 +82,7 @@ def _modified_max_weight(links: Array, slot: Record, parameters: Array) -> None:
 class ModifiedMaxWeight(Baseline, name="modified-max-weight", scores=_modified_max_weight, throughput_optimal=True):
     """The largest Q x min(Q, S)."""
 
+    law_free = True
     without_env = UNWEIGHTED
 
 

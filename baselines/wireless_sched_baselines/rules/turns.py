@@ -24,6 +24,8 @@ def _all_equal(links: Array, slot: Record, parameters: Array) -> None:
 class RoundRobin(Baseline, name="round-robin", scores=_next_in_turn):
     """The next link in turn that is connected and has a packet."""
 
+    law_free = True
+
 
 class BlindRoundRobin(RoundRobin, name="blind-round-robin", scores=_next_in_turn):
     """The next link in turn that is connected."""
@@ -33,6 +35,8 @@ class BlindRoundRobin(RoundRobin, name="blind-round-robin", scores=_next_in_turn
 
 class Random(Baseline, name="random", scores=_all_equal):
     """Any link that is connected and has a packet, uniformly."""
+
+    law_free = True
 
     def __init__(self, env: Any = None, *, seed: int = 0) -> None:
         super().__init__(env, seed=seed)

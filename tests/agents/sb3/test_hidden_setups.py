@@ -8,7 +8,7 @@ from stable_baselines3.common.vec_env import VecFrameStack, VecNormalize
 from torch import nn
 
 from wireless_sched_agents import SB3VecEnv, as_trained
-from wireless_sched_baselines import evaluate
+from wireless_sched_baselines import MaxWeight, evaluate
 from wireless_sched_env import get_scenario
 
 
@@ -79,3 +79,24 @@ def test_a_stock_model_with_a_swapped_layer_runs_by_its_own_predict():
 def test_scores_link_by_link_are_not_taken_for_scores_band_by_band():
     with pytest.raises(ValueError, match=r"band by band.*shape \(16, 3, 2\)"):
         evaluate(lambda obs: np.ones((16, 3, 2)), get_scenario("MultiRate", bands=2), action="scores")
+
+
+def test_wrappers_with_methods_called_action_and_reward_do_not_hide_the_envs_keywords():
+    def wrapper(env):
+        env = gymnasium.wrappers.TransformAction(env, lambda action: (action + 1) % 3, env.action_space)
+        return gymnasium.wrappers.TransformReward(env, abs)
+
+    model = PPO("MlpPolicy", wrapper(gymnasium.make("WirelessSched/MultiRate-v0", guard_slack=8)), seed=0)
+    by_hand = as_trained(lambda obs: (model.predict(obs, deterministic=True)[0] + 1) % 3, guard_slack=8)
+    assert score(as_trained(model, wrapper=wrapper)) == score(by_hand)
+    assert MaxWeight(model.env).predict([1, 1, 1, 1, 1, 4])[0] == 2
+
+
+def test_a_model_is_scored_under_its_preset_live_or_from_a_zip_and_is_not_called_proven(tmp_path):
+    model = trained(SB3VecEnv("MultiRate", 2, preset="learning"), tmp_path)
+    # A slack that no queue reaches replaces only useless picks.
+    by_hand = as_trained(lambda obs: model.predict(np.log1p(obs), deterministic=True)[0], guard_slack=1e12)
+    for policy in model, f"{tmp_path / 'model.zip'}:wrapper=none":
+        found = evaluate(policy, "MultiRate", slots=320)
+        assert (found.replications, found.guarded, found.guard_slack) == (score(by_hand), True, None)
+        assert "proven" not in found.reason

@@ -1,0 +1,51 @@
+"""`preset="learning"`: observations and rewards on the scales that RL libraries' defaults expect."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..engine import COUNTS, Model, Simulator, SimulatorSettings
+
+PRESETS = ("learning",)
+
+_WINDOW = 10_000  # slots
+_LARGEST_REWARD = 10.0
+_SLOT_ENDED = COUNTS.index("slot_ended")
+
+
+class LearningSimulator(Simulator):
+    """It shows log(1 + x), and pays the reward less its running mean, over its running standard deviation.
+
+    Each run has its own averages. They go on from one episode to the next, and begin anew with a seed.
+    """
+
+    def __init__(self, model: Model, n_runs: int, settings: SimulatorSettings, *, tracked: bool = False) -> None:
+        super().__init__(model, n_runs, settings, tracked=tracked)
+        self._seen, self._means, self._variances = np.zeros((3, n_runs))
+
+    def seed(self, row: int, seed: int, episode: int = 0) -> None:
+        super().seed(row, seed, episode)
+        self._seen[row] = self._means[row] = self._variances[row] = 0
+
+    def step(self, idle: Any = None) -> NDArray[np.float32]:
+        obs, counts, rewards = super().step(idle), self.view.counts, self.view.rewards
+        stepped = 1 if idle is None else np.logical_not(idle)
+        ended = counts[_SLOT_ENDED] if len(counts) > _SLOT_ENDED else stepped
+        self._seen += ended
+        weights = ended / self._seen.clip(1, _WINDOW)
+        deviations = rewards - self._means
+        self._means += weights * deviations
+        self._variances = (1 - weights) * (self._variances + weights * deviations**2)
+        scaled = ended * (rewards - self._means) / np.sqrt(self._variances + 1e-12)
+        scaled.clip(-_LARGEST_REWARD, _LARGEST_REWARD, out=rewards)
+        return np.log1p(obs, out=obs)
+
+
+def unscaled(obs: NDArray[Any]) -> NDArray[np.float32]:
+    """The observations without the preset. Counts come back exactly up to about 100,000."""
+    values = np.expm1(obs.astype(np.float64))
+    whole = np.rint(values)
+    return np.where(np.abs(values - whole) <= 2e-6 * values, whole, values).astype(np.float32)
