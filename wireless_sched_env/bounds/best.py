@@ -6,8 +6,8 @@ from dataclasses import dataclass
 
 from ..scenarios.scenario import Scenario
 from .floors import lower
-from .foresight import hindsight as foresight
-from .foresight.hindsight import Estimate
+from .foresight.hindsight import Estimate, quick_hindsight
+from .foresight.hindsight import hindsight as hindsight_floor
 from .hypotheses import Bound, costly, holds, with_memory
 
 _QUICK_CHANNELS = 100
@@ -34,8 +34,10 @@ def best_floor(s: Scenario, hindsight: bool | None = None, progress: bool = Fals
 def floors(s: Scenario, hindsight: bool | None = None, progress: bool = False) -> list[Bound]:
     """`lower`, and the hindsight floor if it runs. Each may fail to apply, and then says why."""
     if hindsight:
-        return [lower(s), foresight.hindsight(s, progress=progress)]
-    return [lower(s), *([foresight.quick_hindsight(s, progress)] if hindsight is None and _worth_a_try(s) else [])]
+        return [lower(s), hindsight_floor(s, progress=progress)]
+    if hindsight is None and _worth_a_try(s):
+        return [lower(s), quick_hindsight(s, progress)]
+    return [lower(s)]
 
 
 def highest(s: Scenario, candidates: list[Bound]) -> Floor | None:

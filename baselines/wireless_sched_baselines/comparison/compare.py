@@ -9,17 +9,20 @@ from functools import cache, partial
 from typing import Any
 
 from wireless_sched_env import Scenario, bounds, get_scenario
-from wireless_sched_env.bounds.best import best_floor
+from wireless_sched_env.bounds import Bound
+from wireless_sched_env.bounds.best import Floor, best_floor
 from wireless_sched_env.scenarios.named import ScenarioLike
 
 from ..evaluation.bench import Bench
 from ..evaluation.differences import difference, unseen_cost
 from ..evaluation.plan import REPLICATIONS, make_plan
+from ..evaluation.result import Evaluation
 from ..evaluation.setups import Setup
 from ..evaluation.standing import Standing
-from ..optimum.solver import Optimal, Optimum, has_policy, optimum_if_cheap
+from ..optimum.solver import Optimal, Optimum, has_policy, optimum_if_cheap, solve_optimal
 from ..reports.comparison import Comparison
 from ..rules import names
+from ..rules.paper import GreedyMaxWeight, MaxWeight
 from .gaps import Target
 from .yardsticks import acts_as_max_weight, max_weight_is_optimal, reference_rule, tightest_ceiling
 
@@ -57,33 +60,32 @@ def compare(
         >>> result["modified-max-weight"].difference_interval[1] < 0  # surely ahead of max-weight
         True
     """
-    s, chosen = get_scenario(scenario), names.labelled(policies)
+    s = get_scenario(scenario)
     rule = reference_rule(s)
-    reference = next((name for name, p in chosen.items() if type(p) is rule and p.ties == "random"), None)
-    if reference is None:
-        reference = names.unused(rule.name if rule.name not in chosen else f"{rule.name} (reference)", chosen)
-        chosen = {reference: rule(), **chosen}
+    reference, chosen = _with_reference(names.labelled(policies), rule)
     usual = Setup.checked(features=features, guard_slack=guard_slack, action=action)
     bench = Bench(s, make_plan(s, chosen.values(), slots, batch), seed, usual, threads, progress)
     for name, policy in chosen.items():  # Any that does not fit is refused before the long work.
         bench.check(name, policy)
     symmetric = max_weight_is_optimal(s)
-    listed = [policy for policy in chosen.values() if isinstance(policy, Optimal)]
-    solved = _optimum(s, listed, optimum, symmetric, progress)
-    needed = False if hindsight is None and (solved or symmetric) else hindsight
-    floor = best_floor(s, needed, progress) or bounds.lower(s)
+    listed = {name: policy for name, policy in chosen.items() if isinstance(policy, Optimal)}
+    solved = _optimum(s, list(listed.values()), optimum, symmetric, progress)
+    floor_is_needless = hindsight is None and (solved is not None or symmetric)
+    floor = _floor(s, False if floor_is_needless else hindsight, progress)
 
     results = {name: bench.measure(name, policy) for name, policy in chosen.items()}
     max_weight = results[reference]
-    best = max_weight if symmetric else None
-    if solved and not symmetric and has_policy(s):
-        ran = [results[name] for name, policy in chosen.items() if listed and policy is listed[0]]
-        if ran and ran[0].guard_slack is None:
-            best = replace(ran[0], policy=Optimal.name)
-        else:
-            best = bench.unguarded().measure(Optimal.name, solved.policy)
+    best = None
+    if symmetric:
+        best = max_weight
+    elif solved and has_policy(s):
+        best = _optimal_run(bench, solved, [results[name] for name in listed])
     if best and not 0 < best.cost < math.inf:
         best = None
+    floor_was_beaten = isinstance(floor, Floor) and floor.kind == "hindsight" and _beats(floor, results, solved)
+    if floor_was_beaten:
+        floor = _floor(s, False, progress)
+
     target = Target(best, solved, floor, unseen_cost(s, max_weight))
     room, nothing_to_learn = target.room(max_weight, symmetric)
     ceiling = cache(partial(tightest_ceiling, s))
@@ -91,25 +93,60 @@ def compare(
     for name, result in results.items():
         # Among several links a slot, a guard may change even max-weight's picks.
         plain = acts_as_max_weight(chosen[name], s) and (s.one_link or result.guard_slack is None)
-        own = ceiling(None if plain else result.guard_slack)
-        ahead, gap = difference(s, result, max_weight), target.gap(result)
+        own_ceiling = ceiling(None if plain else result.guard_slack)
+        excess, excess_interval = difference(s, result, max_weight)
+        gap, gap_interval = target.gap(result)
         standings[name] = Standing(
             **vars(result),
-            difference=ahead[0],
-            difference_interval=ahead[1],
-            gap=gap[0],
-            gap_interval=gap[1],
-            gain_share=math.nan if nothing_to_learn or not room > 0 else 0.0 - ahead[0] / room,
-            ceiling=own,
-            ceiling_is_proven=own is not None and (plain or result.guard_slack is not None),
+            difference=excess,
+            difference_interval=excess_interval,
+            gap=gap,
+            gap_interval=gap_interval,
+            gain_share=0.0 - excess / room if room > 0 and not nothing_to_learn else math.nan,
+            ceiling=own_ceiling,
+            ceiling_is_proven=own_ceiling is not None and (plain or result.guard_slack is not None),
         )
     given = {"slots": slots, "seed": seed, "guard_slack": guard_slack, "features": features, "action": action}
     given |= {"batch": None if batch == REPLICATIONS else batch, "optimum": optimum, "hindsight": hindsight}
     arguments = {key: value for key, value in given.items() if value is not None}
-    return Comparison(s, standings, reference, floor, solved, best, nothing_to_learn, arguments, rule.name)
+    return Comparison(
+        s, standings, reference, floor, solved, best, nothing_to_learn, arguments, rule.name, floor_was_beaten
+    )
+
+
+def _with_reference(policies: dict[str, Any], rule: type[MaxWeight | GreedyMaxWeight]) -> tuple[str, dict[str, Any]]:
+    """The label of the reference rule, and the policies with it among them."""
+    for name, policy in policies.items():
+        if type(policy) is rule and policy.ties == "random":
+            return name, policies
+    name = names.unused(f"{rule.name} (reference)" if rule.name in policies else rule.name, policies)
+    return name, {name: rule(), **policies}
 
 
 def _optimum(s: Scenario, listed: list[Optimal], asked: bool | None, symmetric: bool, progress: bool) -> Optimum | None:
-    if asked or listed:
-        return [*listed, Optimal()][0].solved(s, progress)
-    return optimum_if_cheap(s, _CHEAP) if asked is None and (not symmetric or s.n_links < 4) else None
+    if listed:
+        return listed[0].solved(s, progress)
+    if asked:
+        return solve_optimal(s, progress=progress)
+    if asked is None and (not symmetric or s.n_links < 4):
+        return optimum_if_cheap(s, _CHEAP)
+    return None
+
+
+def _optimal_run(bench: Bench, solved: Optimum, listed: list[Evaluation]) -> Evaluation:
+    """The optimal policy on the same slots. A run that was made already serves, unless it was guarded."""
+    if listed and listed[0].guard_slack is None:
+        return replace(listed[0], policy=Optimal.name)
+    return bench.unguarded().measure(Optimal.name, solved.policy)
+
+
+def _floor(s: Scenario, hindsight: bool | None, progress: bool) -> Bound:
+    return best_floor(s, hindsight, progress) or bounds.lower(s)
+
+
+def _beats(floor: Bound, results: Mapping[str, Evaluation], solved: Optimum | None) -> bool:
+    """Whether a settled run, or the optimum, is surely under an estimated floor."""
+    upper_ends = [result.cost_interval[1] for result in results.values() if math.isfinite(result.cost)]
+    if solved:
+        upper_ends.append(solved.cost + solved.error)
+    return min(upper_ends, default=math.inf) < (floor.cost or 0.0)

@@ -40,6 +40,7 @@ class Comparison(Mapping[str, Standing]):
     nothing_to_learn: str | None
     arguments: dict[str, Any]
     reference_rule: str = "max-weight"  # or "greedy-max-weight", on a graph too large for the exact one
+    floor_was_beaten: bool = False  # The estimated floor came out above a settled run, so `floor` is an exact one.
 
     def __getitem__(self, label: str) -> Standing:
         return self._standings[label]

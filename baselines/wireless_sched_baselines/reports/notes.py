@@ -9,7 +9,7 @@ from wireless_sched_env.io.text import figure
 
 from ..evaluation.differences import difference
 from ..evaluation.losses import can_lose
-from ..evaluation.verdict import STABLE
+from ..evaluation.verdict import STABLE, UNDECIDED
 from ..rules.paper import MaxWeight
 from .columns import cost_name, with_margin
 
@@ -50,8 +50,8 @@ def remarks(comparison: Comparison, *, brief: bool = False) -> list[str]:
 
 def _lead(comparison: Comparison) -> list[str]:
     """The best two policies, paired. The table has that already if one of them is the reference."""
-    rows = sorted((row for row in comparison.values() if row.verdict == STABLE), key=lambda row: row.cost)[:2]
-    if len(rows) < 2 or any(row.policy == comparison.reference for row in rows):
+    rows = sorted((row for row in comparison.values() if math.isfinite(row.cost)), key=lambda row: row.cost)[:2]
+    if len(rows) < 2 or any(row.policy == comparison.reference or row.verdict == UNDECIDED for row in rows):
         return []
     best, second = rows
     lead, interval = difference(comparison.scenario, second, best)
@@ -70,17 +70,23 @@ def _advice(comparison: Comparison) -> list[str]:
 
 
 def best_possible(comparison: Comparison) -> list[str]:
-    return [*_certificate(comparison), _yardsticks(comparison)]
+    found = [*_certificate(comparison), _yardsticks(comparison)]
+    if comparison.floor_was_beaten:
+        found.append("The hindsight floor is left out, as its estimate is above a cost that was reached.")
+    return found
 
 
 def _certificate(comparison: Comparison) -> list[str]:
     """How near the best of the policies surely is to the best possible: the upper end of its gap, rounded up."""
-    rows = [row for row in comparison.values() if row.verdict == STABLE and abs(row.gap_interval[1] - row.gap) > 1e-12]
-    if comparison.nothing_to_learn or not rows:
+    rows = [row for row in comparison.values() if math.isfinite(row.gap)]
+    # Gaps are measured from the optimal policy's run, so its own says nothing.
+    optimal = [row for row in rows if comparison.best and row.cost_replications is comparison.best.cost_replications]
+    best = min((row for row in rows if row not in optimal), key=lambda row: row.cost, default=None)
+    if comparison.nothing_to_learn or best is None or best.verdict == UNDECIDED:
         return []
-    row = min(rows, key=lambda row: row.cost)
-    share = math.ceil(1_000 * max(row.gap_interval[1], 1e-9)) / 10
-    return [f"{row.policy} is within {share:,.1f}% of the best possible."]
+    share = math.ceil(1_000 * max(best.gap_interval[1], 1e-9)) / 10
+    opening = f"Apart from {optimal[0].policy}, " if optimal else ""
+    return [f"{opening}{best.policy} is within {share:,.1f}% of the best possible."]
 
 
 def _yardsticks(comparison: Comparison) -> str:

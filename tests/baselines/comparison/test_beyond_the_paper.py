@@ -4,6 +4,7 @@ import csv
 import io
 import json
 import math
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -11,7 +12,7 @@ import pytest
 from wireless_sched_baselines import compare, decision_map, sweep
 from wireless_sched_baselines.reports.decisions import EITHER, FIRST, SECOND, choices
 from wireless_sched_baselines.rules.names import resolve
-from wireless_sched_env import Bernoulli, Poisson, Scenario, get_scenario
+from wireless_sched_env import Bernoulli, Categorical, Poisson, Scenario, bounds, get_scenario
 
 
 @pytest.fixture(scope="module")
@@ -98,3 +99,26 @@ def test_a_sweep_varies_the_new_keywords_and_plots_the_cost(tmp_path):
     assert [row["cost"] for row in rows[:2]] == pytest.approx([2 * 0.3 * 0.5, 2 * 0.3 * 0.75], rel=0.01)
     assert rows[2]["cost"] < rows[0]["cost"]
     assert {"delay-vs-deadline.png", "delay-vs-error-rate.png"} <= {path.name for path in tmp_path.iterdir()}
+
+
+def test_the_certificate_names_the_best_policy_though_its_cost_has_no_noise():
+    """A packet reaches link 0 in every slot. Sent at once, it costs exactly 1, which is the floor."""
+    tosses = np.random.default_rng(0).random
+    s = Scenario([Bernoulli(1), Bernoulli(0)], [Categorical({4: 1}), Bernoulli(1)])
+    policies = {"lazy": lambda obs: (tosses(len(obs)) > 0.8).astype(int), "eager": "lcq"}
+    result = compare(policies, s, slots=32_000, optimum=False, hindsight=False)
+    result = replace(result, nothing_to_learn=None)
+    assert (result["eager"].cost_interval, result["lazy"].verdict) == ((1, 1), "stable")
+    assert "max-weight is within 0.1% of the best possible" in result.to_markdown()
+
+
+@pytest.mark.parametrize("optimum", [False, True])
+def test_an_estimated_floor_that_a_run_or_the_optimum_surely_beats_is_not_quoted(monkeypatch, optimum):
+    """On TwoLink the optimum is 4.112, and max-weight has 4.958."""
+    too_high = 4.5 if optimum else 6.0
+    unlucky = bounds.Estimate("hindsight", True, too_high + 0.1, interval=(too_high, too_high + 0.2))
+    monkeypatch.setattr("wireless_sched_env.bounds.best.hindsight_floor", lambda s, progress: unlucky)
+    result = compare([], "TwoLink", slots=100_000, optimum=optimum, hindsight=True)
+    assert (result.floor.cost, result.floor_kind) == (bounds.lower("TwoLink").cost, "pooled queue")
+    assert result["max-weight"].gap > 0
+    assert "left out" in " ".join(str(result).split())

@@ -5,6 +5,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from scipy import stats
 
 import brute_optimum
 from wireless_sched_env import (
@@ -24,6 +25,7 @@ from wireless_sched_env.bounds.foresight import kernels
 from wireless_sched_env.bounds.foresight.fluid import fluid_floor
 from wireless_sched_env.bounds.foresight.head_start import head_start
 from wireless_sched_env.bounds.foresight.paths import draw
+from wireless_sched_env.bounds.foresight.regimes import lower_limit
 from wireless_sched_env.bounds.foresight.surprises import Surprises
 from wireless_sched_env.bounds.foresight.system import System
 from wireless_sched_env.cli import main
@@ -218,3 +220,35 @@ def test_the_command_shows_the_floors_and_takes_the_lower_end_for_the_best(capsy
     assert 3.8 < best["backlog"] < 4.112
     assert main(["bounds", "Tiered", "--no-hindsight"]) == 0
     assert "The best floor is 14.7196 (priced)." in capsys.readouterr().out
+
+
+@pytest.mark.parametrize(("paths", "quiet"), [(12, 0.1), (12, 0.3), (96, 0.02), (384, 0.005), (384, 0.5)])
+def test_the_limit_for_any_law_is_above_the_mean_at_most_once_in_40(paths, quiet):
+    """Figures are 0 with the chance `quiet`, and else 1. The limit falls with each 0, so the chance is binomial."""
+    zeros = 0
+    while lower_limit(1.0 * (np.arange(paths) >= zeros), 0.025) > 1 - quiet:
+        zeros += 1
+    assert stats.binom.cdf(zeros - 1, paths, quiet) <= 0.025
+    assert lower_limit(np.ones(paths), 0.025) > 1 - 6 / paths
+
+
+RARELY_QUIET = {
+    "trace": (Scenario([Trace([1] * 95_000 + [0] * 5_000)], [Bernoulli(1)]), 0.95),
+    "slow chain": (Scenario([Markov.gilbert_elliott(1e-5, 2e-4)], [Bernoulli(1)]), 20 / 21),
+    # Every packet is lost, except at the one offset in ten at which it meets the channel.
+    "offsets": (Scenario([Trace([1] + [0] * 9)], [Trace([1] + [0] * 9)], deadline=1), 0.09),
+}
+
+
+@pytest.mark.parametrize("name", ["trace", "slow chain"])
+def test_the_default_floor_allows_for_a_rare_quiet_regime(name):
+    """Every packet waits for one slot, so the optimum is the arrival rate."""
+    s, exact = RARELY_QUIET[name]
+    assert 0.92 * exact < best_floor(s).cost <= exact
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", RARELY_QUIET)
+def test_with_a_rare_regime_the_interval_is_above_the_cost_as_rarely_as_it_says(name):
+    s, exact = RARELY_QUIET[name]
+    assert sum(bounds.hindsight(s, slots=2_400, seed=seed).interval[0] > exact for seed in range(60)) <= 5

@@ -1,8 +1,9 @@
-"""How many paths the hindsight floor takes, which way it plans them, and how it takes out their luck."""
+"""How many paths the hindsight floor takes, which way it plans them, and its control variates."""
 
 from __future__ import annotations
 
 import itertools
+import math
 from collections.abc import Callable
 from typing import NamedTuple
 
@@ -10,6 +11,7 @@ import numpy as np
 
 from ...checks import Floats, Ints
 from ...scenarios.scenario import Scenario
+from . import regimes
 from .fluid import fluid_floor
 from .paths import Path, draw
 from .penalties import MAX_AGED
@@ -20,6 +22,8 @@ PATHS = 12
 _SURVEY, _TRAINING, _MEASURING, _CONTROL = range(4)
 _SURVEYS, _CONTROLS = 4, 10
 _FLUID_ROUNDS, _FLUID_WORK, _LEAST_SLOTS = 40, 35, 32
+_PATH_WORK = 1e6  # for each link of a path, however short it is
+_MOST_PIECES = 128
 
 
 class Effort(NamedTuple):
@@ -34,36 +38,52 @@ class Effort(NamedTuple):
 QUICK, THOROUGH = Effort(1.8e9, 20, 40, 5_000), Effort(3e10, 40, 100, 50_000)
 
 
-def path_floors(
-    s: Scenario, effort: Effort, slots: int | None, seed: int, report: Callable[[float], None]
-) -> tuple[Floats, int]:
-    """A figure for each of some independent paths, and their length. The mean of such a figure is a floor."""
-    system, asked = System(s), slots and -(-slots // PATHS)
+class Sample(NamedTuple):
+    """A figure for each of some independent paths. The mean of such a figure is a floor."""
+
+    figures: Floats
+    slots: int  # of each path
+    may_miss_regimes: bool
+
+
+def path_floors(s: Scenario, effort: Effort, slots: int | None, seed: int, report: Callable[[float], None]) -> Sample:
+    system = System(s)
 
     def paths(count: int, length: int, use: int) -> list[Path]:
         return draw(s, system.links, count, length, seed, use)
 
-    fluid_slots = asked or max(
-        int(effort.work / _FLUID_ROUNDS / PATHS / _FLUID_WORK / s.n_links / s.bands), _LEAST_SLOTS
-    )
+    asked = math.ceil(slots / PATHS) if slots else None
+    fluid_work = _FLUID_ROUNDS * PATHS * _FLUID_WORK * s.n_links * s.bands
+    fluid_slots = asked or max(int(effort.work / fluid_work), _LEAST_SLOTS)
     survey = [system.fly(path) for path in paths(_SURVEYS, min(fluid_slots, 2 * effort.longest), _SURVEY)]
     caps, _ = system.queue_sizes(survey)
     sweeps = PATHS * (1.5 * effort.fitting_rounds + effort.rounds)
     affordable = int(np.clip(effort.work / sweeps / _work(system, caps), _LEAST_SLOTS, effort.longest))
-    length = asked or affordable
-    if _needs_fluid(system, survey, caps, length):
-        swept = _counter(report, PATHS * _FLUID_ROUNDS)
-        floors = [fluid_floor(system, path, _FLUID_ROUNDS, swept) for path in paths(PATHS, fluid_slots, _MEASURING)]
-        return system.unit * np.array(floors), fluid_slots
-    swept = _counter(report, PATHS * (effort.fitting_rounds + effort.rounds))
-    planner = Planner(system, [system.fly(p, ghosts=True) for p in paths(PATHS, min(length, affordable), _TRAINING)])
+    fluid = _needs_fluid(system, survey, caps, asked or affordable)
+    whole = fluid_slots if fluid else asked or affordable
+
+    slow, pieces = regimes.outlast(s, whole), 1
+    if slow:
+        within_work = int(effort.work / _PATH_WORK / PATHS / (len(system.links) + 2))
+        pieces = regimes.pieces_per_path(system, survey, whole, min(within_work, whole // _LEAST_SLOTS, _MOST_PIECES))
+    count, length = PATHS * pieces, whole // pieces
+
+    if fluid:
+        swept = _counter(report, count * _FLUID_ROUNDS)
+        floors = [fluid_floor(system, path, _FLUID_ROUNDS, swept) for path in paths(count, length, _MEASURING)]
+        return Sample(system.unit * np.array(floors), length, slow)
+    swept = _counter(report, PATHS * effort.fitting_rounds + count * effort.rounds)
+    planner = Planner(system, [system.fly(p, ghosts=True) for p in paths(PATHS, min(whole, affordable), _TRAINING)])
     of_penalty, of_cost = _slopes(planner.fit(effort.fitting_rounds, swept))
     floors = []
-    for number, path in enumerate(paths(PATHS, length, _MEASURING)):
+    for number, path in enumerate(paths(count, length, _MEASURING)):
         score = planner.score(system.fly(path, ghosts=True), effort.rounds, swept)
-        usual = np.mean([system.fly(other).cost for other in paths(_CONTROLS, length, _CONTROL + number)])
-        floors.append(score.floor - of_penalty * score.pilot_penalty - of_cost * (score.pilot_cost - usual))
-    return system.unit * np.array(floors), length
+        floor = score.floor - of_penalty * score.pilot_penalty
+        if not slow:  # The limit for any law needs figures that cannot fall far below 0, and this term could.
+            usual = np.mean([system.fly(other).cost for other in paths(_CONTROLS, length, _CONTROL + number)])
+            floor -= of_cost * (score.pilot_cost - usual)
+        floors.append(floor)
+    return Sample(system.unit * np.array(floors), length, slow)
 
 
 def _slopes(scores: list[Score]) -> Floats:

@@ -61,13 +61,15 @@ def estimated(s: Scenario, thorough: bool, slots: int | None, seed: int, *, prog
     from scipy.special import stdtrit
 
     from .estimate import QUICK, THOROUGH, path_floors  # It loads Numba.
+    from .regimes import lower_limit
 
     if reason := _unmet(s):
         return Estimate("hindsight", False, reason=reason)
     with progress_bar(f"the hindsight floor of {s.name}", 1, progress) as report:
-        floors, length = path_floors(s, THOROUGH if thorough else QUICK, slots, seed, report)
+        floors, length, may_miss_regimes = path_floors(s, THOROUGH if thorough else QUICK, slots, seed, report)
     mean, margin = floors.mean(), stdtrit(len(floors) - 1, 0.975) * floors.std(ddof=1) / np.sqrt(len(floors))
-    low, cost, high = (max(float(end), 0.0) for end in (mean - margin, mean, mean + margin))
+    least = lower_limit(floors, 0.025) if may_miss_regimes else mean - margin
+    low, cost, high = (max(float(end), 0.0) for end in (least, mean, mean + margin))
     return Estimate(**vars(holds("hindsight", s, cost, paths=len(floors), path_slots=length)), interval=(low, high))
 
 

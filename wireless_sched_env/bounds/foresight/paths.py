@@ -54,6 +54,19 @@ def draw(s: Scenario, links: Ints, count: int, slots: int, seed: int, use: int) 
     return paths
 
 
+def pieces(path: Path, slots: int) -> list[Path]:
+    """The path cut into shorter ones. They depend on each other, so they serve for planning the work only."""
+
+    def cut(side: Drawn, start: int) -> Drawn:
+        states = None if side.states is None else side.states[:, start : start + slots + 1].copy()
+        return Drawn(side.values[:, start : start + slots].copy(), states)
+
+    return [
+        Path(cut(path.arrivals, start), cut(path.channels, start), path.failures[:, start : start + slots].copy(), 0)
+        for start in range(0, path.failures.shape[1] - slots + 1, slots)
+    ]
+
+
 def _observed(s: Scenario, runs: int, steps: int, seed: int) -> list[Drawn]:
     """Arrivals and channels by slot, run and link. Queues that are emptied in each slot show the arrivals."""
     simulator, shape = (

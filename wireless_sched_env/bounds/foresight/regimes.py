@@ -1,0 +1,77 @@
+"""Traces and slow chains have regimes that outlast a path, so a few paths may all miss a rare one.
+
+Student's interval cannot see what no path showed. The floor then takes many short paths, and a lower confidence limit
+that holds for any law. docs/theory.md has the proof.
+"""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from ...checks import Floats
+from ...processes.process import Chain, Gain, Law, Replay
+from ...scenarios.scenario import Scenario
+from .paths import pieces
+from .system import Flight, System
+
+_RELAXATIONS = 40  # that a path must hold, to show every regime that matters
+_STAKES = np.array([0.95, 0.5, 0.25, 0.1])
+
+
+def outlast(s: Scenario, slots: int) -> bool:
+    """Whether some process may stay in one regime for much of a path of this length."""
+    processes = (*s.arrivals.others, *s.channels.others)
+    return any(_RELAXATIONS * _relaxation_time(process.law()) > slots for process in processes)
+
+
+def _relaxation_time(law: Law) -> float:
+    """In about how many slots it forgets its start. A trace never does, and nor does a periodic chain."""
+    if isinstance(law, Replay):
+        return math.inf if law.values.min() < law.values.max() else 0.0
+    if isinstance(law, Gain):
+        return 0.5 / law.doppler
+    if isinstance(law, Chain) and len(law.stationary) > 1:
+        second_modulus = np.sort(np.abs(np.linalg.eigvals(law.transition)))[-2]
+        return float(1 / max(1 - second_modulus, 1e-12))
+    return 0.0
+
+
+def pieces_per_path(system: System, survey: list[Flight], slots: int, most: int) -> int:
+    """Into how many pieces to cut a path. More narrow the interval, but each starts empty and so costs less."""
+    surveyed = survey[0].log.queues.shape[1]
+
+    def cost(length: int) -> float:
+        return float(np.mean([system.fly(piece).cost for flight in survey for piece in pieces(flight.path, length)]))
+
+    count = 1
+    while 2 * count <= most:
+        length = min(slots // count, surveyed)
+        # The lower limit of n paths is about 1 / sqrt(n) under their mean, and a dozen paths are cut.
+        kept_now, kept_halved = 1 - (12 * count) ** -0.5, 1 - (24 * count) ** -0.5
+        if kept_halved * cost(length // 2) < kept_now * cost(length):
+            break
+        count *= 2
+    return count
+
+
+def lower_limit(figures: Floats, tail: float) -> float:
+    """A confidence limit under the mean of independent figures that have a least value, whatever their law.
+
+    At the true mean m, the product of 1 - b + b x / m over figures x >= 0 has mean 1 for any stake b in [0, 1]. By
+    Markov's inequality it reaches 1 / tail with a chance of at most `tail`, and it only rises as m falls.
+    """
+    from scipy.optimize import brentq
+    from scipy.special import logsumexp
+
+    least = min(float(figures.min()), 0.0)  # Penalties can take a figure below 0.
+    heights = figures - least
+    if not (mean := float(heights.mean())):
+        return least
+
+    def excess(share: float) -> float:
+        products = np.log1p(np.outer(_STAKES, heights / (share * mean) - 1)).sum(axis=1)
+        return float(logsumexp(products) - math.log(len(_STAKES) / tail))
+
+    return least + mean * brentq(excess, 1e-9, 1) if excess(1e-9) > 0 else least
