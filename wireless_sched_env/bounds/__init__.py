@@ -8,8 +8,8 @@ The floors hold for every policy. Links with no traffic never hold a packet, so 
 from .ceilings import balanced, general, linear, multi_rate
 from .drift_ceiling import drift
 from .floors import lower
-from .foresight.hindsight import Estimate, hindsight
 from .hypotheses import Bound
+from .information_relaxation.hindsight import Estimate, hindsight
 from .prices import priced
 
 __all__ = ["Bound", "Estimate", "balanced", "drift", "general", "hindsight", "linear", "lower", "multi_rate", "priced"]

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 
 from ..scenarios.scenario import Scenario
 from .floors import lower
-from .foresight.hindsight import Estimate, quick_hindsight
-from .foresight.hindsight import hindsight as hindsight_floor
 from .hypotheses import Bound, costly, holds, with_memory
+from .information_relaxation.hindsight import Estimate, quick_hindsight
+from .information_relaxation.hindsight import hindsight as hindsight_floor
 
 _QUICK_CHANNELS = 100
 

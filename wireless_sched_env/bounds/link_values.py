@@ -9,7 +9,7 @@ import numpy as np
 from ..checks import Floats, Ints
 from ..scenarios.scenario import Scenario
 from .hypotheses import costly, least_load
-from .prices import Market, market
+from .prices import LagrangianDual, lagrangian_dual
 from .remembering import remembered
 
 _HIGHEST_LOAD = 0.98
@@ -53,12 +53,12 @@ def link_values(s: Scenario) -> LinkValues:
     slopes, prices = curvatures / 2, np.zeros(s.n_links)
     tables = [np.zeros(1), weights[timed]]
     starts, sizes = np.where(timed, np.cumsum(timed), 0), np.ones(s.n_links, np.int64)
-    if found := market(s if s.buffer is None else s.replace(buffer=None), share):
+    if found := lagrangian_dual(s if s.buffer is None else s.replace(buffer=None), share):
         staying = _chances_of_staying(s, found)
-        for group, answer in enumerate(found.answers):
+        for group, response in enumerate(found.responses):
             links = np.flatnonzero(found.groups == group)
             prices[links] = found.prices[group]
-            if not len(table := answer.values):
+            if not len(table := response.values):
                 continue
             if timed[link := links[0]]:
                 table = np.maximum(table, weights[link] * staying[link] ** np.arange(len(table)))
@@ -70,16 +70,16 @@ def link_values(s: Scenario) -> LinkValues:
     return LinkValues(np.concatenate(tables), starts, sizes, slopes, curvatures, prices)
 
 
-def _chances_of_staying(s: Scenario, found: Market) -> Floats:
+def _chances_of_staying(s: Scenario, found: LagrangianDual) -> Floats:
     """For each link, roughly how often a packet that is offered for sending is still there a slot later.
 
     Prices are 0 until the picks run out on average, though links get in each other's way well before that.
     """
-    picks = np.array([answer.picks for answer in found.answers] + [0.0])[found.groups]
+    picks = np.array([response.picks for response in found.responses] + [0.0])[found.groups]
     if s.conflicts is None:
-        rivals = (picks.sum() - picks) / (s.senders * s.bands)
+        contention = (picks.sum() - picks) / (s.senders * s.bands)
     else:
         pairs = s.sharing.pairs
-        rivals = np.bincount(pairs.ravel(), picks[pairs[:, ::-1].ravel()], s.n_links)
+        contention = np.bincount(pairs.ravel(), picks[pairs[:, ::-1].ravel()], s.n_links)
     leaves = (1 - (1 - s.channels.p_positive) ** s.bands) * (1 - s.link_error_rates)
-    return 1 - leaves * (1 - np.minimum(rivals, 1) / 2)
+    return 1 - leaves * (1 - np.minimum(contention, 1) / 2)

@@ -43,8 +43,8 @@ def best_of(channel: Pmf, bands: int) -> Pmf:
     return channel if bands == 1 else Pmf(channel.values, np.diff(below, prepend=0))
 
 
-class Answer(NamedTuple):
-    """The link's best reply to a price. All but `values` are means for a slot."""
+class Response(NamedTuple):
+    """The link's best response to a price. All but `values` are means for a slot."""
 
     least: float  # proven: no policy has less cost plus payments
     cost: float
@@ -74,7 +74,7 @@ class Packets:
         usable = (rates > 0) & (chances > 0)
         self._shares, self._chances = 1 / rates[usable], chances[usable]
 
-    def answer(self, price: float) -> Answer:
+    def respond(self, price: float) -> Response:
         link, values = self._link, np.zeros(0)
         if link.deadline:
             values, picks = self._with_deadline(price)
@@ -88,7 +88,7 @@ class Packets:
             value, picks = link.weight / leaves[best] + price * each[best], each[best]
         least, picks = link.rate * value, link.rate * picks
         work = (3 + len(values)) * (10 + len(self._shares) / 100)
-        return Answer(least * (1 - 1e-12), least - price * picks, picks, values, work)
+        return Response(least * (1 - 1e-12), least - price * picks, picks, values, work)
 
     def _with_deadline(self, price: float) -> tuple[Floats, float]:
         link, success = self._link, 1 - self._link.error_rate
@@ -118,28 +118,28 @@ class Queue:
         width = min(self._link.arrivals.values[-1], cap) + min(self._offers.max(), cap) + 1.0
         return 150 + cap * (width**2 / 5_000 + width / 40 + self._offers.size / 80)
 
-    def answer(self, price: float) -> Answer:
+    def respond(self, price: float) -> Response:
         work = 0.0
         while True:
-            answer, crowded = self._solve(price)
-            work += answer.work
+            response, crowded = self._solve(price)
+            work += response.work
             larger = int(min(2 * self.cap, self._link.buffer, _MAX_TABLE))
             if not crowded or larger == self.cap or self.step_work(larger) > self._work:
-                return answer._replace(work=work)
+                return response._replace(work=work)
             self.cap = larger
 
-    def _solve(self, price: float) -> tuple[Answer, bool]:
-        """The answer at this cap, and whether the queue spends time in its upper half."""
+    def _solve(self, price: float) -> tuple[Response, bool]:
+        """The response at this cap, and whether the queue spends time in its upper half."""
         link, queues = self._link, np.arange(self.cap + 1)
         arrivals: Any = np.bincount(np.minimum(link.arrivals.values, self.cap), link.arrivals.probabilities)
         sent = np.minimum(self._offers[:, :, None], queues)  # outcome, picks, queue
         payments, success = price * np.arange(sent.shape[1])[:, None], 1 - link.error_rate
 
-        def outlooks(after: Floats) -> Floats:
+        def action_values(after: Floats) -> Floats:
             return payments + success * after[queues - sent] + link.error_rate * after
 
         after = self._values if len(self._values) == len(queues) else (price + link.weight) * queues**2 / success
-        options, least, steps = outlooks(after), 0.0, 0
+        options, least, steps = action_values(after), 0.0, 0
         while steps < 30:
             steps += 1
             picks = options.argmin(axis=1)
@@ -148,7 +148,7 @@ class Queue:
             chosen = np.take_along_axis(sent, picks[:, None], axis=1)[:, 0]
             means, values = _evaluated(self._departures(chosen), arrivals, costs)
             after = np.correlate(np.append(values, np.full(len(arrivals) - 1, values[-1])), arrivals)
-            options = outlooks(after)
+            options = action_values(after)
             # Whatever the values are, no policy has a mean below the least of these gains.
             gains = link.weight * queues + self._chances @ options.min(axis=1) - values
             rounding = np.finfo(float).eps * (len(arrivals) + len(self._chances) + 8) * np.abs(values).max()
@@ -156,8 +156,8 @@ class Queue:
             if means[0] - least <= 1e-7 * means[0] + 2 * rounding:
                 break
         self._values, cost = after, means[0] - price * means[1]
-        answer = Answer(least, cost, means[1], after - after[0], steps * self.step_work(self.cap))
-        return answer, link.weight * means[2] > 1e-3 * cost
+        response = Response(least, cost, means[1], after - after[0], steps * self.step_work(self.cap))
+        return response, link.weight * means[2] > 1e-3 * cost
 
     def _departures(self, sent: Ints) -> Floats:
         """The chance that so many packets leave, in a row for each queue."""

@@ -24,7 +24,7 @@ from .hypotheses import (
     poisson_atoms,
     with_memory,
 )
-from .lone_link import Answer, Link, Packets, Queue, problem
+from .lone_link import Link, Packets, Queue, Response, problem
 from .remembering import remembered
 
 MAX_GROUPS = 400
@@ -36,13 +36,13 @@ _QUICK_LOAD = 32
 
 
 @dataclass(frozen=True, eq=False)
-class Market:
-    """The best prices that were found, and each group of like links' answer to them."""
+class LagrangianDual:
+    """The best prices that were found, and each group of like links' best response to them."""
 
     floor: float
     groups: Ints  # for each link, or -1 if it can cost nothing
     prices: Floats  # of a pick, for each group
-    answers: list[Answer]
+    responses: list[Response]
 
 
 def priced(scenario: ScenarioLike) -> Bound:
@@ -64,7 +64,7 @@ def priced(scenario: ScenarioLike) -> Bound:
         return fails("priced", "needs some traffic")
     if reason := overloaded(s, solve=quick_load(s)):
         return fails("priced", reason)
-    found = market(s, 1.0)
+    found = lagrangian_dual(s, 1.0)
     if found is None:
         return holds("priced", s, _unpriced(s), price=0.0)
     return holds("priced", s, found.floor, price=found.prices[found.groups[found.groups >= 0]].mean())
@@ -84,7 +84,7 @@ def link_kinds(s: Scenario, links: Ints) -> Ints:
 
 
 @remembered
-def market(s: Scenario, share: float) -> Market | None:
+def lagrangian_dual(s: Scenario, share: float) -> LagrangianDual | None:
     """The relaxation of the stationary laws, with that share of the batches. None if too many links are unlike."""
     links = np.flatnonzero(costly(s))
     kinds = link_kinds(s, links)
@@ -105,10 +105,12 @@ def market(s: Scenario, share: float) -> Market | None:
     entries = cliques.members[:, first].tocoo()
     np.add.at(uses, (entries.col, sets[entries.row]), 1)
     room = np.bincount(sets, cliques.room * s.bands).astype(np.float64)
-    floor, prices, answers = _best_prices(problems, sizes, uses, room)
+    floor, prices, responses = _best_prices(problems, sizes, uses, room)
     every = np.full(s.n_links, -1)
     every[links] = groups
-    return Market(unit * floor, every, unit * prices, [one._replace(values=unit * one.values) for one in answers])
+    return LagrangianDual(
+        unit * floor, every, unit * prices, [one._replace(values=unit * one.values) for one in responses]
+    )
 
 
 def _link(s: Scenario, link: int, share: float, unit: float) -> Link:
@@ -121,18 +123,18 @@ def _link(s: Scenario, link: int, share: float, unit: float) -> Link:
 
 def _best_prices(
     problems: list[Queue | Packets], sizes: Ints, uses: Floats, room: Floats
-) -> tuple[float, Floats, list[Answer]]:
+) -> tuple[float, Floats, list[Response]]:
     """Kelley's cutting planes. Any prices give a floor, so stopping early is safe."""
     prices, limit, work, top = np.zeros(len(room)), 4.0, 0.0, math.inf
-    best: tuple[float, Floats, list[Answer]] = -1.0, prices, []
+    best: tuple[float, Floats, list[Response]] = -1.0, prices, []
     lines = []
     for _ in range(60):
-        answers = [one.answer(price) for one, price in zip(problems, uses @ prices, strict=True)]
-        least, costs, picks = np.array([answer[:3] for answer in answers]).T * sizes
+        responses = [one.respond(price) for one, price in zip(problems, uses @ prices, strict=True)]
+        least, costs, picks = np.array([response[:3] for response in responses]).T * sizes
         if (floor := float(least.sum() * (1 - 1e-12) - room @ prices)) > best[0]:
-            best = floor, uses @ prices, answers
+            best = floor, uses @ prices, responses
         lines.append((costs, picks))
-        work += sum(answer.work for answer in answers) + 10 * len(lines) * len(problems)
+        work += sum(response.work for response in responses) + 10 * len(lines) * len(problems)
         free = not prices.any() and (picks @ uses <= room).all()
         if free or work > _WORK or top - best[0] <= 1e-5 * best[0]:
             break
@@ -143,7 +145,7 @@ def _best_prices(
 
 
 def _highest(lines: list[Any], uses: Floats, room: Floats, limit: float) -> tuple[Floats, float]:
-    """The best prices up to `limit`, and their floor, if the links had only the replies that they gave so far."""
+    """The best prices up to `limit`, and their floor, if the links had only the responses that they gave so far."""
     from scipy import optimize, sparse
 
     n, own = len(room), sparse.eye_array(len(uses), format="csr")[np.tile(np.arange(len(uses)), len(lines))]

@@ -27,7 +27,7 @@ TOLERANCE = 1e-4
 _MAX_WORK = 5e11  # states x sweeps x the cost of a state: some minutes
 _FIRST_DEPTH, _GROWTH = 4.0, 1.3
 _MARGIN = 3
-_PILOT_SLOTS, _PILOT_SEED = 200_000, 2**50
+_TRIAL_SLOTS, _TRIAL_SEED = 200_000, 2**50
 
 
 @dataclass(frozen=True, eq=False)
@@ -131,7 +131,7 @@ def _solve(s: Scenario, tolerance: float, budget: float) -> Optimum:
     capped, load = s.link_deadlines[links] == 0, _checked_load(s)
     _check_size(s, np.full(len(links), _MARGIN + 3), load, budget)
     rule = "modified-max-weight" if s.one_link else "max-weight"
-    means, least = _pilot(rule, s), _largest_batches(s, tolerance) + 1
+    means, least = _mean_backlogs(rule, s), _largest_batches(s, tolerance) + 1
     _check_size(s, np.maximum(_caps(s, means, max(_FIRST_DEPTH, -math.log(tolerance))), least), load, budget)
     depth, caps = _FIRST_DEPTH, np.maximum(_caps(s, means, _FIRST_DEPTH), least)
     floor, spend = bounds.lower(s).cost or 0.0, _Budget(s, budget)
@@ -148,7 +148,7 @@ def _solve(s: Scenario, tolerance: float, budget: float) -> Optimum:
             return optimum
         # The optimal policy may keep one queue far longer than max-weight does, so the caps follow its means.
         depth, previous = depth * _GROWTH, cost
-        means = _pilot(optimum.policy, s) if has_policy(s) else means
+        means = _mean_backlogs(optimum.policy, s) if has_policy(s) else means
         caps = np.maximum(_caps(s, means, depth), np.ceil(1.15 * caps).astype(np.int64))
         _check_size(s, caps, load, budget)
         values = _extended(solved.values, [own.size for own in link_states(s, caps)])
@@ -171,9 +171,9 @@ def _checked_load(s: Scenario) -> float:
     return load
 
 
-def _pilot(policy: Any, s: Scenario) -> Floats:
+def _mean_backlogs(policy: Any, s: Scenario) -> Floats:
     """Each costly link's mean backlog in a short run."""
-    result = evaluate(policy, s, slots=_PILOT_SLOTS, seed=_PILOT_SEED, progress=False)
+    result = evaluate(policy, s, slots=_TRIAL_SLOTS, seed=_TRIAL_SEED, progress=False)
     means = result.link_backlogs if math.isfinite(result.cost) else np.full(s.n_links, result.run_backlog)
     return means[costly_links(s)]
 

@@ -21,13 +21,13 @@ from wireless_sched_env import (
     get_scenario,
 )
 from wireless_sched_env.bounds.best import best_floor
-from wireless_sched_env.bounds.foresight import kernels
-from wireless_sched_env.bounds.foresight.fluid import fluid_floor
-from wireless_sched_env.bounds.foresight.head_start import head_start
-from wireless_sched_env.bounds.foresight.paths import draw
-from wireless_sched_env.bounds.foresight.regimes import lower_limit
-from wireless_sched_env.bounds.foresight.surprises import Surprises
-from wireless_sched_env.bounds.foresight.system import System
+from wireless_sched_env.bounds.information_relaxation import kernels
+from wireless_sched_env.bounds.information_relaxation.fluid import fluid_floor
+from wireless_sched_env.bounds.information_relaxation.innovations import Innovations
+from wireless_sched_env.bounds.information_relaxation.paths import draw
+from wireless_sched_env.bounds.information_relaxation.regimes import lower_limit
+from wireless_sched_env.bounds.information_relaxation.system import System
+from wireless_sched_env.bounds.information_relaxation.value_penalty import value_penalty
 from wireless_sched_env.cli import main
 
 ROOT = Path(__file__).parents[3]
@@ -74,7 +74,7 @@ def test_a_markov_systems_floor_is_just_under_its_optimum():
         Scenario([Categorical({0: 0.9, 5: 0.1})], [Categorical({0: 0.3, 2: 0.7})]),
     ],
 )
-def test_on_one_link_foresight_is_no_use_and_the_interval_is_above_the_cost_as_rarely_as_it_says(s):
+def test_on_one_link_knowing_the_future_is_no_use_and_the_interval_is_above_the_cost_as_rarely_as_it_says(s):
     exact = brute_optimum.optimum(s, cap=90)
     floors = [bounds.hindsight(s, slots=12_000, seed=seed) for seed in range(60)]
     assert sum(floor.interval[0] > exact for floor in floors) <= 5  # One in 250 runs has more.
@@ -100,14 +100,16 @@ def test_traces_that_share_a_clock_are_planned_in_step(monkeypatch):
     ],
     ids=["chains", "clarke and trace", "joint", "graph", "constant"],
 )
-def test_no_surprise_can_be_foretold_from_the_slots_before(s):
+def test_no_innovation_can_be_foretold_from_the_slots_before(s):
     system, slots = System(s), 40_000
-    flight = system.fly(draw(s, system.links, 1, slots, 0, 0)[0], ghosts=True)
-    stages = Surprises(s, system.links, system.groups, system.cliques, slots).of(flight.path, flight.log.shocks)
-    course = flight.course
-    past = [np.ones(slots - 1), *flight.log.queues[:, 1:], *course.arrivals[:, :-1], *course.rates[:, :-1, 0]]
+    rollout = system.roll_out(draw(s, system.links, 1, slots, 0, 0)[0], redrawn=True)
+    stages = Innovations(s, system.links, system.groups, system.cliques, slots).of(
+        rollout.path, rollout.log.innovations
+    )
+    inputs = rollout.inputs
+    past = [np.ones(slots - 1), *rollout.log.queues[:, 1:], *inputs.arrivals[:, :-1], *inputs.rates[:, :-1, 0]]
     assert stages[1].any()
-    for stage, known in zip(stages, (past, [*past, *course.rates[:, 1:, 0]]), strict=True):
+    for stage, known in zip(stages, (past, [*past, *inputs.rates[:, 1:, 0]]), strict=True):
         products = stage[:, 1:, :, None].astype(float) * np.transpose(known)[:, None]
         assert (np.abs(products.sum(axis=1)) <= 4.5 * np.sqrt((products**2).sum(axis=1))).all()
 
@@ -123,9 +125,9 @@ def test_no_surprise_can_be_foretold_from_the_slots_before(s):
 )
 def test_the_fixed_penalty_has_mean_0_at_every_queue(s):
     system, slots = System(s), 20_000
-    course = system.fly(draw(s, system.links, 1, slots, 0, 0)[0]).course
-    start = head_start(system, s.n_links - 1, 20, slots)
-    drawn = start.table[start.rows(kernels.Course(*(part[-1] for part in course)))].astype(float)
+    inputs = system.roll_out(draw(s, system.links, 1, slots, 0, 0)[0]).inputs
+    start = value_penalty(system, s.n_links - 1, 20, slots)
+    drawn = start.table[start.rows(kernels.Inputs(*(part[-1] for part in inputs)))].astype(float)
     assert drawn.std(axis=1).max(axis=1).all()
     assert (np.abs(drawn.mean(axis=1)) <= 4 * drawn.std(axis=1) / slots**0.5 + 1e-6).all()
 
@@ -133,7 +135,7 @@ def test_the_fixed_penalty_has_mean_0_at_every_queue(s):
 @pytest.mark.parametrize("seed", range(20))
 def test_a_links_plan_is_the_best_of_all_its_plans(seed):
     rng, slots, bands, cap = np.random.default_rng(seed), 4, 2, 3
-    course = kernels.Course(
+    inputs = kernels.Inputs(
         *(rng.integers(4, size=shape, dtype=np.int32) for shape in (slots, (slots, bands))),
         rng.random(slots) < 0.3,
         rng.integers(5, size=slots, dtype=np.int32),
@@ -145,7 +147,7 @@ def test_a_links_plan_is_the_best_of_all_its_plans(seed):
 
     def paid(picks):
         queue, total = 0, (picks * prices).sum()
-        for t, (arrived, rates, failed, fresh) in enumerate(zip(*course, strict=True)):
+        for t, (arrived, rates, failed, fresh) in enumerate(zip(*inputs, strict=True)):
             rest = max(queue - picks[t] @ rates, 0)
             total += early[t] @ basis[t, :, queue] + late[t] @ basis[t, :, rest]
             total += table[outcomes[0, t], queue] + table[outcomes[1, t], rest]
@@ -156,7 +158,7 @@ def test_a_links_plan_is_the_best_of_all_its_plans(seed):
 
     least = min(paid(np.reshape(picks, (slots, bands))) for picks in itertools.product((0, 1), repeat=slots * bands))
     terms, picked = kernels.Terms(holding, expiry, overflow, table, *np.zeros((3, cap + 1))), np.zeros(99, bool)
-    assert kernels.plan(terms, course, prices, basis, early, late, outcomes, picked) == pytest.approx(least, abs=1e-4)
+    assert kernels.plan(terms, inputs, prices, basis, early, late, outcomes, picked) == pytest.approx(least, abs=1e-4)
 
 
 @pytest.mark.parametrize("terms", [{}, {"bands": 2, "error_rate": 0.5}, {"weights": [1, 3], "conflicts": [(0, 1)]}])

@@ -1,4 +1,4 @@
-"""Other channels that a slot might have had. Any figure, less its mean over them, is a surprise of mean 0."""
+"""Redraws of a slot's channels, given the past. Any figure, less its mean over them, is an innovation."""
 
 from __future__ import annotations
 
@@ -7,16 +7,16 @@ import numpy as np
 from ...checks import Floats, Ints
 from ...processes.process import Chain, Pmf
 from ...scenarios.scenario import Scenario
+from .base_policy import QUANTILES, Redraws
+from .innovations import is_common
 from .paths import Path
-from .pilot import QUANTILES, Ghosts
-from .surprises import is_common
 
-NO_GHOSTS = Ghosts(0, np.zeros((0, 0), np.int32), np.zeros((0, 0, 0), np.int32), *np.zeros((2, 0, 0, 0), np.int16))
+NO_REDRAWS = Redraws(0, np.zeros((0, 0), np.int32), np.zeros((0, 0, 0), np.int32), *np.zeros((2, 0, 0, 0), np.int16))
 _NUMBER, _MOST_STATES = 16, 32
 
 
-def ghosts_of(s: Scenario, links: Ints, path: Path) -> Ghosts:
-    """Together the ghosts take one value from each of so many equal parts of a link's law."""
+def redraws_of(s: Scenario, links: Ints, path: Path) -> Redraws:
+    """The redraws are stratified: they take one value from each of so many equal parts of a link's law."""
     rng, shape = np.random.default_rng(path.seed), path.channels.values.shape
     rows, tables = np.full(shape, -1, np.int32), list[Ints]([np.zeros(QUANTILES, np.int64)])
     joint = s.channels.joint
@@ -36,7 +36,7 @@ def ghosts_of(s: Scenario, links: Ints, path: Path) -> Ghosts:
     drawn = (1, *shape[1:]) if joint else shape
     firsts, odd = rng.integers(QUANTILES, size=drawn), 2 * rng.integers(_NUMBER // 2, size=drawn) + 1
     places = (np.broadcast_to(part, shape).astype(np.int16, order="C") for part in (firsts, odd * QUANTILES // _NUMBER))
-    return Ghosts(_NUMBER, np.array(tables, np.int32), rows, *places)
+    return Redraws(_NUMBER, np.array(tables, np.int32), rows, *places)
 
 
 def _quantiles(chances: Floats, rng: np.random.Generator) -> Ints:

@@ -9,11 +9,11 @@ import numpy as np
 from .paths import Path
 from .system import System
 
-_FIRST_STEP, _LAST_STEP = 2_000.0, 0.2  # in units of the pilot's mean delay
+_FIRST_STEP, _LAST_STEP = 2_000.0, 0.2  # in units of the base policy's mean delay
 
 
 def fluid_floor(system: System, path: Path, rounds: int, swept: Callable[[], None]) -> float:
-    """A slot's mean of A (weight + y) less the heaviest schedule under y, the worth of a packet left on each link.
+    """A slot's mean of A (weight + y) less the heaviest schedule under y, the multiplier of each link's queue.
 
     That is a floor for any y >= 0 that falls by at most the link's weight in a slot, to 0 after the last.
     Links that can lose packets are left out.
@@ -27,29 +27,29 @@ def fluid_floor(system: System, path: Path, rounds: int, swept: Callable[[], Non
     # Each link counts in its first clique only, which makes the heaviest schedule easy, and no lighter.
     columns = system.cliques.members.tocsc()
     homes = columns.indices[columns.indptr[kept]]
-    teams = [(np.flatnonzero(homes == home), int(system.cliques.room[home])) for home in np.unique(homes)]
+    cliques = [(np.flatnonzero(homes == home), int(system.cliques.room[home])) for home in np.unique(homes)]
     waits = weights * np.arange(slots, 0, -1.0)  # the cost of a packet that never leaves
     scales = system.workloads[kept, None] ** 2 / system.workloads[kept].max() * weights.mean() / rates.shape[2]
-    worth, speed, best = weights.repeat(slots, axis=1), np.zeros((n, slots)), 0.0
-    delay = 1 + system.fly(path).log.queues[kept].sum() / max(arrivals.sum(), 1)
+    multipliers, velocity, best = weights.repeat(slots, axis=1), np.zeros((n, slots)), 0.0
+    delay = 1 + system.roll_out(path).log.queues[kept].sum() / max(arrivals.sum(), 1)
     for step in delay * np.geomspace(_FIRST_STEP, _LAST_STEP, rounds):
         surplus = np.pad(arrivals[:, :-1], ((0, 0), (1, 0))).astype(np.float64)
-        for links, room in teams:
-            bids = rates[links] * worth[links, :, None]
-            surplus[links] -= (rates[links] * _highest(bids, room)).sum(axis=2)
-        best = max(best, float(np.vdot(surplus, worth)) / slots)
-        speed = 0.5 * speed + 0.5 * surplus
-        # The nearest worths that fall slowly enough. Pooling moves a whole busy period at once.
-        for link, wanted in enumerate(worth + step * scales * speed - waits):
-            worth[link] = np.maximum(np.minimum(isotonic_regression(wanted).x, 0) + waits[link], 0)
+        for links, room in cliques:
+            scores = rates[links] * multipliers[links, :, None]
+            surplus[links] -= (rates[links] * _highest(scores, room)).sum(axis=2)
+        best = max(best, float(np.vdot(surplus, multipliers)) / slots)
+        velocity = 0.5 * velocity + 0.5 * surplus
+        # The nearest multipliers that fall slowly enough. Pooling moves a whole busy period at once.
+        for link, wanted in enumerate(multipliers + step * scales * velocity - waits):
+            multipliers[link] = np.maximum(np.minimum(isotonic_regression(wanted).x, 0) + waits[link], 0)
         swept()
     return best + float(weights[:, 0] @ arrivals.mean(axis=1))
 
 
-def _highest(bids: np.ndarray, room: int) -> np.ndarray:
-    """Which bids win, along the first axis."""
-    wins = np.full(bids.shape, len(bids) <= room)
-    if len(bids) > room:
-        winners = bids.argmax(axis=0)[None] if room == 1 else np.argpartition(-bids, room, axis=0)[:room]
+def _highest(scores: np.ndarray, room: int) -> np.ndarray:
+    """Which scores are among the `room` highest, along the first axis."""
+    wins = np.full(scores.shape, len(scores) <= room)
+    if len(scores) > room:
+        winners = scores.argmax(axis=0)[None] if room == 1 else np.argpartition(-scores, room, axis=0)[:room]
         np.put_along_axis(wins, winners, True, axis=0)
     return wins

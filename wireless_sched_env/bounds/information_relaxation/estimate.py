@@ -16,7 +16,7 @@ from .fluid import fluid_floor
 from .paths import Path, draw
 from .penalties import MAX_AGED
 from .planning import Planner, Score
-from .system import MAX_CAP, Flight, System
+from .system import MAX_CAP, Rollout, System
 
 PATHS = 12
 _SURVEY, _TRAINING, _MEASURING, _CONTROL = range(4)
@@ -55,7 +55,7 @@ def path_floors(s: Scenario, effort: Effort, slots: int | None, seed: int, repor
     asked = math.ceil(slots / PATHS) if slots else None
     fluid_work = _FLUID_ROUNDS * PATHS * _FLUID_WORK * s.n_links * s.bands
     fluid_slots = asked or max(int(effort.work / fluid_work), _LEAST_SLOTS)
-    survey = [system.fly(path) for path in paths(_SURVEYS, min(fluid_slots, 2 * effort.longest), _SURVEY)]
+    survey = [system.roll_out(path) for path in paths(_SURVEYS, min(fluid_slots, 2 * effort.longest), _SURVEY)]
     caps, _ = system.queue_sizes(survey)
     sweeps = PATHS * (1.5 * effort.fitting_rounds + effort.rounds)
     affordable = int(np.clip(effort.work / sweeps / _work(system, caps), _LEAST_SLOTS, effort.longest))
@@ -73,30 +73,32 @@ def path_floors(s: Scenario, effort: Effort, slots: int | None, seed: int, repor
         floors = [fluid_floor(system, path, _FLUID_ROUNDS, swept) for path in paths(count, length, _MEASURING)]
         return Sample(system.unit * np.array(floors), length, slow)
     swept = _counter(report, PATHS * effort.fitting_rounds + count * effort.rounds)
-    planner = Planner(system, [system.fly(p, ghosts=True) for p in paths(PATHS, min(whole, affordable), _TRAINING)])
+    planner = Planner(
+        system, [system.roll_out(p, redrawn=True) for p in paths(PATHS, min(whole, affordable), _TRAINING)]
+    )
     of_penalty, of_cost = _slopes(planner.fit(effort.fitting_rounds, swept))
     floors = []
     for number, path in enumerate(paths(count, length, _MEASURING)):
-        score = planner.score(system.fly(path, ghosts=True), effort.rounds, swept)
-        floor = score.floor - of_penalty * score.pilot_penalty
+        score = planner.score(system.roll_out(path, redrawn=True), effort.rounds, swept)
+        floor = score.floor - of_penalty * score.base_penalty
         if not slow:  # The limit for any law needs figures that cannot fall far below 0, and this term could.
-            usual = np.mean([system.fly(other).cost for other in paths(_CONTROLS, length, _CONTROL + number)])
-            floor -= of_cost * (score.pilot_cost - usual)
+            usual = np.mean([system.roll_out(other).cost for other in paths(_CONTROLS, length, _CONTROL + number)])
+            floor -= of_cost * (score.base_cost - usual)
         floors.append(floor)
     return Sample(system.unit * np.array(floors), length, slow)
 
 
 def _slopes(scores: list[Score]) -> Floats:
-    """How a path's floor follows the pilot's penalty and cost, which serve as control variates."""
+    """How a path's floor follows the base policy's penalty and cost, which serve as control variates."""
     table = np.array(scores)
     means = table.mean(axis=0)
     slopes = np.linalg.lstsq((table - means)[:, 1:], (table - means)[:, 0], rcond=None)[0]
     return np.clip(slopes, 0, [1, np.clip(means[0] / max(means[2], 1e-300), 0, 1)])
 
 
-def _needs_fluid(system: System, survey: list[Flight], caps: Ints, length: int) -> bool:
+def _needs_fluid(system: System, survey: list[Rollout], caps: Ints, length: int) -> bool:
     """Whether tables would cut the queues off, or leave paths so short that the queues hardly fill."""
-    costs = np.mean([system.weights * system.lasting @ flight.log.queues for flight in survey], axis=0)
+    costs = np.mean([system.weights * system.lasting @ rollout.log.queues for rollout in survey], axis=0)
     short = np.mean(costs[:length]) < 0.5 * np.mean(costs) and len(system.cliques.room) == 1  # It is weak on a graph.
     return bool(short or (caps[system.lasting] > 2 * MAX_CAP).any())
 

@@ -1,4 +1,4 @@
-"""A penalty is surprises x factors x functions of the queue. Any factors are fair, and these are fitted."""
+"""A martingale penalty is innovations x factors x functions of the queue. Any factors are valid. These are fitted."""
 
 from __future__ import annotations
 
@@ -17,19 +17,19 @@ _RIDGE = 0.1
 class Penalty:
     """The factors of one stage, for one group of links. Adam moves them up the floor's `gradient`."""
 
-    def __init__(self, surprises: Any, slopes: Any, rate: float) -> None:
-        spreads = np.sqrt(np.mean(np.square(surprises, dtype=np.float64), axis=0))
+    def __init__(self, innovations: Any, slopes: Any, rate: float) -> None:
+        spreads = np.sqrt(np.mean(np.square(innovations, dtype=np.float64), axis=0))
         scales = np.divide(1, spreads, out=np.zeros_like(spreads), where=spreads > 0)
-        # Steps are taken where the surprises, and the functions' slopes, are about uncorrelated.
-        self._left, self._right = scales[:, None] * _whitening(surprises * scales), _whitening(slopes.astype(float))
+        # Steps are taken where the innovations, and the functions' slopes, are about uncorrelated.
+        self._left, self._right = scales[:, None] * _whitening(innovations * scales), _whitening(slopes.astype(float))
         self._rate, self._steps, self._power = rate, 0, 0.0
-        self.factors, self.gradient, self._speed = np.zeros((3, surprises.shape[1], slopes.shape[1]))
+        self.factors, self.gradient, self._velocity = np.zeros((3, innovations.shape[1], slopes.shape[1]))
 
     def learn(self, pace: float) -> None:
         gradient = self._left.T @ self.gradient @ self._right
         self._steps, self._power = self._steps + 1, 0.95 * self._power + 0.05 * np.mean(gradient**2)
-        self._speed = 0.8 * self._speed + 0.2 * gradient
-        step = self._rate * pace * self._speed / np.sqrt(self._power / (1 - 0.95**self._steps) + 1e-12)
+        self._velocity = 0.8 * self._velocity + 0.2 * gradient
+        step = self._rate * pace * self._velocity / np.sqrt(self._power / (1 - 0.95**self._steps) + 1e-12)
         self.factors += self._left @ step @ self._right.T
         self.gradient[:] = 0
 

@@ -9,13 +9,13 @@ import numpy as np
 
 from ...checks import Floats, Ints
 from . import kernels, penalties
-from .head_start import HeadStart, head_start
-from .kernels import Course, Terms
+from .innovations import Innovations
+from .kernels import Inputs, Terms
 from .penalties import Penalty
-from .surprises import Surprises
-from .system import MAX_CAP, Flight, System
+from .system import MAX_CAP, Rollout, System
+from .value_penalty import ValuePenalty, value_penalty
 
-_START, _LAST_STEP = 1.5, 0.01  # The first prices and their last step, as shares of the pilot's gains.
+_START, _LAST_STEP = 1.5, 0.01  # The first prices and their last step, as shares of the base policy's gains.
 _RATE, _RATE_WITH_DEADLINE = 0.15, 0.015
 _BATCH, _LONG = 2, 4
 
@@ -24,34 +24,36 @@ class Score(NamedTuple):
     """A path's means for a slot."""
 
     floor: float  # at most the least cost plus penalties
-    pilot_penalty: float
-    pilot_cost: float
+    base_penalty: float
+    base_cost: float
 
 
-class Case:
+class PricedPath:
     """One path, with its price for each clique, slot and band."""
 
     def __init__(
-        self, system: System, flight: Flight, surprises: Surprises, starts: list[HeadStart], usual: Floats
+        self, system: System, rollout: Rollout, innovations: Innovations, fixed: list[ValuePenalty], usual: Floats
     ) -> None:
-        self.courses = [Course(*parts) for parts in zip(*flight.course, strict=True)]
-        caps = np.array([starts[group].table.shape[1] - 1 for group in system.groups])
-        self.outcomes = [starts[group].rows(course) for group, course in zip(system.groups, self.courses, strict=True)]
-        self.surprises = surprises.of(flight.path, flight.log.shocks)
+        self.inputs = [Inputs(*parts) for parts in zip(*rollout.inputs, strict=True)]
+        caps = np.array([fixed[group].table.shape[1] - 1 for group in system.groups])
+        self.outcomes = [fixed[group].rows(inputs) for group, inputs in zip(system.groups, self.inputs, strict=True)]
+        self.innovations = innovations.of(rollout.path, rollout.log.innovations)
         self.bases = [
-            penalties.of_ages(cap, deadline, course.arrivals)
+            penalties.of_ages(cap, deadline, inputs.arrivals)
             if deadline and cap <= penalties.MAX_AGED
             else penalties.of_length(cap, length)
-            for cap, length, deadline, course in zip(caps, usual, system.deadlines, self.courses, strict=True)
+            for cap, length, deadline, inputs in zip(caps, usual, system.deadlines, self.inputs, strict=True)
         ]
-        self.pilot_queues, self.pilot_cost = np.minimum(flight.log.queues, caps[:, None]), flight.cost
-        self.worth = system.largest_in_cliques(flight.course.rates * system.workloads[:, None, None].astype(np.float32))
+        self.base_queues, self.base_cost = np.minimum(rollout.log.queues, caps[:, None]), rollout.cost
+        self.scales = system.largest_in_cliques(
+            rollout.inputs.rates * system.workloads[:, None, None].astype(np.float32)
+        )
         shared = system.cliques.members.sum(axis=0)[:, None, None]
         # A price that starts far too high takes long to fall, and packets about to expire make such gains.
-        gains = flight.log.gains * (system.deadlines == 0)[:, None, None]
+        gains = rollout.log.gains * (system.deadlines == 0)[:, None, None]
         gains = np.minimum(gains, gains.sum() / max(np.count_nonzero(gains), 1) * _START)
         self.prices = system.largest_in_cliques(gains / shared * _START)
-        self.speeds = np.zeros_like(self.worth)
+        self.velocities = np.zeros_like(self.scales)
 
     def functions(self, link: int, queues: Ints, others: Ints) -> Any:
         """The link's functions at each slot's queue, less their values at another."""
@@ -61,31 +63,31 @@ class Case:
 
 
 class Planner:
-    """It takes its caps and its penalties from `flights`, and then gives floors for other paths."""
+    """It takes its caps and its penalties from `rollouts`, and then gives floors for other paths."""
 
-    def __init__(self, system: System, flights: list[Flight]) -> None:
+    def __init__(self, system: System, rollouts: list[Rollout]) -> None:
         self._system, members = system, system.cliques.members
-        caps, usual = system.queue_sizes(flights)
+        caps, usual = system.queue_sizes(rollouts)
         caps = np.minimum(caps, MAX_CAP)
-        samples = sum(flight.log.queues.shape[1] for flight in flights)
-        surprises = Surprises(system.scenario, system.links, system.groups, system.cliques, samples)
+        samples = sum(rollout.log.queues.shape[1] for rollout in rollouts)
+        innovations = Innovations(system.scenario, system.links, system.groups, system.cliques, samples)
         _, firsts, sizes = np.unique(system.groups, return_index=True, return_counts=True)
-        starts = [
-            head_start(system, link, caps[link], samples * size) for link, size in zip(firsts, sizes, strict=True)
+        fixed = [
+            value_penalty(system, link, caps[link], samples * size) for link, size in zip(firsts, sizes, strict=True)
         ]
-        self._case = lambda flight: Case(system, flight, surprises, starts, usual)
-        self._training = [self._case(flight) for flight in flights]
-        gains = np.concatenate([flight.log.gains[flight.log.gains > 0] for flight in flights])
+        self._case = lambda rollout: PricedPath(system, rollout, innovations, fixed, usual)
+        self._training = [self._case(rollout) for rollout in rollouts]
+        gains = np.concatenate([rollout.log.gains[rollout.log.gains > 0] for rollout in rollouts])
         share = members.shape[1] / members.nnz / max(len(gains), 1)
         first = max(float(gains.sum()) * share, 1e-12)
         # With deadlines a pick may gain far more than a slot costs, and the prices must end finer than that.
-        cost = float(np.mean([flight.cost for flight in flights])) * samples * share
+        cost = float(np.mean([rollout.cost for rollout in rollouts])) * samples * share
         self._steps = first, _LAST_STEP * float(np.clip(3 * cost, first / 100, first))
         self._terms, self._penalties = [], []
-        for link, start in zip(firsts, starts, strict=True):
+        for link, penalty in zip(firsts, fixed, strict=True):
             weight, timed = system.weights[link], bool(system.deadlines[link])
             costs = weight * (not timed), weight * timed, weight * (timed and caps[link] == system.buffers[link])
-            self._terms.append(Terms(*costs, start.table, *np.zeros((3, caps[link] + 1))))
+            self._terms.append(Terms(*costs, penalty.table, *np.zeros((3, caps[link] + 1))))
             self._penalties.append(
                 self._first_penalties(
                     link, weight * (_RATE_WITH_DEADLINE if timed else _RATE * max(usual[link] / _LONG, 1))
@@ -94,12 +96,12 @@ class Planner:
 
     def _first_penalties(self, link: int, rate: float) -> list[Penalty]:
         own, case = self._system.groups == self._system.groups[link], self._training[0]
-        queues = np.maximum(case.pilot_queues[link], 1)
+        queues = np.maximum(case.base_queues[link], 1)
         slopes = case.functions(link, queues, queues - 1)
         if self._system.deadlines[link]:
-            slopes = np.vstack([slopes[case.pilot_queues[link] > 0], slopes[:1]])
-        stages = (np.vstack([z for case in self._training for z in case.surprises[stage][own]]) for stage in (0, 1))
-        return [Penalty(surprises[:: 1 + len(surprises) // 50_000], slopes, rate) for surprises in stages]
+            slopes = np.vstack([slopes[case.base_queues[link] > 0], slopes[:1]])
+        stages = (np.vstack([z for case in self._training for z in case.innovations[stage][own]]) for stage in (0, 1))
+        return [Penalty(innovations[:: 1 + len(innovations) // 50_000], slopes, rate) for innovations in stages]
 
     def fit(self, rounds: int, swept: Callable[[], None]) -> list[Score]:
         """Returns the scores of the paths that it fitted to. Those are too high to be floors."""
@@ -113,49 +115,48 @@ class Planner:
         cases, self._training = self._training, []
         return [self._scored(case, np.zeros(1), lambda: None) for case in cases]
 
-    def score(self, flight: Flight, rounds: int, swept: Callable[[], None]) -> Score:
-        return self._scored(self._case(flight), np.geomspace(*self._steps, rounds), swept)
+    def score(self, rollout: Rollout, rounds: int, swept: Callable[[], None]) -> Score:
+        return self._scored(self._case(rollout), np.geomspace(*self._steps, rounds), swept)
 
-    def _scored(self, case: Case, steps: Floats, swept: Callable[[], None]) -> Score:
+    def _scored(self, case: PricedPath, steps: Floats, swept: Callable[[], None]) -> Score:
         """Every round's prices give a floor, so the highest counts."""
         factors, best, paid = self._factors(case), -np.inf, 0.0
         for step in steps:
             best = max(best, self._sweep(case, factors, step))
             swept()
-        for link, queues in enumerate(case.pilot_queues):
+        for link, queues in enumerate(case.base_queues):
             paid += (case.functions(link, queues, 0 * queues) * sum(factors[link])).sum(dtype=float) / len(queues)
-            paid += self._terms[self._system.groups[link]].table[case.outcomes[link], queues].sum(dtype=float) / len(
-                queues
-            )
-        return Score(best, paid, case.pilot_cost)
+            table = self._terms[self._system.groups[link]].table
+            paid += table[case.outcomes[link], queues].sum(dtype=float) / len(queues)
+        return Score(best, paid, case.base_cost)
 
-    def _factors(self, case: Case) -> list[list[Any]]:
+    def _factors(self, case: PricedPath) -> list[list[Any]]:
         """For each link and stage, what each function is multiplied by in each slot."""
         return [
             [
                 z[link] @ one.factors.astype(np.float32)
-                for z, one in zip(case.surprises, self._penalties[group], strict=True)
+                for z, one in zip(case.innovations, self._penalties[group], strict=True)
             ]
             for link, group in enumerate(self._system.groups)
         ]
 
-    def _sweep(self, case: Case, factors: list[list[Any]], step: float, *, learning: bool = False) -> float:
+    def _sweep(self, case: PricedPath, factors: list[list[Any]], step: float, *, learning: bool = False) -> float:
         """The floor at the path's prices, which then move towards those that clear each slot."""
         members, room, (_, slots, bands) = self._system.cliques.members, self._system.cliques.room, case.prices.shape
         flat = case.prices.reshape(len(room), -1)
         charged = (members.T @ flat).reshape(-1, slots, bands)
         total, picks, queues = -room @ flat.sum(axis=1), np.empty(charged.shape), np.empty((2, slots), np.int64)
         picked = np.empty(slots * bands * max(len(terms.values) for terms in self._terms), np.bool_)
-        for link, (group, course) in enumerate(zip(self._system.groups, case.courses, strict=True)):
+        for link, (group, inputs) in enumerate(zip(self._system.groups, case.inputs, strict=True)):
             terms = self._terms[group]
             total += kernels.plan(
-                terms, course, charged[link], case.bases[link], *factors[link], case.outcomes[link], picked
+                terms, inputs, charged[link], case.bases[link], *factors[link], case.outcomes[link], picked
             )
-            kernels.follow(course, len(terms.values) - 1, picked, picks[link], *queues)
+            kernels.follow(inputs, len(terms.values) - 1, picked, picks[link], *queues)
             if learning:
-                for z, penalty, lengths in zip(case.surprises, self._penalties[group], queues, strict=True):
-                    # The pilot's part has mean 0, and takes much of the noise with it.
-                    penalty.gradient += z[link].T @ case.functions(link, lengths, case.pilot_queues[link])
+                for z, penalty, lengths in zip(case.innovations, self._penalties[group], queues, strict=True):
+                    # The base policy's part has mean 0, and takes much of the noise with it.
+                    penalty.gradient += z[link].T @ case.functions(link, lengths, case.base_queues[link])
         excess = (members @ picks.reshape(len(picks), -1) - room[:, None]).reshape(case.prices.shape)
-        kernels.adjust(case.prices, case.speeds, excess, case.worth, step, np.empty(slots))
+        kernels.adjust(case.prices, case.velocities, excess, case.scales, step, np.empty(slots))
         return float(total / slots)

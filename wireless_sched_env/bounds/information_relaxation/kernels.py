@@ -24,7 +24,7 @@ class Terms(NamedTuple):
     spare: Array
 
 
-class Course(NamedTuple):
+class Inputs(NamedTuple):
     """One link's path. `rates` is by slot and band, and `fresh` says how many packets may outlast a slot."""
 
     arrivals: Array
@@ -69,7 +69,7 @@ def _before_pick(later: Array, earlier: Array, rate: np.uint64, price: float, pi
 @kernel
 def plan(
     terms: Terms,
-    course: Course,
+    inputs: Inputs,
     prices: Array,
     basis: Array,
     on_queue: Array,
@@ -84,18 +84,18 @@ def plan(
     `outcomes` has the rows of the fixed penalty for those two.
     """
     values, spare, after = terms.values, terms.spare, terms.after
-    size, (slots, bands) = np.uint64(len(values)), course.rates.shape
+    size, (slots, bands) = np.uint64(len(values)), inputs.rates.shape
     for q in range(size):
         values[q] = terms.holding * q
     for t in range(slots - 1, -1, -1):
-        _before_arrivals(terms, values, after, course.arrivals[t], course.fresh[t])
-        later, earlier, failed = values, spare, 1.0 if course.failures[t] else 0.0
+        _before_arrivals(terms, values, after, inputs.arrivals[t], inputs.fresh[t])
+        later, earlier, failed = values, spare, 1.0 if inputs.failures[t] else 0.0
         early, late = np.uint64(outcomes[0, t]), np.uint64(outcomes[1, t])
         c, row = _factors(on_rest, t, 0.0), np.uint64(min(t, len(basis) - 1))
         for q in range(size):
             later[q] = terms.table[late, q] + _penalty(basis, row, c, q) + (1 - failed) * after[q]
         for band in range(bands - 1, -1, -1):
-            rate = np.uint64(min(int(course.rates[t, band]), len(after)))
+            rate = np.uint64(min(int(inputs.rates[t, band]), len(after)))
             if rate > 0:
                 _before_pick(later, earlier, rate, prices[t, band], picked, np.uint64(t * bands + band) * size)
                 later, earlier = earlier, later
@@ -107,21 +107,21 @@ def plan(
 
 
 @kernel
-def follow(course: Course, cap: int, picked: Array, picks: Array, queues: Array, rests: Array) -> None:
+def follow(inputs: Inputs, cap: int, picked: Array, picks: Array, queues: Array, rests: Array) -> None:
     """What the plan does: its picks, its queue at each slot's start, and what the picks would leave."""
-    queue, (slots, bands) = 0, course.rates.shape
+    queue, (slots, bands) = 0, inputs.rates.shape
     for t in range(slots):
         queues[t] = rest = queue
         for band in range(bands):
-            rate = course.rates[t, band]
+            rate = inputs.rates[t, band]
             picks[t, band] = sends = (rate > 0) & picked[(t * bands + band) * (cap + 1) + rest]
             rest = max(rest - sends * rate, 0)
         rests[t] = rest
-        queue = min(min(queue if course.failures[t] else rest, course.fresh[t]) + course.arrivals[t], cap)
+        queue = min(min(queue if inputs.failures[t] else rest, inputs.fresh[t]) + inputs.arrivals[t], cap)
 
 
 @kernel
-def adjust(prices: Array, speeds: Array, excess: Array, worth: Array, step: float, trend: Array) -> None:
+def adjust(prices: Array, velocities: Array, excess: Array, scales: Array, step: float, trend: Array) -> None:
     """A subgradient step with momentum. Prices rise and fall over whole busy periods, so it is also spread in time."""
     cliques, slots, bands = prices.shape
     for c in range(cliques):
@@ -130,14 +130,16 @@ def adjust(prices: Array, speeds: Array, excess: Array, worth: Array, step: floa
             pull = 0.0
             for b in range(bands):
                 push = min(excess[c, t, b], _MOST_EXCESS) * ((prices[c, t, b] > 0) | (excess[c, t, b] > 0))
-                speeds[c, t, b] = _MOMENTUM * speeds[c, t, b] + (1 - _MOMENTUM) * push
-                pull += speeds[c, t, b] * worth[c, t, b]
+                velocities[c, t, b] = _MOMENTUM * velocities[c, t, b] + (1 - _MOMENTUM) * push
+                pull += velocities[c, t, b] * scales[c, t, b]
             trend[t] = level = _MEMORY * level + (1 - _MEMORY) * pull / bands
         level = 0.0
         for t in range(slots - 1, -1, -1):
             level = _MEMORY * level + (1 - _MEMORY) * trend[t]
             for b in range(bands):
-                prices[c, t, b] = max(prices[c, t, b] + step * (speeds[c, t, b] + _SPREAD * level * worth[c, t, b]), 0)
+                prices[c, t, b] = max(
+                    prices[c, t, b] + step * (velocities[c, t, b] + _SPREAD * level * scales[c, t, b]), 0
+                )
 
 
 @kernel

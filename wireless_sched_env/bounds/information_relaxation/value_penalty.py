@@ -1,4 +1,4 @@
-"""The penalty that makes foresight useless to a link at the priced floor's price. The fitted ones add to it."""
+"""The ideal penalty of a link on its own, from its value function at the priced floor. Fitted penalties add to it."""
 
 from __future__ import annotations
 
@@ -10,42 +10,42 @@ from ...checks import Ints
 from ...processes.process import Pmf
 from ..link_values import link_values
 from ..lone_link import band_offers
-from .kernels import Course
-from .surprises import is_common
+from .innovations import is_common
+from .kernels import Inputs
 from .system import System
 
 _MOST_VALUES = 64
 
 
-class HeadStart(NamedTuple):
+class ValuePenalty(NamedTuple):
     """`table` has a function of the queue for each of the `offers`, then for each of the `batches`, of mean 0."""
 
     table: Any
     offers: Ints
     batches: Ints
 
-    def rows(self, course: Course) -> Any:
+    def rows(self, inputs: Inputs) -> Any:
         """For each of the two stages, each slot's row of the table."""
         if not len(self.offers):
-            return np.zeros((2, len(course.arrivals)), np.int32)
-        ranked = -np.sort(-course.rates, axis=1)
+            return np.zeros((2, len(inputs.arrivals)), np.int32)
+        ranked = -np.sort(-inputs.rates, axis=1)
         if len(self.offers) == len(np.unique(self.offers[:, 1])):  # Only the best band tells the offers apart.
             outcomes = np.searchsorted(self.offers[:, 1], ranked[:, 0])
         else:
             every = np.vstack([np.diff(self.offers), ranked])
             _, first, same = np.unique(every, axis=0, return_index=True, return_inverse=True)
             outcomes = first[same.ravel()[len(self.offers) :]]
-        return np.array([outcomes, len(self.offers) + np.searchsorted(self.batches, course.arrivals)], np.int32)
+        return np.array([outcomes, len(self.offers) + np.searchsorted(self.batches, inputs.arrivals)], np.int32)
 
 
-def head_start(system: System, place: int, cap: int, samples: int) -> HeadStart:
+def value_penalty(system: System, place: int, cap: int, samples: int) -> ValuePenalty:
     """A table of zeros, unless the link is i.i.d., pays a price, loses no packets and has no rare events."""
     s, link, queues = system.scenario, system.links[place], np.arange(cap + 1)
     values, arrivals, channel = link_values(s), s.arrivals[link].law(), s.channels[link].law()
     if not (
         values.prices[link] > 0 and system.lasting[place] and _suits(arrivals, samples) and _suits(channel, samples)
     ):
-        return HeadStart(np.zeros((1, cap + 1), np.float32), np.zeros((0, 0), np.int64), np.zeros(0, np.int64))
+        return ValuePenalty(np.zeros((1, cap + 1), np.float32), np.zeros((0, 0), np.int64), np.zeros(0, np.int64))
     (offers, chances), (batches, shares) = band_offers(channel, s.bands), arrivals
     after = values.of_queues(queues[:, None], np.array([link]))[:, 0]
     payments = values.prices[link] * np.arange(s.bands + 1)[:, None]
@@ -53,7 +53,7 @@ def head_start(system: System, place: int, cap: int, samples: int) -> HeadStart:
     seen = after + (payments + changes).min(axis=1)
     following = (s.link_weights[link] * queues + chances @ seen)[np.minimum(queues + batches[:, None], cap)]
     table = np.vstack([chances @ seen - seen, shares @ following - following])
-    return HeadStart((table / system.unit).astype(np.float32), offers, batches)
+    return ValuePenalty((table / system.unit).astype(np.float32), offers, batches)
 
 
 def _suits(law: Any, samples: int) -> bool:

@@ -14,7 +14,7 @@ from ...checks import Floats
 from ...processes.process import Chain, Gain, Law, Replay
 from ...scenarios.scenario import Scenario
 from .paths import pieces
-from .system import Flight, System
+from .system import Rollout, System
 
 _RELAXATIONS = 40  # that a path must hold, to show every regime that matters
 _STAKES = np.array([0.95, 0.5, 0.25, 0.1])
@@ -38,12 +38,14 @@ def _relaxation_time(law: Law) -> float:
     return 0.0
 
 
-def pieces_per_path(system: System, survey: list[Flight], slots: int, most: int) -> int:
+def pieces_per_path(system: System, survey: list[Rollout], slots: int, most: int) -> int:
     """Into how many pieces to cut a path. More narrow the interval, but each starts empty and so costs less."""
     surveyed = survey[0].log.queues.shape[1]
 
     def cost(length: int) -> float:
-        return float(np.mean([system.fly(piece).cost for flight in survey for piece in pieces(flight.path, length)]))
+        return float(
+            np.mean([system.roll_out(piece).cost for rollout in survey for piece in pieces(rollout.path, length)])
+        )
 
     count = 1
     while 2 * count <= most:

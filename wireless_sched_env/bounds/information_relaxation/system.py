@@ -1,4 +1,4 @@
-"""The links of a scenario that can cost something, and what the pilot schedule makes of a path."""
+"""The links of a scenario that can cost something, and the base policy's rollout on a path."""
 
 from __future__ import annotations
 
@@ -12,21 +12,21 @@ from ..cliques import Cliques
 from ..hypotheses import costly, link_buffers
 from ..link_values import link_values
 from ..prices import link_kinds
-from .ghosts import NO_GHOSTS, ghosts_of
-from .kernels import Course
+from .base_policy import LINK_STATE, BasePolicy, Log, roll_out
+from .innovations import workloads
+from .kernels import Inputs
 from .paths import Path
-from .pilot import LANE, Log, Pilot, fly
-from .surprises import workloads
+from .resampling import NO_REDRAWS, redraws_of
 
 MAX_CAP = 1_024
 _ENDLESS = 2**30
 
 
-class Flight(NamedTuple):
-    """A path as the kernels read it, and the pilot's log and mean cost on it."""
+class Rollout(NamedTuple):
+    """A path as the kernels read it, and the base policy's log and mean cost on it."""
 
     path: Path
-    course: Course
+    inputs: Inputs
     log: Log
     cost: float
 
@@ -48,9 +48,9 @@ class System:
         queues, columns = np.arange(4 * MAX_CAP)[:, None], self.cliques.members.tocsc()
         values = np.where(self.deadlines, queues * self.weights, link_values(s).of_queues(queues, links) / self.unit)
         lists = np.minimum(self.buffers, _ENDLESS), self.deadlines, columns.indptr, columns.indices, self.cliques.room
-        self._pilot = Pilot(values.T.copy(), *(part.astype(np.int64) for part in lists))
+        self._base_policy = BasePolicy(values.T.copy(), *(part.astype(np.int64) for part in lists))
 
-    def fly(self, path: Path, *, ghosts: bool = False) -> Flight:
+    def roll_out(self, path: Path, *, redrawn: bool = False) -> Rollout:
         arrivals, rates = path.arrivals.values[:, :, 0], path.channels.values
         n, slots = arrivals.shape
         fresh = np.full((n, slots), _ENDLESS, np.int32)
@@ -58,23 +58,26 @@ class System:
             earlier = np.cumsum(arrivals[link], dtype=np.int64) - arrivals[link]
             recent = earlier - earlier[np.maximum(np.arange(slots) - self.deadlines[link] + 1, 0)]
             fresh[link] = np.minimum(recent, _ENDLESS)
-        course, shocks = Course(arrivals, rates, path.failures, fresh), np.zeros((3, n, slots * ghosts), np.float32)
-        log = Log(np.zeros((n, slots), np.int64), np.zeros(n), np.zeros(rates.shape, np.float32), shocks)
-        others = ghosts_of(self.scenario, self.links, path) if ghosts else NO_GHOSTS
-        fly(self._pilot, course, others, log, np.zeros(n, LANE), np.zeros_like(self._pilot.room))
+        inputs, innovations = (
+            Inputs(arrivals, rates, path.failures, fresh),
+            np.zeros((3, n, slots * redrawn), np.float32),
+        )
+        log = Log(np.zeros((n, slots), np.int64), np.zeros(n), np.zeros(rates.shape, np.float32), innovations)
+        others = redraws_of(self.scenario, self.links, path) if redrawn else NO_REDRAWS
+        roll_out(self._base_policy, inputs, others, log, np.zeros(n, LINK_STATE), np.zeros_like(self._base_policy.room))
         costs = np.where(self.deadlines, log.losses, log.queues.sum(axis=1))
-        return Flight(path, course, log, float(self.weights @ costs) / slots)
+        return Rollout(path, inputs, log, float(self.weights @ costs) / slots)
 
-    def queue_sizes(self, flights: list[Flight]) -> tuple[Ints, Floats]:
-        """For each link, a cap that a plan's queue will rarely reach, and the pilot's usual queue."""
+    def queue_sizes(self, rollouts: list[Rollout]) -> tuple[Ints, Floats]:
+        """For each link, a cap that a plan's queue will rarely reach, and the base policy's usual queue."""
         caps, usual = np.zeros(len(self.links), np.int64), np.zeros(len(self.links))
         for group in range(self.groups.max() + 1):
             own = self.groups == group
-            queues = np.concatenate([flight.log.queues[own].ravel() for flight in flights])
+            queues = np.concatenate([rollout.log.queues[own].ravel() for rollout in rollouts])
             queues = np.append(queues[queues > 0], 1)
             caps[own], usual[own] = 2.5 * np.quantile(queues, 0.998) + 6, queues.mean()
             if self.deadlines[own].any():  # It holds no more than what arrived within the deadline.
-                most = max((flight.course.fresh[own] + flight.course.arrivals[own]).max() for flight in flights)
+                most = max((rollout.inputs.fresh[own] + rollout.inputs.arrivals[own]).max() for rollout in rollouts)
                 caps[own] = np.minimum(caps[own], max(most, 1))
         return np.minimum(caps, self.buffers).astype(np.int64), usual
 

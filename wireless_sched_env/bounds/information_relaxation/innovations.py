@@ -1,4 +1,4 @@
-"""Each slot's surprises: figures whose mean is 0 given all that came before, so that a penalty on them is fair.
+"""Each slot's innovations: martingale differences, whose mean is 0 given the past, from which penalties are built.
 
 Only a pmf or a chain has them. A trace, or a fading gain, counts as known.
 """
@@ -20,7 +20,7 @@ from .paths import Drawn, Path
 _ENOUGH = 200
 
 Shape = Callable[[Any], Any]
-Surprise = Callable[[Any, Any], Floats]
+Innovation = Callable[[Any, Any], Floats]
 """From a link's values and states, by slot and band, to a figure for each slot."""
 
 _OF_ARRIVALS: list[tuple[Shape, float]] = [(lambda a: a, 0), (lambda a: a, 0.97), (lambda a: 1.0 * (a > 0), 0)]
@@ -28,48 +28,52 @@ _OF_CHANNELS: list[tuple[Shape, float]] = [*_OF_ARRIVALS, (np.square, 0), (np.sq
 """A function of a slot's value, and the discount with which its future is summed. At 0 only that slot counts."""
 
 
-class Surprises:
-    """Two stages of surprises for each link: those that its queue precedes, and those that its picks precede too."""
+class Innovations:
+    """Two stages of innovations for each link: those that its queue precedes, and those that its picks precede too."""
 
     def __init__(self, s: Scenario, links: Ints, groups: Ints, cliques: Cliques, slots: int) -> None:
         self._groups, self._members = groups, cliques.members
         _, first, sizes = np.unique(groups, return_index=True, return_counts=True)
         self._arrivals, self._channels = [], []
         for link, samples in zip(links[first], slots * sizes, strict=True):
-            self._arrivals.append([_surprise(s.arrivals[link], *shape, samples) for shape in _OF_ARRIVALS])
-            self._channels.append([_surprise(s.channels[link], *shape, samples) for shape in _OF_CHANNELS])
+            self._arrivals.append([_innovation(s.arrivals[link], *shape, samples) for shape in _OF_ARRIVALS])
+            self._channels.append([_innovation(s.channels[link], *shape, samples) for shape in _OF_CHANNELS])
             self._channels[-1] += [_of_best_band(s.channels[link], s.bands, samples)] * (s.bands > 1)
         self._errors, self._workloads = s.link_error_rates[links, None], workloads(s, links)[:, None]
         events = (slots * sizes[groups] * s.channels.p_positive[links])[:, None] * self._errors * (1 - self._errors)
         self._fallible = events > _ENOUGH
 
-    def of(self, path: Path, shocks: Any) -> tuple[Any, Any]:
-        """For each stage an array by link, slot and surprise. `shocks` are the pilot's."""
+    def of(self, path: Path, of_base_policy: Any) -> tuple[Any, Any]:
+        """For each stage an array by link, slot and innovation. `of_base_policy` are those of its log."""
         arrivals, channels = self._of_side(self._arrivals, path.arrivals), self._of_side(self._channels, path.channels)
-        work, (sent, picks, gains) = self._workloads, shocks.astype(np.float64)
-        early = [*channels, *shocks, *map(self._of_rivals, (channels[0] * work, channels[1] * work, picks, gains))]
-        late = [*arrivals, self._of_rivals(arrivals[1] * work)]
+        work, (sent, picks, gains) = self._workloads, of_base_policy.astype(np.float64)
+        early = [
+            *channels,
+            *of_base_policy,
+            *map(self._of_neighbours, (channels[0] * work, channels[1] * work, picks, gains)),
+        ]
+        late = [*arrivals, self._of_neighbours(arrivals[1] * work)]
         for stage, own in (early, sent), (late, arrivals[0]):
-            stage.append(self._of_rivals(own * work))
-            if self._members.shape[0] > 1:  # On a graph, a rival's rival is a friend.
-                stage.append(self._of_rivals(stage[-1]))
+            stage.append(self._of_neighbours(own * work))
+            if self._members.shape[0] > 1:  # On a graph, a neighbour's neighbour helps, by silencing it.
+                stage.append(self._of_neighbours(stage[-1]))
         if self._fallible.any():
             offered = path.channels.values.sum(axis=2)
-            luck = (path.failures - self._errors) * self._fallible * (offered > 0)
-            early.append(luck)
-            late += [luck, self._of_rivals(luck * offered * work)]
+            failed = (path.failures - self._errors) * self._fallible * (offered > 0)
+            early.append(failed)
+            late += [failed, self._of_neighbours(failed * offered * work)]
         return np.stack(early, axis=-1, dtype=np.float32), np.stack(late, axis=-1, dtype=np.float32)
 
-    def _of_side(self, surprises: list[list[Surprise | None]], drawn: Drawn) -> list[Floats]:
-        found = np.zeros((len(surprises[0]), *drawn.values.shape[:2]))
+    def _of_side(self, innovations: list[list[Innovation | None]], drawn: Drawn) -> list[Floats]:
+        found = np.zeros((len(innovations[0]), *drawn.values.shape[:2]))
         for link, group in enumerate(self._groups):
             values, states = drawn.values[link] * 1.0, None if drawn.states is None else drawn.states[link]
-            for kind, surprise in enumerate(surprises[group]):
-                if surprise:
-                    found[kind, link] = surprise(values, states)
+            for kind, innovation in enumerate(innovations[group]):
+                if innovation:
+                    found[kind, link] = innovation(values, states)
         return list(found)
 
-    def _of_rivals(self, own: Floats) -> Floats:
+    def _of_neighbours(self, own: Floats) -> Floats:
         """The sum over the links that each one competes with."""
         sums = self._members.T @ (self._members @ own) - self._members.sum(axis=0)[:, None] * own
         return sums * (np.abs(sums) > 1e-9 * np.abs(own))  # What is left of a link's own figure is rounding.
@@ -83,22 +87,22 @@ def workloads(s: Scenario, links: Ints) -> Floats:
 def is_common(values: Any, chances: Floats, samples: int, means: Any = None) -> bool:
     """Whether so many samples hold enough of the events that make the values differ from their means.
 
-    Paths that missed a rare event would show a surprise whose mean is not 0, and so would mere rounding.
+    Paths that missed a rare event would show an innovation whose mean is not 0, and so would mere rounding.
     """
     squares = (values - ((chances * values).sum() if means is None else means)) ** 2
     variance, size = (chances * squares).sum(), (chances * values * values).sum()
     return bool(variance > 1e-12 * size and samples * variance**2 > _ENOUGH * (chances * squares**2).sum())
 
 
-def _of_best_band(process: Process, bands: int, samples: int) -> Surprise | None:
+def _of_best_band(process: Process, bands: int, samples: int) -> Innovation | None:
     if not isinstance(law := process.law(), Pmf):
         return None
     values, chances = best_of(law, bands)
     return (lambda drawn, _: drawn.max(axis=1) - values @ chances) if is_common(values, chances, samples) else None
 
 
-def _surprise(process: Process, shape: Shape, discount: float, samples: int) -> Surprise | None:
-    """None if the process has no such surprise that is known and safe."""
+def _innovation(process: Process, shape: Shape, discount: float, samples: int) -> Innovation | None:
+    """None if the process has no such innovation that is known and safe."""
     law = process.law()
     if isinstance(law, Pmf) and not discount and is_common(shape(law.values * 1.0), law.probabilities, samples):
         mean = shape(law.values * 1.0) @ law.probabilities
@@ -107,16 +111,16 @@ def _surprise(process: Process, shape: Shape, discount: float, samples: int) -> 
         return None
     shapes = [shape(pmf.values * 1.0) for pmf in law.emissions]
     means = np.array([values @ pmf.probabilities for values, pmf in zip(shapes, law.emissions, strict=True)])
-    worth = np.linalg.solve(np.eye(len(means)) - discount * law.transition, means)
-    expected = law.transition @ worth
-    # The surprise is that of the state plus that of the emission. Either may be the rare one, or nothing at all.
-    of_state = is_common(worth, law.stationary[:, None] * law.transition, samples, expected[:, None])
+    discounted = np.linalg.solve(np.eye(len(means)) - discount * law.transition, means)
+    expected = law.transition @ discounted
+    # The innovation is that of the state plus that of the emission. Either may be the rare one, or nothing at all.
+    of_state = is_common(discounted, law.stationary[:, None] * law.transition, samples, expected[:, None])
     chances = np.concatenate([p * pmf.probabilities for p, pmf in zip(law.stationary, law.emissions, strict=True)])
     centres = means.repeat([len(values) for values in shapes])
     of_emission = not discount and is_common(np.concatenate(shapes), chances, samples, centres)
 
-    def surprise(drawn: Any, states: Any) -> Floats:
-        moved, emitted = worth[states[1:]] - expected[states[:-1]], shape(drawn) - means[states[1:]]
+    def innovation(drawn: Any, states: Any) -> Floats:
+        moved, emitted = discounted[states[1:]] - expected[states[:-1]], shape(drawn) - means[states[1:]]
         return (of_state * moved + of_emission * emitted).sum(axis=1)
 
-    return surprise
+    return innovation
