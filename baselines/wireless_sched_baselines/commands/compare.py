@@ -40,6 +40,7 @@ def command(
     guard_slack: options.GuardSlack = None,
     optimum: Annotated[bool | None, Option(help="Solve for the exact optimum. By default, if it is quick.")] = None,
     hindsight: shared.Hindsight = None,
+    details: Annotated[bool, Option("--details", help="Print every table and remark.")] = False,
     json: options.AsJson = False,
     html: Annotated[Path | None, _file("a self-contained page")] = None,
     csv: Annotated[Path | None, _file("every figure as CSV")] = None,
@@ -62,7 +63,10 @@ def command(
     picture = _decision_picture(decisions, chosen, s) if decisions else b""
 
     result = compare(chosen, s, **extras, **run)
-    print(as_json(result.to_dict()) if json else result)
+    if json:  # It holds every detail.
+        print(as_json(result.to_dict()))
+    else:
+        print(result.details() if details else result)
     flags = [word for key, value in (shape | run).items() for word in (f"--{key.replace('_', '-')}", str(value))]
     flags += [f"--{'' if wanted else 'no-'}{key}" for key, wanted in extras.items()]
     line = shlex.join(["wireless-sched", "compare", scenario, *wanted, *flags])

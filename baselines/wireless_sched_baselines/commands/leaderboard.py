@@ -40,7 +40,7 @@ def command(
         print(as_json(pages.stamp(protocol) | {"results": pages.records(results)}))
         return
     for result in (pages.shown(result, protocol) for result in results.values()):
-        remarks = "\n".join(map(paragraph, notes.best_possible(result)))
+        remarks = "\n".join(map(paragraph, notes.best_possible(result) + notes.about_models(result)))
         parts = paragraph(notes.heading(result)), table(*columns.cells(result, columns.PAPER)), remarks
         print(*parts, sep="\n\n", end="\n\n")
     print(paragraph(f"Protocol {protocol}." + (f" The results are in {out}." if out else "")))

@@ -12,6 +12,9 @@ from ..evaluation.intervals import Interval, ratio_interval
 from ..evaluation.result import Evaluation
 from ..optimum.solver import Optimum
 
+_AT_OPTIMUM, _AT_FLOOR = 0.002, 0.005  # gaps too small to be worth learning
+_LOWEST_END, _HIGHEST_END = -0.08, 0.04  # A wider interval of the gap reaches the floor by its noise alone.
+
 
 @dataclass(frozen=True)
 class Target:
@@ -42,9 +45,10 @@ class Target:
         if symmetric:
             return 0.0, "max-weight is optimal on identical ON/OFF links (Tassiulas and Ephremides, 1993)"
         low, high = self.gap(max_weight)[1]
+        room = max_weight.cost - self.cost if low > 0 else math.nan
         if self.run or self.optimum:
-            none, reason = high <= 0.002, f"max-weight is within {max(high, 0):.2%} of the optimum"
-        else:
-            none = -0.08 <= low <= 0.005 and high <= 0.04
-            reason = f"max-weight is at the floor, to within {max(high, -low):.1%}"
-        return max_weight.cost - self.cost if low > 0 else math.nan, reason if none else None
+            if high <= _AT_OPTIMUM:
+                return room, f"max-weight is within {max(high, 0):.2%} of the optimum"
+        elif _LOWEST_END <= low <= _AT_FLOOR and high <= _HIGHEST_END:
+            return room, f"max-weight is at the floor, to within {max(high, -low):.1%}"
+        return room, None

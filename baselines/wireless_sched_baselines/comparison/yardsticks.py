@@ -4,11 +4,12 @@ from __future__ import annotations
 
 from typing import Any
 
+import numpy as np
+
 from wireless_sched_env import Scenario
 from wireless_sched_env.bounds import Bound
 from wireless_sched_env.bounds.ceilings import ceilings, tightest
 from wireless_sched_env.bounds.hypotheses import has_on_off_channels, unmet
-from wireless_sched_env.processes.process_list import BERNOULLI
 
 from ..evaluation.bench import evaluate
 from ..rules.base import BASELINES
@@ -22,11 +23,13 @@ _MOST_SCORES = 2_000
 
 def max_weight_is_optimal(s: Scenario) -> bool:
     """Tassiulas and Ephremides (1993): LCQ is optimal on identical links with Bernoulli traffic and ON/OFF channels."""
-    used = s.arrival_rates > 0
     if unmet(s, on_off=True, independent=("arrivals", "channels")):
         return False
-    alike = all(values[used].min() == values[used].max() for values in (s.arrival_rates, s.channels.means))
-    return alike and bool(((s.arrivals.codes == BERNOULLI) | (s.arrivals.peaks <= 1))[used].all())
+    used = s.arrival_rates > 0
+    same_traffic = np.ptp(s.arrival_rates[used]) == 0
+    same_channels = np.ptp(s.channels.means[used]) == 0
+    single_packets = (s.arrivals.peaks[used] <= 1).all()
+    return bool(same_traffic and same_channels and single_packets)
 
 
 def reference_rule(s: Scenario) -> type[MaxWeight | GreedyMaxWeight]:
@@ -35,30 +38,47 @@ def reference_rule(s: Scenario) -> type[MaxWeight | GreedyMaxWeight]:
 
 def usual_policies(s: Scenario) -> list[str]:
     """The shipped policies that a scheduler for this scenario should be held against."""
-    names = ["lcq", reference_rule(s).name, *["greedy-max-weight"] * (s.bands > 1 or s.conflicts is not None)]
-    names += ["modified-max-weight", *["edf"] * (s.deadline is not None), "priced-index"]
+    names = ["lcq", reference_rule(s).name]
+    if not _greedy_is_exact(s):
+        names.append("greedy-max-weight")
+    names.append("modified-max-weight")
+    if s.deadline is not None:
+        names.append("edf")
+    names.append("priced-index")
+    if s.one_link:
+        names.append("pretrained")
     # A network scores every link anew for each pick.
     picks = s.senders * s.bands if s.conflicts is None else s.n_links
-    names += ["pretrained"] * s.one_link + ["pretrained-2"] * (s.one_link or picks * s.n_links <= _MOST_SCORES)
+    if s.one_link or picks * s.n_links <= _MOST_SCORES:
+        names.append("pretrained-2")
     return [name for name in dict.fromkeys(names) if name in policy_names()]
 
 
 def strongest_rule(s: Scenario, seed: int) -> str:
     """The baseline with the least cost in a short run, with the usual settings."""
+    slots = max(16_000, 2_000_000 // (s.n_links * s.bands))
     costs = {}
     for name, rule in BASELINES.items():
         if name != "optimal" and not rule.queue_blind and runs_on(rule(), s):
-            slots = max(16_000, 2_000_000 // (s.n_links * s.bands))
-            costs[name] = sum(evaluate(name, s, slots=slots, seed=seed, progress=False).cost_replications)
-    return min(costs, key=costs.__getitem__)
+            result = evaluate(name, s, slots=slots, seed=seed, progress=False)
+            costs[name] = sum(result.cost_replications)
+    return min(costs, key=lambda name: costs[name])
 
 
 def acts_as_max_weight(policy: Any, s: Scenario) -> bool:
-    greedy_is_exact = s.bands == 1 and s.conflicts is None
-    alike = [MaxWeight, *[GreedyMaxWeight] * greedy_is_exact]
-    if greedy_is_exact and has_on_off_channels(s) and s.weights is None and s.error_rate is None:
-        alike += [LCQ, ModifiedMaxWeight, MaxWeightAlpha]
-    return type(policy) in alike
+    """Whether the policy always picks a heaviest schedule here, so that max-weight's ceilings hold for it."""
+    if type(policy) is MaxWeight:
+        return True
+    if not _greedy_is_exact(s):
+        return False
+    if type(policy) is GreedyMaxWeight:
+        return True
+    only_queues_differ = has_on_off_channels(s) and s.weights is None and s.error_rate is None
+    return only_queues_differ and type(policy) in (LCQ, ModifiedMaxWeight, MaxWeightAlpha)
+
+
+def _greedy_is_exact(s: Scenario) -> bool:
+    return s.bands == 1 and s.conflicts is None
 
 
 def tightest_ceiling(s: Scenario, slack: float | None = None) -> Bound | None:

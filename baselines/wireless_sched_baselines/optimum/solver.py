@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
+import copy
 import math
+from collections import deque
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from functools import lru_cache
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -85,9 +86,6 @@ def _check_has_policy(s: Scenario) -> Scenario:
     return s
 
 
-_RECENT: dict[tuple[Scenario, float], Optimum] = {}
-
-
 def solve_optimal(scenario: ScenarioLike, *, tolerance: float = TOLERANCE, progress: bool = True) -> Optimum:
     """Solve a small i.i.d. system by relative value iteration, to a relative error of `tolerance`.
 
@@ -104,25 +102,43 @@ def solve_optimal(scenario: ScenarioLike, *, tolerance: float = TOLERANCE, progr
         4.11
     """
     s, tolerance = get_scenario(scenario), checks.number("tolerance", tolerance, 1e-8, 0.1)
-    if (s, tolerance) not in _RECENT:
-        with progress_bar(f"solving {s.name}", None, progress):
-            _remember(_solve(s, tolerance, _MAX_WORK), tolerance)
-    return _RECENT[s, tolerance]
+    with progress_bar(f"solving {s.name}", None, progress):
+        return _solve_once(s, tolerance, _MAX_WORK)
 
 
-@lru_cache(maxsize=4)
 def optimum_if_cheap(s: Scenario, work: float) -> Optimum | None:
     """The optimum, if it takes no more than so much work. About 1e10 is a second's worth."""
     try:
-        return _remember(_solve(s, TOLERANCE, work), TOLERANCE)
+        return _solve_once(s, TOLERANCE, work)
     except ValueError:
         return None
 
 
-def _remember(optimum: Optimum, tolerance: float) -> Optimum:
-    while len(_RECENT) > 3:
-        del _RECENT[next(iter(_RECENT))]
-    _RECENT[optimum.scenario, tolerance] = optimum
+class _Attempt(NamedTuple):
+    scenario: Scenario
+    tolerance: float
+    budget: float
+    outcome: Optimum | ValueError  # A refusal may take as long to reach as an optimum.
+
+
+_RECENT: deque[_Attempt] = deque(maxlen=4)
+
+
+def _solve_once(s: Scenario, tolerance: float, budget: float) -> Optimum:
+    """An earlier outcome serves only where solving again would give the same."""
+    for earlier in list(_RECENT):
+        if (earlier.scenario, earlier.tolerance) != (s, tolerance):
+            continue
+        if isinstance(earlier.outcome, Optimum) and earlier.budget <= budget:
+            return earlier.outcome
+        if isinstance(earlier.outcome, ValueError) and (earlier.budget, earlier.scenario.name) == (budget, s.name):
+            raise copy.copy(earlier.outcome)
+    try:
+        optimum = _solve(s, tolerance, budget)
+    except ValueError as refusal:
+        _RECENT.append(_Attempt(s, tolerance, budget, copy.copy(refusal)))  # A copy holds no frames, and so no tables.
+        raise
+    _RECENT.append(_Attempt(s, tolerance, budget, optimum))
     return optimum
 
 

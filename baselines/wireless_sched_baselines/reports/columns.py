@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
@@ -15,9 +15,10 @@ from wireless_sched_env.scenarios.scenario import known_load
 from ..evaluation.intervals import Interval
 from ..evaluation.losses import can_lose
 from ..evaluation.standing import Standing
+from .findings import Findings
 
-if TYPE_CHECKING:
-    from .comparison import Comparison
+Table = tuple[list[str], list[list[str]]]
+"""A header and rows."""
 
 COST = ("verdict", "cost", "versus", "gap", "gain taken")
 DELAY = ("delay", "p99", "worst link", "fairness", "throughput", "lost", "ceiling", "ratio")
@@ -45,8 +46,12 @@ def worst_link_delay(row: Standing) -> float:
     return float(known.max()) if len(known) else math.nan
 
 
+def _difference(row: Standing) -> str:
+    return with_margin(row.difference, row.difference_interval, "+")
+
+
 def _versus(row: Standing) -> str:
-    text = with_margin(row.difference, row.difference_interval, "+")
+    text = _difference(row)
     if not math.isfinite(row.difference) or row.difference in (0, row.cost):
         return text
     return f"{text} ({percent(row.difference / (row.cost - row.difference), sign='+')})"
@@ -54,19 +59,27 @@ def _versus(row: Standing) -> str:
 
 def _gap(row: Standing) -> str:
     margin = row.gap_interval[1] - row.gap
+    if math.isnan(margin) or margin <= 1e-12:
+        return percent(row.gap)
     decimals = 1 if margin >= 0.0005 else 2
-    return f"{percent(row.gap, decimals)} ± {100 * margin:,.{decimals}f}" if margin > 1e-12 else percent(row.gap)
+    return f"{percent(row.gap, decimals)} ± {100 * margin:,.{decimals}f}"
 
 
 def _ceiling(row: Standing) -> str:
-    text = figure(row.ceiling.cost if row.ceiling else None)
-    return text if row.ceiling_is_proven or not row.ceiling else f"({text})"
+    if row.ceiling is None:
+        return "-"
+    text = figure(row.ceiling.cost)
+    return text if row.ceiling_is_proven else f"({text})"
 
 
 def _lost(row: Standing) -> str:
     """Where few or none were seen, the most that it could be."""
     most = row.loss_rate_interval[1]
     return f"< {figure(100 * most, 2)}%" if most > 2 * row.loss_rate else f"{figure(100 * row.loss_rate, 3)}%"
+
+
+def _fairness(row: Standing) -> str:
+    return "1.00" if row.fairness >= 0.995 else figure(row.fairness, 2)
 
 
 def _whole(value: float) -> str:
@@ -77,13 +90,14 @@ _CELLS: dict[str, Callable[[Standing], str]] = {
     "verdict": lambda row: row.verdict,
     "cost": lambda row: with_margin(row.cost, row.cost_interval),
     "backlog": lambda row: with_margin(row.backlog, row.backlog_interval),
+    "difference": _difference,
     "versus": _versus,
     "gap": _gap,
     "gain taken": lambda row: percent(row.gain_share, 0),
     "delay": lambda row: figure(row.delay),
     "p99": lambda row: _whole(row.delay_quantile(0.99)),
     "worst link": lambda row: figure(worst_link_delay(row), 3),
-    "fairness": lambda row: figure(row.fairness, 2) if row.fairness < 0.995 or row.fairness != row.fairness else "1.00",
+    "fairness": _fairness,
     "throughput": lambda row: figure(row.throughput),
     "lost": _lost,
     "ceiling": _ceiling,
@@ -99,44 +113,55 @@ def loss_name(s: Scenario) -> str:
     return "dropped" if s.deadline is None else "lost"
 
 
-def tables(comparison: Comparison) -> list[tuple[list[str], list[list[str]]]]:
+def tables(findings: Findings) -> list[Table]:
     """All that a comparison shows in full."""
-    s = comparison.scenario
-    found = [cells(comparison, COST), cells(comparison, DELAY if s.cost_is_backlog else ("backlog", *DELAY))]
-    return [*found, _losses_by_link(comparison)] if can_lose(s) else found
+    s = findings.scenario
+    found = [cells(findings, COST), cells(findings, DELAY if s.cost_is_backlog else ("backlog", *DELAY))]
+    return [*found, _losses_by_link(findings)] if can_lose(s) else found
 
 
-def cells(comparison: Comparison, names: tuple[str, ...]) -> tuple[list[str], list[list[str]]]:
+def cells(findings: Findings, names: tuple[str, ...]) -> Table:
     """The header and the rows. A column with nothing in it is left out, and losses stand in every table."""
-    s = comparison.scenario
-    names = tuple(dict.fromkeys([*names, "lost"])) if can_lose(s) else tuple(name for name in names if name != "lost")
-    filled = {name: [_CELLS[name](row) for row in comparison.values()] for name in names}
-    filled = {name: texts for name, texts in filled.items() if set(texts) != {"-"} or name in ("cost", "delay")}
-    titles = {"cost": cost_name(s), "lost": loss_name(s), "versus": f"vs {comparison.reference_rule}"}
-    titles["gap"] = f"gap to {comparison.gap_to}"
+    s = findings.scenario
+    shown = [name for name in names if name != "lost" or can_lose(s)]
+    if can_lose(s) and "lost" not in shown:
+        shown.append("lost")
+    filled = {}
+    for name in shown:
+        texts = [_CELLS[name](row) for row in findings.values()]
+        if set(texts) != {"-"} or name in ("cost", "delay"):
+            filled[name] = texts
+    titles = {
+        "cost": cost_name(s),
+        "lost": loss_name(s),
+        "difference": f"vs {findings.reference_rule}",
+        "versus": f"vs {findings.reference_rule}",
+        "gap": f"gap to {findings.gap_to}",
+    }
     header = ["policy", *(titles.get(name, name) for name in filled)]
-    return header, [list(row) for row in zip(comparison, *filled.values(), strict=True)]
+    return header, [list(row) for row in zip(findings, *filled.values(), strict=True)]
 
 
-def _losses_by_link(comparison: Comparison) -> tuple[list[str], list[list[str]]]:
+def _losses_by_link(findings: Findings) -> Table:
     """Among many links, those on which some policy loses most."""
-    rates = np.array([row.link_loss_rates for row in comparison.values()])
-    links = np.sort(np.argsort(-np.nan_to_num(rates).max(axis=0), kind="stable")[:_MOST_LINKS])
+    rates = np.array([row.link_loss_rates for row in findings.values()])
+    worst_rates = np.nan_to_num(rates).max(axis=0)
+    links = np.sort(np.argsort(-worst_rates, kind="stable")[:_MOST_LINKS])
     which = "link" if len(links) == rates.shape[1] else "worst links"
     texts = [[figure(100 * rate, 2) if rate else "none seen" for rate in row] for row in rates[:, links]]
-    header = [f"% {loss_name(comparison.scenario)} on {which}", *map(str, links)]
-    return header, [[name, *row] for name, row in zip(comparison, texts, strict=True)]
+    header = [f"% {loss_name(findings.scenario)} on {which}", *map(str, links)]
+    return header, [[name, *row] for name, row in zip(findings, texts, strict=True)]
 
 
-def records(comparison: Comparison) -> list[dict[str, Any]]:
+def records(findings: Findings) -> list[dict[str, Any]]:
     """A flat row of plain values for each policy. Differences, gaps and bounds are of the cost."""
-    s, floor, optimum = comparison.scenario, comparison.floor, comparison.optimum
+    s, floor, optimum = findings.scenario, findings.floor, findings.optimum
     rows = []
-    for row in comparison.values():
+    for row in findings.values():
         record: dict[str, Any] = {"scenario": s.name, "n_links": s.n_links, "load": known_load(s)}
         record["arrival_rate"] = float(s.arrival_rates.sum())
         record |= {name: getattr(row, name) for name in ("policy", "seed", "slots", "guard_slack", "verdict")}
-        record |= _with_ends(row, "backlog", "difference", "gap") | {"gap_to": comparison.gap_to}
+        record |= _with_ends(row, "backlog", "difference", "gap") | {"gap_to": findings.gap_to}
         record |= {"gain_share": row.gain_share, "delay": row.delay, "delay_p99": row.delay_quantile(0.99)}
         record["worst_link_delay"] = worst_link_delay(row)
         record |= {name: getattr(row, name) for name in ("fairness", "throughput", "drop_rate", "override_rate")}
@@ -144,7 +169,10 @@ def records(comparison: Comparison) -> list[dict[str, Any]]:
         record |= {"ceiling": row.ceiling and row.ceiling.cost, "ceiling_proven": row.ceiling_is_proven}
         record |= _with_ends(row, "cost", "loss_rate")
         record["worst_link_loss_rate"] = float(np.nan_to_num(row.link_loss_rates).max())
-        rows.append(record | {"floor_kind": comparison.floor_kind, "reference": comparison.reference_rule})
+        record |= {"floor_kind": findings.floor_kind, "reference": findings.reference_rule}
+        if row.assumed:
+            record["assumed"] = " ".join(row.assumed)
+        rows.append(record)
     return rows
 
 

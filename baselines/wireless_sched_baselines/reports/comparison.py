@@ -3,20 +3,16 @@
 from __future__ import annotations
 
 import dataclasses
+import math
 import sys
-from collections.abc import Container, Iterator, Mapping
-from dataclasses import dataclass
+from collections.abc import Container
 from typing import TYPE_CHECKING, Any
 
 import wireless_sched_env
-from wireless_sched_env import Scenario
-from wireless_sched_env.bounds import Bound
 from wireless_sched_env.io import terminal
 
-from ..evaluation.bench import Evaluation
-from ..evaluation.standing import Standing
-from ..optimum.solver import Optimum
-from . import columns, formats, notes
+from . import columns, formats, notes, page, summary
+from .findings import Findings
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -24,52 +20,30 @@ if TYPE_CHECKING:
 FORMAT_VERSION = 1
 
 
-@dataclass(frozen=True, eq=False, repr=False)
-class Comparison(Mapping[str, Standing]):
+@dataclasses.dataclass(frozen=True, eq=False, repr=False)
+class Comparison(Findings):
     """Each policy's `Standing` by its label. Print it, show it in a notebook, or ask for another form.
 
     `optimum` is None where it was not solved. `nothing_to_learn` is None, or says why no policy can gain.
     """
 
-    scenario: Scenario
-    _standings: dict[str, Standing]
-    reference: str
-    floor: Bound
-    optimum: Optimum | None
-    best: Evaluation | None  # an optimal policy on the same slots
-    nothing_to_learn: str | None
-    arguments: dict[str, Any]
-    reference_rule: str = "max-weight"  # or "greedy-max-weight", on a graph too large for the exact one
-    floor_was_beaten: bool = False  # The estimated floor came out above a settled run, so `floor` is an exact one.
-
-    def __getitem__(self, label: str) -> Standing:
-        return self._standings[label]
-
-    def __iter__(self) -> Iterator[str]:
-        return iter(self._standings)
-
-    def __len__(self) -> int:
-        return len(self._standings)
-
     def __repr__(self) -> str:
-        tables = [terminal.table(*table, left=(0,)) for table in columns.tables(self)]
+        return summary.text(self)
+
+    def details(self) -> str:
+        """Every table and remark, as text to print."""
+        tables = [terminal.table(*table) for table in columns.tables(self)]
         remarks = "\n".join(map(terminal.paragraph, notes.remarks(self)))
         return "\n\n".join([terminal.paragraph(notes.heading(self)), *tables, remarks])
 
-    @property
-    def floor_kind(self) -> str | None:
-        """Which floor that is, such as "priced" or "hindsight". None where there is no floor above 0."""
-        return getattr(self.floor, "kind", None)
-
-    @property
-    def gap_to(self) -> str | None:
-        """What the gaps are measured from: "optimum", "floor" or nothing."""
-        return "optimum" if self.best or self.optimum else "floor" if self.floor_kind else None
-
     def ranked(self) -> Comparison:
-        """The same, from the least cost to the most."""
-        order = sorted(self, key=lambda name: self[name].cost if self[name].cost >= 0 else sys.float_info.max)
-        return dataclasses.replace(self, _standings={name: self[name] for name in order})
+        """The same, from the least cost to the most. Infinite costs come last, after those that are not known."""
+
+        def rank(name: str) -> float:
+            cost = self[name].cost
+            return sys.float_info.max if math.isnan(cost) else cost
+
+        return dataclasses.replace(self, _standings={name: self[name] for name in sorted(self, key=rank)})
 
     def without(self, labels: Container[str]) -> Comparison:
         """The same, less these policies. Max-weight always stays."""
@@ -77,13 +51,13 @@ class Comparison(Mapping[str, Standing]):
         return dataclasses.replace(self, _standings=kept)
 
     def _repr_html_(self) -> str:
-        from .page import fragment
-
-        return fragment(self)
+        return page.fragment(self, [summary.cells(self)], summary.remarks(self))
 
     def to_dict(self) -> dict[str, Any]:
         """Every figure and the whole scenario, as plain Python values."""
-        optimum = self.optimum and {key: getattr(self.optimum, key) for key in ("backlog", "delay", "error", "cost")}
+        optimum = None
+        if self.optimum:
+            optimum = {key: getattr(self.optimum, key) for key in ("backlog", "delay", "error", "cost")}
         return {
             "format_version": FORMAT_VERSION,
             "version": wireless_sched_env.__version__,
@@ -101,8 +75,8 @@ class Comparison(Mapping[str, Standing]):
     def to_markdown(self) -> str:
         """The table for a paper, with its heading and remarks."""
         table = formats.markdown_table(*columns.cells(self, columns.PAPER))
-        texts = [formats.markdown_text(text) for text in [notes.heading(self), *notes.remarks(self, brief=True)]]
-        return "\n\n".join([texts[0], table, *texts[1:]]) + "\n"
+        remarks = map(formats.markdown_text, notes.remarks(self, brief=True))
+        return "\n\n".join([formats.markdown_text(notes.heading(self)), table, *remarks]) + "\n"
 
     def to_latex(self) -> str:
         """A `table` that needs no package."""
@@ -113,12 +87,10 @@ class Comparison(Mapping[str, Standing]):
 
     def to_html(self, command: str | None = None) -> str:
         """One self-contained page. `command` is shown as the way to reproduce it, in place of Python code."""
-        from .page import page
-
-        return page(self, command)
+        return page.page(self, command)
 
     def plot(self) -> Figure:
         """Each cost with its interval, between the floor and the ceiling."""
-        from .figures import cost_figure
+        from .figures import cost_figure  # It loads matplotlib.
 
         return cost_figure(self)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from matplotlib.ticker import MaxNLocator
@@ -15,15 +15,13 @@ from wireless_sched_env.io.text import figure
 
 from ..evaluation.standing import Standing
 from ..evaluation.verdict import STABLE
-
-if TYPE_CHECKING:
-    from .comparison import Comparison
+from .findings import Findings
 
 _MOST_LINKS = 40
 
 
-def cost_figure(comparison: Comparison) -> Picture:
-    rows = list(comparison.values())
+def cost_figure(findings: Findings) -> Picture:
+    rows = list(findings.values())
     picture = Picture(8, 1.5 + 0.34 * len(rows))
     axes = picture.subplots()
     for place, row in enumerate(rows):
@@ -34,13 +32,13 @@ def cost_figure(comparison: Comparison) -> Picture:
         else:
             where = axes.get_yaxis_transform()
             axes.text(0.5, place, row.verdict, transform=where, ha="center", va="center", backgroundcolor="white")
-    ceiling, optimum = comparison[comparison.reference].ceiling, comparison.optimum
-    floor = f"floor ({comparison.floor_kind})"
-    lines = [(floor, comparison.floor, ":"), ("optimum", optimum, "-"), ("ceiling on max-weight", ceiling, "--")]
+    ceiling, optimum = findings[findings.reference].ceiling, findings.optimum
+    floor = f"floor ({findings.floor_kind})"
+    lines = [(floor, findings.floor, ":"), ("optimum", optimum, "-"), ("ceiling on max-weight", ceiling, "--")]
     for name, bound, style in lines:
         if bound and bound.cost:
             axes.axvline(bound.cost, color="0.3", linestyle=style, linewidth=1, label=f"{name} {figure(bound.cost)}")
-    what = "backlog (packets)" if comparison.scenario.cost_is_backlog else "cost"
+    what = "backlog (packets)" if findings.scenario.cost_is_backlog else "cost"
     axes.set_yticks(range(len(rows)), [_label(row) for row in rows])
     axes.set(ylim=(len(rows) - 0.5, -0.5), xlabel=f"mean {what}, with 95% interval")
     shown = [row.cost for row in rows if math.isfinite(row.cost)]
@@ -53,10 +51,10 @@ def cost_figure(comparison: Comparison) -> Picture:
     return picture
 
 
-def tail_figure(comparison: Comparison) -> Picture:
-    picture = _with_room_for_legend(comparison)
+def tail_figure(findings: Findings) -> Picture:
+    picture = _with_room_for_legend(findings)
     axes = picture.subplots()
-    for place, row in enumerate(comparison.values()):
+    for place, row in enumerate(findings.values()):
         delays, shares = row.delay_tail()
         seen = shares >= 1e-4  # Rarer delays come from a handful of episodes.
         if len(delays):
@@ -69,18 +67,18 @@ def tail_figure(comparison: Comparison) -> Picture:
     return picture
 
 
-def link_figure(comparison: Comparison) -> Picture:
-    return _by_link(comparison, lambda row: row.link_delays, "delay", "mean delay (slots)")
+def link_figure(findings: Findings) -> Picture:
+    return _by_link(findings, lambda row: row.link_delays, "delay", "mean delay (slots)")
 
 
-def loss_figure(comparison: Comparison) -> Picture:
-    return _by_link(comparison, lambda row: 100 * row.link_loss_rates, "loss", "packets lost (%)")
+def loss_figure(findings: Findings) -> Picture:
+    return _by_link(findings, lambda row: 100 * row.link_loss_rates, "loss", "packets lost (%)")
 
 
-def _by_link(comparison: Comparison, of: Callable[[Standing], Floats], noun: str, label: str) -> Picture:
-    picture = _with_room_for_legend(comparison)
-    axes, many = picture.subplots(), comparison.scenario.n_links > _MOST_LINKS
-    for place, row in enumerate(comparison.values()):
+def _by_link(findings: Findings, of: Callable[[Standing], Floats], noun: str, label: str) -> Picture:
+    picture = _with_room_for_legend(findings)
+    axes, many = picture.subplots(), findings.scenario.n_links > _MOST_LINKS
+    for place, row in enumerate(findings.values()):
         if not np.isfinite(values := of(row)).any():
             continue
         style = _line(place, row)
@@ -99,14 +97,18 @@ def _by_link(comparison: Comparison, of: Callable[[Standing], Floats], noun: str
 
 def _label(row: Standing) -> str:
     """A policy's name, with whatever must be known to read its figures."""
-    how = "dropped" if row.loss_rate == row.drop_rate else "lost"
-    remarks = [f"{figure(100 * row.loss_rate, 2)}% {how}"] if row.loss_rate else []
-    remarks += [row.verdict] if row.verdict != STABLE and math.isfinite(row.cost) else []
-    return plain(row.policy, 32) + (f" ({', '.join(remarks)})" if remarks else "")
+    remarks = []
+    if row.loss_rate:
+        how = "dropped" if row.loss_rate == row.drop_rate else "lost"
+        remarks.append(f"{figure(100 * row.loss_rate, 2)}% {how}")
+    if row.verdict != STABLE and math.isfinite(row.cost):
+        remarks.append(row.verdict)
+    name = plain(row.policy, 32)
+    return f"{name} ({', '.join(remarks)})" if remarks else name
 
 
-def _with_room_for_legend(comparison: Comparison) -> Picture:
-    return Picture(8, max(3.6, 0.3 + 0.23 * len(comparison)))
+def _with_room_for_legend(findings: Findings) -> Picture:
+    return Picture(8, max(3.6, 0.3 + 0.23 * len(findings)))
 
 
 def _line(place: int, row: Standing) -> dict[str, Any]:

@@ -6,16 +6,13 @@ import base64
 import html
 import math
 import pprint
-from typing import TYPE_CHECKING
 
 import wireless_sched_env
 from wireless_sched_env.io.text import printable
 
 from ..rules.names import policy_names
 from . import columns, notes
-
-if TYPE_CHECKING:
-    from .comparison import Comparison
+from .findings import Findings
 
 _LONGEST_SCENARIO = 20_000
 _STYLE = """
@@ -29,41 +26,40 @@ pre { background: #f4f5f7; padding: 1rem; white-space: pre-wrap; font-size: .85r
 """
 
 
-def fragment(comparison: Comparison) -> str:
-    tables = [_table(*table) for table in columns.tables(comparison)]
-    remarks = [f"<li>{_text(remark)}</li>" for remark in notes.remarks(comparison)]
-    parts = [f"<p>{_text(notes.heading(comparison))}</p>", *tables, "<ul>", *remarks, "</ul>"]
+def fragment(findings: Findings, tables: list[columns.Table], remarks: list[str]) -> str:
+    items = [f"<li>{_text(remark)}</li>" for remark in remarks]
+    parts = [f"<p>{_text(notes.heading(findings))}</p>", *(_table(*table) for table in tables), "<ul>", *items, "</ul>"]
     # The classes keep a notebook from reading dollar signs as mathematics.
     return "\n".join(['<div class="tex2jax_ignore mathjax_ignore">', *parts, "</div>"])
 
 
-def page(comparison: Comparison, command: str | None) -> str:
-    from . import figures
+def page(findings: Findings, command: str | None) -> str:
+    from . import figures  # It loads matplotlib.
 
-    plots = {columns.cost_name(comparison.scenario).title(): figures.cost_figure}
-    if any(math.isfinite(row.delay) for row in comparison.values()):
+    plots = {columns.cost_name(findings.scenario).title(): figures.cost_figure}
+    if any(math.isfinite(row.delay) for row in findings.values()):
         plots |= {"Delay tails": figures.tail_figure, "Delay of each link": figures.link_figure}
-    if any(row.loss_rate for row in comparison.values()):
+    if any(row.loss_rate for row in findings.values()):
         plots["Losses of each link"] = figures.loss_figure
-    title = _text(f"Schedulers on {comparison.scenario.name}")
+    title = _text(f"Schedulers on {findings.scenario.name}")
     parts = ["<!doctype html>", '<html lang="en">', '<meta charset="utf-8">', f"<title>{title}</title>"]
     parts += ['<meta name="viewport" content="width=device-width, initial-scale=1">', f"<style>{_STYLE}</style>"]
-    parts += [f"<h1>{title}</h1>", fragment(comparison)]
+    parts += [f"<h1>{title}</h1>", fragment(findings, columns.tables(findings), notes.remarks(findings))]
     for name, draw in plots.items():
-        source = base64.b64encode(draw(comparison).encoded("svg")).decode()
+        source = base64.b64encode(draw(findings).encoded("svg")).decode()
         parts += [f"<h2>{name}</h2>", f'<img alt="{name}, as in the tables" src="data:image/svg+xml;base64,{source}">']
-    recipe = _text(command) if command else html.escape(_code(comparison))
+    recipe = _text(command) if command else html.escape(_code(findings))
     parts += ["<h2>How to reproduce</h2>", f"<p>With wireless-sched-env {wireless_sched_env.__version__}:</p>"]
     return "\n".join([*parts, f"<pre>{recipe}</pre>", "</html>", ""])
 
 
-def _code(comparison: Comparison) -> str:
-    scenario = pprint.pformat(comparison.scenario.to_dict(), width=100, sort_dicts=False)
+def _code(findings: Findings) -> str:
+    scenario = pprint.pformat(findings.scenario.to_dict(), width=100, sort_dicts=False)
     if len(scenario) > _LONGEST_SCENARIO:
         scenario = "...  # too long to show; to_dict() holds it"
-    arguments = "".join(f", {key}={value!r}" for key, value in comparison.arguments.items())
+    arguments = "".join(f", {key}={value!r}" for key, value in findings.arguments.items())
     lines = ["from wireless_sched_baselines import compare", "", f"scenario = {scenario}", "policies = {"]
-    for label in comparison:
+    for label in findings:
         named = label.partition(":")[0] in policy_names()
         lines.append(f"    {label!r}: {label!r}," if named else f"    {label!r}: ...,  # your policy")
     return "\n".join([*lines, "}", f"print(compare(policies, scenario{arguments}))"])

@@ -33,7 +33,7 @@ def test_every_form_has_losses_beside_the_delay(deadlines):
     for text in repr(deadlines), deadlines.to_markdown(), deadlines.to_latex(), deadlines.to_html():
         assert lost in text
         assert "Cost is weighted packets lost a slot" in " ".join(text.split())
-    assert "% lost on link" in repr(deadlines)
+    assert "% lost on link" in deadlines.details()
     assert "Losses of each link" in deadlines.to_html()
     row = next(row for row in csv.DictReader(io.StringIO(deadlines.to_csv())) if row["policy"] == "lcq")
     assert float(row["loss_rate_low"]) < float(row["loss_rate"]) < float(row["worst_link_loss_rate"])

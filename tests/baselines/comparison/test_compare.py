@@ -50,7 +50,7 @@ def test_the_best_two_are_paired_with_each_other(multi_rate):
 @pytest.mark.parametrize("hindsight", [None, False])
 def test_a_gap_to_a_quick_floor_says_how_to_get_a_higher_one(hindsight):
     result = compare(["lcq"], "MultiRate", slots=50_000, optimum=False, hindsight=hindsight)
-    assert ("hindsight=True" in str(result)) == (hindsight is None)
+    assert ("hindsight=True" in result.details()) == (hindsight is None)
 
 
 def test_pairing_narrows_the_interval(multi_rate):
@@ -76,12 +76,12 @@ def test_an_unstable_policy_gets_no_figure_to_publish(multi_rate):
 
 def test_a_ceiling_is_proven_only_for_max_weight_and_guarded_policies(multi_rate):
     assert [row.ceiling_is_proven for row in multi_rate.values()] == [True, False, False, False]
-    assert "yardstick" in str(multi_rate)
+    assert "yardstick" in multi_rate.details()
     guarded = compare(["random"], "Asymmetric", guard_slack=3, slots=50_000)
     assert guarded["random"].ceiling_is_proven
     assert guarded["random"].ceiling.backlog > guarded["max-weight"].ceiling.backlog == pytest.approx(21.8224, abs=1e-4)
     assert all("guarded, with slack 3" in form() for form in (guarded.to_markdown, guarded.to_latex))
-    assert "proven to be at most" in " ".join(str(guarded).split())
+    assert "proven to be at most" in " ".join(guarded.details().split())
 
 
 @pytest.mark.parametrize(
@@ -139,8 +139,8 @@ def test_names_stay_text_in_html_and_markdown(nasty):
 
 
 def test_names_stay_text_in_the_terminal_csv_latex_and_plots(nasty):
-    assert str(nasty).count(NASTY) >= 3
-    assert "\x1b" not in str(nasty)
+    assert (str(nasty).count(NASTY) >= 2, nasty.details().count(NASTY) >= 3) == (True, True)
+    assert "\x1b" not in str(nasty) + nasty.details()
     rows = list(csv.DictReader(io.StringIO(nasty.to_csv())))
     assert [row["policy"] for row in rows[1:3]] == [NASTY, "'=SUM(A1)"]
     assert r"\textless{}b\textgreater{}=1+1 \& 50\%\_{[}red{]} &" in nasty.to_latex()
@@ -176,6 +176,7 @@ def test_a_decision_map_shows_each_policys_choice():
 
 
 def test_a_listed_optimal_policy_is_simulated_once_unless_it_is_guarded(monkeypatch):
+    compare([], "TwoLink", slots=320)  # Solving takes short runs too, and is not done twice.
     measured, measure = [], Bench.measure
     monkeypatch.setattr(Bench, "measure", lambda self, name, p: measured.append(name) or measure(self, name, p))
     result = compare({"mine": "optimal"}, "TwoLink", slots=100_000)

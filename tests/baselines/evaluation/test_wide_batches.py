@@ -51,8 +51,9 @@ def test_wide_intervals_cover_the_exact_backlog(effort, batch, seeds):
     given = [result.backlog_interval for result in results if np.isfinite(result.backlog)]
     missed = sum(not low <= exact(effort) <= high for low, high in given)
     print(f"effort {effort}, batch {batch}: {len(given)} of {seeds} give a figure, and {missed} of those miss")
-    assert missed <= 0.1 * seeds
-    assert len(given) >= 0.9 * seeds or effort < 0.4
+    assert len(given) >= 0.9 * seeds
+    slowest_in_shortest_runs = effort < 0.4 and batch > 256  # The manual gives 90% for that.
+    assert missed <= (0.15 if slowest_in_shortest_runs else 0.1) * len(given)
 
 
 def test_a_policy_too_slow_for_short_runs_gets_no_figure():

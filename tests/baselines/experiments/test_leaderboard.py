@@ -80,10 +80,24 @@ def test_a_fresh_run_gives_the_stored_figure(stored, scenario, policy):
     assert fresh == pytest.approx(float(stored[scenario, policy]["backlog"]), rel=1e-3 if inexact else 1e-9)
 
 
-def test_a_rule_is_tuned_on_another_seed_than_the_protocols():
+def test_tuning_finds_the_best_setting():
     """On MultiRate proportional fair is unstable with a long window."""
     best = tuning.tuned("proportional-fair", "window", (1_000, 5, 100), get_scenario("MultiRate"), 100_000)
-    assert (best, tuning.TUNING_SEED != SEED) == ("proportional-fair:window=5", True)
+    assert best == "proportional-fair:window=5"
+
+
+def test_a_rule_is_tuned_on_another_seed_than_it_is_ranked_on(protocol, monkeypatch):
+    trials = []
+
+    def recorded(*arguments, **keywords):
+        trials.append(evaluate(*arguments, **keywords))
+        return trials[-1]
+
+    monkeypatch.setattr(tuning, "evaluate", recorded)
+    protocol(tuned={"max-weight-alpha": ("alpha", (0.5, 2))})
+    ranks = leaderboard(scenarios="TwoLink")["TwoLink"]
+    assert [trial.policy for trial in trials] == ["max-weight-alpha:alpha=0.5", "max-weight-alpha:alpha=2"]
+    assert {trial.seed for trial in trials}.isdisjoint(row.seed for row in ranks.values())
 
 
 def test_a_scenario_is_solved_only_by_an_optimum_or_within_1_percent_of_a_floor():

@@ -1,0 +1,120 @@
+"""The default report: one table that fits 100 columns, and at most four lines under it."""
+
+from __future__ import annotations
+
+import math
+import textwrap
+
+from rich.cells import cell_len, chop_cells
+
+from wireless_sched_env.io import terminal
+from wireless_sched_env.io.text import figure, printable
+
+from ..evaluation.losses import can_lose
+from ..evaluation.verdict import STABLE
+from . import columns, notes
+from .findings import Findings
+
+WIDTH, MOST_LINES = 100, 4
+_NARROWEST_LABEL = 20
+_LAYOUTS = (
+    ("verdict", "cost", "versus", "gap", "delay", "p99"),
+    ("verdict", "cost", "versus", "gap", "delay"),
+    ("verdict", "cost", "difference", "gap", "delay"),
+    ("verdict", "cost", "difference", "delay"),
+    ("verdict", "cost", "delay"),
+)
+"""From the fullest to the barest. `columns.cells` adds the losses to each."""
+_DETAILS = "--details or .details()"
+
+
+def text(findings: Findings) -> str:
+    heading = "\n".join(_wrapped(notes.heading(findings)))
+    return "\n\n".join([heading, _fitted_table(findings), "\n".join(_lines(remarks(findings)))])
+
+
+def cells(findings: Findings) -> columns.Table:
+    """The table where width is no object."""
+    return columns.cells(findings, _LAYOUTS[0])
+
+
+def _fitted_table(findings: Findings) -> str:
+    """Columns give way until the labels have room. A label that is still too long goes on in the next line."""
+    longest = max(cell_len(printable(label)) for label in findings)
+    for layout in _LAYOUTS:
+        header, rows = columns.cells(findings, layout)
+        figures = terminal.table(header[1:], [row[1:] for row in rows])
+        room = WIDTH - 2 - max(map(cell_len, figures.splitlines()))
+        # A long label is worth the loss of p99 and of the percentages, but of no whole figure beyond those.
+        if room >= longest or ("difference" in layout and room >= _NARROWEST_LABEL):
+            break
+    lines = []
+    for label, *others in rows:
+        first, *rest = chop_cells(printable(label), max(room, _NARROWEST_LABEL)) or [""]
+        lines.append([first, *others])
+        lines += [[part] + [""] * len(others) for part in rest]
+    return terminal.table(header, lines)
+
+
+def remarks(findings: Findings) -> list[str]:
+    """The yardsticks and the warnings always stand. The other sentences are added while there is room."""
+    yardsticks, warnings = _yardsticks(findings), _warnings(findings)
+    conclusions = notes.certificate(findings) + notes.lead(findings)
+    if findings.nothing_to_learn:
+        conclusions = [f"Nothing to learn: {findings.nothing_to_learn}."]
+    verdicts = notes.verdicts(findings)
+    pointer = [f"For all figures, use {_DETAILS}."]
+
+    def fit(*parts: list[str]) -> bool:
+        return len(_lines([sentence for part in parts for sentence in part])) <= MOST_LINES
+
+    if verdicts and not fit(yardsticks, conclusions[:1], verdicts, warnings):
+        doubtful = sum(row.verdict != STABLE for row in findings.values())
+        subject = "One policy is" if doubtful == 1 else f"{doubtful} policies are"
+        verdicts, pointer = [f"{subject} not shown to be stable: {_DETAILS} says why."], []
+    while conclusions and not fit(yardsticks, conclusions, verdicts, warnings):
+        conclusions.pop()
+    found = [*yardsticks, *conclusions, *verdicts, *warnings]
+    for extra in pointer, notes.higher_floor(findings):
+        if fit(found, extra):
+            found += extra
+    return found
+
+
+def _yardsticks(findings: Findings) -> list[str]:
+    if findings.optimum:
+        found = [f"Exact optimum: {figure(findings.optimum.cost)}."]
+    elif findings.floor_kind:
+        found = [f"Floor under every policy: {figure(findings.floor.cost)} ({findings.floor_kind})."]
+    else:
+        found = ["No floor above 0 is known."]
+    if ceiling := findings[findings.reference].ceiling:
+        found.append(f"Ceiling on max-weight: {figure(ceiling.cost)} ({ceiling.name}).")
+    return found
+
+
+def _warnings(findings: Findings) -> list[str]:
+    found = []
+    if findings.gap_to == "floor" and any(math.isfinite(row.gap) for row in findings.values()):
+        found.append("Gaps to a floor may overstate.")
+    if findings.floor_was_beaten:
+        found.append("The hindsight floor was beaten, and is left out.")
+    if can_lose(findings.scenario):
+        found.append("Losing more packets can lower backlog and delay.")
+    return found + notes.about_models(findings)
+
+
+def _lines(sentences: list[str]) -> list[str]:
+    """Sentences share a line where they fit in it whole."""
+    lines: list[str] = []
+    for sentence in map(printable, sentences):
+        if lines and cell_len(f"{lines[-1]} {sentence}") <= WIDTH:
+            lines[-1] += f" {sentence}"
+        else:
+            lines += _wrapped(sentence)
+    return lines
+
+
+def _wrapped(words: str) -> list[str]:
+    lines = textwrap.wrap(printable(words), WIDTH, break_on_hyphens=False)
+    return [part for line in lines for part in chop_cells(line, WIDTH)]  # Some characters take two columns.
