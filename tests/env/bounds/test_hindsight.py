@@ -54,7 +54,7 @@ def test_scenarios_with_memory_have_a_floor(name, least, best):
 @pytest.mark.skipif(not MAHIMAHI.is_dir(), reason="the measured traces are not here")
 def test_the_mahimahi_example_has_a_floor(tmp_path):
     shutil.copytree(MAHIMAHI, tmp_path / "traces")
-    assert 1_700 < bounds.hindsight(shutil.copy(ROOT / "examples" / "mahimahi.toml", tmp_path)).interval[0] < 2_686
+    assert 1_550 < bounds.hindsight(shutil.copy(ROOT / "examples" / "mahimahi.toml", tmp_path)).interval[0] < 2_686
 
 
 def test_a_markov_systems_floor_is_just_under_its_optimum():

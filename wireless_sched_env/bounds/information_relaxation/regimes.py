@@ -50,9 +50,12 @@ def pieces_per_path(system: System, survey: list[Rollout], slots: int, most: int
     count = 1
     while 2 * count <= most:
         length = min(slots // count, surveyed)
+        whole = cost(length)
+        loss = 1 - cost(length // 2) / whole if whole else 0.0
+        loss *= length / (slots // count)  # An empty start saves no more on a path that is longer than the survey's.
         # The lower limit of n paths is about 1 / sqrt(n) under their mean, and a dozen paths are cut.
         kept_now, kept_halved = 1 - (12 * count) ** -0.5, 1 - (24 * count) ** -0.5
-        if kept_halved * cost(length // 2) < kept_now * cost(length):
+        if kept_halved * (1 - loss) < kept_now:
             break
         count *= 2
     return count
