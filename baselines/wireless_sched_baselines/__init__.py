@@ -11,6 +11,10 @@ from .rules.priced import PricedIndex
 from .comparison.compare import compare
 from .evaluation.bench import Evaluation, evaluate
 from .evaluation.standing import Standing
+from .experiments.learning.grid import benchmark
+from .experiments.learning.meter import BudgetSpent
+from .experiments.learning.report import Report
+from .experiments.learning.task import Task
 from .experiments.ranking.leaderboard import leaderboard
 from .experiments.sweeps.grid import sweep
 from .optimum.solver import Optimal, Optimum, solve_optimal
@@ -24,6 +28,7 @@ __all__ = [
     "MLWDF",
     "BlindRandom",
     "BlindRoundRobin",
+    "BudgetSpent",
     "Comparison",
     "Evaluation",
     "ExpRule",
@@ -39,9 +44,12 @@ __all__ = [
     "PricedIndex",
     "ProportionalFair",
     "Random",
+    "Report",
     "RoundRobin",
     "Standing",
     "StationaryRandomized",
+    "Task",
+    "benchmark",
     "compare",
     "decision_map",
     "evaluate",

@@ -1,7 +1,6 @@
 """`wireless-sched compare`."""
 
 import shlex
-import sys
 from collections.abc import Callable
 from pathlib import Path
 from typing import Annotated, Any
@@ -9,19 +8,13 @@ from typing import Annotated, Any
 from typer import Argument, Option
 
 from wireless_sched_env.commands import options
-from wireless_sched_env.io.atomic import check_free, write_atomically
 from wireless_sched_env.io.terminal import as_json
-from wireless_sched_env.io.text import printable
 
 from ..comparison.compare import compare
 from ..comparison.yardsticks import usual_policies
 from ..reports.decisions import decision_map
 from ..rules import names
 from . import shared
-
-
-def _file(what: str) -> Any:
-    return Option(metavar="FILE", help=f"Write {what}.")
 
 
 def command(
@@ -42,11 +35,13 @@ def command(
     hindsight: shared.Hindsight = None,
     details: Annotated[bool, Option("--details", help="Print every table and remark.")] = False,
     json: options.AsJson = False,
-    html: Annotated[Path | None, _file("a self-contained page")] = None,
-    csv: Annotated[Path | None, _file("every figure as CSV")] = None,
-    markdown: Annotated[Path | None, _file("the table as Markdown")] = None,
-    latex: Annotated[Path | None, _file("the table as LaTeX")] = None,
-    decisions: Annotated[Path | None, _file("a decision map of links 0 and 1 (.png, .svg or .pdf)")] = None,
+    html: Annotated[Path | None, shared.file_option("a self-contained page")] = None,
+    csv: Annotated[Path | None, shared.file_option("every figure as CSV")] = None,
+    markdown: Annotated[Path | None, shared.file_option("the table as Markdown")] = None,
+    latex: Annotated[Path | None, shared.file_option("the table as LaTeX")] = None,
+    decisions: Annotated[
+        Path | None, shared.file_option("a decision map of links 0 and 1 (.png, .svg or .pdf)")
+    ] = None,
     overwrite: options.Overwrite = False,
 ) -> None:
     """Evaluate policies on the same arrivals and channels, beside max-weight, the optimum and the bounds."""
@@ -57,9 +52,7 @@ def command(
     s = options.chosen_scenario(scenario, **shape)
     wanted = shared.expanded(policies or usual_policies(s), s)
     chosen = names.labelled(wanted)
-    paths = [check_free(path, overwrite).resolve() for path in (html, csv, markdown, latex, decisions) if path]
-    if len(set(paths)) < len(paths):
-        raise ValueError("two outputs have the same path. Give each its own.")
+    shared.check_outputs([html, csv, markdown, latex, decisions], overwrite)
     picture = _decision_picture(decisions, chosen, s) if decisions else b""
 
     result = compare(chosen, s, **extras, **run)
@@ -77,10 +70,7 @@ def command(
         (html, lambda: result.to_html(line)),
         (decisions, lambda: picture),
     ]
-    for path, form in forms:
-        if path:
-            write_atomically(path, form(), overwrite=overwrite)
-            print(f"wrote {printable(str(path))}", file=sys.stderr)
+    shared.write_outputs(forms, overwrite)
 
 
 def _decision_picture(path: Path, policies: dict[str, Any], scenario: Any) -> bytes:

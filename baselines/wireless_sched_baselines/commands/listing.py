@@ -7,6 +7,8 @@ from wireless_sched_env.commands import options
 from wireless_sched_env.io.terminal import as_json, table
 from wireless_sched_env.scenarios.named import NAMED, parameters
 
+from ..experiments.learning.learners import learner_names
+from ..experiments.learning.suites import SUITES
 from ..rules.names import factory, policy_names
 
 
@@ -19,13 +21,15 @@ def command(json: options.AsJson = False) -> None:
         scenarios.append(facts | {"options": list(parameters(name)), "summary": _summary(build)})
     policies = [{"name": name, "summary": _policy_summary(name)} for name in policy_names()]
     if json:
-        print(as_json({"format_version": 1, "scenarios": scenarios, "policies": policies}))
+        learning = {"learners": learner_names(), "suites": list(SUITES)}
+        print(as_json({"format_version": 1, "scenarios": scenarios, "policies": policies} | learning))
         return
     rows = [[f"{s['name']}", f"{s['n_links']}", f"{s['load']:.3f}", f"{s['summary']}"] for s in scenarios]
     print(table(["scenario", "links", "load", ""], rows, left=(0, 3)))
     sized = ", ".join(name for name in NAMED if "n_links" in parameters(name))
     print(f"\nEnv ids are WirelessSched/<scenario>-v0. All take --load and --buffer.\nThese take --n-links: {sized}.\n")
     print(table(["policy", ""], [list(policy.values()) for policy in policies], left=(0, 1)))
+    print(f"\nLearners for `benchmark`: {', '.join(learner_names())}.\nIts suites: {', '.join(SUITES)}.")
 
 
 def _policy_summary(name: str) -> str:

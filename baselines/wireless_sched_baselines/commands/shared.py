@@ -1,10 +1,15 @@
 """Arguments that this package's subcommands have in common."""
 
-from typing import Annotated
+import sys
+from collections.abc import Callable, Iterable
+from pathlib import Path
+from typing import Annotated, Any
 
 from typer import Option
 
 from wireless_sched_env import Scenario
+from wireless_sched_env.io.atomic import check_free, write_atomically
+from wireless_sched_env.io.text import printable
 
 from ..rules.compiled import runs_on
 from ..rules.names import is_shipped, policy_names, resolve
@@ -16,6 +21,26 @@ POLICIES_HELP = (
 )
 Hindsight = Annotated[bool | None, Option(help="Estimate the hindsight floor. By default, if it is quick and needed.")]
 Slots = Annotated[int | None, Option(help="Slots to measure. By default a million, or more if the system needs them.")]
+Workers = Annotated[int | None, Option(help="Local processes. By default one for each core.")]
+Scheduler = Annotated[str | None, Option(metavar="ADDRESS", help="Run on this Dask scheduler's workers.")]
+
+
+def file_option(what: str) -> Any:
+    return Option(metavar="FILE", help=f"Write {what}.")
+
+
+def check_outputs(paths: Iterable[Path | None], overwrite: bool) -> None:
+    """Call it before the long work."""
+    given = [check_free(path, overwrite).resolve() for path in paths if path]
+    if len(set(given)) < len(given):
+        raise ValueError("two outputs have the same path. Give each its own.")
+
+
+def write_outputs(forms: Iterable[tuple[Path | None, Callable[[], str | bytes]]], overwrite: bool) -> None:
+    for path, form in forms:
+        if path:
+            write_atomically(path, form(), overwrite=overwrite)
+            print(f"wrote {printable(str(path))}", file=sys.stderr)
 
 
 def expanded(policies: list[str], s: Scenario | None = None) -> list[str]:

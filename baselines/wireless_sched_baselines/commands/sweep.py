@@ -37,8 +37,8 @@ def command(
     slots: shared.Slots = None,
     steps: Annotated[int | None, Option(help="Training steps in each cell that trains.")] = None,
     guard_slack: options.GuardSlack = None,
-    workers: Annotated[int | None, Option(help="Local processes. By default one for each core.")] = None,
-    scheduler: Annotated[str | None, Option(metavar="ADDRESS", help="Run on this Dask scheduler's workers.")] = None,
+    workers: shared.Workers = None,
+    scheduler: shared.Scheduler = None,
     json: options.AsJson = False,
     overwrite: options.Overwrite = False,
 ) -> None:

@@ -57,10 +57,12 @@ def verdicts(findings: Findings) -> list[str]:
 
 
 def about_models(findings: Findings) -> list[str]:
-    """What was assumed of users' models, and advice on them. A sentence that holds for several stands once."""
+    """What was assumed of users' models, advice on them, and their presets. Each sentence stands once."""
     labels: dict[str, list[str]] = {}
     for row in findings.values():
-        for sentence in (*row.assumed, row.advice):
+        share = f"{row.override_rate:.0%}"
+        guarded = row.preset and f"Guarded by its preset: max-weight replaced a pick in {share} of the slots."
+        for sentence in (*row.assumed, row.advice, guarded):
             if sentence:
                 labels.setdefault(sentence, []).append(row.policy)
     return [f"{', '.join(names)}: {sentence}" for sentence, names in labels.items()]

@@ -100,7 +100,7 @@ class CompiledPolicy(ABC):
     def for_scenario(self, scenario: Scenario, features: tuple[str, ...]) -> CompiledPolicy:
         """A copy whose `predict` reads observations of this scenario."""
         twin = copy.copy(self)
-        twin.read(Layout(scenario, features))
+        twin.read(Layout(scenario, features, throughput_window=self.throughput_window))
         return twin
 
     def predict(

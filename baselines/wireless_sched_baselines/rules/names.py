@@ -21,25 +21,25 @@ AGENT_GROUP = "wireless_sched.agents"
 
 def policy_names() -> list[str]:
     """The baselines, then the policies that installed packages offer."""
-    return [*BASELINES, *(name for name in _offered(POLICY_GROUP) if name not in BASELINES)]
+    return [*BASELINES, *(name for name in offered(POLICY_GROUP) if name not in BASELINES)]
 
 
 def factory(name: str) -> Callable[..., Any]:
     name = checks.choice("policy", name, policy_names())
-    return BASELINES[name] if name in BASELINES else _offered(POLICY_GROUP)[name].load()
+    return BASELINES[name] if name in BASELINES else offered(POLICY_GROUP)[name].load()
 
 
 def is_shipped(name: str) -> bool:
     """Whether a policy's name, with any settings, is one of this distribution's own."""
     name = checks.choice("policy", name.partition(":")[0], policy_names())
-    return name in BASELINES or _offered(POLICY_GROUP)[name].module.startswith("wireless_sched_agents")
+    return name in BASELINES or offered(POLICY_GROUP)[name].module.startswith("wireless_sched_agents")
 
 
 def from_agents(function: str) -> Callable[..., Any]:
     """`load` or `train` of the layer above, which this one may not import."""
-    if function not in _offered(AGENT_GROUP):
+    if function not in offered(AGENT_GROUP):
         raise ImportError("wireless-sched-env is on the path but not installed. Run `pip install .` in its folder.")
-    return _offered(AGENT_GROUP)[function].load()
+    return offered(AGENT_GROUP)[function].load()
 
 
 def resolve(policy: Any) -> Any:
@@ -136,5 +136,5 @@ def _built(name: str, settings: str) -> Any:
 
 
 @cache
-def _offered(group: str) -> dict[str, EntryPoint]:
+def offered(group: str) -> dict[str, EntryPoint]:
     return {point.name: point for point in entry_points(group=group)}

@@ -2,21 +2,17 @@
 
 from __future__ import annotations
 
-import hashlib
 import itertools
-import json
 import math
 import os
 import threading
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-import wireless_sched_env
 from wireless_sched_env import Scenario, checks, get_scenario
 from wireless_sched_env.scenarios.named import NAMED, parameters
 from wireless_sched_env.scenarios.scenario import known_load
@@ -25,8 +21,7 @@ from ...comparison.compare import compare
 from ...evaluation.trained import is_sb3_model, with_setup
 from ...reports.columns import records, rounded
 from ...rules import names
-
-Row = dict[str, Any]
+from ..cell_folder import Row, contents, digest, shipped_files
 
 MAX_CELLS = 100_000
 TRAIN = "train:"
@@ -48,7 +43,6 @@ class Cell:
     settings: dict[str, Any]  # slots, steps and guard_slack
     key: str
     kept: bool  # whether the key pins the result down, so that a stored one may stand for it
-    version: str = wireless_sched_env.__version__
 
     def system(self) -> Scenario:
         return get_scenario(self.scenario, **self.options)
@@ -58,18 +52,17 @@ class Cell:
         row = {"scenario": self.name, "n_links": s.n_links, "load": known_load(s), "policy": self.label}
         return rounded(row | self.options | {"seed": self.seed, "error": f"{type(error).__name__}: {error}"})
 
-
-def run_cell(cell: Cell) -> Row:
-    if cell.version != wireless_sched_env.__version__:
-        raise RuntimeError(f"the worker has version {wireless_sched_env.__version__}, and the sweep {cell.version}.")
-    s, policy, settings = cell.system(), cell.policy, dict(cell.settings)
-    steps = settings.pop("steps")
-    if _trains(policy):
-        with _TRAINING:
-            policy = names.from_agents("train")(s, policy.removeprefix(TRAIN), steps, cell.seed, progress=False)
-    result = compare({cell.label: policy}, s, seed=cell.seed, hindsight=False, threads=1, progress=False, **settings)
-    row = next(row for row in records(result) if row["policy"] == cell.label)
-    return rounded(row | cell.options | {"scenario": cell.name})
+    def run(self) -> Row:
+        s, policy, settings = self.system(), self.policy, dict(self.settings)
+        steps = settings.pop("steps")
+        if _trains(policy):
+            with _TRAINING:
+                policy = names.from_agents("train")(s, policy.removeprefix(TRAIN), steps, self.seed, progress=False)
+        result = compare(
+            {self.label: policy}, s, seed=self.seed, hindsight=False, threads=1, progress=False, **settings
+        )
+        row = next(row for row in records(result) if row["policy"] == self.label)
+        return rounded(row | self.options | {"scenario": self.name})
 
 
 def list_cells(
@@ -92,7 +85,7 @@ def list_cells(
         if not any(key in options for _, options, _ in systems):
             raise ValueError(f"none of the scenarios takes {key}.")
     entrants, seeds = _entrants(policies), [checks.integer("a seed", seed) for seed in seeds]
-    cells, shipped = {}, _shipped_files()
+    cells, shipped = {}, shipped_files()
     titles: dict[tuple[str, str], str] = {}
     for (scenario, options, what), (label, policy, who), seed in itertools.product(systems, entrants, seeds):
         name = getattr(scenario, "name", what)
@@ -100,10 +93,6 @@ def list_cells(
         key = digest([what, name, options, label, who, seed, settings, shipped])
         cells[key] = Cell(scenario, name, options, label, policy, seed, settings, key, kept=who is not None)
     return list(cells.values())
-
-
-def digest(data: Any) -> str:
-    return hashlib.sha256(json.dumps(data, sort_keys=True).encode()).hexdigest()[:24]
 
 
 def _systems(given: Any, grid: Mapping[str, Sequence[Any]]) -> list[tuple[str | Scenario, dict[str, Any], str]]:
@@ -139,21 +128,8 @@ def _entrants(policies: Sequence[Any] | Mapping[str, Any]) -> list[tuple[str, An
 
 def _saved_identity(given: str | os.PathLike[str]) -> str:
     path, setup = names.saved(given)
-    statistics = _contents(Path(setup["vec_normalize"])) if "vec_normalize" in setup else None
-    return digest([_contents(Path(path)), setup, statistics])
-
-
-def _shipped_files() -> str:
-    """The identity of the installed code, recipes and weights, which can change within a version."""
-    specs = [find_spec(f"wireless_sched_{layer}") for layer in ("env", "baselines", "agents")]
-    folders = [Path(spec.origin).parent for spec in specs if spec and spec.origin]
-    return digest([_contents(folder, "**/*") for folder in folders])
-
-
-def _contents(path: Path, pattern: str = "*") -> str:
-    files = sorted(path.glob(pattern)) if path.is_dir() else [path if path.exists() else Path(f"{path}.zip")]
-    files = [file for file in files if file.is_file() and file.parent.name != "__pycache__"]
-    return digest([hashlib.sha256(file.read_bytes()).hexdigest() for file in files])
+    statistics = contents(Path(setup["vec_normalize"])) if "vec_normalize" in setup else None
+    return digest([contents(Path(path)), setup, statistics])
 
 
 def _trains(policy: Any) -> bool:

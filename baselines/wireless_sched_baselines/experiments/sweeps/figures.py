@@ -15,7 +15,8 @@ from wireless_sched_env.io.pictures import Picture, colour, plain_log_ticks, tol
 from wireless_sched_env.io.text import figure
 
 from ...evaluation.intervals import mean_interval
-from .cells import Cell, Row
+from ..cell_folder import Row
+from .cells import Cell
 
 _AXES = {"load": "load (share of capacity)", "n_links": "number of links, N"}
 _MOST_PANELS, _ACROSS = 24, 3

@@ -4,19 +4,18 @@ from __future__ import annotations
 
 import os
 from collections.abc import Mapping, Sequence
-from contextlib import closing
 from typing import Any
 
 from wireless_sched_env import checks
 from wireless_sched_env.envs.settings import checked_slack
-from wireless_sched_env.io.terminal import progress_bar
 from wireless_sched_env.scenarios.named import ScenarioLike
 
 from ...evaluation.plan import checked_slots
 from ...evaluation.runs import usable_cores
+from ..cell_folder import CellFolder
+from ..workers import run_cells
 from .cells import list_cells
-from .folder import Folder
-from .workers import on_dask, on_processes
+from .folder import OUTPUTS, write_outputs
 
 
 def sweep(
@@ -63,21 +62,12 @@ def sweep(
     }
     workers = usable_cores() if workers is None else checks.integer("workers", workers, 1)
     cells = list_cells(scenarios, policies, parameters or {}, seeds, settings)
-    folder = None if out is None else Folder(out, cells, overwrite)
-    rows = {cell.key: row for cell in cells if folder and (row := folder.stored(cell))}
-    if pending := [cell for cell in cells if cell.key not in rows]:
-        finished = on_processes(pending, workers) if scheduler is None else on_dask(pending, scheduler)
-        with closing(finished), progress_bar("sweep", len(cells), progress) as report:
-            report(len(rows))
-            for cell, row in finished:
-                rows[cell.key] = row
-                if folder:
-                    folder.keep(cell, row)
-                report(len(rows))
+    folder = None if out is None else CellFolder(out, "sweep", cells, OUTPUTS, overwrite)
+    rows = run_cells("sweep", cells, folder, workers, scheduler, progress)
     columns = dict.fromkeys(
         key for cell in sorted(cells, key=lambda c: "error" in rows[c.key]) for key in rows[cell.key]
     )
     table = [columns | rows[cell.key] | {"error": rows[cell.key].get("error")} for cell in cells]
     if folder:
-        folder.finish(cells, table)
+        write_outputs(folder.path, cells, table)
     return table

@@ -1,0 +1,144 @@
+"""Learners x tasks x seeds, into one report."""
+
+from __future__ import annotations
+
+import os
+import pickle
+import traceback
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import asdict, dataclass, replace
+from pathlib import Path
+from typing import Any
+
+from wireless_sched_env import checks
+from wireless_sched_env.io.atomic import write_atomically
+from wireless_sched_env.io.terminal import as_json
+from wireless_sched_env.scenarios.named import ScenarioLike
+
+from ...comparison.yardsticks import reference_rule
+from ...evaluation.runs import usable_cores
+from ...rules.names import unused
+from ..cell_folder import CellFolder, Row, digest, shipped_files
+from ..workers import run_cells
+from .identity import fingerprint
+from .learners import labelled_learners
+from .report import Report
+from .results import Run
+from .runs import Learner, run_learner
+from .suites import Problem, Suite, get_suite
+
+MAX_SEEDS = 1_000
+REFERENCES = Path(__file__).with_name("reference")
+_OUTPUTS = "results.json", "results.csv", "curves.png", "report.html"
+
+
+def benchmark(
+    learners: Iterable[Any] | Mapping[str, Any],
+    suite: str | Sequence[ScenarioLike],
+    seeds: int | Sequence[int] = 5,
+    out: str | os.PathLike[str] | None = None,
+    slots: int | None = None,
+    *,
+    references: bool = True,
+    overwrite: bool = False,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    progress: bool = True,
+) -> Report:
+    """Run each learner on each task with each seed, within a budget of slots, and score what it submits.
+
+    A run that fails has its cause in `error`, scores 0, and stops no other.
+
+    Args:
+        learners: A dict from labels to learners, or a list. A learner is a function of a `Task`, a shipped one's
+            name, a policy's name, or "file.py:function".
+        suite: "core", "frugal" or "online", or a list of scenarios.
+        seeds: How many, from 0, or a list of them.
+        out: A folder for the report and for finished runs. The same benchmark resumes from it.
+        slots: The budget on each task. A list of scenarios needs it, and a suite has its own.
+        references: Show the stored results of the shipped learners, where the suite has them.
+        overwrite: Replace the report of another benchmark in `out`.
+        workers: How many local processes, by default one for each core. 0 runs all in this process, for debugging.
+        scheduler: The address of a Dask scheduler, to run on its workers.
+        progress: Draw a bar, if stderr is a terminal.
+
+    Example:
+        >>> report = benchmark(["estimate-and-plan"], ["TwoLink"], seeds=2, slots=2_000, workers=0)
+        >>> report.scores()["estimate-and-plan"].shape
+        (2, 1)
+    """
+    chosen, numbers = labelled_learners(learners), _checked_seeds(seeds)
+    workers = usable_cores() if workers is None else checks.integer("workers", workers)
+    tasks = get_suite(suite, slots)
+    stored = _stored_runs(tasks, chosen) if references else []
+    if not {*chosen, *(run.learner for run in stored)} & {"max-weight", "greedy-max-weight"}:
+        rule = min(reference_rule(problem.scenario).name for problem in tasks.problems)  # The greedy one, if needed.
+        chosen |= labelled_learners([rule])
+    cells, shipped = [], shipped_files()
+    systems = [digest([problem.scenario.to_dict(), problem.reference]) for problem in tasks.problems]
+    for label, learner in chosen.items():
+        who = digest([label, fingerprint(learner), tasks.slots, tasks.online, shipped])
+        for problem, system in zip(tasks.problems, systems, strict=True):
+            own = replace(tasks, problems=(problem,))
+            cells += [_Cell(label, learner, own, problem, seed, digest([who, system, seed])) for seed in numbers]
+    folder = None if out is None else CellFolder(out, "benchmark", cells, _OUTPUTS, overwrite)
+    rows = run_cells("benchmark", cells, folder, workers, scheduler, progress)
+    report = Report.of(tasks, [Run.from_dict(rows[cell.key]) for cell in cells], stored)
+    if folder:
+        forms: Any = as_json(report.to_dict()), report.to_csv(), report.plot().encoded(), report.to_html()
+        for name, content in zip(_OUTPUTS, forms, strict=True):
+            write_atomically(folder.path / name, content, overwrite=True)
+    return report
+
+
+@dataclass(frozen=True)
+class _Cell:
+    label: str
+    learner: Learner
+    suite: Suite
+    problem: Problem
+    seed: int
+    key: str
+    kept: bool = True
+
+    def run(self) -> Row:
+        try:
+            return asdict(run_learner(self.label, self.learner, self.suite, self.problem, self.seed))
+        except (Exception, SystemExit) as error:
+            frames = traceback.extract_tb(error.__traceback__)
+            own = [frame for frame in frames if Path(frame.filename).parent != Path(__file__).parent]
+            place = f" (in {own[0].name}, line {own[0].lineno})" if own else ""
+            return self._row(f"{type(error).__name__}: {error}{place}")
+
+    def failed(self, error: BaseException) -> Row:
+        """For what goes wrong outside the learner's own code."""
+        if isinstance(error, pickle.PicklingError | TypeError):
+            cause = str(error.__cause__ or error).strip().strip('"').strip().splitlines()[-1]
+            return self._row(f"the learner cannot be sent to a worker ({cause}). Make that in it, or use workers=0.")
+        return self._row(f"its worker failed, with {type(error).__name__}: {' '.join(str(error).split())}")
+
+    def _row(self, error: str) -> Row:
+        return asdict(Run(self.label, self.problem.scenario.name, self.seed, error=error))
+
+
+def _checked_seeds(seeds: Any) -> list[int]:
+    if not isinstance(seeds, list | tuple | range):
+        return list(range(checks.integer("seeds", seeds, 1, MAX_SEEDS)))
+    checks.integer("the number of seeds", len(seeds), 1, MAX_SEEDS)
+    numbers = [checks.integer("a seed", seed) for seed in seeds]
+    if len(set(numbers)) < len(numbers):
+        raise ValueError(f"seeds must not repeat, got {checks.shown(numbers)}.")
+    return numbers
+
+
+def reference_file(suite: Suite) -> Path:
+    return REFERENCES / f"{suite.name}-{suite.version}.json"
+
+
+def _stored_runs(suite: Suite, taken: Mapping[str, Any]) -> list[Run]:
+    if suite.version is None or not reference_file(suite).exists():
+        return []
+    runs = Report.load(reference_file(suite)).runs
+    return [
+        replace(run, learner=unused(f"{run.learner} (stored)", taken)) if run.learner in taken else run for run in runs
+    ]

@@ -1,0 +1,102 @@
+"""From whatever a user calls a learner to a function of a task."""
+
+from __future__ import annotations
+
+import inspect
+import runpy
+import sys
+from collections.abc import Iterable, Mapping
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from wireless_sched_env import checks
+from wireless_sched_env.engine import STATIC_FEATURES
+
+from ...rules import names
+from ...rules.compiled import CompiledPolicy
+from .estimate_and_plan import estimate_and_plan
+from .runs import Learner
+from .task import Task
+
+LEARNER_GROUP = "wireless_sched.learners"
+_OWN = {"estimate-and-plan": estimate_and_plan}
+
+
+def learner_names() -> list[str]:
+    return [*_OWN, *names.offered(LEARNER_GROUP)]
+
+
+def labelled_learners(learners: Iterable[Any] | Mapping[str, Any]) -> dict[str, Learner]:
+    if isinstance(learners, Mapping):
+        pairs = list(learners.items())
+    elif isinstance(learners, list | tuple):
+        pairs = [(_label(given), given) for given in learners]
+    else:
+        raise ValueError(f"learners must be a list, or a dict from labels to learners, got {checks.shown(learners)}.")
+    found: dict[str, Learner] = {}
+    for label, given in pairs:
+        if not isinstance(label, str):
+            raise ValueError(f"the labels of learners must be text, got {checks.shown(label)}.")
+        found[names.unused(label, found)] = _resolved(given)
+    return found
+
+
+def _label(given: Any) -> str:
+    if isinstance(given, str):
+        return given.rpartition(".py:")[2]
+    return getattr(getattr(given, "func", given), "__name__", type(given).__name__)
+
+
+def _resolved(given: Any) -> Learner:
+    if isinstance(given, str) and (given.endswith(".py") or ".py:" in given):
+        given = _from_file(given)
+    elif isinstance(given, str):
+        name = checks.choice("learner", given.partition(":")[0], [*learner_names(), *names.policy_names()])
+        if name not in learner_names():
+            names.resolve(given)
+            return partial(_without_learning, given)
+        if ":" in given:
+            raise ValueError(f"the learner {name} takes no settings, got {checks.shown(given)}.")
+        return _OWN[name] if name in _OWN else names.offered(LEARNER_GROUP)[name].load()
+    try:
+        inspect.signature(given).bind("task")
+    except (TypeError, ValueError):
+        raise ValueError(
+            f"a learner must be a name, or a function of one task that calls task.submit, got {checks.shown(given)}."
+        ) from None
+    return given
+
+
+def _from_file(text: str) -> Any:
+    """The file is run as a script would be, but not as `__main__`."""
+    stem, _, function = text.rpartition(".py:")
+    if not stem:
+        raise ValueError(f"name the learner in the file too, as in {text}:my_learner.")
+    path = Path(f"{stem}.py")
+    if not path.is_file():
+        raise FileNotFoundError(f"there is no file {path}.")
+    if (folder := str(path.resolve().parent)) not in sys.path:
+        sys.path.insert(0, folder)
+    found = runpy.run_path(str(path), run_name="learners_file")
+    if function not in found:
+        functions = [name for name, value in found.items() if inspect.isfunction(value)]
+        raise ValueError(f"{path} has no {checks.shown(function)}. {checks.suggestion(function, functions)}")
+    return found[function]
+
+
+def _without_learning(name: str, task: Task) -> None:
+    """A shipped policy as a learner. Online it plays every slot, and otherwise it needs none."""
+    policy, s = names.resolve(name), task._scenario
+    task.submit(policy)
+    if not task.online:
+        return
+    if not isinstance(policy, CompiledPolicy):
+        raise ValueError(f"{name} is not a compiled rule. Write a learner that steps the task's env with it.")
+    read = policy.compiled(s, s.n_links, None).features
+    features = tuple(feature for feature in read if feature not in STATIC_FEATURES)
+    env = task.make_env(features=features, throughput_window=policy.throughput_window, guard_slack=policy.guard_slack)
+    policy = policy.for_scenario(task.scenario if policy.reads_laws(s) else s, features)
+    obs, _ = env.reset()
+    while True:
+        obs = env.step(policy.predict(obs)[0])[0]

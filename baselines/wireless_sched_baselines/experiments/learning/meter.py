@@ -1,0 +1,120 @@
+"""Counting the slots that a learner uses, in all of its envs together."""
+
+from __future__ import annotations
+
+import os
+import threading
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from typing import Any, NoReturn
+
+import numpy as np
+from numpy.typing import NDArray
+
+from wireless_sched_env.engine import Simulator
+
+ONE_PROCESS = (
+    "a task and its envs count slots in one process, so they cannot go to another or be pickled. "
+    "For many envs, use task.make_vec(n), SB3VecEnv(task, n), or a vector of task.make_env() in this process."
+)
+
+
+class BudgetSpent(Exception):
+    """A step would take a task past its budget of slots. `benchmark` catches it, and scores what was submitted."""
+
+
+class Meter:
+    """A task's budget. `at_marks` is called with the number of marks that the next step will leave behind."""
+
+    def __init__(self, slots: int, marks: Sequence[int], at_marks: Callable[[int], None]) -> None:
+        self.slots, self.spent = slots, 0
+        self.told_the_laws = self.guarded = False
+        self.lock = threading.RLock()
+        self._marks, self._at_marks = list(marks), at_marks
+        self._process, self._paused = os.getpid(), False
+
+    def __deepcopy__(self, memo: dict[int, Any]) -> Meter:
+        return self
+
+    def __reduce__(self) -> NoReturn:
+        raise TypeError(ONE_PROCESS)
+
+    def check_process(self) -> None:
+        if os.getpid() != self._process:  # A forked process gets a copy with no pickling.
+            raise RuntimeError(ONE_PROCESS)
+
+    def make_room(self, slots: int) -> None:
+        """Call it before a step that begins so many slots."""
+        self.check_process()
+        if self._paused:
+            raise RuntimeError("a submitted policy may not step the task's envs while it is being scored.")
+        if self.spent + slots > self.slots:
+            raise BudgetSpent(f"{self.spent:,} of the task's {self.slots:,} slots are spent.")
+        if self._marks and self.spent + slots > self._marks[0]:
+            passed = sum(mark < self.spent + slots for mark in self._marks)
+            del self._marks[:passed]
+            self._at_marks(passed)
+
+    def tell_the_laws(self) -> None:
+        if not self._paused:
+            self.told_the_laws = True
+
+    @contextmanager
+    def paused(self) -> Iterator[None]:
+        """While a policy is scored."""
+        self._paused = True
+        try:
+            yield
+        finally:
+            self._paused = False
+
+
+class MeteredSimulator:
+    """Stands in front of an env's simulator. A slot is charged at its first pick, so one that is cut short counts."""
+
+    def __init__(self, simulator: Simulator, meter: Meter) -> None:
+        self._simulator, self._meter = simulator, meter
+        self._under_way = np.zeros(len(simulator.slots), np.bool_)
+
+    def __getattr__(self, name: str) -> Any:
+        if name.startswith("_"):  # A copy asks for these before it has a simulator.
+            raise AttributeError(name)
+        return getattr(self._simulator, name)
+
+    def restart(self, rows: Any, queues: Any = None) -> None:
+        self._simulator.restart(rows, queues)
+        self._under_way[rows] = False
+
+    def step(self, idle: NDArray[np.bool_] | None = None) -> NDArray[np.float32]:
+        free = self._under_way if idle is None else self._under_way | idle
+        begun = len(free) - int(np.count_nonzero(free))
+        with self._meter.lock:
+            self._meter.make_room(begun)
+            before = self._simulator.slots.copy()
+            obs = self._simulator.step(idle)
+            self._meter.spent += begun
+        unfinished = self._simulator.slots == before
+        self._under_way = unfinished if idle is None else np.where(idle, self._under_way, unfinished)
+        return obs
+
+
+class LifelongSimulator(MeteredSimulator):
+    """The one run of an online task. Nothing empties its queues or changes its future, and it cannot be copied."""
+
+    def __init__(self, simulator: Simulator, meter: Meter, seed: int) -> None:
+        super().__init__(simulator, meter)
+        simulator.seed(0, seed)
+        simulator.restart([0])
+
+    def __deepcopy__(self, memo: dict[int, Any]) -> NoReturn:
+        raise TypeError("an online task has one env, and a copy of it would show its future.")
+
+    def seed(self, row: int, seed: int, episode: int = 0) -> None:
+        """The task's own seed stays, so that all learners meet the same arrivals and channels."""
+
+    def redraw(self, seeds: Any) -> None:
+        """Likewise."""
+
+    def restart(self, rows: Any, queues: Any = None) -> None:
+        if queues is not None:
+            raise ValueError("the queues of an online task cannot be set.")

@@ -1,0 +1,119 @@
+"""The result of `benchmark`, and its forms: terminal, JSON, CSV, Markdown, LaTeX and HTML."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Sequence
+from dataclasses import asdict, dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import wireless_sched_env
+from wireless_sched_env import checks
+from wireless_sched_env.io import terminal
+from wireless_sched_env.io.decoding import parse_record
+
+from ...reports import formats, html_parts
+from . import tables
+from .results import Results, Run
+from .suites import MARKS, Suite
+
+if TYPE_CHECKING:
+    from wireless_sched_env.io.pictures import Picture
+
+FORMAT_VERSION = 1
+
+
+@dataclass(frozen=True, repr=False)
+class Report(Results):
+    """Each learner's scores on a suite. Print it, show it in a notebook, or ask for another form.
+
+    Attributes:
+        runs: Each has `learner`, `task`, `seed`, `score`, `cost`, `verdict`, `spent`, `told_the_laws`, `guarded`,
+            `curve`, `remarks`, `error`, `seconds` and `scoring_seconds`.
+        summaries: For each learner, `mean` and `interquartile_mean` with their intervals, and `stable_share`.
+        references: The cost that scores 1 on each task.
+
+    Example:
+        >>> report = benchmark(["lcq"], ["TwoLink"], seeds=1, slots=100, workers=0, out="a-report")
+        >>> Report.load("a-report") == report
+        True
+    """
+
+    @classmethod
+    def of(cls, suite: Suite, runs: Sequence[Run], stored: Sequence[Run]) -> Report:
+        references = {problem.scenario.name: problem.reference for problem in suite.problems}
+        optima = tuple(problem.scenario.name for problem in suite.problems if problem.reference_is_optimum)
+        labels = tuple(dict.fromkeys(run.learner for run in stored))
+        return cls(suite.name, suite.version, suite.slots, suite.online, references, optima, (*runs, *stored), labels)
+
+    @classmethod
+    def load(cls, path: str | os.PathLike[str]) -> Report:
+        """The report in a benchmark's folder, or in a file with the JSON of `to_dict`."""
+        file = Path(path) / "results.json" if Path(path).is_dir() else Path(path)
+        with checks.located(str(file)):
+            data = parse_record(file.read_bytes())
+            if not (isinstance(data, dict) and {"suite", "runs"} <= data.keys()):
+                raise ValueError("it is not the result of a benchmark.")
+            if (version := checks.integer("format_version", data.get("format_version"), 1)) > FORMAT_VERSION:
+                raise ValueError(
+                    f"this release reads up to format_version {FORMAT_VERSION}, got {version}. Upgrade it."
+                )
+            try:
+                plain = {key: data[key] for key in ("suite", "suite_version", "slots", "online", "references")}
+                runs = tuple(map(Run.from_dict, data["runs"]))
+                report = cls(**plain, optima=tuple(data["optima"]), runs=runs, stored=tuple(data["stored"]))
+                report.scores()
+            except (KeyError, TypeError) as error:
+                raise ValueError(f"a part of it is missing or damaged: {error}.") from None
+        return report
+
+    def __repr__(self) -> str:
+        overall, by_task = terminal.table(*tables.overall(self), left=(0, 5)), terminal.table(*tables.by_task(self))
+        remarks = "\n".join(map(terminal.paragraph, tables.remarks(self)))
+        return "\n\n".join([terminal.paragraph(tables.heading(self)), overall, by_task, remarks])
+
+    def _repr_html_(self) -> str:
+        both = [tables.overall(self), tables.by_task(self)]
+        return html_parts.fragment(tables.heading(self), both, tables.remarks(self))
+
+    def to_dict(self) -> dict[str, Any]:
+        """Every figure, as plain Python values."""
+        summaries = {label: asdict(summary) for label, summary in self.summaries.items()}
+        versions = {"format_version": FORMAT_VERSION, "version": wireless_sched_env.__version__}
+        return versions | {"marks": self.marks, "summaries": summaries} | asdict(self)
+
+    def to_csv(self) -> str:
+        """A row for each run, at full precision."""
+        rows = []
+        for run in self.runs:
+            row = {"format_version": FORMAT_VERSION, "suite": self.suite, "slots": self.slots} | asdict(run)
+            del row["curve"]
+            row |= {f"score_at_{percent}": score for percent, score in zip(MARKS, run.curve, strict=True)}
+            rows.append(row | {"remarks": " ".join(run.remarks), "stored": run.learner in self.stored})
+        return formats.csv_text(rows)
+
+    def to_markdown(self) -> str:
+        """The two tables, with their heading and remarks."""
+        both = [formats.markdown_table(*table) for table in (tables.overall(self), tables.by_task(self))]
+        remarks = map(formats.markdown_text, tables.remarks(self))
+        return "\n\n".join([formats.markdown_text(tables.heading(self)), *both, *remarks]) + "\n"
+
+    def to_latex(self) -> str:
+        """Two `table`s that need no package."""
+        by_task = " ".join(["Mean score on each task.", *tables.remarks(self)])
+        overall = formats.latex_table(*tables.overall(self), tables.heading(self))
+        return "\n".join([overall, formats.latex_table(*tables.by_task(self), by_task)])
+
+    def to_html(self) -> str:
+        """One self-contained page."""
+        from .figures import task_figure
+
+        pictures = {"Learning curves": self.plot(), "On each task": task_figure(self)}
+        return html_parts.page(f"Learners on {self.suite}", self._repr_html_(), pictures)
+
+    def plot(self) -> Picture:
+        """The learning curves: the mean score over tasks and seeds at each mark."""
+        from .figures import curve_figure
+
+        return curve_figure(self)

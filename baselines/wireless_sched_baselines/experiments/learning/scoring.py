@@ -1,0 +1,128 @@
+"""Measuring a learner at a mark, so that it learns nothing from that."""
+
+from __future__ import annotations
+
+import io
+import math
+import pickle
+import random
+import sys
+import warnings
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from cloudpickle import Pickler
+
+from wireless_sched_env import Scenario
+from wireless_sched_env.engine import Simulator
+from wireless_sched_env.envs.settings import LAW_FEATURES, STAMPED, Settings
+
+from ...evaluation.bench import Bench
+from ...evaluation.plan import make_plan
+from ...evaluation.setups import Setup
+from ...evaluation.trained import is_sb3_model, with_setup
+from ...evaluation.verdict import UNDECIDED
+from ...rules import names
+from ...rules.compiled import CompiledPolicy
+from .suites import Problem
+from .task import NotesWhatIsRead, Task
+
+_CURVE_SHARE = 8  # A point of the curve takes an eighth of the final figure's slots, and a shorter warm-up.
+_SECOND_TRY = 4
+
+
+@dataclass(frozen=True)
+class Measurement:
+    """`cost` is not finite if the policy did not settle."""
+
+    cost: float
+    verdict: str
+    told_the_laws: bool = False
+    guarded: bool = False
+    remarks: tuple[str, ...] = ()
+
+
+def measure(submitted: Any, envs: Sequence[Settings], problem: Problem, seed: int, *, final: bool) -> Measurement:
+    """The steady state of a copy of the policy. `envs` are those that the learner has made."""
+    s, remarks = problem.scenario, []
+    with _generators_kept(seed), warnings.catch_warnings():
+        warnings.simplefilter("ignore", UserWarning)  # What was assumed goes into the remarks.
+        policy, usual = names.resolve(submitted), Setup()
+        if not isinstance(policy, CompiledPolicy):
+            policy = with_setup("the submitted policy", policy)
+            if envs and not is_sb3_model(policy.policy):
+                setups = [Setup(**{key: getattr(env, key) for key in STAMPED}) for env in envs]
+                usual = setups[-1]
+                if any(replace(other, reward=usual.reward) != usual for other in setups):
+                    remarks.append("Its envs differ in their keywords, so it is shown what the last one shows.")
+        try:
+            policy = _copied(policy)
+        except Exception as error:  # Pickling a user's object can raise anything.
+            remarks.append(f"It could not be copied ({error}), so it is assumed to learn nothing from being scored.")
+        slots = problem.scoring_slots or make_plan(s, [policy], None).slots
+        for length in [slots, _SECOND_TRY * slots] if final else [slots // _CURVE_SHARE]:
+            plan = make_plan(s, [policy], length)
+            if not final:
+                plan = replace(plan, warm_up=max(plan.warm_up // 4, min(plan.warm_up, plan.half)))
+            bench = Bench(s, plan, seed, usual, threads=1, progress=False)
+            result = bench.measure("the submitted policy", policy)
+            if math.isfinite(result.cost) or result.verdict != UNDECIDED:
+                break
+        if isinstance(policy, CompiledPolicy):
+            told = policy.reads_laws(s)
+        else:
+            told = bool(set(bench.check(result.policy, policy).features) & set(LAW_FEATURES))
+    remarks += filter(None, [*result.assumed, result.advice])
+    return Measurement(result.cost, result.verdict, told, result.guarded, tuple(remarks))
+
+
+def cost_paid(s: Scenario, simulator: Simulator) -> float:
+    """The sum of the costs of an online run's slots so far."""
+    reading = simulator.reading(0)
+    held, lost = reading.areas + simulator.queues[0], reading.expired + reading.dropped
+    return float(s.link_weights @ np.where(s.link_deadlines > 0, lost, held))
+
+
+def _copied(policy: Any) -> Any:
+    """Unlike `copy.deepcopy`, this copies what a function has closed over. The task and its envs stay themselves."""
+    kept: list[Any] = []
+
+    class Packer(Pickler):
+        def persistent_id(self, item: Any) -> int | None:
+            if not isinstance(item, Task | NotesWhatIsRead):
+                return None
+            kept.append(item)
+            return len(kept) - 1
+
+    class Unpacker(pickle.Unpickler):
+        def persistent_load(self, place: int) -> Any:
+            return kept[place]
+
+    packed = io.BytesIO()
+    Packer(packed).dump(policy)
+    return Unpacker(io.BytesIO(packed.getvalue())).load()
+
+
+def seed_generators(seed: int) -> None:
+    """The global ones of Python, NumPy and, if it is loaded, torch."""
+    random.seed(seed)
+    np.random.seed(seed % 2**32)  # noqa: NPY002
+    if torch := sys.modules.get("torch"):
+        torch.default_generator.manual_seed(seed)
+
+
+@contextmanager
+def _generators_kept(seed: int) -> Iterator[None]:
+    torch = sys.modules.get("torch")
+    python, numpy, of_torch = random.getstate(), np.random.get_state(), torch and torch.get_rng_state()  # noqa: NPY002
+    seed_generators(seed)
+    try:
+        yield
+    finally:
+        random.setstate(python)
+        np.random.set_state(numpy)  # noqa: NPY002
+        if torch:
+            torch.set_rng_state(of_torch)

@@ -1,0 +1,100 @@
+"""The suites. A change to a suite's tasks, budget, references or scoring is a new version of it."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+from wireless_sched_env import Scenario, checks, get_scenario
+from wireless_sched_env.scenarios.named import ScenarioLike
+
+from ...comparison.compare import compare
+from ...comparison.yardsticks import usual_policies
+from ...evaluation.plan import MAX_SLOTS
+from ...rules.names import unused
+
+MARKS = (1, 2, 5, 10, 20, 50, 100)
+"""In percent of the budget."""
+
+_REFERENCE_SEED = 2**56
+
+
+@dataclass(frozen=True)
+class Problem:
+    """A system, the cost that scores 1 on it, and the slots over which a final policy is measured."""
+
+    scenario: Scenario
+    reference: float
+    reference_is_optimum: bool
+    scoring_slots: int | None
+
+
+@dataclass(frozen=True)
+class Suite:
+    """`version` is None for a user's own tasks or budget."""
+
+    name: str
+    problems: tuple[Problem, ...]
+    slots: int
+    online: bool = False
+    version: int | None = None
+
+    @property
+    def marks(self) -> list[int]:
+        return [self.slots * percent // 100 for percent in MARKS]
+
+
+# The optimum, or else the least cost in the leaderboard's protocol 2.
+_KNOWN = {
+    "MultiRate": (4.292, True, 640_000),
+    "TwoLink": (4.112, True, 1_280_000),
+    "FourLink": (11.59, True, 2_560_000),
+    "Lossy": (19.31, True, 10_240_000),
+    "NearFar": (8.900, False, 1_280_000),
+    "Tiered": (16.04, False, 320_000),
+    "MultiUser": (44.54, False, 160_000),
+    "Ofdma": (29.10, False, 160_000),
+    "Grid": (70.61, False, 160_000),
+    "Deadlines": (0.05580, False, 640_000),
+    "Clarke": (38.94, False, 1_280_000),
+}
+_CORE = "MultiRate", "FourLink", "Lossy", "NearFar", "Tiered", "MultiUser", "Ofdma", "Grid", "Deadlines", "Clarke"
+SUITES = {
+    "core": (_CORE, 500_000, False),
+    "frugal": (_CORE, 20_000, False),
+    "online": (("TwoLink", "FourLink", "Lossy", "Tiered"), 100_000, True),
+}
+
+
+def get_suite(given: str | Sequence[ScenarioLike], slots: int | None) -> Suite:
+    if slots is not None:
+        slots = checks.integer("slots", slots, 100, MAX_SLOTS)
+    if isinstance(given, str):
+        name = checks.choice("suite", given, SUITES)
+        tasks, budget, online = SUITES[name]
+        suite = Suite(name, tuple(_problem(get_scenario(task)) for task in tasks), budget, online, version=1)
+        return (
+            suite if slots in (None, budget) else replace(suite, name=f"the tasks of {name}", slots=slots, version=None)
+        )
+    if not isinstance(given, list | tuple) or not given:
+        raise ValueError(f"suite must be a name, or a list of scenarios, got {checks.shown(given)}.")
+    if slots is None:
+        raise ValueError("a list of scenarios needs slots=, each learner's budget on each of them.")
+    scenarios: dict[str, Scenario] = {}
+    for s in map(get_scenario, given):
+        name = unused(s.name, scenarios)
+        scenarios[name] = s.replace(name=name)
+    return Suite("own tasks", tuple(map(_problem, scenarios.values())), slots)
+
+
+def _problem(s: Scenario) -> Problem:
+    if s.name in _KNOWN and s == get_scenario(s.name):
+        return Problem(s, *_KNOWN[s.name])
+    result = compare(usual_policies(s), s, seed=_REFERENCE_SEED, hindsight=False, progress=False)
+    costs = [row.cost for row in result.values() if math.isfinite(row.cost)]
+    reference = result.optimum.cost if result.optimum else min(costs, default=0)
+    if not reference > 0:
+        cause = "its best cost is 0" if costs else "no shipped policy settles on it"
+        raise ValueError(f"{s.summary} cannot be a task: a score is a ratio of costs, and {cause}.")
+    return Problem(s, reference, result.optimum is not None, None)

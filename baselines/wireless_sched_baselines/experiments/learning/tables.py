@@ -1,0 +1,82 @@
+"""The tables and the sentences of a benchmark's report, for every form of it."""
+
+from __future__ import annotations
+
+import math
+
+from wireless_sched_env.io.text import counted, figure
+
+from ...evaluation.intervals import Interval
+from .results import Results, Summary
+
+Table = tuple[list[str], list[list[str]]]
+
+_MOST_REMARKS = 3  # of each learner
+
+
+def heading(results: Results) -> str:
+    version = "" if results.suite_version is None else f", version {results.suite_version}"
+    cost = "the mean cost that the learner paid, from empty queues" if results.online else "the policy's cost"
+    return (
+        f"{results.suite}{version}: {counted(len(results.tasks), 'task')}, {results.slots:,} slots each. "
+        f"A score is the reference cost over {cost}, and 0 if that did not settle. "
+        "IQM is the interquartile mean, and brackets hold 95% intervals."
+    )
+
+
+def overall(results: Results) -> Table:
+    rows = [
+        [
+            label,
+            _with_interval(summary.mean, summary.mean_interval),
+            _with_interval(summary.interquartile_mean, summary.interquartile_mean_interval),
+            f"{summary.stable_share:.0%}",
+            f"{summary.seeds}",
+            _labels(results, label, summary),
+        ]
+        for label, summary in results.summaries.items()
+    ]
+    return ["learner", "mean", "IQM", "stable", "seeds", "labels"], rows
+
+
+def by_task(results: Results) -> Table:
+    """Mean scores over the seeds."""
+    scores, rows = results.scores(), []
+    for column, (task, reference) in enumerate(results.references.items()):
+        means = [f"{scores[label][:, column].mean():.2f}" for label in results.summaries]
+        rows.append([task, figure(reference) + ("*" if task in results.optima else " "), *means])
+    return ["task", "reference", *results.summaries], rows
+
+
+def remarks(results: Results) -> list[str]:
+    found = ["A reference with * is the optimum. Any other is the best known cost, so a score may pass 1."]
+    for label, summary in results.summaries.items():
+        runs = [run for run in results.runs if run.learner == label and not summary.stored]
+        for first in [run for run in runs if run.error][:1]:
+            found.append(
+                f"{label} FAILED in {summary.failed} of {counted(len(runs), 'run')}, which count as 0. "
+                f"On {first.task} with seed {first.seed}: {first.error}"
+            )
+        # Sentences that differ in a figure at their start say the same.
+        sentences = {remark.lstrip("0123456789"): (run.task, remark) for run in runs for remark in run.remarks}
+        found += [f"{label}, as on {task}: {remark}" for task, remark in sentences.values()][:_MOST_REMARKS]
+    return found
+
+
+def _with_interval(value: float, interval: Interval) -> str:
+    low, high = interval
+    return f"{value:.3f}" if math.isnan(low) else f"{value:.3f} ({low:.3f} to {high:.3f})"
+
+
+def _labels(results: Results, label: str, summary: Summary) -> str:
+    told = list(dict.fromkeys(run.task for run in results.runs if run.learner == label and run.told_the_laws))
+    words = []
+    if summary.failed:
+        words.append(f"{summary.failed} FAILED")
+    if told:
+        words.append(f"told the laws on {told[0]}" if len(told) == 1 < len(results.tasks) else "told the laws")
+    if summary.guarded:
+        words.append("guarded")
+    if summary.stored:
+        words.append("stored")
+    return ", ".join(words)

@@ -1,0 +1,153 @@
+"""What a learner is given: envs that count its slots, the system's structure, and a place to submit a policy."""
+
+from __future__ import annotations
+
+import inspect
+from typing import Any, NoReturn
+
+import gymnasium
+import numpy as np
+from gymnasium.wrappers import TimeLimit
+
+from wireless_sched_env import Scenario, checks
+from wireless_sched_env.envs.fixed_settings import FixedSettings
+from wireless_sched_env.envs.ids import EPISODE_SLOTS
+from wireless_sched_env.envs.settings import LAW_FEATURES, Settings
+from wireless_sched_env.envs.single import SchedulingEnv
+from wireless_sched_env.envs.vector import SchedulingVectorEnv
+
+from ...rules import names
+from .meter import ONE_PROCESS, LifelongSimulator, Meter, MeteredSimulator
+
+STRUCTURE = ("n_links", "senders", "bands", "conflicts", "weights", "deadline", "buffer")
+"""What a base station knows of its system. Any other keyword of a scenario tells a law."""
+
+_REWARDS_FROM_LAWS = ("pooled-drift", "grouped-drift")
+
+
+class Task:
+    """One system and a budget of slots, which `benchmark` hands to a learner.
+
+    Attributes:
+        name: The scenario's.
+        seed: For the learner's own randomness and its envs. It differs widely from run to run.
+        online: Whether there is one env that is never emptied, and the learner pays for all that it does.
+        n_links, senders, bands, conflicts, weights, deadline, buffer: The structure, as on a `Scenario`.
+
+    Example:
+        >>> def learner(task):
+        ...     env = task.make_env()
+        ...     task.submit(MaxWeight(env))
+        >>> report = benchmark({"mine": learner}, ["TwoLink"], seeds=1, slots=1_000, workers=1, progress=False)
+    """
+
+    n_links: int
+    senders: int
+    bands: int
+    conflicts: Any
+    weights: float | tuple[float, ...] | None
+    deadline: int | tuple[int | None, ...] | None
+    buffer: int | tuple[int, ...] | None
+
+    def __init__(self, scenario: Scenario, meter: Meter, seed: int, online_seed: int | None = None) -> None:
+        self.name, self.seed, self.online = scenario.name, seed, online_seed is not None
+        vars(self).update({key: getattr(scenario, key) for key in STRUCTURE})
+        self._scenario, self._meter, self._online_seed = scenario, meter, online_seed
+        self._seeds = np.random.SeedSequence(seed)
+        self._submitted: Any = None
+        self._made: list[Settings] = []
+        self._lifelong: LifelongSimulator | None = None
+
+    def __deepcopy__(self, memo: dict[int, Any]) -> Task:
+        return self
+
+    def __reduce__(self) -> NoReturn:
+        raise TypeError(ONE_PROCESS)
+
+    def __repr__(self) -> str:
+        return f"<task {self.name!r}: {self.spent:,} of {self.slots:,} slots spent>"
+
+    @property
+    def slots(self) -> int:
+        """The budget."""
+        return self._meter.slots
+
+    @property
+    def spent(self) -> int:
+        """The slots that all of the task's envs have begun."""
+        return self._meter.spent
+
+    @property
+    def progress(self) -> float:
+        """The share of the budget that is spent, as for a schedule of the learning rate."""
+        return self.spent / self.slots
+
+    @property
+    def scenario(self) -> Scenario:
+        """The whole system. Reading it labels the learner "told the laws"."""
+        self._meter.tell_the_laws()
+        return self._scenario
+
+    def make_env(self, *, max_episode_steps: int | None = None, **keywords: Any) -> gymnasium.Env[Any, Any]:
+        """An env of the task's system. It takes the env's keywords, such as `preset`, and not the scenario's.
+
+        An episode has 1,000 slots unless the task is online. With `max_episode_steps=-1` it runs on.
+        """
+        env = self._made_with(_TaskEnv, keywords)
+        if max_episode_steps is None:
+            max_episode_steps = -1 if self.online else EPISODE_SLOTS
+        if max_episode_steps == -1:
+            return env
+        return TimeLimit(env, checks.integer("max_episode_steps", max_episode_steps, 1))
+
+    def make_vec(self, n: int, **keywords: Any) -> SchedulingVectorEnv:
+        """The native vector env of `n` copies. It takes the keywords of `make_env`, and `autoreset_mode`."""
+        if self.online and (n != 1 or keywords.setdefault("max_episode_steps", None) not in (None, -1)):
+            raise ValueError("an online task has one env, which runs on. Use make_vec(1), or make_env().")
+        return self._made_with(_TaskVectorEnv, keywords, num_envs=n)
+
+    def submit(self, policy: Any) -> None:
+        """From now on this policy is scored, as it then stands, at each mark. It is anything that `evaluate` takes.
+
+        One that does not know its env's keywords, such as a function, is shown what the task's envs show.
+        """
+        names.resolve(policy)
+        self._submitted = policy
+
+    def _made_with(self, kind: Any, keywords: dict[str, Any], **own: Any) -> Any:
+        self._meter.check_process()
+        parameters = inspect.signature(kind).parameters.values()
+        checks.keywords("a task's env", keywords, [each.name for each in parameters if each.kind is each.KEYWORD_ONLY])
+        if self._lifelong is not None:
+            raise ValueError("an online task has one env, and it has been made.")
+        env = kind(scenario=self._scenario, **own, **keywords)
+        settings = env.wireless_sched_settings
+        env._meter, env._np_random = self._meter, np.random.default_rng(self._seeds.spawn(1)[0])
+        if self._online_seed is None:
+            env._simulator = MeteredSimulator(env._simulator, self._meter)
+        else:
+            simulator = settings.simulator(1, tracked=True)
+            env._simulator = self._lifelong = LifelongSimulator(simulator, self._meter, self._online_seed)
+        self._made.append(settings)
+        self._meter.guarded |= settings.slack is not None
+        reward = keywords.get("reward")
+        if set(settings.features) & set(LAW_FEATURES) or str(reward).lower() in _REWARDS_FROM_LAWS:
+            self._meter.tell_the_laws()
+        return env
+
+
+class NotesWhatIsRead(FixedSettings):
+    _meter: Meter
+
+    def _on_read(self, keyword: str) -> None:
+        about_the_env = keyword != "scenario" and hasattr(self._settings, keyword)
+        if not about_the_env and keyword not in STRUCTURE:
+            self._meter.tell_the_laws()
+
+
+class _TaskEnv(NotesWhatIsRead, SchedulingEnv):
+    pass
+
+
+class _TaskVectorEnv(NotesWhatIsRead, SchedulingVectorEnv):
+    pass

@@ -1,0 +1,172 @@
+import csv
+import io
+import itertools
+import json
+import os
+import subprocess
+import sys
+import threading
+import time
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+import pytest
+from scipy import stats
+
+from wireless_sched_baselines import Report, benchmark, solve_optimal
+from wireless_sched_baselines.experiments.learning.aggregates import bootstrap_interval, interquartile_mean
+from wireless_sched_baselines.experiments.learning.identity import fingerprint
+from wireless_sched_env import Scenario
+
+quick = partial(benchmark, suite=["TwoLink"], seeds=1, slots=100, workers=0)
+
+
+def test_the_interquartile_mean_and_its_interval_agree_with_scipy():
+    scores = np.random.default_rng(0).beta(4, 2, (5, 10)) * np.linspace(0.5, 1.2, 10)
+    assert interquartile_mean(scores) == pytest.approx(stats.trim_mean(scores, 0.25, axis=None))
+
+    def trimmed(*tasks, axis):
+        return stats.trim_mean(np.concatenate(tasks, axis=axis), 0.25, axis=axis)
+
+    np.random.seed(0)  # noqa: NPY002 - SciPy has renamed its argument for a generator
+    right = stats.bootstrap(tuple(scores.T), trimmed, n_resamples=20_000, method="percentile").confidence_interval
+    assert bootstrap_interval(scores, interquartile_mean) == pytest.approx(right, abs=0.002)
+
+
+def test_the_interval_is_that_of_all_resamples_within_tasks():
+    scores = np.array([[0.1, 0.9], [0.3, 0.95], [0.7, 0.2]])
+    every = [
+        np.sort([*first, *second])[1:-1].mean()
+        for first in itertools.product(scores[:, 0], repeat=3)
+        for second in itertools.product(scores[:, 1], repeat=3)
+    ]
+    low, high = bootstrap_interval(scores, interquartile_mean)
+    assert np.quantile(every, 0.02) <= low <= np.quantile(every, 0.03)
+    assert np.quantile(every, 0.97) <= high <= np.quantile(every, 0.98)
+
+
+def test_each_way_to_fail_has_its_error_counts_as_0_and_stops_no_other_run(tmp_path):
+    def crashes(task):
+        return 1 / 0
+
+    lock = threading.Lock()
+    learners = {
+        "crashes": crashes,
+        "idle": lambda task: None,
+        "exits": lambda task: sys.exit(3),
+        "unsendable": lambda task: lock.locked() or "lcq",
+        "fine": lambda task: "lcq",
+        "dies": lambda task: os._exit(1),
+        "max-weight": lambda task: os._exit(1),
+    }
+    report = quick(learners, workers=1, out=tmp_path)
+    errors = {run.learner: run.error for run in report.runs}
+    assert errors["fine"] is None
+    for label, words in {
+        "crashes": "ZeroDivisionError: division by zero (in crashes, line",
+        "idle": "submitted nothing",
+        "exits": "SystemExit",
+        "unsendable": "cannot be sent to a worker (TypeError: cannot pickle '_thread.lock' object)",
+        "dies": "its worker failed",
+    }.items():
+        assert words in errors[label]
+        assert (report.scores()[label].tolist(), report.summaries[label].failed) == ([[0]], 1)
+        for text in repr(report), report.to_markdown(), report.to_latex(), report.to_html():
+            assert f"{label} FAILED in 1 of 1 run" in text
+    assert len(list(tmp_path.glob("cells/*"))) == 1
+
+
+def test_finished_runs_are_reused_until_the_learner_changes(tmp_path):
+    def learner(task, rule):
+        with (tmp_path / "calls").open("a") as file:
+            file.write("x")
+        return rule
+
+    first, again = (quick({"mine": partial(learner, rule="lcq")}, out=tmp_path / "out") for _ in range(2))
+    assert first == again == Report.load(tmp_path / "out")
+    with pytest.raises(FileExistsError, match="holds another benchmark"):
+        quick({"mine": partial(learner, rule="random")}, out=tmp_path / "out")
+    other = quick({"mine": partial(learner, rule="random")}, out=tmp_path / "out", overwrite=True)
+    assert ((tmp_path / "calls").read_text(), other.runs[1]) == ("xx", first.runs[1])
+    assert other.runs[0].cost != first.runs[0].cost
+
+
+def test_a_notebooks_learner_changes_with_the_constants_functions_and_classes_that_it_names():
+    def defined(rate=1, body="x", method="1"):
+        names = {"__name__": "__main__"}
+        source = f"RATE = {rate}\ndef helper(x): return {body}\nclass Net:\n    def f(self): return {method}\n"
+        exec(source + "def learner(task): return helper(RATE), Net()", names)
+        return json.dumps(fingerprint(names["learner"]))
+
+    assert defined() == defined()
+    assert len({defined(), defined(rate=2), defined(body="-x"), defined(method="2")}) == 4
+
+
+LEARNERS = """
+import numpy as np
+
+def noisy(task):
+    env, tilt = task.make_env(), np.random.random(2)
+    task.submit(lambda obs: (obs[:, :2] * obs[:, 2:] * (1 + tilt)).argmax(axis=1))
+    obs, _ = env.reset()
+    while True:
+        obs = env.step(0)[0]
+        tilt += obs[2:] / 100
+"""
+
+
+@pytest.mark.slow
+def test_a_killed_benchmark_resumes_to_the_report_of_an_unbroken_one(tmp_path):
+    (tmp_path / "mine.py").write_text(LEARNERS)
+    command = [Path(sys.executable).with_name("wireless-sched"), "benchmark", "mine.py:noisy", "--task", "TwoLink"]
+    command += ["--slots", "1000", "--seeds", "6", "--workers", "1", "--out"]
+    with subprocess.Popen([*command, "killed"], cwd=tmp_path) as process:
+        while process.poll() is None and len(list(tmp_path.glob("killed/cells/*.json"))) < 2:
+            time.sleep(0.02)
+        process.kill()
+    kept = {path: path.stat().st_mtime_ns for path in tmp_path.glob("killed/cells/*.json")}
+    assert 2 <= len(kept) < 6
+    texts = [subprocess.check_output([*command, out], cwd=tmp_path) for out in ("killed", "whole")]
+    assert texts[0] == texts[1]
+    assert Report.load(tmp_path / "killed") == Report.load(tmp_path / "whole")
+    assert kept == {path: path.stat().st_mtime_ns for path in kept}
+
+
+def test_on_a_users_own_system_the_reference_is_the_optimum_and_text_stays_text():
+    s = Scenario.on_off([0.1, 0.3], [0.3, 0.9], name="<b>=cell_1")
+    report = quick({"=<i>$x$": "lcq"}, suite=[s], seeds=2)
+    assert report.references == {s.name: pytest.approx(solve_optimal(s).cost, rel=1e-3)}
+    assert report.scores()["=<i>$x$"].shape == (2, 1)
+    assert report.scores()["=<i>$x$"].tolist() == report.scores()["max-weight"].tolist()  # They are one rule here.
+    assert "<i>" not in report.to_html()
+    assert r"\$x\$" in report.to_latex()
+    assert next(csv.DictReader(io.StringIO(report.to_csv())))["learner"] == "'=<i>$x$"
+
+
+def test_the_command_takes_a_function_from_a_file(run):
+    Path("mine.py").write_text("def lazy(task):\n    return 'lcq'\n\ndef broken(task):\n    raise KeyError(1)\n")
+    options = "--task", "TwoLink", "--slots", 100, "--seeds", 1, "--workers", 0
+    status, output, _ = run("benchmark", "mine.py:lazy", *options, "--json", "--latex", "table.tex")
+    assert (status, set(json.loads(output)["summaries"])) == (0, {"lazy", "max-weight"})
+    assert "lazy" in Path("table.tex").read_text()
+    assert run("benchmark", "mine.py:broken", *options)[0] == 1
+    assert "Did you mean 'lazy'" in run("benchmark", "mine.py:lazi", *options)[2]
+
+
+@pytest.mark.parametrize(
+    ("arguments", "words"),
+    [
+        ({"suite": "kore"}, "Did you mean 'core'"),
+        ({"slots": None}, "needs slots="),
+        ({"suite": []}, "a list of scenarios"),
+        ({"seeds": 0}, "seeds must be from 1"),
+        ({"seeds": [1, 1]}, "must not repeat"),
+        ({"learners": [lambda: None]}, "a function of one task"),
+        ({"learners": ["estimate-n-plan"]}, "Did you mean 'estimate-and-plan'"),
+        ({"learners": print}, "must be a list"),
+    ],
+)
+def test_bad_arguments_are_refused_before_any_run(arguments, words):
+    with pytest.raises(ValueError, match=words):
+        quick(**{"learners": ["lcq"]} | arguments)
