@@ -1,5 +1,6 @@
 """The compiled dynamics. The rest of the code may use the names listed here, and no inner module."""
 
+from .ahead import can_cache, compile_ahead
 from .compiler import bound, inline, kernel, uncached
 from .model import build_model, link_statistics, priorities
 from .packets import longest_delay_in
@@ -33,6 +34,8 @@ __all__ = [  # noqa: RUF022 - grouped by use
     "Rule", "RuleRun", "RuleChooser", "TIE_RULES",
     # What a run adds up.
     "Reading", "N_DELAY_BINS", "longest_delay_in",
+    # Filling the cache.
+    "can_cache", "compile_ahead",
     # Writing a rule, or any other kernel.
     "kernel", "inline", "uncached", "bound", "Array", "Record", "LINK", "SLOT", "NO_GUARD", "RULE_SIGNATURE",
 ]  # fmt: skip

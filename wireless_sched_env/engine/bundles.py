@@ -8,16 +8,17 @@ from __future__ import annotations
 
 import hashlib
 from dataclasses import dataclass, fields
-from functools import cached_property
+from functools import cached_property, reduce
 from typing import Any, dataclass_transform
 
 import numba
 import numpy as np
 from llvmlite import ir
 from numba import types
+from numba.core import cgutils
 from numba.core.typing.templates import AttributeTemplate
 from numba.extending import NativeValue, infer_getattr, lower_getattr_generic, models, register_model, unbox
-from numba.np.arrayobj import populate_array
+from numba.np.numpy_support import as_dtype
 
 _WORD = ir.IntType(64)
 
@@ -44,14 +45,14 @@ class Bundle:
         return self._table.ctypes.data
 
     @cached_property
-    def _numba_type_(self) -> _BundleType:
+    def _numba_type_(self) -> BundleType:
         layout, start = [], 0
         for name, part in self._parts().items():
             is_array = isinstance(part, np.ndarray)
             kind = types.Array(numba.from_dtype(part.dtype), part.ndim, "C") if is_array else numba.typeof(part)
             layout.append((name, kind, start))
             start += len(_words(part))
-        return _BundleType(type(self).__name__, tuple(layout))
+        return BundleType(type(self).__name__, tuple(layout))
 
 
 def _restored(cls: type[Bundle], *parts: Any) -> Bundle:
@@ -68,21 +69,24 @@ def _words(part: Any) -> list[int]:
     return [part.address if isinstance(part, Bundle) else int(part or 0)]
 
 
-class _BundleType(types.Type):
+class BundleType(types.Type):
     def __init__(self, name: str, layout: tuple[tuple[str, Any, int], ...]) -> None:
         self.layout = {field: (kind, start) for field, kind, start in layout}
         # The name tells types apart, in the cache too. A digest keeps it short.
         super().__init__(f"{name}_{hashlib.sha256(repr(layout).encode()).hexdigest()[:12]}")
 
+    def type_of(self, field: str) -> Any:
+        return self.layout[field][0] if field in self.layout else None
 
-@register_model(_BundleType)
+
+@register_model(BundleType)
 class _Pointer(models.PrimitiveModel):
-    def __init__(self, manager: Any, kind: _BundleType) -> None:
+    def __init__(self, manager: Any, kind: BundleType) -> None:
         super().__init__(manager, kind, _WORD.as_pointer())
 
 
-@unbox(_BundleType)
-def _unbox(kind: _BundleType, bundle: Any, c: Any) -> Any:
+@unbox(BundleType)
+def _unbox(kind: BundleType, bundle: Any, c: Any) -> Any:
     address = c.pyapi.object_getattr_string(bundle, "address")
     table = c.builder.bitcast(c.pyapi.long_as_voidptr(address), _WORD.as_pointer())
     c.pyapi.decref(address)
@@ -91,14 +95,14 @@ def _unbox(kind: _BundleType, bundle: Any, c: Any) -> Any:
 
 @infer_getattr
 class _Fields(AttributeTemplate):
-    key = _BundleType
+    key = BundleType
 
-    def generic_resolve(self, bundle: _BundleType, name: str) -> Any:
-        return bundle.layout[name][0] if name in bundle.layout else None
+    def generic_resolve(self, bundle: BundleType, name: str) -> Any:
+        return bundle.type_of(name)
 
 
-@lower_getattr_generic(_BundleType)
-def _field(context: Any, builder: Any, bundle: _BundleType, table: Any, name: str) -> Any:
+@lower_getattr_generic(BundleType)
+def _field(context: Any, builder: Any, bundle: BundleType, table: Any, name: str) -> Any:
     kind, start = bundle.layout[name]
 
     def word(offset: int) -> Any:
@@ -107,16 +111,29 @@ def _field(context: Any, builder: Any, bundle: _BundleType, table: Any, name: st
         return loaded
 
     if isinstance(kind, types.Array):
-        array, shape = context.make_array(kind)(context, builder), [word(1 + axis) for axis in range(kind.ndim)]
-        strides = [_WORD(context.get_abi_sizeof(context.get_data_type(kind.dtype)))]
-        for length in shape[:0:-1]:
-            strides.insert(0, builder.mul(strides[0], length))
-        populate_array(array, builder.inttoptr(word(0), array.data.type), shape, strides, strides[-1], None)
-        return array._getvalue()
-    if isinstance(kind, _BundleType):
+        return _array(context, builder, kind, word(0), [word(1 + axis) for axis in range(kind.ndim)])
+    if isinstance(kind, BundleType):
         return builder.inttoptr(word(0), _WORD.as_pointer())
     if kind == types.none:
         return context.get_dummy_value()
     if kind == types.float64:
         return builder.bitcast(word(0), ir.DoubleType())
     return context.cast(builder, word(0), types.int64, kind)
+
+
+def _array(context: Any, builder: Any, kind: types.Array, address: Any, shape: list[Any]) -> Any:
+    """A contiguous array that owns no memory. Numba's `populate_array` would take four times the instructions."""
+    model, strides = context.data_model_manager[kind], [_WORD(as_dtype(kind.dtype).itemsize)]
+    for length in shape[:0:-1]:
+        strides.insert(0, builder.mul(strides[0], length))
+    members = {
+        "nitems": reduce(builder.mul, shape),
+        "itemsize": strides[-1],
+        "data": builder.inttoptr(address, context.get_data_type(kind.dtype).as_pointer()),
+        "shape": cgutils.pack_array(builder, shape),
+        "strides": cgutils.pack_array(builder, strides),
+    }
+    array = model.get_value_type()(None)
+    for name, member in members.items():
+        array = builder.insert_value(array, member, model.get_field_position(name))
+    return array

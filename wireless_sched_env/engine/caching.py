@@ -27,6 +27,16 @@ def enable_caching(dispatcher: Any) -> None:
         say_once("no cache folder is writable, so each run compiles afresh. Set NUMBA_CACHE_DIR to one that is.")
 
 
+def is_cached(dispatcher: Any) -> bool:
+    """Whether this is a kernel with a folder to keep its code in."""
+    return isinstance(dispatcher._cache, _CheckedCache)
+
+
+def is_compiled(dispatcher: Any, signature: Any) -> bool:
+    """Whether a cached kernel's code is at hand, in memory or on disk."""
+    return signature.args in dispatcher.overloads or dispatcher._cache.holds(signature, dispatcher.targetctx.codegen())
+
+
 @cache
 def say_once(message: str) -> None:
     logging.getLogger("wireless_sched_env").warning("wireless-sched-env: %s", message)
@@ -36,6 +46,9 @@ class _CheckedCache(FunctionCache):
     def __init__(self, function: Callable[..., Any]) -> None:
         super().__init__(function)
         self._cache_file: Any = _LabelledFiles(self._cache_file, self._impl.locator.get_source_stamp())
+
+    def holds(self, signature: Any, codegen: Any) -> bool:
+        return self._cache_file.load(self._index_key(signature, codegen)) is not None
 
     def save_overload(self, signature: Any, compiled: Any) -> None:
         try:

@@ -14,9 +14,11 @@ from typing import Any
 
 import numba
 from numba.core import event
+from numba.core.compiler import Compiler
 from numba.extending import is_jitted
 
 from .caching import enable_caching, say_once
+from .pipeline import InlineCompiler, InlineDispatcher, KernelCompiler
 
 if numba.config.DISABLE_JIT:
     raise ValueError(
@@ -30,7 +32,7 @@ _OPTIONS = {"nogil": True, "error_model": "numpy"}
 def inline(function: Callable[..., Any]) -> Any:
     """A step of a kernel. It is inlined into its callers, and cached with them."""
     options = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, "forceinline": True, "_nrt": False}
-    return numba.njit(**options, **_OPTIONS)(function)
+    return InlineDispatcher(function, {}, {"nopython": True, **options, **_OPTIONS}, InlineCompiler)
 
 
 def kernel(function: Callable[..., Any], *, allocates: bool = False) -> Any:
@@ -40,7 +42,9 @@ def kernel(function: Callable[..., Any], *, allocates: bool = False) -> Any:
     called = [value.py_func for value in list(function.__globals__.values()) if is_jitted(value)]
     folders = {Path(inspect.getfile(each)).parent for each in (inline, function, *called)}
     function.__qualname__ += "_" + "".join(sorted(map(_digest, folders)))
-    dispatcher = numba.njit(_nrt=allocates, **_OPTIONS)(function)
+    dispatcher = numba.njit(pipeline_class=Compiler if allocates else KernelCompiler, _nrt=allocates, **_OPTIONS)(
+        function
+    )
     enable_caching(dispatcher)
     _NOTICE.watched.add(dispatcher)
     return dispatcher

@@ -68,7 +68,7 @@ def look_at_channels(model: Model, state: State, row: int, band: int) -> None:
             store(state.rates, (row * bands + band) * n + link, n - link, rates)
     else:
         for link in range(model.n_links):
-            state.rates[row * bands + band, link] = channel(model, state, row, band, link)
+            state.rates[row * bands + band, link] = channel(model, state, row, band, np.uint32(link))
 
 
 @inline

@@ -82,8 +82,10 @@ def discard(state: State, row: int) -> None:
 @inline
 def has_room(model: Model, state: State, slots: int) -> bool:
     """Whether the pool can take every batch that so many slots might bring."""
+    if not state.tracked:
+        return True
     most = len(model.heavy) + model.most_points
-    return not state.tracked or state.pool[0].in_use + slots * most <= len(state.batches)
+    return state.pool[0].in_use + slots * most <= len(state.batches)
 
 
 @inline

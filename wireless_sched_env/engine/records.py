@@ -3,7 +3,8 @@
 Indices are unsigned where it is easy, which spares the test that Numba makes for a negative one.
 
 What goes beyond the paper's model is in `Model.terms` and `State.picks`, which are otherwise None. A function that gets
-None as an argument is compiled without the branches that use it, so the paper's model pays nothing for them.
+None as an argument, or as an argument's field, is compiled without the branches that use it, so the paper's model pays
+nothing for them.
 """
 
 from __future__ import annotations
@@ -155,7 +156,7 @@ class Picks(Bundle):
 class State(Bundle):
     """Arrays with one row for each run. Single packets are followed only if `tracked`."""
 
-    tracked: bool
+    tracked: bool | None
     window: float  # of the throughput feature, or 0 if that is not kept up
     runs: Array
     queues: Array
@@ -221,9 +222,14 @@ class Diagram(Bundle):
 
 
 class View(Bundle):
-    """What an env takes, shows and pays. `separate` and `together` are those of a drift reward's Lyapunov function."""
+    """What an env takes, shows and pays. `separate` and `together` are those of a drift reward's Lyapunov function.
 
-    features: Array
+    In an env with no features, guard or tracked packets, `features`, `guarded` and `State.tracked` are None, and much
+    of `step` is not compiled. They are None only together, so that there are two kinds to compile and not eight.
+    """
+
+    features: Any  # an array, or None
+    guarded: bool | None
     guard_slack: float  # on the scale of the priorities
     reward: int
     separate: float

@@ -50,13 +50,14 @@ class Simulator:
             )
         averaged = "throughput" in settings.features
         tracked = tracked or averaged or "head_of_line" in settings.features or bool(terms and len(terms.timed))
+        plain = not (tracked or settings.features) and settings.guard_slack is None
 
         def per_link(dtype: Any, needed: Any = True, bands: int = 1) -> Array:
             return np.zeros((n_runs * bands, n if needed else 0), dtype)
 
         self.model = model
         self.state = State(
-            tracked=tracked,
+            tracked=None if plain else tracked,
             window=float(settings.throughput_window if averaged else 0),
             runs=np.zeros(n_runs, r.RUN),
             queues=per_link(np.int64),
@@ -83,7 +84,8 @@ class Simulator:
         by_action = Rule("scores", None, guard_slack=slack, separable=True)
         shown = model.bands if settings.scored else 1
         self.view = View(
-            feature_codes(settings.features),
+            None if plain else feature_codes(settings.features),
+            None if plain else slack is not None,
             r.NO_GUARD if slack is None else slack * scale,
             r.REWARDS.index(settings.reward),
             float(settings.drift[0]),

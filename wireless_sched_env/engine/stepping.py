@@ -39,7 +39,7 @@ def restart(model: Model, state: State, rows: Array, queues: Array) -> None:
     for row in rows:
         begin(model, state, row)
         for link in range(queues.shape[1]):
-            admit(model, state, row, link, queues[row, link], -1)
+            admit(model, state, row, np.uint32(link), queues[row, link], -1)
 
 
 @kernel
@@ -83,12 +83,18 @@ def step(model: Model, state: State, view: View, obs: Array) -> int:
     for row in range(rows):
         for block in range(shown):
             _observe(state.picks, model, state, view, row, block, obs)
-    for block in range(len(view.features)):
-        for row in range(len(actions)):
-            for link in range(model.n_links):
-                value = feature(model, state, row, link, view.features[block])
-                obs[row, (1 + shown + block) * model.n_links + link] = value
+    _observe_features(view.features, model, state, (1 + shown) * model.n_links, obs)
     return r.DONE
+
+
+@inline
+def _observe_features(features: Any, model: Model, state: State, start: int, obs: Array) -> None:
+    if features is None:
+        return
+    for block in range(len(features)):
+        for row in range(len(obs)):
+            for link in range(model.n_links):
+                obs[row, start + block * model.n_links + link] = feature(model, state, row, link, features[block])
 
 
 @inline
@@ -97,7 +103,7 @@ def _act(
 ) -> None:
     """Make the action's picks, and if they end the slot, send."""
     run, link = state.runs[row], np.uint32(action)
-    if view.guard_slack != r.NO_GUARD and scores is None:
+    if view.guarded and scores is None:
         link = np.uint32(_guarded(model, state, view, row, action))
         counts[r.OVERRIDDEN, row] = link != action
     if terms is None:
@@ -177,8 +183,10 @@ def _lost(picks: Any, row: int) -> float:
 def _lyapunov(model: Model, state: State, view: View, row: int) -> float:
     squares = 0.0
     for link in range(model.n_links):
-        squares += float(state.queues[row, link]) ** 2
-    return (view.separate * squares + view.together * float(state.runs[row].backlog) ** 2) / 2
+        queue = np.float64(state.queues[row, link])
+        squares += queue * queue
+    backlog = np.float64(state.runs[row].backlog)
+    return (view.separate * squares + view.together * (backlog * backlog)) / 2
 
 
 @inline
@@ -211,7 +219,7 @@ def _observe(picks: Any, model: Model, state: State, view: View, row: int, block
     if not useful:
         for link in range(0, n, WIDTH):
             store(view.masks, masked + link, n - link, places() < WIDTH)
-    elif view.guard_slack != r.NO_GUARD:
+    elif view.guarded:
         largest = 0.0
         for link in range(model.n_links):
             largest = max(largest, _max_weight_score(model.terms, model, state, row, block, link))
