@@ -23,6 +23,7 @@ COMMANDS = {
     "sweep": ("wireless_sched_baselines.commands.sweep", "Run scenarios x parameters x policies x seeds."),
     "paper": ("wireless_sched_baselines.commands.paper", "Redraw the paper's figures and check its claims."),
     "leaderboard": ("wireless_sched_baselines.commands.leaderboard", "Score policies under the fixed protocol."),
+    "compile": ("wireless_sched_baselines.commands.compile", "Fill the cache of compiled code, as for an image."),
 }
 """Each module has a function `command`, whose signature Typer reads."""
 

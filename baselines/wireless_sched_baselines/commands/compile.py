@@ -1,0 +1,64 @@
+"""`wireless-sched compile`."""
+
+import logging
+from concurrent.futures import as_completed
+from itertools import product
+from typing import Annotated
+
+import gymnasium
+from typer import Argument, Option
+
+from wireless_sched_env import Scenario, checks, get_scenario
+from wireless_sched_env.engine import can_cache
+from wireless_sched_env.io.text import printable
+from wireless_sched_env.scenarios.named import NAMED
+
+from ..comparison.compare import compare
+from ..comparison.yardsticks import usual_policies
+from ..evaluation.runs import usable_cores
+
+_ID = "WirelessSched/Custom-v0"
+_SLOTS = 3_200
+
+
+def command(
+    scenarios: Annotated[
+        list[str] | None, Argument(metavar="[SCENARIO]...", help="Names or files. By default all the named ones.")
+    ] = None,
+    workers: Annotated[int | None, Option(help="How many processes compile. By default one for each core.")] = None,
+) -> None:
+    """Compile what envs, vector envs and `compare` need on these scenarios, so that later runs start at once."""
+    from loky import ProcessPoolExecutor
+
+    chosen = {name: get_scenario(name) for name in scenarios or NAMED}
+    workers = usable_cores() if workers is None else checks.integer("--workers", workers, 1)
+    if not can_cache():
+        raise OSError("no cache folder is writable, so nothing would be kept. Set NUMBA_CACHE_DIR to one that is.")
+    parts = {"compare": _run_a_comparison, "envs": _step_envs}
+    with ProcessPoolExecutor(min(workers, len(chosen) * len(parts)), initializer=_hide_notice) as pool:
+        jobs = {pool.submit(parts[part], chosen[name]): f"{name}: {part}" for name, part in product(chosen, parts)}
+        try:
+            for job in as_completed(jobs):
+                job.result()
+                print(f"compiled {printable(jobs[job])}", flush=True)
+        finally:
+            for job in jobs:
+                job.cancel()
+
+
+def _hide_notice() -> None:
+    """That it is compiling is no news here. A warning that the code cannot be kept still shows."""
+    logging.getLogger("wireless_sched_env").addFilter(lambda record: "compiling the" not in record.getMessage())
+
+
+def _step_envs(s: Scenario) -> None:
+    """Any feature, or a guard, leads to the same code as any other."""
+    for action, features in product(("link", "scores"), ((), ("head_of_line",))):
+        options = {"scenario": s, "action": action, "features": features}
+        for env in gymnasium.make(_ID, **options), gymnasium.make_vec(_ID, 2, **options):
+            env.reset(seed=0)
+            env.step(env.action_space.sample())
+
+
+def _run_a_comparison(s: Scenario) -> None:
+    compare(usual_policies(s), s, slots=_SLOTS, threads=1, progress=False)
