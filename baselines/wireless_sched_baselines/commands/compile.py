@@ -3,7 +3,7 @@
 import logging
 from concurrent.futures import as_completed
 from itertools import product
-from typing import Annotated
+from typing import Annotated, Any
 
 import gymnasium
 from typer import Argument, Option
@@ -54,7 +54,7 @@ def _hide_notice() -> None:
 def _step_envs(s: Scenario) -> None:
     """Any feature, or a guard, leads to the same code as any other."""
     for action, features in product(("link", "scores"), ((), ("head_of_line",))):
-        options = {"scenario": s, "action": action, "features": features}
+        options: dict[str, Any] = {"scenario": s, "action": action, "features": features}
         for env in gymnasium.make(_ID, **options), gymnasium.make_vec(_ID, 2, **options):
             env.reset(seed=0)
             env.step(env.action_space.sample())
