@@ -14,6 +14,8 @@ if TYPE_CHECKING:  # These are public too. They import torch, so they load on fi
     from .sb3.link_policies import LinkDQNPolicy as LinkDQNPolicy
     from .sb3.link_policies import LinkPolicy as LinkPolicy
     from .sb3.link_policies import MaskableLinkPolicy as MaskableLinkPolicy
+    from .sb3.shared_network import SharedPolicy as SharedPolicy
+    from .sb3.slot_ppo import SlotPPO as SlotPPO
     from .sb3.training_loop import TrainingRun as TrainingRun
     from .sb3.vec_env import SB3VecEnv as SB3VecEnv
 

@@ -6,9 +6,13 @@ from contextlib import contextmanager
 from typing import Any
 
 _PACKAGES = ("torch", "stable_baselines3", "sb3_contrib", "tensorboard")
-_CLASSES = {"SB3VecEnv": "vec_env", "TrainingRun": "training_loop"} | dict.fromkeys(
-    ["LinkPolicy", "MaskableLinkPolicy", "LinkDQNPolicy"], "link_policies"
-)
+_CLASSES = {
+    "SB3VecEnv": "vec_env",
+    "TrainingRun": "training_loop",
+    "SharedPolicy": "shared_network",
+    "SlotPPO": "slot_ppo",
+}
+_CLASSES |= dict.fromkeys(["LinkPolicy", "MaskableLinkPolicy", "LinkDQNPolicy"], "link_policies")
 
 
 def torch_class(name: str) -> Any:

@@ -9,7 +9,7 @@ from typing import Any
 
 from wireless_sched_env import checks, cli
 
-from ..training.recipe import ALGORITHMS, EVOLUTION
+from ..inference.networks import ALGORITHMS, EVOLUTION
 from ..training.train import Learn
 
 

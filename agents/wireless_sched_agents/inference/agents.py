@@ -17,9 +17,8 @@ from wireless_sched_env.checks import Floats
 from wireless_sched_env.engine import STATIC_FEATURES, Array, Rule
 from wireless_sched_env.envs.settings import checked_slack
 
-from ..training.recipe import ALGORITHMS
 from . import storage
-from .networks import COMPILED, NETWORKS, features_read
+from .networks import ALGORITHMS, COMPILED, EVOLUTION, NETWORKS, features_read
 from .storage import Tensors
 
 SCORER = "scorer."
@@ -36,12 +35,17 @@ class Agent:
     """
 
     name: str
+    labels: tuple[str, ...] = ()
     guard_slack: float | None
 
     def _adopt(self, record: Mapping[str, Any], scenario: Scenario | None, weights: Tensors) -> None:
         self.record, self.scenario, self._weights = dict(record), scenario, weights
         self.guard_slack = checked_slack(record["guard_slack"])
-        self.name = record["algo"] + (" (mlp)" if record["network"] == "mlp" else "")
+        algo, network = record["algo"], record["network"]
+        self.name = f"{algo} ({network})" if network in ("mlp", "shared") else algo
+        # The algorithm's name alone would claim too much for these.
+        if algo != EVOLUTION and network in COMPILED and COMPILED[network].READS_LAWS:
+            self.labels = ("told laws", "polished") if "polish_steps" in record else ("told laws",)
 
     def save(self, folder: str | os.PathLike[str], *, overwrite: bool = False) -> None:
         """Write a folder that `load` opens."""
@@ -50,7 +54,7 @@ class Agent:
 
 
 class LinkAgent(Agent, CompiledPolicy):
-    """A network that scores links. `evaluate` runs it in the compiled loop, on any scenario."""
+    """A network that scores links. `evaluate` runs it in the compiled loop."""
 
     def __init__(
         self,
@@ -62,8 +66,8 @@ class LinkAgent(Agent, CompiledPolicy):
         ties: str = "random",
         seed: int = 0,
     ) -> None:
-        CompiledPolicy.__init__(self, scenario if env is None else env, ties=ties, seed=seed)
         self._adopt(record, scenario, _checked_weights(weights, COMPILED[record["network"]].SHAPES))
+        CompiledPolicy.__init__(self, scenario if env is None else env, ties=ties, seed=seed)
         self.features = features_read(record["network"], self._layout.scenario)
         if env is None:  # Or twice as many links would pass as extra features.
             self.read(Layout(scenario, tuple(name for name in self.features if name not in STATIC_FEATURES)))
@@ -75,18 +79,30 @@ class LinkAgent(Agent, CompiledPolicy):
     def rule(self) -> Any:
         return COMPILED[self.record["network"]].score_links
 
+    def reads_laws(self, scenario: Scenario) -> bool:
+        return COMPILED[self.record["network"]].READS_LAWS
+
+    def check_scenario(self, scenario: Scenario) -> None:
+        own = self._weights.get("own.weight")
+        if own is not None and len(own) != scenario.n_links:
+            raise ValueError(
+                f"this agent has learned weights for each of {len(own)} links, but {scenario.name} has "
+                f"{scenario.n_links}. Train one on {scenario.name}, or use the priced network, which fits any N."
+            )
+
     def compiled(self, scenario: Scenario | None, n_links: int, slack: float | None) -> Rule:
         features = features_read(self.record["network"], scenario)
         return dataclasses.replace(super().compiled(scenario, n_links, slack), features=features)
 
     def _needed(self, scenario: Scenario | None) -> Scenario:
         if scenario is None and type(self) is LinkAgent:
-            raise ValueError("this agent was trained on random systems. Tell it yours: agent.for_env(env).")
+            raise ValueError("this agent has no system of its own. Tell it yours: agent.for_env(env).")
         return super()._needed(scenario)
 
     def parameters(self, scenario: Scenario | None, n_links: int) -> Floats:
+        self.check_scenario(s := self._needed(scenario))
         network = COMPILED[self.record["network"]]
-        network.install(parameters := network.blank(self._needed(scenario)), self._weights)
+        network.install(parameters := network.blank(s), self._weights)
         return parameters
 
 
@@ -143,7 +159,8 @@ def scorer_of(tensors: Tensors) -> Tensors:
 def make_agent(record: Mapping[str, Any], scenario: Scenario | None, tensors: Tensors) -> LinkAgent | MlpAgent:
     checks.choice("algo", record["algo"], ALGORITHMS)
     network = checks.choice("network", record["network"], NETWORKS)
-    if record["features"] != (features := list(features_read(network, scenario))):
+    features = list(features_read(network, scenario))
+    if record["features"] != features and not (network == "shared" and scenario is None):
         raise ValueError(f"its network reads the features {features}, got {checks.shown(record['features'])}.")
     if network in COMPILED:
         return LinkAgent(record, scenario, scorer_of(tensors))
@@ -152,10 +169,10 @@ def make_agent(record: Mapping[str, Any], scenario: Scenario | None, tensors: Te
     return MlpAgent(record, scenario, scorer_of(tensors))
 
 
-def _checked_weights(weights: Tensors, shapes: Mapping[str, tuple[int, ...]]) -> Tensors:
+def _checked_weights(weights: Tensors, shapes: Mapping[str, tuple[int | None, ...]]) -> Tensors:
     for name, shape in shapes.items():
         found = weights[name].shape if name in weights else "none"
-        if found != shape:
+        if found != tuple(size or found[0] for size in shape):
             raise ValueError(f"the tensor {SCORER}{name} must have the shape {shape}, got {found}.")
         if not np.isfinite(weights[name]).all():
             raise ValueError(f"the tensor {SCORER}{name} is not finite. Training diverged: lower the learning_rate.")

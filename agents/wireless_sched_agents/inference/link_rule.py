@@ -23,6 +23,7 @@ from .link_inputs import (
     sum_up_traffic,
 )
 
+READS_LAWS = True
 WIDTH = 32
 SHAPES = {
     "first.weight": (WIDTH, N_INPUTS),
@@ -69,13 +70,13 @@ def score_links(links: Array, slot: Record, parameters: Array) -> None:
         link.score = -math.inf
         if is_allowed(link, crowd, slot.guard_slack):
             describe_link(link, crowd, traffic, inputs)
-            _layer(parameters, inputs, N_INPUTS, first)
-            _layer(parameters[_SECOND:], first, WIDTH, second)
-            link.score = _dot(parameters[_LAST:], second) + _dot(parameters[_DIRECT:], inputs)
+            layer(parameters, inputs, N_INPUTS, first)
+            layer(parameters[_SECOND:], first, WIDTH, second)
+            link.score = dot(parameters[_LAST:], second) + dot(parameters[_DIRECT:], inputs)
 
 
 @inline
-def _dot(weights: Array, values: Array) -> float:
+def dot(weights: Array, values: Array) -> float:
     total = 0.0
     for index in range(len(values)):
         total += weights[index] * values[index]
@@ -83,7 +84,7 @@ def _dot(weights: Array, values: Array) -> float:
 
 
 @inline
-def _layer(weights: Array, inputs: Array, n_inputs: int, out: Array) -> None:
+def layer(weights: Array, inputs: Array, n_inputs: int, out: Array) -> None:
     """A linear map and a ReLU. It takes four inputs a pass, with unsigned indices, so that LLVM vectorises it."""
     width = np.uint64(len(out))
     for unit in range(width):

@@ -1,4 +1,4 @@
-"""The networks that score one link at a time, under the names that saved agents give them."""
+"""The networks that score one link at a time, and the ways to train them, under the names that saved agents give them."""
 
 from __future__ import annotations
 
@@ -9,11 +9,12 @@ from wireless_sched_env import Scenario
 from wireless_sched_env.checks import Floats
 from wireless_sched_env.engine import Array
 
-from . import link_rule, priced_rule
+from . import link_rule, priced_rule, shared_rule
 
 
 class Network(Protocol):
-    SHAPES: dict[str, Any]
+    READS_LAWS: bool
+    SHAPES: dict[str, Any]  # None stands for the number of links.
     score_links: Any
 
     def features_read(self, scenario: Scenario | None) -> tuple[str, ...]: ...
@@ -21,8 +22,10 @@ class Network(Protocol):
     def install(self, parameters: Floats, weights: Mapping[str, Array]) -> None: ...
 
 
-COMPILED: dict[str, Network] = {"priced": priced_rule, "link": link_rule}
+COMPILED: dict[str, Network] = {"priced": priced_rule, "link": link_rule, "shared": shared_rule}
 NETWORKS = (*COMPILED, "mlp")
+EVOLUTION = "evolution"
+ALGORITHMS = ("ppo", "maskable-ppo", "dqn", EVOLUTION)
 
 
 def features_read(network: str, scenario: Scenario | None) -> tuple[str, ...]:

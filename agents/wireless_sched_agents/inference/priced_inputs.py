@@ -115,12 +115,12 @@ def survey(links: Array, slot: Record, table: Array, rows: Array, out: Array) ->
     for link in links[: len(links) if table[_GRAPH] else 0]:
         row = rows[np.uint64(link.index)]
         row.share = row.index / (row.index + _rivals_of(row, table, rows)[0])
-    out[_FIRST_SYSTEM] = _log(backlog / slot.n_links + 0.1)
-    out[_FIRST_SYSTEM + 1] = _log(choices + 0.5) - 1
-    out[_FIRST_SYSTEM + 2] = _log(workload + 1) - 2
+    out[_FIRST_SYSTEM] = quick_log(backlog / slot.n_links + 0.1)
+    out[_FIRST_SYSTEM + 1] = quick_log(choices + 0.5) - 1
+    out[_FIRST_SYSTEM + 2] = quick_log(workload + 1) - 2
     for place in range(_N_CONSTANTS):
         out[_FIRST_SYSTEM + 3 + place] = table[_CONSTANTS + place]
-    return Crowd(backlog, _log(backlog / max(len(links), 1) + _TINY), index, work, weight)
+    return Crowd(backlog, quick_log(backlog / max(len(links), 1) + _TINY), index, work, weight)
 
 
 @inline
@@ -142,20 +142,24 @@ def describe(link: Record, crowd: Crowd, table: Array, rows: Array, out: Array) 
     row, queue, sent = rows[np.uint64(link.index)], float(link.queue), float(min(link.queue, link.rate))
     index, rate, unit = row.index / crowd.top_index, max(link.rate, 0.1), row.unit
     work = sent * row.work / crowd.work
-    out[0], out[1] = _log(index + (1e-7 if link.rate else 0.01)), 2 * index - 1
-    out[2], out[3], out[4] = _log(queue), _log(rate * unit), _log(max(sent, 0.1) * unit)
+    out[0], out[1] = quick_log(index + (1e-7 if link.rate else 0.01)), 2 * index - 1
+    out[2], out[3], out[4] = quick_log(queue), quick_log(rate * unit), quick_log(max(sent, 0.1) * unit)
     out[5], out[6] = 2 * sent / rate - 1, 2 * sent / queue - 1
-    out[7], out[8] = _log(work + 0.01), 2 * work - 1
+    out[7], out[8] = quick_log(work + 0.01), 2 * work - 1
     out[9], out[10], out[11] = out[2] - crowd.log_mean_queue, 2 / queue - 1, min((queue - sent) * unit, 2.0) - 1
     for place in range(12, _N_NOW):
         out[place] = 0
     if table[_GRAPH] and link.rate:
         _, weights, shares, best, count = _rivals_of(row, table, rows)
-        out[12], out[13], out[14] = _log(row.share + 1e-4), 2 * row.index / (row.index + best) - 2, _log(1 + 2 * shares)
-        out[15], out[16] = _log(row.weight / (row.weight + weights) + 1e-4), 2 / (1 + count) - 2
+        out[12], out[13], out[14] = (
+            quick_log(row.share + 1e-4),
+            2 * row.index / (row.index + best) - 2,
+            quick_log(1 + 2 * shares),
+        )
+        out[15], out[16] = quick_log(row.weight / (row.weight + weights) + 1e-4), 2 / (1 + count) - 2
     if row.deadline:
         slack = max(row.deadline - link.head_of_line, 0.0)
-        out[17], out[18], out[19] = -_log(1 + slack), min(link.expiring, sent, 3.0), 2 * slack / row.deadline - 1
+        out[17], out[18], out[19] = -quick_log(1 + slack), min(link.expiring, sent, 3.0), 2 * slack / row.deadline - 1
     for place in range(_N_FIXED):
         out[_N_NOW + place] = row.inputs[place]
 
@@ -172,7 +176,7 @@ def _rivals_of(row: Record, table: Array, rows: Array) -> tuple[float, float, fl
 
 
 @inline
-def _log(value: float) -> float:
+def quick_log(value: float) -> float:
     """The logarithm to within 0.006, from the bits of a float. It rises strictly, and is alike on all machines."""
     bits = np.float32(value).view(np.int32)
     fraction = (bits & 0x7FFFFF) * 2.0**-23

@@ -28,6 +28,7 @@ from .priced_inputs import (
     tables,
 )
 
+READS_LAWS = True
 WIDTH = 23
 SHAPES = {"first.weight": (WIDTH, N_INPUTS), "last.weight": (1, WIDTH), "direct.weight": (1, N_INPUTS)}
 """The scorer's tensors. A score is a perceptron of one hidden layer, plus a linear map straight from the inputs."""

@@ -23,8 +23,9 @@ from wireless_sched_env.io.atomic import check_free, write_atomically
 from wireless_sched_env.io.decoding import parse_record
 from wireless_sched_env.io.terminal import as_json
 
-FORMAT_VERSION = 2
-"""Version 2 adds the priced network. Any other agent is written as version 1."""
+FORMAT_VERSION = 3
+_FIRST_VERSIONS = {"priced": 2, "shared": 3}
+"""An agent is written in the first version that has its network."""
 RECORD = "agent.json"
 _TENSORS = re.compile(r"weights-[0-9a-f]{16}\.safetensors")
 _REQUIRED = ("format_version", "weights", "algo", "network", "scenario", "features", "guard_slack")
@@ -39,7 +40,7 @@ def write(folder: str | os.PathLike[str], record: Mapping[str, Any], tensors: Te
     # If the record is a link into another folder, that one must stay a whole agent too.
     for place in {folder.resolve(), (folder / RECORD).resolve().parent}:
         write_atomically(place / name, content, overwrite=True)
-    text = as_json({"format_version": 1 + (record["network"] == "priced"), **record, "weights": name})
+    text = as_json({"format_version": _FIRST_VERSIONS.get(record["network"], 1), **record, "weights": name})
     write_atomically(folder / RECORD, text + "\n", overwrite=True)
     for path in folder.iterdir():
         if _TENSORS.fullmatch(path.name) and path.name != name and path.is_file():

@@ -2,8 +2,11 @@
 
 from __future__ import annotations
 
+from abc import ABC, abstractmethod
+
 import numpy as np
 import torch
+from numpy.typing import NDArray
 from torch import Tensor, nn
 
 from wireless_sched_env import Scenario
@@ -16,15 +19,59 @@ BARRED = -1e8
 """The score of a link that may not be chosen."""
 
 
-class LinkNetwork(nn.Module):
+class ScoringNetwork(nn.Module, ABC):
     """Scores and values from observations. Only non-empty queues are computed.
 
-    It has the methods of SB3's `MlpExtractor`. Given a scenario, it is the priced network.
+    It has the methods of SB3's `MlpExtractor`.
     """
 
-    def __init__(self, n_links: int, guard_slack: float | None, scenario: Scenario | None = None) -> None:
+    def __init__(self, n_links: int) -> None:
         super().__init__()
-        self.n_links, self.guard_slack = n_links, guard_slack
+        self.n_links = n_links
+
+    def forward(self, obs: Tensor) -> tuple[Tensor, Tensor]:
+        batch = self._encoded(obs)
+        return self._scores(batch), self._values(obs, batch)
+
+    def forward_actor(self, obs: Tensor) -> Tensor:
+        return self._scores(self._encoded(obs))
+
+    def forward_critic(self, obs: Tensor) -> Tensor:
+        return self._values(obs, self._encoded(obs))
+
+    @abstractmethod
+    def _encode(self, obs: NDArray[np.float32]) -> Batch: ...
+
+    @abstractmethod
+    def _link_scores(self, batch: Batch, chosen: Tensor) -> Tensor: ...
+
+    @abstractmethod
+    def _values(self, obs: Tensor, batch: Batch) -> Tensor: ...
+
+    def _encoded(self, obs: Tensor) -> Batch:
+        values = obs.detach().cpu().numpy()
+        counts = values[:, : 2 * self.n_links]
+        if (counts != np.abs(np.rint(counts))).any():
+            raise ValueError(
+                "the network reads whole numbers of packets, and scales them itself, but these observations were "
+                "changed. Use VecNormalize(env, norm_obs=False), no preset, and no wrapper that changes observations."
+            )
+        return Batch._make(torch.from_numpy(part).to(obs.device) for part in self._encode(values))
+
+    def _scores(self, batch: Batch) -> Tensor:
+        chosen = batch.allowed.nonzero()[:, 0]
+        scores = self._link_scores(batch, chosen)
+        places = (batch.rows * self.n_links + batch.links).index_select(0, chosen)
+        table = scores.new_full((len(batch.systems) * self.n_links,), BARRED)
+        return table.scatter(0, places, scores).view(-1, self.n_links)
+
+
+class LinkNetwork(ScoringNetwork):
+    """Given a scenario, it is the priced network."""
+
+    def __init__(self, n_links: int, guard_slack: float | None, scenario: Scenario | None = None) -> None:
+        super().__init__(n_links)
+        self.guard_slack = guard_slack
         self._table = None if scenario is None else priced_inputs.tables(scenario)
         inputs = link_inputs if scenario is None else priced_inputs
         self.scorer = _Scorer() if scenario is None else _PricedScorer()
@@ -37,38 +84,15 @@ class LinkNetwork(nn.Module):
             nn.Linear(WIDTH, 1),
         )
 
-    def forward(self, obs: Tensor) -> tuple[Tensor, Tensor]:
-        batch = self._encoded(obs)
-        return self._scores(batch), self._values(batch)
-
-    def forward_actor(self, obs: Tensor) -> Tensor:
-        return self._scores(self._encoded(obs))
-
-    def forward_critic(self, obs: Tensor) -> Tensor:
-        return self._values(self._encoded(obs))
-
-    def _encoded(self, obs: Tensor) -> Batch:
-        values = obs.detach().cpu().numpy()
-        counts = values[:, : 2 * self.n_links]
-        if (counts != np.abs(np.rint(counts))).any():
-            raise ValueError(
-                "the link network reads whole numbers of packets, and scales them itself, but these observations "
-                "were changed. Use VecNormalize(env, norm_obs=False), and no wrapper that changes observations."
-            )
+    def _encode(self, obs: NDArray[np.float32]) -> Batch:
         if self._table is None:
-            batch = link_inputs.encode(values, self.guard_slack)
-        else:
-            batch = priced_inputs.encode(values, self._table, self.n_links, self.guard_slack)
-        return Batch._make(torch.from_numpy(part).to(obs.device) for part in batch)
+            return link_inputs.encode(obs, self.guard_slack)
+        return priced_inputs.encode(obs, self._table, self.n_links, self.guard_slack)
 
-    def _scores(self, batch: Batch) -> Tensor:
-        chosen = batch.allowed.nonzero()[:, 0]
-        scores = self.scorer(batch.inputs.index_select(0, chosen))
-        places = (batch.rows * self.n_links + batch.links).index_select(0, chosen)
-        table = scores.new_full((len(batch.systems) * self.n_links,), BARRED)
-        return table.scatter(0, places, scores).view(-1, self.n_links)
+    def _link_scores(self, batch: Batch, chosen: Tensor) -> Tensor:
+        return self.scorer(batch.inputs.index_select(0, chosen))
 
-    def _values(self, batch: Batch) -> Tensor:
+    def _values(self, obs: Tensor, batch: Batch) -> Tensor:
         embedded = self.embedder(batch.inputs) * batch.shares[:, None]
         pooled = embedded.new_zeros(len(batch.systems), WIDTH).index_add(0, batch.rows, embedded)
         return self.critic(torch.cat([pooled, batch.systems], dim=1))

@@ -24,6 +24,8 @@ from wireless_sched_baselines.evaluation.wrappers import read_stack
 from ..inference.storage import Tensors
 from ..training.recipe import Recipe
 from .link_policies import LinkDQNPolicy, LinkPolicy, MaskableLinkPolicy
+from .shared_network import SharedPolicy
+from .slot_ppo import SlotPPO
 
 _CLASSES: dict[str, tuple[Any, Any]] = {
     "ppo": (PPO, LinkPolicy),
@@ -32,12 +34,20 @@ _CLASSES: dict[str, tuple[Any, Any]] = {
 }
 
 
-def make_model(recipe: Recipe, env: VecEnv, seed: int) -> Any:
+def _classes(recipe: Recipe) -> tuple[Any, Any]:
+    """SB3's algorithm, and its policy."""
+    if recipe.network == "shared":
+        return SlotPPO, SharedPolicy
     algorithm, policy = _CLASSES[recipe.algo]
+    return algorithm, algorithm.policy_aliases["MlpPolicy"] if recipe.network == "mlp" else policy
+
+
+def make_model(recipe: Recipe, env: VecEnv, seed: int) -> Any:
+    algorithm, policy = _classes(recipe)
     settings = keywords(recipe)
     rate = settings.pop("learning_rate")
     return algorithm(
-        policy if recipe.network != "mlp" else "MlpPolicy",
+        policy,
         env,
         learning_rate=LinearSchedule(rate, rate / 100, 1.0),
         policy_kwargs=policy_keywords(recipe),
@@ -52,20 +62,25 @@ def keywords(recipe: Recipe) -> dict[str, Any]:
 
 
 def policy_keywords(recipe: Recipe) -> dict[str, Any]:
-    own: dict[str, Any] = {"guard_slack": recipe.guard_slack} if recipe.network != "mlp" else {}
-    own |= {"scenario": recipe.scenario.to_dict()} if recipe.network == "priced" and recipe.scenario else {}
+    own: dict[str, Any] = {"guard_slack": recipe.guard_slack} if recipe.network in ("link", "priced") else {}
+    if recipe.scenario and recipe.network == "priced":
+        own["scenario"] = recipe.scenario.to_dict()
+    if recipe.scenario and recipe.network == "shared":
+        own |= SharedPolicy.keywords_for(recipe.scenario)
     return own | {"optimizer_kwargs": {"eps": 1e-5, "fused": True}}
 
 
 def check_savable(model: Any, recipe: Recipe, env: VecEnv) -> None:
     """A saved agent holds only weights, so it would not act as a model with another network or other inputs."""
     with torch.random.fork_rng(devices=[]):
-        algorithm, policy = _CLASSES[recipe.algo]
-        policy = policy if recipe.network != "mlp" else algorithm.policy_aliases["MlpPolicy"]
+        policy = _classes(recipe)[1]
         usual = policy(env.observation_space, env.action_space, lambda _: 0.0, **policy_keywords(recipe))
     stack, guards = (
         read_stack(model.env),
-        [[getattr(each, key, None) for key in ("guard_slack", "scenario")] for each in (model.policy, usual)],
+        [
+            [getattr(each, key, None) for key in ("guard_slack", "scenario", "_structure")]
+            for each in (model.policy, usual)
+        ],
     )
     same = type(model.policy) is policy and str(model.policy) == str(usual) and guards[0] == guards[1]
     if not same or model.env.unwrapped is not env or stack.transforms or stack.unknown:
@@ -90,7 +105,7 @@ def _scorer(policy: Any) -> Any:
         return policy.get_submodule("q_net.links.scorer")
     if isinstance(policy, DQNPolicy):
         return policy.q_net.q_net
-    if isinstance(policy, LinkPolicy | MaskableLinkPolicy):
+    if isinstance(policy, LinkPolicy | MaskableLinkPolicy | SharedPolicy):
         return policy.mlp_extractor.scorer
     return nn.Sequential(*policy.mlp_extractor.policy_net, policy.action_net)
 

@@ -11,31 +11,31 @@ from stable_baselines3.common.vec_env.base_vec_env import VecEnvStepReturn
 from wireless_sched_env import Scenario
 from wireless_sched_env.engine import Array
 
-from ..training.adapting import picks
 from .vec_env import SB3VecEnv
 
 REWARD = "cost-after-service"
 """It has the same best policy as the cost, without the noise of the slot's arrivals."""
 WARM_UP = 1_000
+_INFOS: list[dict[str, Any]] = [{"slot_ended": False}, {"slot_ended": True}]
 
 
 class TrainingEnv(SB3VecEnv):
-    """Copies of one scenario. The cost is centred and scaled by what it is under a first policy.
+    """Copies of one scenario. After `warm_up`, the cost is centred and scaled by what it is under a first policy.
 
     Without a deadline, a dropped packet is charged as if it stayed for ever,
     or losing packets would be a way to keep queues short.
     """
 
     def __init__(
-        self, scenario: Scenario, num_envs: int, features: Sequence[str], guard_slack: float | None, gamma: float
+        self, scenario: Scenario, num_envs: int, features: Sequence[str], guard_slack: float | None, horizon: float
     ) -> None:
         super().__init__(
             scenario, num_envs, reward=REWARD, features=features, guard_slack=guard_slack, max_episode_steps=None
         )
-        self._horizon = 1 / (1 - gamma) / picks(scenario)  # in slots
+        self._horizon = horizon  # of the discount, in slots
         self._drop_cost = self._horizon * (scenario.link_weights * (scenario.link_deadlines == 0)).max()
         self._centre, self._scale, self._usual = 0.0, 1.0, 0.0
-        self._no_infos: list[dict[str, Any]] = [{} for _ in range(num_envs)]
+        self.slots = 0  # in all copies, since it was made
 
     def warm_up(self, seed: int, act: Callable[[Array], Array] | None = None) -> Array:
         """Run a policy, or else max-weight, from empty queues to set the reward's scale. Returns the last queues."""
@@ -64,9 +64,16 @@ class TrainingEnv(SB3VecEnv):
     def step_wait(self) -> VecEnvStepReturn:
         obs, cost, ended = self._advance(self._actions)
         rewards = (self._centre * ended - cost) / self._scale
-        return obs, rewards.astype(np.float32), np.zeros(self.num_envs, np.bool_), self._no_infos
+        return (
+            obs,
+            rewards.astype(np.float32),
+            np.zeros(self.num_envs, np.bool_),
+            [_INFOS[flag] for flag in ended.tolist()],
+        )
 
     def _advance(self, actions: Array) -> tuple[Array, Array, Array]:
         """The observations, the costs, and which copies ended a slot."""
         obs, rewards, _, _, info = self._env.step(actions)
-        return obs, self._drop_cost * info["dropped"] - rewards, info.get("slot_ended", info["_backlog"])
+        ended = info.get("slot_ended", info["_backlog"])
+        self.slots += int(np.count_nonzero(ended))
+        return obs, self._drop_cost * info["dropped"] - rewards, ended

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import random
 from collections.abc import Callable, Iterator
 from contextlib import closing, contextmanager
@@ -16,13 +17,14 @@ from wireless_sched_env.engine import Array
 from wireless_sched_env.io.terminal import progress_bar
 
 from ..inference.agents import LinkAgent, MlpAgent
+from ..training.adapting import picks
 from ..training.checkpoints import Journal
 from ..training.learning_curve import cost_at, cost_name
 from ..training.starts import first_weights
 from . import models
 from .training_env import TrainingEnv
 
-_RUNAWAY = {"priced": 30, "link": 30, "mlp": 5}
+_RUNAWAY = {"priced": 30, "link": 30, "mlp": 5, "shared": math.inf}
 """An env is emptied at this many times the first policy's backlog. The MLP starts at random, so sooner."""
 _MODEL, _WARM_UP, _STAGE = range(3)
 
@@ -32,9 +34,9 @@ class TrainingRun:
 
     Attributes:
         env: The VecEnv to train on.
-        steps: Slots in all envs together.
+        steps: In all envs together. A step is one pick.
         seed: For the SB3 class.
-        network: "priced", "link" or "mlp".
+        network: "priced", "link", "shared" or "mlp".
         settings: The keywords of the SB3 class, with those of `--set` in place.
         policy_kwargs: The network's guard and scenario, and Adam's settings.
     """
@@ -45,11 +47,15 @@ class TrainingRun:
         self.seed = recipe.derived_seed(_MODEL) % 2**32
         self.settings, self.policy_kwargs = models.keywords(recipe), models.policy_keywords(recipe)
         self._journal, self._report = journal, report
-        self._start = first_weights(recipe) if recipe.network == "priced" else None
-        first = self._start and LinkAgent(recipe.to_dict(), recipe.scenario, self._start)
-        self._queues = env.warm_up(
-            recipe.derived_seed(_WARM_UP), (lambda obs: first.predict(obs)[0]) if first else None
-        )
+        self._start, self._queues = None, np.zeros((env.num_envs, env.scenario.n_links), np.int64)
+        spend = journal.spend if not journal.state else lambda slots: None  # A resumed run has counted these.
+        if recipe.network == "priced":
+            self._start = first_weights(recipe, spend)
+        if recipe.network != "shared":  # That one starts from empty queues, and scales its own rewards.
+            first = self._start and LinkAgent(recipe.to_dict(), recipe.scenario, self._start)
+            act = (lambda obs: first.predict(obs)[0]) if first else None
+            self._queues = env.warm_up(recipe.derived_seed(_WARM_UP), act)
+            spend(env.slots)
         folder = journal.folder
         self._logger = Logger(None, [TensorBoardOutputFormat(str(folder.fresh_log()))] if folder else [])
         self._stages: _Stages | None = None
@@ -84,7 +90,8 @@ def run(journal: Journal, learn: Callable[[TrainingRun], object] | None = None) 
         checkpoints = run.checkpoints(model)
         model.learn(run.steps - model.num_timesteps, checkpoints, reset_num_timesteps=False)
 
-    env = TrainingEnv(recipe.scenario, settings["n_envs"], recipe.features, recipe.guard_slack, settings["gamma"])
+    horizon = 1 / (1 - settings["gamma"]) / (1 if recipe.network == "shared" else picks(recipe.scenario))
+    env = TrainingEnv(recipe.scenario, settings["n_envs"], recipe.features, recipe.guard_slack, horizon)
     with _isolated(), closing(env), progress_bar(f"training {recipe.algo}", recipe.steps, journal.progress) as report:
         return TrainingRun(journal, env, report).follow(learn or usual)
 
@@ -94,10 +101,13 @@ class _Stages(BaseCallback):
         super().__init__()
         self._journal, self._env, self._queues, self._report = journal, env, queues, report
         self._stage: int | None = None
+        self._counted = env.slots
 
     def keep(self) -> LinkAgent | MlpAgent:
         done, policy = self.model.num_timesteps, self.model.policy
         state = {**models.training_tensors(policy), "queues": self._queues}
+        self._journal.spend(self._env.slots - self._counted)
+        self._counted = self._env.slots
         agent = self._journal.keep(done, models.scorer_tensors(policy), state)
         for point in agent.record["curve"][-1:]:
             for name, value in {"agent": cost_at(point), **agent.record["references"]}.items():

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from functools import partial
 from typing import Any
 
 import gymnasium
@@ -11,6 +12,7 @@ from gymnasium.vector import AutoresetMode
 from stable_baselines3.common.vec_env import VecEnv
 from stable_baselines3.common.vec_env.base_vec_env import VecEnvIndices, VecEnvStepReturn
 
+from wireless_sched_baselines import Task
 from wireless_sched_env import checks
 from wireless_sched_env.engine import COUNTS, Array
 from wireless_sched_env.envs.fixed_settings import FixedSettings
@@ -26,15 +28,16 @@ class SB3VecEnv(FixedSettings, VecEnv):
     For SB3's episode statistics, wrap it in `VecMonitor`.
 
     Args:
-        scenario: A Scenario, or its name, id, dict or file.
+        scenario: A Scenario, or its name, id, dict or file. Or a benchmark's task.
         num_envs: How many copies.
         **keywords: Those of `gymnasium.make`, such as `features`, `reward`, `load` and `max_episode_steps`.
     """
 
-    def __init__(self, scenario: ScenarioLike, num_envs: int = 1, **keywords: Any) -> None:
+    def __init__(self, scenario: ScenarioLike | Task, num_envs: int = 1, **keywords: Any) -> None:
         if "autoreset_mode" in keywords:
             raise checks.KeywordError("SB3VecEnv takes no 'autoreset_mode': SB3 always resets in the same step.")
-        env = self._env = SchedulingVectorEnv(num_envs, scenario, autoreset_mode=AutoresetMode.SAME_STEP, **keywords)
+        make = scenario.make_vec if isinstance(scenario, Task) else partial(SchedulingVectorEnv, scenario=scenario)
+        env = self._env = make(num_envs, autoreset_mode=AutoresetMode.SAME_STEP, **keywords)
         self._settings = env._settings
         self._actions: Any = None
         super().__init__(env.num_envs, env.single_observation_space, env.single_action_space)

@@ -5,6 +5,8 @@ Work is counted and never timed, so a seed trains the same agent on a slow machi
 
 from __future__ import annotations
 
+import tomllib
+from importlib.resources import files
 from typing import Any
 
 import numpy as np
@@ -12,8 +14,14 @@ import numpy as np
 from wireless_sched_baselines.evaluation.pace import longest_trace, settling_time
 from wireless_sched_env import Scenario
 
+from ..inference.shared_inputs import Structure
 
-def picks(s: Scenario) -> float:
+
+def defaults() -> dict[str, Any]:
+    return tomllib.loads(files(__package__).joinpath("defaults.toml").read_text("utf-8"))
+
+
+def picks(s: Structure) -> float:
     """About how many a slot has."""
     return s.senders * s.bands if s.conflicts is None else max(1, s.n_links / (1 + len(s.conflicts) / s.n_links))
 
@@ -41,4 +49,17 @@ def sb3_settings(s: Scenario, steps: int, gamma: float) -> dict[str, Any]:
         "steps": steps,
         "gamma": round(gamma ** (1 / picks(s)), 4),
         "polish": evolution_settings(s)["steps"] / steps,
+    }
+
+
+def shared_settings(s: Structure, slots: int, *, online: bool = False) -> dict[str, Any]:
+    k = round(picks(s))
+    return {
+        "n_envs": 32,
+        "n_steps": 128 * k,
+        "batch_size": 512 * k,
+        "n_epochs": 2,
+        "learning_rate": 0.01,
+        "gamma": 0.997,
+        "gae_lambda": 0.8,
     }

@@ -40,6 +40,11 @@ class Journal:
     def note(self, **facts: Any) -> None:
         self._record.update(facts)
 
+    def spend(self, slots: int) -> None:
+        """Count slots that training has simulated, for whatever purpose. Those of the curve steer nothing."""
+        if "slots_used" in self._record:  # A run that an earlier release began has no count.
+            self._record["slots_used"] += slots
+
     def keep(self, steps_done: int, weights: Tensors, state: Tensors) -> LinkAgent | MlpAgent:
         """End a stage. `state` is what training needs in order to go on, and the last stage leaves it out."""
         record, tensors = self._record, {SCORER + name: tensor for name, tensor in weights.items()}
@@ -66,4 +71,4 @@ def _first_record(recipe: Recipe) -> dict[str, Any]:
     libraries = [] if recipe.algo == EVOLUTION else ["stable-baselines3", "sb3-contrib", "torch"]
     versions = {"wireless-sched-env": __version__, "python": platform.python_version()}
     versions |= {name: version(name) for name in ["gymnasium", "numpy", "numba", *libraries]}
-    return recipe.to_dict() | {"steps_done": 0, "versions": versions, "references": {}, "curve": []}
+    return recipe.to_dict() | {"steps_done": 0, "slots_used": 0, "versions": versions, "references": {}, "curve": []}

@@ -40,7 +40,7 @@ def evolve(journal: Journal) -> LinkAgent | MlpAgent:
     before, settings, state = journal.recipe.all_steps - recipe.steps, recipe.settings, journal.state
     done, stride = journal.steps_done - before, 2 * settings["pairs"] * settings["slots"]
     shapes, resumed = COMPILED[recipe.network].SHAPES, "weights" in state
-    start = _tensors(state.get("start", state["weights"]), shapes) if resumed else first_weights(recipe)
+    start = _tensors(state.get("start", state["weights"]), shapes) if resumed else first_weights(recipe, journal.spend)
     systems = _systems(recipe, start, state["queues"] if resumed else None, journal.progress)
 
     def better(first: Tensors, second: Tensors, test: int) -> Tensors:
@@ -58,6 +58,9 @@ def evolve(journal: Journal) -> LinkAgent | MlpAgent:
     reach = _flat({name: np.full(shape, _REACH.get(name, 0.0)) for name, shape in shapes.items()}, shapes)
 
     def keep(tensors: Tensors) -> LinkAgent | MlpAgent:
+        for system in systems:
+            journal.spend(system.uncounted_slots)
+            system.uncounted_slots = 0
         queues = np.concatenate([system.queues for system in systems])
         own = {"weights": weights, "start": _flat(start, shapes), "momentum": momentum, "spread": spread}
         return journal.keep(before + done, tensors, own | {"queues": queues})

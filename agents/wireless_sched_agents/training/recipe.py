@@ -2,11 +2,9 @@
 
 from __future__ import annotations
 
-import tomllib
 from collections.abc import Mapping
 from dataclasses import dataclass, fields
 from functools import cached_property
-from importlib.resources import files
 from typing import Any
 
 import numpy as np
@@ -14,11 +12,9 @@ import numpy as np
 from wireless_sched_env import Scenario, checks
 from wireless_sched_env.envs.settings import checked_slack
 
-from ..inference.networks import NETWORKS, features_read
+from ..inference.networks import ALGORITHMS, EVOLUTION, NETWORKS, features_read
 from . import adapting
 
-EVOLUTION = "evolution"
-ALGORITHMS = ("ppo", "maskable-ppo", "dqn", EVOLUTION)
 VALIDATION_SEED = 2**40
 """Of the runs and the random systems behind a learning curve."""
 _FIRST_TRAINING_SEED = 2**52
@@ -55,12 +51,15 @@ class Recipe:
         """`defaults` come before those of `defaults.toml`, and may have further keys. `changes` come before both."""
         algo = checks.choice("algo", algo.replace("_", "-") if isinstance(algo, str) else algo, ALGORITHMS)
         network = checks.choice("network", network, NETWORKS)
-        settings = _usual_settings(scenario, algo, network)
+        if network == "shared" and (algo != "ppo" or scenario is None):
+            raise ValueError("the shared network is trained on one scenario, with the algo 'ppo'.")
+        steps = None if steps is None else checks.integer("steps", steps, 1)
+        settings = _usual_settings(scenario, algo, network, steps)
         settings |= _checked_defaults(algo, defaults or {}, settings)
         usual_steps = settings.pop("steps")
         settings |= _checked_changes(algo, {} if changes is None else changes, settings)
         rollout = _rollout(algo, settings)
-        steps = usual_steps if steps is None else checks.integer("steps", steps, 1)
+        steps = steps or usual_steps
         recipe = cls(
             scenario,
             algo,
@@ -117,12 +116,15 @@ class Recipe:
             raise checks.TooLargeError(
                 f"training would keep {size / 2**30:,.0f} GiB of observations. Lower the setting "
                 f"{'buffer_size' if self.algo == 'dqn' else 'n_envs'}, or train on fewer links: "
-                "an agent runs on any number."
+                "the priced network runs on any number."
             )
 
 
-def _usual_settings(s: Scenario | None, algo: str, network: str) -> dict[str, Any]:
-    tables = tomllib.loads(files(__package__).joinpath("defaults.toml").read_text("utf-8"))
+def _usual_settings(s: Scenario | None, algo: str, network: str, steps: int | None) -> dict[str, Any]:
+    tables = adapting.defaults()
+    if network == "shared" and s is not None:
+        steps = steps or int(tables["shared"]["slots"] * adapting.picks(s))
+        return {"steps": steps} | adapting.shared_settings(s, int(steps / adapting.picks(s)))
     table = algo.removeprefix("maskable-")
     settings = tables[table] | (tables["pretrain"] if s is None else {})
     if network != "priced":

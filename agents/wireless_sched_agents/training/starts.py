@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
+
 import numpy as np
 
 from wireless_sched_env import Scenario
@@ -32,7 +34,7 @@ _UNITS, _CHOICE = 10, 11  # purposes of seeds
 _SYSTEMS, _SHARE = 8, 0.01
 
 
-def first_weights(recipe: Recipe) -> dict[str, Array]:
+def first_weights(recipe: Recipe, spend: Callable[[int], object]) -> dict[str, Array]:
     """A rule's hidden units are random, and count for nothing yet. Each test takes a hundredth of evolution's slots."""
     rng, shapes = np.random.default_rng(recipe.derived_seed(_UNITS)), COMPILED[recipe.network].SHAPES
     weights = {name: rng.normal(0, 0.3, shape) * name.startswith("first") for name, shape in shapes.items()}
@@ -44,6 +46,7 @@ def first_weights(recipe: Recipe) -> dict[str, Array]:
         return candidates[0]
     candidates.append(dict(scorer_of(storage.read(PRETRAINED_2)[1])))
     slots, systems = max(int(_SHARE * evolution.steps / _SYSTEMS), 1), [Trials(s, recipe) for _ in range(_SYSTEMS)]
+    spend(slots * len(systems) * len(candidates))
     return candidates[best_of(candidates, systems, recipe.derived_seed(_CHOICE), slots)]
 
 

@@ -40,10 +40,11 @@ def train(
     Args:
         scenario: A Scenario, or its name, dict or file.
         algo: "ppo", "maskable-ppo" or "dqn" from SB3, which evolution then polishes, or "evolution" alone.
-        steps: Slots in all envs together, rounded up to whole rollouts. The default follows the scenario.
+        steps: In all envs together, rounded up to whole rollouts. The default follows the scenario.
         seed: On one machine, the same seed trains the same agent.
         out: A folder for checkpoints, the agent, its learning curve and TensorBoard's log. None writes nothing.
-        network: "priced", the default, which starts from the best rule; "link", a plainer one; or SB3's "mlp".
+        network: "priced", the default, which is told the laws and starts from the best rule; "shared", which learns
+            from nothing; "link", a plainer one than the priced; or SB3's "mlp".
         guard_slack: Train and run under this guard, which gives the agent a proven delay bound.
         settings: Values in place of those in `defaults.toml`, such as `{"gamma": 0.99}`.
         resume: Go on from the checkpoint in `out`. The other arguments must be as they were.

@@ -34,6 +34,7 @@ class Trials:
             scenario.link_deadlines > 0,
         )
         self.queues: Ints = np.zeros(scenario.n_links, np.int64)
+        self.uncounted_slots = 0
 
     def log_cost(self, weights: Tensors, seed: int, slots: int) -> float:
         run = self._run
@@ -46,6 +47,7 @@ class Trials:
         except ValueError:
             raise ValueError("training diverged: a score is NaN. Lower the learning_rate or the noise.") from None
         seen = run.reading(0)
+        self.uncounted_slots += slots
         # Where there is no deadline, a drop counts as waiting for a whole trial.
         costs = np.where(self._timed, seen.expired + seen.dropped, seen.areas + slots * seen.dropped)
         return math.log(_LEAST_COST + self._weights @ costs / slots)

@@ -58,7 +58,7 @@ def _resolved(given: Any) -> Learner:
             return partial(_without_learning, given)
         if ":" in given:
             raise ValueError(f"the learner {name} takes no settings, got {checks.shown(given)}.")
-        return _OWN[name] if name in _OWN else names.offered(LEARNER_GROUP)[name].load()
+        return _OWN[name] if name in _OWN else _loaded(name)
     try:
         inspect.signature(given).bind("task")
     except (TypeError, ValueError):
@@ -66,6 +66,14 @@ def _resolved(given: Any) -> Learner:
             f"a learner must be a name, or a function of one task that calls task.submit, got {checks.shown(given)}."
         ) from None
     return given
+
+
+def _loaded(name: str) -> Learner:
+    try:
+        return names.offered(LEARNER_GROUP)[name].load()
+    except ModuleNotFoundError as error:
+        advice = """For the shipped ones, run in the project's folder: pip install ".[train]\""""
+        raise ImportError(f"the learner {name} needs {error.name}, which is not installed. {advice}") from None
 
 
 def _from_file(text: str) -> Any:
