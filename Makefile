@@ -6,10 +6,10 @@ LIBRARIES := .venv-libraries
 # Installing compiles nothing to bytecode, which saves a minute. Python must then keep what it compiles on import.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test lint test-quick test-slow test-lowest test-libraries bench docs leaderboard agents figures
+.PHONY: demo test lint test-quick test-slow test-lowest test-libraries bench docs leaderboard references agents figures
 
 demo: .venv/train.installed
-	$(BIN)/wireless-sched train MultiRate
+	$(BIN)/wireless-sched train MultiRate --network shared
 
 test: .venv/dev.installed
 	$(MAKE) --jobs 2 --no-print-directory lint test-quick
@@ -24,7 +24,7 @@ test-quick: .venv/dev.installed
 	$(BIN)/pytest -q -n 2 --dist worksteal
 
 test-slow: .venv/dev.installed
-	$(BIN)/pytest -m slow -rP
+	$(BIN)/pytest -m slow -rP -n 2 --dist worksteal
 
 test-lowest: $(LOWEST)/installed
 	$(LOWEST)/bin/pytest -q -n 2 --dist worksteal
@@ -47,6 +47,9 @@ docs: .venv/dev.installed
 leaderboard: .venv/train.installed
 	$(BIN)/wireless-sched leaderboard --overwrite
 	$(BIN)/python docs/results.py
+
+references: .venv/train.installed
+	$(BIN)/python benchmarks/references.py
 
 agents: .venv/train.installed
 	$(BIN)/python -c "from wireless_sched_agents import train; from wireless_sched_baselines.experiments.ranking import protocols as p; \

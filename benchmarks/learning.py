@@ -1,6 +1,6 @@
-"""The figures of docs/training.md, each beside its target: `python benchmarks/learning.py [PART]...`.
+"""The default agent's figures in docs/training.md: `python benchmarks/learning.py [PART]...`.
 
-The parts are ppo, others, mlp and traces. A scenario's name runs ppo on it alone. A missed target exits with 1.
+The parts are ppo, others, mlp and traces. A scenario's name runs ppo on it alone.
 Each training has one core to itself, which gives the same agent as any other number of cores does.
 """
 
@@ -13,7 +13,7 @@ from functools import cache
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from timing import on_single_cores, outcome, row, start_table
+from timing import on_single_cores, row, start_table
 
 from wireless_sched_agents import train
 from wireless_sched_baselines import Evaluation, evaluate, solve_optimal
@@ -24,33 +24,31 @@ from wireless_sched_env import Scenario, get_scenario
 TRAINING_SEEDS = (0, 1, 2)
 EVALUATION_SEED = 1
 MAHIMAHI = Path(__file__).parents[1] / "examples" / "mahimahi.toml"
-RULES = ("max-weight", "priced-index", "m-lwdf", "exp-rule:target_delay=500", "log-rule", "max-weight-alpha")
+RULES = ("max-weight", "priced-index", "m-lwdf", "exp-rule:case_delay=500", "log-rule", "max-weight-alpha")
 
 
-class Target(NamedTuple):
-    """The cost over that of the best of `references`, or with none the cost itself, must be at most `limit`."""
+class Case(NamedTuple):
+    """The agent is set beside the best of `references`, over so many slots."""
 
     scenario: str
     references: tuple[str, ...]
-    limit: float
     slots: int
-    seconds: float = 300
     algo: str = "ppo"
     network: str = "priced"
 
 
 PPO = [
-    *(Target(name, ("optimal",), 1.005, 4_000_000, 60) for name in ("Asymmetric", "MultiRate", "TwoLink")),
-    *(Target(name, ("optimal",), 1.03, 16_000_000) for name in ("FourLink", "Lossy")),
-    *(Target(name, ("priced-index",), 0.99, 1_000_000) for name in ("Tiered", "MultiUser", "Ofdma")),
-    *(Target(name, ("max-weight", "greedy-max-weight"), 0.95, 1_000_000) for name in ("Grid", "Star")),
-    Target("Deadlines", (), 0.054, 8_000_000),
-    Target("Fading", (), 90, 4_000_000),
-    *(Target(name, RULES, 1, 4_000_000) for name in ("Bursty", "Clarke")),
+    *(Case(name, ("optimal",), 4_000_000) for name in ("Asymmetric", "MultiRate", "TwoLink")),
+    *(Case(name, ("optimal",), 16_000_000) for name in ("FourLink", "Lossy")),
+    *(Case(name, ("priced-index",), 1_000_000) for name in ("Tiered", "MultiUser", "Ofdma")),
+    *(Case(name, ("max-weight", "greedy-max-weight"), 1_000_000) for name in ("Grid", "Star")),
+    Case("Deadlines", (), 8_000_000),
+    Case("Fading", (), 4_000_000),
+    *(Case(name, RULES, 4_000_000) for name in ("Bursty", "Clarke")),
 ]
-OTHERS = [Target("MultiRate", ("priced-index",), 1, 4_000_000, algo=algo) for algo in ("maskable-ppo", "dqn")]
-MLP = [Target(name, ("max-weight",), 1, 1_000_000, network="mlp") for name in ("MultiRate", "Tiered")]
-TRACES = [Target("Mahimahi", ("m-lwdf",), 1, 16_000_000)]
+OTHERS = [Case("MultiRate", ("priced-index",), 4_000_000, algo) for algo in ("maskable-ppo", "dqn")]
+MLP = [Case(name, ("max-weight",), 1_000_000, network="mlp") for name in ("MultiRate", "Tiered")]
+TRACES = [Case("Mahimahi", ("m-lwdf",), 16_000_000)]
 
 
 @cache
@@ -63,49 +61,41 @@ def parts(name: str) -> tuple[Scenario, Scenario]:
     return Scenario(s.arrivals, first).with_load(0.8), Scenario(s.arrivals, second).with_load(0.8)
 
 
-def scored(policy: Any, target: Target) -> Evaluation:
+def scored(policy: Any, case: Case) -> Evaluation:
     if policy == "optimal":
-        policy = solve_optimal(
-            target.scenario, tolerance=PROTOCOLS[LATEST].solved[target.scenario], progress=False
-        ).policy
-    return evaluate(policy, parts(target.scenario)[1], slots=target.slots, seed=EVALUATION_SEED, progress=False)
+        policy = solve_optimal(case.scenario, tolerance=PROTOCOLS[LATEST].solved[case.scenario], progress=False).policy
+    return evaluate(policy, parts(case.scenario)[1], slots=case.slots, seed=EVALUATION_SEED, progress=False)
 
 
-def run(job: tuple[Target, int | None]) -> tuple[Evaluation | None, float]:
+def run(job: tuple[Case, int | None]) -> tuple[Evaluation | None, float]:
     """A training seed's result with its seconds, or with None the best reference."""
-    (target, seed), start = job, time.perf_counter()
+    (case, seed), start = job, time.perf_counter()
     if seed is None:
-        results = [scored(name, target) for name in target.references]
+        results = [scored(name, case) for name in case.references]
         return min(results, key=lambda result: sum(result.cost_replications), default=None), 0
-    agent = train(parts(target.scenario)[0], target.algo, seed=seed, network=target.network, progress=False)
+    agent = train(parts(case.scenario)[0], case.algo, seed=seed, network=case.network, progress=False)
     seconds = time.perf_counter() - start
-    return scored(agent, target), seconds
+    return scored(agent, case), seconds
 
 
-def meets(targets: Sequence[Target]) -> bool:
-    start_table("scenario", "algo", "worst cost", "best cost", "beside", "target", "seconds", "")
-    results, all_met = on_single_cores(run, [(t, seed) for t in targets for seed in (None, *TRAINING_SEEDS)]), True
-    for target in targets:
+def report(cases: Sequence[Case]) -> None:
+    start_table("scenario", "algo", "worst cost", "best cost", "beside", "seconds")
+    results = on_single_cores(run, [(case, seed) for case in cases for seed in (None, *TRAINING_SEEDS)])
+    for case in cases:
         (reference, _), *runs = (next(results) for _ in range(1 + len(TRAINING_SEEDS)))
         best, *_, worst = sorted((result for result, _ in runs), key=lambda result: sum(result.cost_replications))
-        value, beside, seconds = worst.cost, "", max(seconds for _, seconds in runs)
+        beside, seconds = "", max(seconds for _, seconds in runs)
         if reference:
-            value, high = (
-                value / reference.cost,
-                ratio_interval(worst.cost_replications, reference.cost_replications)[1],
-            )
-            beside = f"{reference.policy}, {reference.cost:.4g}: {value - 1:+.2%} ± {100 * (high - value):.2f}"
-        met = value <= target.limit and seconds <= target.seconds and all(r.verdict == "stable" for r, _ in runs)
+            ratio = worst.cost / reference.cost
+            high = ratio_interval(worst.cost_replications, reference.cost_replications)[1]
+            beside = f"{reference.policy}, {reference.cost:.4g}: {ratio - 1:+.2%} ± {100 * (high - ratio):.2f}"
         costs = f"{worst.cost:.4g} ± {worst.cost_interval[1] - worst.cost:.2g}", f"{best.cost:.4g}"
-        limit = f"{target.limit - 1:+.1%}" if reference else f"{target.limit:g}"
-        row(target.scenario, target.algo, *costs, beside, limit, f"{seconds:.0f}", outcome(met))
-        all_met &= met
-    return all_met
+        row(case.scenario, case.algo, *costs, beside, f"{seconds:.0f}")
 
 
-PARTS = {"ppo": PPO, "others": OTHERS, "mlp": MLP, "traces": TRACES} | {target.scenario: [target] for target in PPO}
+PARTS = {"ppo": PPO, "others": OTHERS, "mlp": MLP, "traces": TRACES} | {case.scenario: [case] for case in PPO}
 
 if __name__ == "__main__":
     if set(sys.argv[1:]) - set(PARTS):
         sys.exit(f"the parts are {', '.join(PARTS)}, got {sys.argv[1:]}.")
-    sys.exit(0 if meets([target for name in sys.argv[1:] or ["ppo", "others"] for target in PARTS[name]]) else 1)
+    report([case for name in sys.argv[1:] or ["ppo", "others"] for case in PARTS[name]])

@@ -1,4 +1,4 @@
-"""The networks that score one link at a time, and the ways to train them, under the names that saved agents give them."""
+"""The networks that score one link at a time, and the ways to train them, as saved agents name them."""
 
 from __future__ import annotations
 

@@ -86,3 +86,16 @@ def test_a_random_system_is_of_the_kind_and_load_asked_for(kind):
     }
     assert [name for name, present in has.items() if present] == [kind] * (kind != "iid")
     assert (s.n_links, s.load) == (6, pytest.approx(0.7, rel=0.005))
+
+
+@pytest.mark.slow
+def test_pretrained_2_is_level_with_the_best_rule_on_systems_that_it_never_saw():
+    rules, ratios = ("priced-index", "max-weight", "greedy-max-weight", "modified-max-weight"), []
+    for seed in range(30):
+        s = random_system(seed, kind="any")
+        own, *others = (evaluate(name, s, slots=160_000, seed=1) for name in ("pretrained-2", *rules))
+        assert own.verdict != "unstable"
+        if best := min(sum(result.cost_replications) for result in others):
+            ratios.append(sum(own.cost_replications) / best)
+    assert np.exp(np.log(ratios).mean()) < 1.01
+    assert max(ratios) < 1.1

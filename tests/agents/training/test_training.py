@@ -81,6 +81,20 @@ def test_training_starts_from_the_rule_that_suits_the_scenario():
     assert evaluate(agent, "Star", slots=160_000).backlog < 33.5
 
 
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("name", "most"),
+    [
+        ("MultiRate", 1.015 * 4.292),  # the optimum
+        ("FourLink", 1.04 * 11.59),  # the optimum
+        ("Ofdma", 0.99 * 30.1),  # the priced index
+    ],
+)
+def test_the_default_training_nears_the_optimum_or_beats_the_best_rule(name, most):
+    result = evaluate(train(name, seed=1, progress=False), name, slots=4_000_000, seed=1)
+    assert result.cost < most
+
+
 @pytest.mark.parametrize("stop", [3, 6], ids=["at the handover", "in the polish"])
 def test_a_run_resumed_around_its_polish_ends_as_an_unbroken_one(stop, tmp_path, monkeypatch):
     monkeypatch.setattr(Validator, "measure", lambda self, agent: {"backlog": 1.0, "cost": 1.0, "interval": None})

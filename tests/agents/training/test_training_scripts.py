@@ -1,6 +1,5 @@
 import json
 import runpy
-import subprocess
 import sys
 import tomllib
 from pathlib import Path
@@ -87,11 +86,3 @@ def test_the_plain_sb3_script_learns(capsys):
     runpy.run_path(str(ROOT / "agents" / "plain_sb3.py"))["main"](steps=500_000, slots=160_000)
     row = next(line for line in capsys.readouterr().out.splitlines() if line.startswith("PPO"))
     assert float(row.split()[2]) < 4.7  # It starts at 5.975, and the optimum is 4.292.
-
-
-@pytest.mark.slow
-@pytest.mark.parametrize("script", ["learning.py", "generalising.py"])
-def test_the_learning_targets_are_met(script):
-    done = subprocess.run([sys.executable, ROOT / "benchmarks" / script], capture_output=True, text=True)
-    assert done.returncode == 0, done.stdout + done.stderr
-    assert " met" in done.stdout

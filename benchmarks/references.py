@@ -1,0 +1,40 @@
+"""Run the reference learners of the suites, and store their results in the package: `make references`.
+
+`python benchmarks/references.py SUITE LEARNER...` renews only those. It resumes from its folders under runs/.
+"""
+
+from __future__ import annotations
+
+import json
+import sys
+from dataclasses import replace
+
+from wireless_sched_baselines import Report, benchmark
+from wireless_sched_baselines.experiments.learning.grid import reference_file
+from wireless_sched_baselines.experiments.learning.suites import get_suite
+from wireless_sched_env.io.atomic import write_atomically
+
+LEARNERS = {
+    "core": ["max-weight", "estimate-and-plan", "shared", "maskable-ppo"],
+    "frugal": ["max-weight", "estimate-and-plan", "shared", "maskable-ppo", "ppo", "dqn"],
+    "online": ["max-weight", "estimate-and-plan", "shared"],
+}
+
+
+def renew(suite: str, learner: str) -> None:
+    report = benchmark([learner], suite, out=f"runs/reference-{suite}-{learner}", references=False, overwrite=True)
+    print(report, end="\n\n", flush=True)
+    if any(run.error for run in report.runs):
+        sys.exit("A run failed, so nothing was stored.")
+    file = reference_file(get_suite(suite, None))
+    others = [run for run in Report.load(file).runs if run.learner != learner] if file.exists() else []
+    data = replace(report, runs=(*others, *(run for run in report.runs if run.learner == learner))).to_dict()
+    runs = ",\n".join(map(json.dumps, data.pop("runs")))  # A line for each, so that a change is easy to read.
+    del data["summaries"]
+    write_atomically(file, f'{json.dumps(data)[:-1]}, "runs": [\n{runs}\n]}}\n', overwrite=True)
+
+
+if __name__ == "__main__":
+    for name in sys.argv[1:2] or LEARNERS:
+        for each in sys.argv[2:] or LEARNERS[name]:
+            renew(name, each)
