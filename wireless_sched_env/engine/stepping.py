@@ -92,9 +92,10 @@ def _observe_features(features: Any, model: Model, state: State, start: int, obs
     if features is None:
         return
     for block in range(len(features)):
+        which, first = features[block], start + block * model.n_links
         for row in range(len(obs)):
             for link in range(model.n_links):
-                obs[row, start + block * model.n_links + link] = feature(model, state, row, link, features[block])
+                obs[row, np.uint64(first + link)] = feature(model, state, row, link, which)
 
 
 @inline
