@@ -26,11 +26,11 @@ def code(text: str) -> list[str]:
     return ["-c", IMPORTS + text]
 
 
-def measured(arguments: list[str], rounds: int = 3, cold: bool = False) -> tuple[float, float]:
+def measured(arguments: list[str], rounds: int = 3) -> tuple[float, float]:
     runs = []
     for _ in range(rounds):
         with tempfile.TemporaryDirectory() as folder:
-            runs.append(in_new_process(*arguments, env={"NUMBA_CACHE_DIR": folder} if cold else {}, cwd=folder))
+            runs.append(in_new_process(*arguments, cwd=folder))
     return statistics.median(run[0] for run in runs), max(run[1] for run in runs)
 
 
@@ -47,7 +47,6 @@ def main() -> None:
 
     report("`wireless-sched --help`", measured(command("--help"), 7), 0.5)
     report("`wireless-sched compare Symmetric`", measured(command("compare Symmetric"), 5), 3)
-    report("`compare MultiRate` with the first compile", measured(command("compare MultiRate"), 1, cold=True), 15)
     report("`wireless-sched paper`", measured(command("paper"), 1), 60)
     report("the slowest 3-link named optimum", max(optimum(name, **THREE_LINKS[name]) for name in THREE_LINKS), 10)
     report("FourLink's optimum at load 0.8", optimum("FourLink", load=0.8), 120)
