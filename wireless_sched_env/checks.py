@@ -15,6 +15,9 @@ from numpy.typing import NDArray
 
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
+Flags = NDArray[np.bool_]
+Masks = NDArray[np.int8]  # as Gymnasium's spaces take them
+Observations = NDArray[np.float32]  # one, or a batch
 
 _LARGEST = 10**300  # A float cannot hold much more.
 

@@ -6,11 +6,14 @@ import numpy as np
 
 from .. import checks
 from ..capacity.region import ROUNDING
+from ..scenarios.keywords import SHARING
 from ..scenarios.named import ScenarioLike, get_scenario
 from ..scenarios.scenario import Scenario
+from ..scenarios.validity import refusal
 from .hypotheses import Bound, costly, fails, holds, with_memory
 
 NO_GUARD_ON_GRAPHS = "is not proven for a guard under `conflicts`"
+_VALID_FOR = (*SHARING, "weights", "error_rate")
 _ERRORS = 3  # A sampled load is raised by so many times its error.
 
 
@@ -44,10 +47,8 @@ def drift(scenario: ScenarioLike, *, slack: float = 0) -> Bound:
 
 
 def _unmet(s: Scenario, slack: float) -> str | None:
-    if s.buffer is not None:
-        return "needs unlimited buffers"
-    if s.deadline is not None:
-        return "needs a scenario without `deadline`"
+    if reason := refusal(s, _VALID_FOR):
+        return reason
     if s.conflicts is not None and slack:
         return NO_GUARD_ON_GRAPHS
     return with_memory(s) or (None if costly(s).any() else "needs some traffic")

@@ -10,14 +10,19 @@ from ..checks import Floats
 from ..processes.basic import poisson_pmf
 from ..processes.process import Pmf
 from ..processes.process_list import BERNOULLI, POISSON, ProcessList
+from ..scenarios.keywords import SHARING
 from ..scenarios.named import ScenarioLike, get_scenario
 from ..scenarios.scenario import Scenario
+from ..scenarios.validity import covers, refusal
 from .best_channel import best_channel
 from .hypotheses import Bound, costly, fails, has_on_off_channels, holds, overloaded, with_memory
 from .prices import MAX_GROUPS, link_kinds, priced, quick_load
 from .remembering import remembered
 
 METHODS = {"pooled": "pooled queue", "residual": "residual packets", "separate": "separate links", "priced": "priced"}
+
+_VALID_FOR = (*SHARING, "buffer", "weights", "deadline", "error_rate")
+_SIMPLE_VALID_FOR = ("weights", "error_rate")
 
 _NEGLIGIBLE = 1e-17
 _MAX_WIDTH = 10_000
@@ -43,18 +48,25 @@ def lower(scenario: ScenarioLike) -> Bound:
 
 @remembered
 def _lower(s: Scenario) -> Bound:
+    if reason := refusal(s, _VALID_FOR):
+        return fails("lower", reason)
     if not costly(s).any():
         return fails("lower", "needs some traffic")
     if reason := with_memory(s) or overloaded(s, solve=s.one_link or quick_load(s)):
         return fails("lower", reason)
     floors = {}
     # Errors only lengthen queues, and no packet counts for less than the least weight.
-    if s.terms.keys() <= {"weights", "error_rate"} and s.link_weights[s.arrival_rates > 0].all():
+    if covers(s, _SIMPLE_VALID_FOR) and s.link_weights[s.arrival_rates > 0].all():
         weight = s.link_weights[s.arrival_rates > 0].min()
         floors = {key: weight * floor(s) for key, floor in _SIMPLE.items()}
     # There every packet takes one pick, so the best price is 0 and the links are separate.
     same = floors and not s.terms and has_on_off_channels(s)
-    floors["priced"] = floors["separate"] if same else priced(s).cost
+    if same:
+        floors["priced"] = floors["separate"]
+    elif (by_prices := priced(s)).applies:
+        floors["priced"] = by_prices.cost
+    elif not floors:
+        return fails("lower", str(by_prices.reason))
     best = max(floors, key=lambda key: floors[key] * (1 - 1e-9 * list(floors).index(key)))
     return holds("lower", s, floors[best], method=METHODS[best], **floors)
 

@@ -6,16 +6,15 @@ from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from ..capacity.region import ROUNDING
-from ..checks import Floats, TooLargeError
+from ..checks import Flags, Floats, TooLargeError
 from ..processes.process_list import POISSON, ProcessList
 from ..scenarios.per_link import spread
-from ..scenarios.scenario import SHARING, Scenario, known_load
+from ..scenarios.scenario import Scenario, known_load
+from ..scenarios.validity import refusal
 
 _MAX_ATOMS = 100_000
-_WITHOUT = {"buffer": "needs unlimited buffers"} | {key: f"needs one link a slot, got `{key}`" for key in SHARING}
 
 
 @dataclass(frozen=True)
@@ -56,7 +55,7 @@ def has_on_off_channels(scenario: Scenario) -> bool:
     return bool(scenario.channels.peaks[scenario.arrival_rates > 0].max(initial=0) <= 1)
 
 
-def costly(scenario: Scenario) -> NDArray[np.bool_]:
+def costly(scenario: Scenario) -> Flags:
     """Which links can add to the cost."""
     return (scenario.arrival_rates > 0) & (scenario.link_weights > 0)
 
@@ -76,7 +75,7 @@ def poisson_atoms(processes: ProcessList, links: Any) -> float:
     return float(20 * np.sqrt(processes.means[links][processes.codes[links] == POISSON]).sum())
 
 
-def least_load(s: Scenario, links: NDArray[np.bool_], solve: bool = True) -> tuple[float, bool]:
+def least_load(s: Scenario, links: Flags, solve: bool = True) -> tuple[float, bool]:
     """The load of these links and True. Where it is slow to find, or without `solve`, no more than it and False."""
     rates = s.arrival_rates * links
     if solve and poisson_atoms(s.channels, links) > _MAX_ATOMS:
@@ -101,9 +100,7 @@ def overloaded(s: Scenario, solve: bool = True) -> str | None:
 
 def unmet(scenario: Scenario, *, on_off: bool = False, independent: tuple[str, ...] = ()) -> str | None:
     """The first hypothesis of the paper's model that the scenario breaks, if any."""
-    for keyword in scenario.terms:
-        return _WITHOUT.get(keyword, f"needs a scenario without `{keyword}`")
-    if reason := with_memory(scenario):
+    if reason := refusal(scenario, valid_for=()) or with_memory(scenario):
         return reason
     if on_off and not has_on_off_channels(scenario):
         return "needs ON/OFF channels"

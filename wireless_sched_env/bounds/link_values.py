@@ -7,11 +7,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..checks import Floats, Ints
+from ..scenarios.keywords import SHARING
 from ..scenarios.scenario import Scenario
+from ..scenarios.validity import require
 from .hypotheses import costly, least_load
 from .prices import LagrangianDual, lagrangian_dual
 from .remembering import remembered
 
+_VALID_FOR = (*SHARING, "buffer", "weights", "deadline", "error_rate")
 _HIGHEST_LOAD = 0.98
 
 
@@ -41,10 +44,11 @@ class LinkValues:
 
 @remembered
 def link_values(s: Scenario) -> LinkValues:
-    """The values for any scenario. They come from its stationary laws, with no buffers, and below overload.
+    """They come from the scenario's stationary laws, with no buffers, and below overload.
 
     A link whose own problem is too large gets the parabola that its values approach on a long queue.
     """
+    require("the priced index", s, _VALID_FOR)
     timed, weights = s.link_deadlines > 0, s.link_weights
     lasting = costly(s) & ~timed & (s.channels.means > 0)
     load, service = least_load(s, lasting)[0], s.bands * s.channels.means * (1 - s.link_error_rates)

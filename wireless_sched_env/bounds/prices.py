@@ -10,8 +10,10 @@ import numpy as np
 
 from ..checks import Floats, Ints
 from ..processes.process import Pmf
+from ..scenarios.keywords import SHARING
 from ..scenarios.named import ScenarioLike, get_scenario
 from ..scenarios.scenario import Scenario
+from ..scenarios.validity import refusal
 from .cliques import Cliques, numbered
 from .hypotheses import (
     Bound,
@@ -27,6 +29,7 @@ from .hypotheses import (
 from .lone_link import Link, Packets, Queue, Response, problem
 from .remembering import remembered
 
+_VALID_FOR = (*SHARING, "buffer", "weights", "deadline", "error_rate")
 MAX_GROUPS = 400
 """The most unlike links that get a problem of their own."""
 
@@ -48,7 +51,7 @@ class LagrangianDual:
 def priced(scenario: ScenarioLike) -> Bound:
     """A cost that no policy gets under, from links that each plan alone and pay a price for each pick.
 
-    It needs i.i.d. slots, and takes every keyword of a scenario. `constants["price"]` is the links' mean price.
+    It needs i.i.d. slots. `constants["price"]` is the links' mean price.
 
     Args:
         scenario: A Scenario, or its name, dict or file.
@@ -58,7 +61,7 @@ def priced(scenario: ScenarioLike) -> Bound:
         14.72
     """
     s = get_scenario(scenario)
-    if reason := with_memory(s):
+    if reason := refusal(s, _VALID_FOR) or with_memory(s):
         return fails("priced", reason)
     if not costly(s).any():
         return fails("priced", "needs some traffic")

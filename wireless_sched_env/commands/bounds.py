@@ -1,7 +1,7 @@
 """`wireless-sched bounds`."""
 
 import dataclasses
-from typing import Annotated
+from typing import Annotated, Any
 
 from typer import Option
 
@@ -12,6 +12,7 @@ from ..bounds.floors import METHODS
 from ..checks import shown
 from ..io.terminal import as_json, paragraph, table
 from ..io.text import figure
+from ..scenarios.named import get_scenario
 from ..scenarios.scenario import Scenario, known_load
 from . import options
 
@@ -20,12 +21,11 @@ Hindsight = Annotated[
 ]
 
 
+@options.scenario_flags()
 def command(
     scenario: options.ScenarioName,
-    n_links: options.NLinks = None,
-    load: options.Load = None,
-    p_on: options.POn = None,
-    buffer: options.Buffer = None,
+    *,
+    changes: dict[str, Any],
     guard_slack: options.GuardSlack = None,
     hindsight: Hindsight = None,
     json: options.AsJson = False,
@@ -34,7 +34,7 @@ def command(
 
     With --guard-slack the upper bounds are those of any policy under that guard.
     """
-    s = options.chosen_scenario(scenario, n_links=n_links, load=load, p_on=p_on, buffer=buffer)
+    s = get_scenario(scenario, **changes)
     above = ceilings(s, guard_slack)
     below = floors(s, hindsight, progress=True)
     best, rate = highest(s, below), float(s.arrival_rates.sum())

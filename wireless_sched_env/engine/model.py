@@ -10,6 +10,7 @@ from ..processes.basic import poisson_pmf
 from ..processes.process import Chain, Gain, Law, Pmf, Process, Replay
 from ..processes.process_list import BERNOULLI, POISSON, ProcessList
 from ..scenarios.scenario import Scenario
+from ..scenarios.validity import require
 from . import records as r
 from .compiler import kernel
 from .lanes import WIDTH
@@ -28,6 +29,7 @@ MAX_DOPPLERS = 1_000
 
 def build_model(scenario: Scenario, *, scored: bool = False) -> Model:
     """`scored` makes it take a score for each link as its action."""
+    require("the simulator", scenario, ("senders", "bands", "conflicts", "buffer", "weights", "deadline", "error_rate"))
     arrivals, channels, tables = scenario.arrivals, scenario.channels, _Tables()
     iid = np.array([isinstance(process.law(), Pmf) for process in arrivals.others] + [True, True])
     light = (arrivals.p_positive < LIGHT) & iid[arrivals.codes] & (arrivals.joint is None)

@@ -6,7 +6,8 @@ from dataclasses import fields
 from typing import Any
 
 from ..lyapunov import Lyapunov
-from ..scenarios.scenario import TERMS, Scenario
+from ..scenarios.keywords import KEYWORDS
+from ..scenarios.scenario import Scenario
 from .settings import Settings
 
 
@@ -52,5 +53,5 @@ class _Keyword:
 
 for _field in fields(Settings):
     setattr(FixedSettings, _field.name, _Keyword(_field.name, of_scenario=False))
-for _name in ("load", "n_links", *TERMS):
+for _name in ("load", "n_links", *KEYWORDS):
     setattr(FixedSettings, _name, _Keyword(_name, of_scenario=True))

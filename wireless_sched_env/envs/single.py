@@ -18,7 +18,7 @@ from ..scenarios.named import ScenarioLike
 from .drawing.screen import Screen
 from .fixed_settings import FixedSettings
 from .reseeding import redraw
-from .settings import RENDER_MODES, Settings
+from .settings import RENDER_MODES, Settings, env_keywords
 from .time_limit import SlotLimits
 
 Observation = NDArray[np.float32]
@@ -80,9 +80,7 @@ class SchedulingEnv(FixedSettings, gymnasium.Env[Observation, Any]):
         preset: str | None = None,
         **options: Any,
     ) -> None:
-        settings = self._settings = Settings.checked(
-            scenario, action, reward, features, guard_slack, throughput_window, render_mode, preset, options
-        )
+        settings = self._settings = Settings.checked(scenario, env_keywords(locals()) | options)
         # Vector wrappers write their autoreset mode into this dict, which must not reach other envs.
         self.metadata = dict(self.metadata)
         self.observation_space = settings.observation_space()

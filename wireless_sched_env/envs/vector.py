@@ -12,9 +12,8 @@ from gymnasium.vector.utils import batch_space
 from numpy.typing import NDArray
 
 from .. import checks
-from ..checks import Ints
-from ..engine import COUNTS, THROUGHPUT_WINDOW
-from ..lyapunov import Lyapunov
+from ..checks import Flags, Ints
+from ..engine import COUNTS
 from ..scenarios.named import ScenarioLike
 from .drawing.screen import Screen
 from .fixed_settings import FixedSettings
@@ -23,7 +22,6 @@ from .reseeding import redraw
 from .settings import Settings
 from .single import Observation, SchedulingEnv
 
-Flags = NDArray[np.bool_]
 _FLAG = np.dtype(np.bool_)
 _KEYS = [(key, f"_{key}", key not in ("overridden", "slot_ended")) for key in COUNTS]
 
@@ -43,22 +41,13 @@ class SchedulingVectorEnv(FixedSettings, VectorEnv):
         num_envs: int = 1,
         scenario: ScenarioLike | None = None,
         *,
-        action: str = "link",
-        reward: str | Lyapunov = "cost",
-        features: Sequence[str] = (),
-        guard_slack: float | None = None,
-        throughput_window: float = THROUGHPUT_WINDOW,
-        render_mode: str | None = None,
         max_episode_steps: int | None = EPISODE_SLOTS,
         autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
         disable_env_checker: bool | None = None,
-        preset: str | None = None,
         **options: Any,
     ) -> None:
         del disable_env_checker  # make_vec hands it on, and there is no checker here to disable.
-        settings = self._settings = Settings.checked(
-            scenario, action, reward, features, guard_slack, throughput_window, render_mode, preset, options
-        )
+        settings = self._settings = Settings.checked(scenario, options)
         self.num_envs = checks.integer("num_envs", num_envs, 1)
         self.max_episode_steps = max_episode_steps
         if not isinstance(autoreset_mode, AutoresetMode):

@@ -19,14 +19,14 @@ from ..processes.markov import Markov
 from ..processes.process import Process
 from ..processes.process_list import MAX_LINKS, ProcessList
 from .files import read_scenario
-from .scenario import TERMS, Scenario
+from .keywords import KEYWORDS
+from .scenario import Scenario
 
 ScenarioLike: TypeAlias = "Scenario | str | os.PathLike[str] | Mapping[str, Any]"
 Links = tuple[Sequence[Process], Sequence[Process]]
 Builder = Callable[..., Links | Scenario]
 
 NAMED: dict[str, Builder] = {}
-_REMOVABLE = ("conflicts", "weights", "deadline", "error_rate")
 
 
 def get_scenario(scenario: ScenarioLike, /, **options: Any) -> Scenario:
@@ -43,11 +43,13 @@ def get_scenario(scenario: ScenarioLike, /, **options: Any) -> Scenario:
         4
     """
     given = {key: value for key, value in options.items() if value is not None}
-    terms = {key: given.pop(key) for key in TERMS if key in given}
-    terms |= {key: None for key in _REMOVABLE if key in options and key not in terms}
+    terms = {key: given.pop(key) for key in KEYWORDS if key in given}
+    terms |= {
+        key: None for key, keyword in KEYWORDS.items() if keyword.removable and key in options and key not in terms
+    }
     if isinstance(scenario, str | os.PathLike) and not _is_path(scenario):
         name = checks.choice("scenario", str(scenario).removeprefix("WirelessSched/").removesuffix("-v0"), NAMED)
-        checks.keywords(name, options, [*parameters(name), *TERMS])
+        checks.keywords(name, options, [*parameters(name), *KEYWORDS])
         return _build(name, parameters(name) | given, terms)
     if isinstance(scenario, str | os.PathLike):
         scenario = read_scenario(scenario)
@@ -55,7 +57,7 @@ def get_scenario(scenario: ScenarioLike, /, **options: Any) -> Scenario:
         scenario = Scenario.from_dict(scenario)
     elif not isinstance(scenario, Scenario):
         raise ValueError(f"expected a Scenario, or its name, dict or file, got {checks.shown(scenario)}.")
-    checks.keywords(f"the scenario {scenario.name!r}", options, ["load", *TERMS])
+    checks.keywords(f"the scenario {scenario.name!r}", options, ["load", *KEYWORDS])
     scenario = scenario.replace(**terms) if terms else scenario
     return scenario.with_load(given["load"]) if given else scenario
 
@@ -66,7 +68,7 @@ def _build(name: str, own: dict[str, Any], terms: dict[str, Any]) -> Scenario:
         return (parts if isinstance(parts, Scenario) else Scenario(*parts)).replace(name=name, **terms)
 
     s = built()
-    if own["load"] and terms.keys() - {"buffer", "weights", "deadline"}:  # The other terms move the load.
+    if own["load"] and any(KEYWORDS[key].moves_load for key in terms):
         return built(load=own["load"] ** 2 / s.load)
     return s
 

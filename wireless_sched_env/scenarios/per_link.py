@@ -14,11 +14,27 @@ MAX_QUEUE = 2**24
 """The largest queue that a float32 observation holds exactly."""
 
 
-def checked(keyword: str, given: Any, n_links: int) -> Any:
-    """A number or a tuple of them, or None where the keyword changes nothing."""
-    check, neutral = KEYWORDS[keyword]
-    if given is None:
-        return None
+def buffers(keyword: str, given: Any, n_links: int) -> Any:
+    return checked(keyword, given, n_links, lambda what, value: checks.integer(what, value, 1, MAX_QUEUE), None)
+
+
+def weights(keyword: str, given: Any, n_links: int) -> Any:
+    value = checked(keyword, given, n_links, _weight, 1)
+    if value is not None and not np.any(value):
+        raise ValueError("weights are all 0, so every policy would cost nothing. Give some link a weight above 0.")
+    return value
+
+
+def deadlines(keyword: str, given: Any, n_links: int) -> Any:
+    return checked(keyword, given, n_links, _deadline, None)
+
+
+def error_rates(keyword: str, given: Any, n_links: int) -> Any:
+    return checked(keyword, given, n_links, _error_rate, 0)
+
+
+def checked(keyword: str, given: Any, n_links: int, check: Callable[[str, Any], Any], neutral: Any) -> Any:
+    """A value that passes `check` or a tuple of them, or None where all are `neutral` and so change nothing."""
     if not isinstance(given, list | tuple | np.ndarray) or getattr(given, "ndim", 1) == 0:
         value = check(keyword, given)
         values = [value]
@@ -27,8 +43,6 @@ def checked(keyword: str, given: Any, n_links: int) -> Any:
     else:
         values = [check(f"{keyword}[{link}]", item) for link, item in enumerate(given)]
         value = tuple(values)
-    if keyword == "weights" and not any(values):
-        raise ValueError("weights are all 0, so every policy would cost nothing. Give some link a weight above 0.")
     return None if all(item == neutral for item in values) else value
 
 
@@ -56,12 +70,3 @@ def _weight(what: str, value: Any) -> float:
     if 0 < checks.number(what, value, 0, 1e9) < 1e-9:
         raise ValueError(f"{what} must be 0, or at least 1e-9, got {value:g}.")
     return float(value)
-
-
-KEYWORDS: dict[str, tuple[Callable[[str, Any], Any], Any]] = {
-    "buffer": (lambda what, value: checks.integer(what, value, 1, MAX_QUEUE), None),
-    "weights": (_weight, 1),
-    "deadline": (_deadline, None),
-    "error_rate": (_error_rate, 0),
-}
-"""Each one's check of a single value, and the value that changes nothing."""

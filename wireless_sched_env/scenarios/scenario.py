@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
@@ -20,18 +20,13 @@ from ..processes.joint import Joint
 from ..processes.process import Process
 from ..processes.process_list import ProcessList
 from . import common_clock, per_link
+from .keywords import KEYWORDS, SHARING, newest_format
+from .validity import NotValidError, require
 
-FORMAT_VERSION = 2
-"""Version 1 has none of the TERMS but `buffer`, no Clarke fading and no traces of several users.
-
-A scenario that needs no more is still written as version 1."""
-
-SHARING = ("senders", "bands", "conflicts")
-TERMS = (*per_link.KEYWORDS, *SHARING)
-"""The keywords that any scenario takes."""
+_LOAD_VALID_FOR = (*SHARING, "buffer", "weights", "deadline", "error_rate")
 
 
-@dataclass(frozen=True, init=False)
+@dataclass(frozen=True, init=False, eq=False)
 class Scenario:
     """N links, each with an arrival process, a channel process and a queue. Immutable.
 
@@ -64,7 +59,7 @@ class Scenario:
     deadline: int | tuple[int | None, ...] | None
     error_rate: float | tuple[float, ...] | None
     sharing: Sharing
-    name: str = field(compare=False)
+    name: str
 
     def __init__(
         self,
@@ -80,6 +75,25 @@ class Scenario:
         error_rate: float | Sequence[float] | None = None,
         name: str = "Custom",
     ) -> None:
+        self._fill(**{key: value for key, value in locals().items() if key != "self"})
+
+    def __eq__(self, other: object) -> bool:
+        return self._identity() == other._identity() if isinstance(other, Scenario) else NotImplemented
+
+    def __hash__(self) -> int:
+        return hash(self._identity())
+
+    def _identity(self) -> tuple[Any, ...]:
+        return self.arrivals, self.channels, tuple(self.terms.items())
+
+    @classmethod
+    def _of(cls, **arguments: Any) -> Scenario:
+        """The constructor, for arguments that are named by KEYWORDS."""
+        scenario = cls.__new__(cls)
+        scenario._fill(**arguments)
+        return scenario
+
+    def _fill(self, arrivals: Any, channels: Any, name: str, **terms: Any) -> None:
         arrivals, channels = ProcessList.of("arrivals", arrivals), ProcessList.of("channels", channels)
         if len(arrivals) != len(channels):
             raise ValueError(
@@ -87,9 +101,12 @@ class Scenario:
             )
         if not isinstance(name, str):
             raise ValueError(f"name must be text, got {checks.shown(name)}.")
-        given = {"buffer": buffer, "weights": weights, "deadline": deadline, "error_rate": error_rate}
-        fields = {key: per_link.checked(key, value, len(arrivals)) for key, value in given.items()}
-        sharing = Sharing.checked(len(arrivals), senders, bands, conflicts)
+        fields = {
+            key: None if terms.get(key) is None else keyword.check(key, terms[key], len(arrivals))
+            for key, keyword in KEYWORDS.items()
+            if keyword.check
+        }
+        sharing = Sharing.checked(len(arrivals), **{key: terms.get(key) for key in SHARING})
         vars(self).update(fields, arrivals=arrivals, channels=channels, sharing=sharing, name=name)
 
     @classmethod
@@ -129,7 +146,7 @@ class Scenario:
     @property
     def terms(self) -> dict[str, Any]:
         """Those of the keywords that are set, but for the name."""
-        own = {key: getattr(self, key) for key in per_link.KEYWORDS}
+        own = {key: vars(self).get(key) for key in KEYWORDS if key not in SHARING}
         return self.sharing.keywords | {key: value for key, value in own.items() if value is not None}
 
     @property
@@ -153,6 +170,7 @@ class Scenario:
     @cached_property
     def capacity_region(self) -> CapacityRegion:
         """The arrival rates that some policy can carry on these channels."""
+        require("the load", self, _LOAD_VALID_FOR)
         return common_clock.capacity_region(self.channels, self.arrival_rates, self.sharing, self.link_error_rates)
 
     @property
@@ -168,13 +186,7 @@ class Scenario:
         parts.append("load not solved" if load is None else f"load {load:.4g}")
         if load is not None and (error := self.capacity_region.load_error):
             parts[-1] = f"load {load:.3f} ± {max(error, 0.001):.3f} (sampled)"
-        phrases = {
-            "buffer": "buffers of {} packets",
-            "weights": "weights {}",
-            "deadline": "deadlines of {} slots",
-            "error_rate": "error rates {}",
-        }
-        parts += [phrases[key].format(_few(value)) for key, value in self.terms.items() if key in phrases]
+        parts += [KEYWORDS[key].words.format(_few(value)) for key, value in self.terms.items() if key not in SHARING]
         return f"{self.name}: {', '.join(parts)}"
 
     def with_load(self, load: float) -> Scenario:
@@ -192,17 +204,19 @@ class Scenario:
 
     def replace(self, **changes: Any) -> Scenario:
         """The same system with other arguments. Any of senders, bands and conflicts takes the place of the others."""
-        checks.keywords("a scenario", changes, ["arrivals", "channels", "name", *TERMS])
+        checks.keywords("a scenario", changes, ["arrivals", "channels", "name", *KEYWORDS])
         shared_anew = any(changes.get(key) is not None for key in SHARING)
         kept = {key: value for key, value in self.terms.items() if not (shared_anew and key in SHARING)}
-        return Scenario(**{"arrivals": self.arrivals, "channels": self.channels, "name": self.name, **kept, **changes})
+        return Scenario._of(
+            **{"arrivals": self.arrivals, "channels": self.channels, "name": self.name} | kept | changes
+        )
 
     def to_dict(self) -> dict[str, Any]:
         """Plain JSON data that holds the whole scenario."""
         terms = {key: _listed(value) for key, value in self.terms.items()}
         needs = [process.format_version for process in (*self.arrivals.others, *self.channels.others)]
         return {
-            "format_version": max([2 if terms.keys() - {"buffer"} else 1, *needs]),
+            "format_version": max([1, *needs, *(KEYWORDS[key].format_version for key in terms)]),
             "name": self.name,
             "arrivals": self.arrivals.to_data(),
             "channels": self.channels.to_data(),
@@ -214,23 +228,24 @@ class Scenario:
         """The inverse of `to_dict`. An optional `load` rescales the traffic."""
         if not isinstance(data, Mapping):
             raise ValueError(f"a scenario must be a table of keys and values, got {checks.shown(data)}.")
-        version = checks.integer("format_version", data.get("format_version", FORMAT_VERSION), 1)
-        if version > FORMAT_VERSION:
+        newest = newest_format()
+        version = checks.integer("format_version", data.get("format_version", newest), 1)
+        if version > newest:
             raise ValueError(
-                f"format_version {version} is newer than this release reads ({FORMAT_VERSION}). "
-                "Upgrade wireless-sched-env."
+                f"format_version {version} is newer than this release reads ({newest}). Upgrade wireless-sched-env."
             )
-        checks.keywords("a scenario", data, ["format_version", "name", "arrivals", "channels", "load", *TERMS])
+        checks.keywords("a scenario", data, ["format_version", "name", "arrivals", "channels", "load", *KEYWORDS])
         arrivals, channels = (ProcessList.from_data(key, data.get(key)) for key in ("arrivals", "channels"))
-        scenario = cls(arrivals, channels, name=data.get("name", "Custom"), **{key: data.get(key) for key in TERMS})
+        terms = {key: data.get(key) for key in KEYWORDS}
+        scenario = cls._of(arrivals=arrivals, channels=channels, name=data.get("name", "Custom"), **terms)
         return scenario if data.get("load") is None else scenario.with_load(data["load"])
 
 
 def known_load(scenario: Scenario, rates: Floats | None = None) -> float | None:
-    """The load of the scenario's own rates or of others, or None where the system is too large to solve for it."""
+    """The load of the scenario's own rates or of others, or None where it is too hard to solve for, or not defined."""
     try:
         return scenario.capacity_region.load(rates)
-    except checks.TooLargeError:
+    except (checks.TooLargeError, NotValidError):
         return None
 
 
@@ -239,6 +254,8 @@ def _listed(value: Any) -> Any:
 
 
 def _few(value: Any) -> str:
-    """A number, or the range of one for each link."""
+    """A number, or the range of one for each link. Text stands as it is."""
+    if isinstance(value, str):
+        return value
     numbers = [item for item in (value if isinstance(value, tuple) else [value]) if item is not None]
     return " to ".join(dict.fromkeys(f"{end:,.8g}" for end in (min(numbers), max(numbers))))

@@ -2,7 +2,7 @@
 
 import math
 import sys
-from typing import Annotated
+from typing import Annotated, Any
 
 from typer import Context, Option
 
@@ -12,6 +12,7 @@ from wireless_sched_baselines.comparison.yardsticks import strongest_rule, usual
 from wireless_sched_baselines.evaluation.differences import difference
 from wireless_sched_baselines.evaluation.plan import make_plan
 from wireless_sched_baselines.rules.names import labelled
+from wireless_sched_env import get_scenario
 from wireless_sched_env.commands import options
 from wireless_sched_env.io.terminal import as_json, paragraph
 
@@ -21,6 +22,7 @@ from . import shared
 from .script import Script
 
 
+@options.scenario_flags()
 def command(
     context: Context,
     scenario: options.ScenarioName,
@@ -28,10 +30,8 @@ def command(
     network: Annotated[str | None, Option(help="priced (the default), the plainer link, or SB3's mlp.")] = None,
     steps: shared.Steps = None,
     seed: options.Seed = 0,
-    n_links: options.NLinks = None,
-    load: options.Load = None,
-    p_on: options.POn = None,
-    buffer: options.Buffer = None,
+    *,
+    changes: dict[str, Any],
     guard_slack: options.GuardSlack = None,
     settings: shared.Settings = None,
     out: shared.Out = None,
@@ -41,7 +41,7 @@ def command(
     json: options.AsJson = False,
 ) -> None:
     """Train a scheduler, save it, and compare it with the shipped rules and the bounds on fresh arrivals."""
-    s = options.chosen_scenario(scenario, n_links=n_links, load=load, p_on=p_on, buffer=buffer)
+    s = get_scenario(scenario, **changes)
     script = context.obj or Script()
     if algo.lower().replace("_", "-") != script.algo:  # A script's model and settings serve its own algorithm only.
         script = Script(compare_with=script.compare_with)

@@ -7,6 +7,7 @@ from typing import Annotated, Any
 
 from typer import Argument, Option
 
+from wireless_sched_env import get_scenario
 from wireless_sched_env.commands import options
 from wireless_sched_env.io.terminal import as_json
 
@@ -17,17 +18,12 @@ from ..rules import names
 from . import shared
 
 
+@options.scenario_flags()
 def command(
     scenario: options.ScenarioName,
     policies: Annotated[list[str] | None, Argument(metavar="[POLICY]...", help=shared.POLICIES_HELP)] = None,
-    n_links: options.NLinks = None,
-    load: options.Load = None,
-    p_on: options.POn = None,
-    buffer: options.Buffer = None,
-    senders: Annotated[int | None, Option(help="How many links send together.")] = None,
-    bands: Annotated[int | None, Option(help="How many bands there are, each given to one link.")] = None,
-    deadline: Annotated[int | None, Option(help="The longest delay of a packet, on every link.")] = None,
-    error_rate: Annotated[float | None, Option(help="The chance that a transmission fails, on every link.")] = None,
+    *,
+    changes: dict[str, Any],
     slots: shared.Slots = None,
     seed: options.Seed = 0,
     guard_slack: options.GuardSlack = None,
@@ -45,11 +41,9 @@ def command(
     overwrite: options.Overwrite = False,
 ) -> None:
     """Evaluate policies on the same arrivals and channels, beside max-weight, the optimum and the bounds."""
-    shape = options.given(n_links=n_links, load=load, p_on=p_on, buffer=buffer)
-    shape |= options.given(senders=senders, bands=bands, deadline=deadline, error_rate=error_rate)
     extras = options.given(optimum=optimum, hindsight=hindsight)
     run = options.given(slots=slots, seed=seed, guard_slack=guard_slack)
-    s = options.chosen_scenario(scenario, **shape)
+    s = get_scenario(scenario, **changes)
     wanted = shared.expanded(policies or usual_policies(s), s)
     chosen = names.labelled(wanted)
     shared.check_outputs([html, csv, markdown, latex, decisions], overwrite)
@@ -60,8 +54,7 @@ def command(
         print(as_json(result.to_dict()))
     else:
         print(result.details() if details else result)
-    flags = [word for key, value in (shape | run).items() for word in (f"--{key.replace('_', '-')}", str(value))]
-    flags += [f"--{'' if wanted else 'no-'}{key}" for key, wanted in extras.items()]
+    flags = options.as_flags(changes | run | extras)
     line = shlex.join(["wireless-sched", "compare", scenario, *wanted, *flags])
     forms: list[tuple[Path | None, Callable[[], str | bytes]]] = [
         (csv, result.to_csv),

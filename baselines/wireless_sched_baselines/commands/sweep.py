@@ -17,22 +17,16 @@ from ..rules.names import parsed
 from . import shared
 
 _SHOWN = 40
-Values = Annotated[str | None, Option(metavar="LIST", help="Values with commas between.")]
 _POLICY_HELP = f"{shared.POLICIES_HELP} train:ppo and the like train in each cell. It may be repeated."
 
 
+@options.scenario_flags(lists=True)
 def command(
     scenarios: Annotated[list[str], Argument(metavar="SCENARIO...", help="Names, or scenario files.")],
     out: Annotated[Path, Option(metavar="FOLDER", help="For the table, the plots and the finished cells.")],
     policy: Annotated[list[str] | None, Option(help=_POLICY_HELP)] = None,
-    load: Values = None,
-    n_links: Values = None,
-    p_on: Values = None,
-    buffer: Values = None,
-    senders: Values = None,
-    bands: Values = None,
-    deadline: Values = None,
-    error_rate: Values = None,
+    *,
+    changes: dict[str, str],
     seeds: Annotated[str, Option(metavar="LIST", help="Seeds, as 0,1,2 or 0-9.")] = "0",
     slots: shared.Slots = None,
     steps: Annotated[int | None, Option(help="Training steps in each cell that trains.")] = None,
@@ -43,12 +37,10 @@ def command(
     overwrite: options.Overwrite = False,
 ) -> None:
     """Run scenarios x parameters x policies x seeds into one CSV, with plots. The same command resumes it."""
-    given = options.given(n_links=n_links, load=load, p_on=p_on, buffer=buffer)
-    given |= options.given(senders=senders, bands=bands, deadline=deadline, error_rate=error_rate)
     rows = sweep(
         scenarios,
         shared.expanded(policy or ["max-weight"]),
-        parameters={key: _values(text) for key, text in given.items()},
+        parameters={key: _values(text) for key, text in changes.items()},
         seeds=_values(seeds),
         slots=slots,
         steps=steps,
@@ -61,7 +53,7 @@ def command(
     if json:
         print(as_json({"format_version": 1, "results": rows}))
     else:
-        keys = list(dict.fromkeys(["scenario", "n_links", "load", *given, "policy", "seed", "verdict"]))
+        keys = list(dict.fromkeys(["scenario", "n_links", "load", *changes, "policy", "seed", "verdict"]))
         keys += ["cost"] * any(row.get("cost") != row.get("backlog") for row in rows) + ["backlog", "delay"]
         if any(row.get("loss_rate") for row in rows):
             keys.append(

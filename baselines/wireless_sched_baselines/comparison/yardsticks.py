@@ -10,6 +10,7 @@ from wireless_sched_env import Scenario
 from wireless_sched_env.bounds import Bound
 from wireless_sched_env.bounds.ceilings import ceilings, tightest
 from wireless_sched_env.bounds.hypotheses import has_on_off_channels, unmet
+from wireless_sched_env.scenarios.validity import covers
 
 from ..evaluation.bench import evaluate
 from ..rules.base import BASELINES
@@ -73,12 +74,12 @@ def acts_as_max_weight(policy: Any, s: Scenario) -> bool:
         return False
     if type(policy) is GreedyMaxWeight:
         return True
-    only_queues_differ = has_on_off_channels(s) and s.weights is None and s.error_rate is None
+    only_queues_differ = has_on_off_channels(s) and covers(s, ("senders", "buffer", "deadline"))
     return only_queues_differ and type(policy) in (LCQ, ModifiedMaxWeight, MaxWeightAlpha)
 
 
 def _greedy_is_exact(s: Scenario) -> bool:
-    return s.bands == 1 and s.conflicts is None
+    return covers(s, ("senders", "buffer", "weights", "deadline", "error_rate"))
 
 
 def tightest_ceiling(s: Scenario, slack: float | None = None) -> Bound | None:

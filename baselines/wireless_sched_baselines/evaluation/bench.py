@@ -11,6 +11,7 @@ from wireless_sched_env import Scenario, bounds, checks, get_scenario
 from wireless_sched_env.engine import build_model
 from wireless_sched_env.io.terminal import progress_bar
 from wireless_sched_env.scenarios.named import ScenarioLike
+from wireless_sched_env.scenarios.validity import covers
 
 from ..rules import names
 from ..rules.compiled import CompiledPolicy
@@ -22,6 +23,8 @@ from .runs import Job, Overflow, usable_cores
 from .setups import Setup, tighter
 from .verdict import Known, judge
 
+# On a graph the guard keeps close to greedy only.
+_GUARD_PROVEN_FOR = ("senders", "bands", "buffer", "weights", "deadline", "error_rate")
 _MANY_PICKS = 0.1
 _WASTEFUL = (
     "{:.0%} of its picks were of a link that could send nothing, while another could. "
@@ -70,6 +73,13 @@ def evaluate(
     return bench.measure(names.label(policy, resolved), resolved)
 
 
+def proven_stable(policy: object, s: Scenario, slack: float | None) -> bool:
+    """Whether a theorem makes the policy stable below load 1: the guard's if there is one, or else its own."""
+    if slack is not None:
+        return covers(s, _GUARD_PROVEN_FOR)
+    return isinstance(policy, CompiledPolicy) and policy.proven_stable(s)
+
+
 class Bench:
     """One system, plan and seed, on which any number of policies are measured.
 
@@ -98,11 +108,7 @@ class Bench:
                 except Overflow as overflow:
                     part = max(1, min(overflow.slot, plan.marks[-1]) // 20)
                     plan, overflowed = Plan(part, 2 * part, ample=True, runs=plan.runs), True
-        if slack is None:
-            proven = isinstance(policy, CompiledPolicy) and policy.proven_stable(s)
-        else:
-            proven = s.conflicts is None  # On a graph the guard keeps close to greedy only.
-        known = Known(proven, self._floor, settling_time(s, [fit.policy]))
+        known = Known(proven_stable(policy, s, slack), self._floor, settling_time(s, [fit.policy]))
         verdict = judge(s, plan, tally, known, overflowed=overflowed)
         result = Evaluation.of(name, plan, tally, verdict, self._seed, slack)
         wasteful = not verdict.settled and slack is None and not fit.setup.preset and wasted > _MANY_PICKS

@@ -38,14 +38,14 @@ def fitted(name: str, policy: Any, s: Scenario, usual: Setup | None = None) -> F
     """`usual` has the features and the action of a Python policy that has none of its own. A misfit is refused."""
     if isinstance(policy, CompiledPolicy):
         policy.check_scenario(s)
-        return Fitted(policy, s, Setup((), checked_slack(policy.guard_slack)), Discrete(s.n_links))
+        return Fitted(policy, s, Setup(features=(), guard_slack=checked_slack(policy.guard_slack)), Discrete(s.n_links))
     trained, usual = with_setup(name, policy), usual or Setup()
     policy, own = trained.policy, trained.setup
     if hasattr(policy, "check_scenario"):
         policy.check_scenario(s)
     setup = replace(replace(own, features=()), **usual.keywords() | own.keywords())
-    bands = s.bands if setup.scored else 1
-    shape: Any = ((1 + bands + len(setup.features or ())) * s.n_links,)
+    bands = setup.blocks(s).bands_shown
+    shape: Any = (setup.blocks(s).size,)
     actions: Space[Any] = Box(-1, 1, (bands * s.n_links,)) if setup.scored else Discrete(s.n_links)
     if setup.wrapper is not None:
         env = wrapped(setup.wrapper, setup.env(s))
@@ -74,7 +74,7 @@ def _check_spaces(name: str, fit: Fitted, given: Any) -> None:
         own = wanted
     if type(own) is not type(wanted) or (setup.wrapper is not None and _size(own) != _size(wanted)):
         raise ValueError(f"{checks.shown(name)} has actions in {own}, but its env takes {wanted}. {_STATE_IT}")
-    bands = s.bands if setup.scored else 1
+    bands = setup.blocks(s).bands_shown
     links = s.n_links if setup.wrapper is not None else _size(own) / bands
     if links != s.n_links or shape not in (None, given):
         raise ValueError(

@@ -3,26 +3,19 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, make_dataclass
 from typing import Any
 
 import gymnasium
 import numpy as np
 
 from wireless_sched_env import Scenario, checks
-from wireless_sched_env.checks import Floats
+from wireless_sched_env.checks import Floats, Observations
 from wireless_sched_env.engine import Array, kernel
-from wireless_sched_env.envs.settings import (
-    STAMPED,
-    checked_action,
-    checked_features,
-    checked_preset,
-    checked_reward,
-    checked_slack,
-    checked_window,
-)
+from wireless_sched_env.envs.settings import ENV_KEYWORDS, STAMPED
 from wireless_sched_env.envs.single import SchedulingEnv
 from wireless_sched_env.lyapunov import Lyapunov
+from wireless_sched_env.observations import Blocks
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,10 +37,10 @@ class Normalising:
         deviation = np.sqrt(moments.var + vec_normalize.epsilon)
         return cls(checks.frozen(np.array(moments.mean)), checks.frozen(deviation), float(vec_normalize.clip_obs))
 
-    def started(self) -> Callable[[Array], Array]:
+    def started(self) -> Callable[[Observations], Observations]:
         mean, deviation = self.mean.flatten(), self.deviation.flatten()
 
-        def normalised(obs: Array) -> Array:
+        def normalised(obs: Observations) -> Observations:
             rows = np.asarray(obs, np.float64).reshape(-1, len(mean))
             out = np.empty(rows.shape, np.float32)
             _normalise(rows, mean, deviation, self.clip, out)
@@ -71,24 +64,25 @@ class Stacking:
 
     frames: int
 
-    def started(self) -> Callable[[Array], Array]:
-        recent: list[Array] = []
+    def started(self) -> Callable[[Observations], Observations]:
+        recent: list[Observations] = []
 
-        def stacked(obs: Array) -> Array:
+        def stacked(obs: Observations) -> Observations:
             recent[:] = [*(recent or [np.zeros_like(obs)] * self.frames)[1:], obs.copy()]
             return np.concatenate(recent, axis=-1)
 
         return stacked
 
 
-@dataclass(frozen=True)
-class Setup:
-    """The first fields are the env's STAMPED keywords, and are None where they are not known."""
+_Stamped: Any = make_dataclass("_Stamped", [(key, Any, None) for key in STAMPED], frozen=True)
 
-    features: tuple[str, ...] | None = None
+
+@dataclass(frozen=True)
+class Setup(_Stamped):
+    """It has a field for each of the env's STAMPED keywords, which is None where the value is not known."""
+
+    features: tuple[str, ...] | None = None  # A field is named here only to give it a type.
     guard_slack: float | None = None
-    action: str | None = None
-    throughput_window: float | None = None
     reward: str | Lyapunov | None = None  # Only a wrapper can pass it on to a policy.
     preset: str | None = None
     wrapper: Callable[[gymnasium.Env], gymnasium.Env] | None = None  # the user's own, which come first
@@ -98,13 +92,15 @@ class Setup:
 
     @classmethod
     def checked(cls, **keywords: Any) -> Setup:
-        in_order = checked_features, checked_slack, checked_action, checked_window, checked_reward, checked_preset
-        check: dict[str, Any] = dict(zip(STAMPED, in_order, strict=True))
-        return cls(**{key: check[key](value) for key, value in keywords.items() if value is not None})
+        return cls(**{key: ENV_KEYWORDS[key].check(value) for key, value in keywords.items() if value is not None})
 
     @property
     def scored(self) -> bool:
-        return self.action == "scores"
+        return bool(self.action == "scores")
+
+    def blocks(self, s: Scenario) -> Blocks:
+        """Of the env's observations, before any wrapper."""
+        return Blocks(s.n_links, s.bands, self.scored, self.features or ())
 
     def keywords(self) -> dict[str, Any]:
         return {key: value for key in STAMPED if (value := getattr(self, key)) is not None}

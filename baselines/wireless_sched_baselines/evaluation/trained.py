@@ -7,7 +7,6 @@ import os
 import pickle
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
-from numbers import Real
 from pathlib import Path
 from typing import Any, Literal
 
@@ -16,7 +15,7 @@ import numpy as np
 
 from wireless_sched_env import checks
 from wireless_sched_env.envs.preset import unscaled
-from wireless_sched_env.envs.settings import STAMP, STAMPED, checked_slack
+from wireless_sched_env.envs.settings import ENV_KEYWORDS, STAMP, STAMPED, checked_slack, env_keywords
 from wireless_sched_env.lyapunov import Lyapunov
 
 from ..rules import names
@@ -69,14 +68,7 @@ def as_trained(
         raise ValueError(
             f"wrapper must be a function from an env to the wrapped env, or 'none', got {checks.shown(wrapper)}."
         )
-    stated = Setup.checked(
-        features=features,
-        guard_slack=guard_slack,
-        action=action,
-        throughput_window=throughput_window,
-        reward=reward,
-        preset=preset,
-    )
+    stated = Setup.checked(**env_keywords(locals()))
     stated = replace(stated, wrapper=wrapper if callable(wrapper) else None, bare=bare)
     if frame_stack is not None:
         stated = replace(stated, transforms=(Stacking(checks.integer("frame_stack", frame_stack, 1, _MOST_FRAMES)),))
@@ -179,7 +171,7 @@ def _assumptions(policy: Any, stack: Stack, stated: Setup, *, keywords_read: boo
 
 def _own_keywords(holder: Any) -> dict[str, Any]:
     """Of attributes with the keywords' names, those that can mean the same: a network may have a layer `features`."""
-    kinds: dict[str, Any] = {"features": list | tuple, "guard_slack": Real, "throughput_window": Real}
+    kinds = {key: keyword.attribute for key, keyword in ENV_KEYWORDS.items() if keyword.attribute}
     found = {key: value for key, kind in kinds.items() if isinstance(value := getattr(holder, key, None), kind)}
     space = getattr(holder, "action_space", None)
     action = {gymnasium.spaces.Box: "scores", gymnasium.spaces.Discrete: "link"}.get(type(space))

@@ -14,7 +14,9 @@ import numpy as np
 from wireless_sched_env import Scenario
 from wireless_sched_env.capacity.region import ROUNDING
 from wireless_sched_env.checks import Floats
+from wireless_sched_env.scenarios.keywords import SHARING
 from wireless_sched_env.scenarios.scenario import known_load
+from wireless_sched_env.scenarios.validity import covers
 
 from .intervals import mean_interval, t_quantile
 from .pace import lasting_rates, load_of, may_move_in_step
@@ -22,6 +24,7 @@ from .plan import REPLICATIONS, USUAL_SLOTS, Plan
 from .tally import Tally, Trend
 
 STABLE, UNSTABLE, UNDECIDED = "stable", "unstable", "undecided"
+_THEORY_VALID_FOR = (*SHARING, "buffer", "weights", "deadline", "error_rate")
 _FALSE_ALARM = 1e-4
 _CLEAR, _SLIGHT = 0.5, 0.05
 _WIDE = 0.15
@@ -57,9 +60,14 @@ def judge(s: Scenario, plan: Plan, tally: Tally, known: Known, *, overflowed: bo
     return verdict._replace(reason=reason, cost_settled=True)
 
 
+def load_decides(s: Scenario) -> bool:
+    """Whether a load above 1 makes every policy unstable, and one below 1 makes a proven policy stable."""
+    return covers(s, _THEORY_VALID_FOR) and not may_move_in_step(s)
+
+
 def _judge_links(s: Scenario, plan: Plan, tally: Tally, trend: Trend, known: Known, *, overflowed: bool) -> Verdict:
     rates = s.arrival_rates * trend.links
-    load, theory = load_of(s, rates), not may_move_in_step(s)
+    load, theory = load_of(s, rates), load_decides(s)
     bounded = s.buffer is not None or (not trend.links.all() and not rates.any())
     margin = ROUNDING + (s.capacity_region.load_error if known_load(s) is not None else 0)
     whose = "The load" if s.deadline is None else "The load of the links with no deadline"

@@ -15,7 +15,9 @@ from wireless_sched_env import Scenario, bounds, checks, get_scenario
 from wireless_sched_env.capacity.region import ROUNDING
 from wireless_sched_env.checks import Floats, Ints, TooLargeError
 from wireless_sched_env.io.terminal import progress_bar
+from wireless_sched_env.scenarios.keywords import SHARING
 from wireless_sched_env.scenarios.named import ScenarioLike
+from wireless_sched_env.scenarios.validity import covers, require
 
 from ..evaluation.bench import evaluate
 from ..rules.base import Baseline
@@ -25,6 +27,8 @@ from .link_states import costly_links, link_states
 
 MAX_STATES = 8_000_000
 TOLERANCE = 1e-4
+_VALID_FOR = (*SHARING, "weights", "deadline", "error_rate")
+_POLICY_VALID_FOR = ("buffer", "weights", "error_rate")
 _MAX_WORK = 5e11  # states x sweeps x the cost of a state: some minutes
 _FIRST_DEPTH, _GROWTH = 4.0, 1.3
 _MARGIN = 3
@@ -74,12 +78,12 @@ class Optimal(Baseline, name="optimal", scores=kernels.by_table, throughput_opti
 
 def has_policy(s: Scenario) -> bool:
     """Whether the optimum comes with a policy. A rule sees neither all bands at once nor each packet's age."""
-    return s.one_link and s.deadline is None
+    return covers(s, _POLICY_VALID_FOR)
 
 
 def _check_has_policy(s: Scenario) -> Scenario:
     if not has_policy(s):
-        keyword = next(key for key in s.terms if key in ("senders", "bands", "conflicts", "deadline"))
+        keyword = next(key for key in s.terms if key not in _POLICY_VALID_FOR)
         raise ValueError(
             f"the policy 'optimal' cannot run with {keyword}=. `compare` shows the optimum's figure there."
         )
@@ -172,8 +176,7 @@ def _solve(s: Scenario, tolerance: float, budget: float) -> Optimum:
 
 def _checked_load(s: Scenario) -> float:
     """The load of the costly links that have no deadline."""
-    if s.buffer is not None:
-        raise ValueError("the exact optimum needs unlimited buffers.")
+    require("the exact optimum", s, _VALID_FOR)
     for side in ("arrivals", "channels"):
         if not getattr(s, side).iid:
             raise ValueError(f"the exact optimum needs {side} that are i.i.d. over slots.")

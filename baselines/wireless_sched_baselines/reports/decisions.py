@@ -10,7 +10,9 @@ import numpy as np
 
 from wireless_sched_env import Scenario, checks, get_scenario
 from wireless_sched_env.checks import Ints
-from wireless_sched_env.engine import STATIC_FEATURES, link_statistics, priorities
+from wireless_sched_env.engine import STATIC_FEATURES, link_statistics
+from wireless_sched_env.envs.guard import Guard
+from wireless_sched_env.observations import QUEUES, RATES
 from wireless_sched_env.processes.process import MAX_PACKETS
 from wireless_sched_env.scenarios.named import ScenarioLike
 
@@ -82,23 +84,21 @@ def choices(name: str, policy: Any, s: Scenario, pair: Ints, rates: Ints, size: 
     queues, channels = np.zeros((2, size**2, s.n_links), np.float32)
     queues[:, pair[1]], queues[:, pair[0]] = np.divmod(np.arange(size**2), size)
     channels[:, pair] = rates
-    bands = s.bands if fit.setup.scored else 1
-    blocks = dict(zip(fixed, [*link_statistics(s), queues], strict=True))
-    obs = np.hstack(np.broadcast_arrays(queues, *[channels] * bands, *(blocks[feature] for feature in features)))
+    blocks = replace(fit.setup.blocks(s), features=features)
+    values = dict(zip(fixed, [*link_statistics(s), queues], strict=True))
+    obs = blocks.joined(values | {QUEUES: queues, RATES: channels})
     if fit.setup.preset:
         obs = np.log1p(obs)
-    priority, scale = priorities(s)
-    weights, slack = queues * channels * priority, fit.setup.guard_slack
-    useful, largest = queues * channels > 0, weights.max(axis=1, keepdims=True)
-    allowed = useful & (weights >= largest - (np.inf if slack is None else slack * scale))
-    masks = np.tile(allowed | ~useful.any(axis=1, keepdims=True), bands).view(np.int8)
+    slack, useful = fit.setup.guard_slack, queues * channels > 0
+    guard = Guard.of(s, queues, channels, slack)
+    masks = np.tile(guard.allowed, blocks.bands_shown).view(np.int8)
     act = actor(replace(fit, policy=policy.for_scenario(s, features)) if compiled else fit)
     picks = np.array([act(obs.copy(), masks.copy()) for _ in range(_TRIES)])
     if fit.setup.scored:  # The env breaks ties at random.
         scores = np.where(useful, picks[..., : s.n_links], -np.inf)
         picks = np.concatenate([scores.argmax(axis=2), s.n_links - 1 - scores[..., ::-1].argmax(axis=2)])
-    if slack is not None or fit.setup.preset:  # The guard plays max-weight's link in place of a barred one.
-        picks = np.where(masks[np.arange(size**2), picks], picks, weights.argmax(axis=1))
+    if slack is not None or fit.setup.preset:
+        picks = guard.applied(picks)
     first, second = ((picks == link).any(axis=0) for link in pair)
     found = np.select([first & second, first, second], [EITHER, FIRST, SECOND], NEITHER)
     return np.where(useful.any(axis=1), found, NEITHER).reshape(size, size)

@@ -11,6 +11,9 @@ from .compiled import CompiledPolicy
 BASELINES: dict[str, type[CompiledPolicy]] = {}
 UNWEIGHTED = "ignores any weights and error rates"
 
+# Pick by pick, a rule finds the best sum of its scores among senders, but not on bands or on a graph.
+_PICK_BY_PICK = ("senders", "buffer", "weights", "deadline", "error_rate")
+
 
 class Baseline(CompiledPolicy):
     """`class Rule(Baseline, name="rule", scores=kernel)` is all that a new baseline needs."""
@@ -20,11 +23,12 @@ class Baseline(CompiledPolicy):
     law_free = False  # It needs no law, but for the error rates in max-weight's score.
 
     _scores: ClassVar[tuple[Any]]  # In a tuple, as a kernel would bind like a method.
-    _throughput_optimal: ClassVar[bool]
 
     def __init_subclass__(cls, name: str | None = None, scores: Any = None, throughput_optimal: bool = False) -> None:
         if name is not None:
-            cls.name, cls._scores, cls._throughput_optimal = name, (scores,), throughput_optimal
+            cls.name, cls._scores = name, (scores,)
+            if "proven_for" not in vars(cls):  # Other scores do not inherit a proof.
+                cls.proven_for = _PICK_BY_PICK if throughput_optimal else None
             BASELINES[name] = cls
 
     def rule(self) -> Any:
@@ -32,7 +36,3 @@ class Baseline(CompiledPolicy):
 
     def reads_laws(self, scenario: Scenario) -> bool:
         return not self.law_free or (bool(self.without_env) and scenario.error_rate is not None)
-
-    def proven_stable(self, scenario: Scenario) -> bool:
-        """Pick by pick, a rule finds the best sum of its scores among senders, but not on bands or on a graph."""
-        return self._throughput_optimal and scenario.bands == 1 and scenario.conflicts is None

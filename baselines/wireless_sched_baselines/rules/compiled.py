@@ -11,16 +11,17 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from wireless_sched_env import Scenario, checks
-from wireless_sched_env.checks import Floats, Ints
+from wireless_sched_env.checks import Floats, Ints, Observations
 from wireless_sched_env.engine import (
     STATIC_FEATURES,
     THROUGHPUT_WINDOW,
     TIE_RULES,
-    Array,
     Rule,
     RuleChooser,
     link_statistics,
 )
+from wireless_sched_env.observations import QUEUES, Blocks
+from wireless_sched_env.scenarios.validity import covers
 
 from .layout import Layout, attribute_of, layout_of
 from .scoring import scores_from_picks
@@ -47,6 +48,7 @@ class CompiledPolicy(ABC):
     throughput_window = THROUGHPUT_WINDOW
     queue_blind = False
     separable = False
+    proven_for: tuple[str, ...] | None = None  # the keywords that its proof of stability covers, if it has one
     without_env = ""  # how `predict` differs for want of an env, if it does
 
     def __init__(self, env: Any = None, *, ties: str = "random", seed: int = 0) -> None:
@@ -72,7 +74,7 @@ class CompiledPolicy(ABC):
 
     def proven_stable(self, scenario: Scenario) -> bool:
         """Whether a theorem says that the rule carries any load below 1 on these channels."""
-        return False
+        return self.proven_for is not None and covers(scenario, self.proven_for)
 
     def reads_laws(self, scenario: Scenario) -> bool:
         """Whether it is told anything of the distributions of this system's arrivals, channels or errors."""
@@ -133,7 +135,7 @@ class CompiledPolicy(ABC):
             actions = self._pick(obs)
         return (actions if given.ndim == 2 else actions[0]), None
 
-    def _pick(self, obs: Array) -> Ints:
+    def _pick(self, obs: Observations) -> Ints:
         assert self._prepared is not None
         (n, rule, choose), layout, names = self._prepared, self._layout, list(self._layout.features or ())
         s = layout.scenario
@@ -148,11 +150,12 @@ class CompiledPolicy(ABC):
             raise ValueError(message)
         if "throughput" in rule.features and layout.throughput_window != rule.throughput_window:
             raise ValueError(f"{self.name} needs an env made with throughput_window={rule.throughput_window:g}.")
+        blocks = Blocks(n, features=tuple(names))
         if at_slot_start:
-            obs[:, :n] = obs.reshape(len(obs), -1, n)[:, 2 + names.index("start_queue")]
+            obs[:, blocks.place(QUEUES)] = obs[:, blocks.place("start_queue")]
         if missing:
             statistics = link_statistics(self._needed(s)).reshape(1, -1)
-            obs = np.hstack([obs[:, : (2 + len(names)) * n], statistics.repeat(len(obs), axis=0)])
+            obs = np.hstack([obs[:, : blocks.size], statistics.repeat(len(obs), axis=0)])
             names += STATIC_FEATURES
         self._calls += 1
         return choose(obs, names, (self._calls - 1) // (s.senders if s else 1), self._last)

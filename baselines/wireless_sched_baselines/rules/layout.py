@@ -3,15 +3,19 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from os import PathLike
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from wireless_sched_env import Scenario, checks, get_scenario
-from wireless_sched_env.engine import THROUGHPUT_WINDOW, Array
+from wireless_sched_env.checks import Observations
+from wireless_sched_env.engine import THROUGHPUT_WINDOW
 from wireless_sched_env.envs.preset import unscaled
+from wireless_sched_env.envs.settings import ENV_KEYWORDS
+from wireless_sched_env.observations import Blocks
 
 
 @dataclass(frozen=True)
@@ -35,7 +39,7 @@ class Layout:
             return f"It reads an env made with features={list(self.features)}. Pass any other env {how}."
         return f"If the env has features, pass it {how}."
 
-    def checked(self, name: str, given: Array) -> tuple[Array, int]:
+    def checked(self, name: str, given: NDArray[Any]) -> tuple[Observations, int]:
         """A copy of the observations as a batch, and their number of links."""
         if given.ndim not in (1, 2) or given.dtype.kind not in "fiu" or not given.shape[-1]:
             raise ValueError(f"expected an observation or a batch of them, got {checks.shown(given.tolist())}.")
@@ -43,9 +47,11 @@ class Layout:
         if self.preset:
             obs = unscaled(obs)
         width = obs.shape[1]
-        n = width // 2 if s is None else s.n_links
-        plain = (1 + (s.bands if s and self.scored else 1)) * n
-        wanted = plain + len(self.features or ()) * n
+        if s is None:
+            blocks = Blocks(width // len(Blocks(1).names))
+        else:
+            blocks = Blocks(s.n_links, s.bands, self.scored, self.features or ())
+        n, plain, wanted = blocks.n_links, blocks.n_counts, blocks.size
         # A scenario does not say which features its env appends, so any number of further blocks passes.
         loose = s is not None and self.features is None and width >= plain and width % n == 0
         if not loose and width != wanted:
@@ -70,7 +76,11 @@ def layout_of(env: Any) -> Layout:
         settings = attribute_of(env, "wireless_sched_settings")
     except AttributeError:
         raise ValueError(f"expected a WirelessSched env or a scenario, got {checks.shown(env)}.") from None
-    return Layout(settings.scenario, settings.features, settings.action, settings.throughput_window, settings.preset)
+    understood = [field.name for field in fields(Layout)]
+    for key, keyword in ENV_KEYWORDS.items():
+        if keyword.observed and key not in understood and getattr(settings, key) != keyword.default:
+            raise ValueError(f"a rule's predict cannot read the observations of an env made with {key}=.")
+    return Layout(**{key: getattr(settings, key) for key in understood})
 
 
 def attribute_of(env: Any, name: str) -> Any:

@@ -11,7 +11,7 @@ from importlib.metadata import EntryPoint, entry_points
 from typing import Any
 
 from wireless_sched_env import checks
-from wireless_sched_env.envs.settings import STAMPED
+from wireless_sched_env.envs.settings import ENV_KEYWORDS, STAMPED
 
 from .base import BASELINES
 
@@ -98,8 +98,12 @@ def saved(given: str | os.PathLike[str]) -> tuple[str, dict[str, Any]]:
     setup: dict[str, Any] = {}
     for key, _, value in (pair.partition("=") for part in rest for pair in re.split(r",(?=\w+=)", part)):
         checks.keywords("a saved model", [key], ["vec_normalize", "frame_stack", "wrapper", *STAMPED])
-        texts = {"vec_normalize": os.path.expanduser(value), "features": value.split("+") if value else []}
-        setup[key] = texts.get(key, parsed(value))
+        if key == "vec_normalize":
+            setup[key] = os.path.expanduser(value)
+        elif key in ENV_KEYWORDS and isinstance(ENV_KEYWORDS[key].default, tuple):
+            setup[key] = value.split("+") if value else []
+        else:
+            setup[key] = parsed(value)
     return path, setup
 
 

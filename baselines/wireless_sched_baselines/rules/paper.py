@@ -14,6 +14,7 @@ from wireless_sched_env.bounds.hypotheses import has_on_off_channels
 from wireless_sched_env.capacity.independent_sets import diagram
 from wireless_sched_env.checks import Floats
 from wireless_sched_env.engine import Array, Record, Rule, kernel
+from wireless_sched_env.scenarios.keywords import SHARING
 
 from .base import UNWEIGHTED, Baseline
 
@@ -28,10 +29,10 @@ class LCQ(Baseline, name="lcq", scores=_lcq):
     """The longest connected queue. On ON/OFF channels this is max-weight."""
 
     law_free = True
+    proven_for = ("senders", "buffer", "weights", "deadline")
 
     def proven_stable(self, scenario: Scenario) -> bool:
-        plain = scenario.bands == 1 and scenario.conflicts is None and scenario.error_rate is None
-        return plain and has_on_off_channels(scenario)
+        return super().proven_stable(scenario) and has_on_off_channels(scenario)
 
 
 @kernel
@@ -43,6 +44,7 @@ def _max_weight(links: Array, slot: Record, parameters: Array) -> None:
 class MaxWeight(Baseline, name="max-weight", scores=_max_weight):
     """The schedule with the largest sum of Q x S, times weight x (1 - error rate) where links have those."""
 
+    proven_for = (*SHARING, "buffer", "weights", "deadline", "error_rate")
     law_free = True
     without_env = f"{UNWEIGHTED}, and is the greedy rule on bands and graphs"
 
@@ -59,18 +61,13 @@ class MaxWeight(Baseline, name="max-weight", scores=_max_weight):
         except checks.TooLargeError as refusal:
             raise checks.TooLargeError(f"{self.name} cannot run: {refusal}. Use greedy-max-weight.") from None
 
-    def proven_stable(self, scenario: Scenario) -> bool:
-        return True
-
 
 class GreedyMaxWeight(Baseline, name="greedy-max-weight", scores=_max_weight):
     """Max-weight's score, pick by pick, with Q brought up to date."""
 
     law_free = True
     without_env = UNWEIGHTED
-
-    def proven_stable(self, scenario: Scenario) -> bool:
-        return scenario.conflicts is None
+    proven_for = ("senders", "bands", "buffer", "weights", "deadline", "error_rate")
 
 
 @kernel
@@ -134,6 +131,7 @@ def _weight_mixture(links: Array, slot: Record, parameters: Array) -> None:
 class StationaryRandomized(Baseline, name="randomized", scores=_weight_mixture):
     """Theorem 1's policy, which knows the arrival rates and never looks at a queue."""
 
+    proven_for = (*SHARING, "buffer", "weights", "deadline", "error_rate")
     queue_blind = True
 
     def __init__(self, env: Any = None, *, seed: int = 0) -> None:
@@ -152,4 +150,5 @@ class StationaryRandomized(Baseline, name="randomized", scores=_weight_mixture):
         return np.column_stack([np.cumsum(mixture.probabilities), mixture.weights]).ravel()
 
     def proven_stable(self, scenario: Scenario) -> bool:
-        return scenario.load < 1  # It serves in proportion to all traffic, whether that has a deadline or not.
+        """It serves in proportion to all traffic, whether that has a deadline or not."""
+        return super().proven_stable(scenario) and scenario.load < 1

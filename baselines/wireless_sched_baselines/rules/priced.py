@@ -54,6 +54,7 @@ class PricedIndex(Baseline, name="priced-index", scores=priced_index):
     Where a scenario has deadlines, `predict` needs the feature `head_of_line`.
     """
 
+    proven_for = ("senders", "bands", "buffer", "weights", "deadline", "error_rate")
     separable = True
 
     def parameters(self, scenario: Scenario | None, n_links: int) -> Floats:
@@ -71,6 +72,6 @@ class PricedIndex(Baseline, name="priced-index", scores=priced_index):
     def proven_stable(self, scenario: Scenario) -> bool:
         """Its scores are within a constant of a max-weight rule's. On a graph it is only greedy."""
         s = scenario
-        return s.conflicts is None and bool(
+        return super().proven_stable(s) and bool(
             ((s.link_weights > 0) | (s.link_deadlines > 0) | (s.arrival_rates == 0)).all()
         )

@@ -7,7 +7,7 @@ from scipy.stats import binom
 import brute_optimum
 from wireless_sched_baselines import evaluate, solve_optimal
 from wireless_sched_env import Bernoulli, Categorical, Poisson, Scenario, bounds, get_scenario
-from wireless_sched_env.scenarios.scenario import TERMS
+from wireless_sched_env.scenarios.keywords import KEYWORDS
 
 SOME = range(8)
 
@@ -17,7 +17,7 @@ def cases(some, many):
 
 
 def test_the_quick_systems_have_every_keyword():
-    assert {key for seed in SOME for key in brute_optimum.random_system(seed).terms} == set(TERMS) - {"buffer"}
+    assert {key for seed in SOME for key in brute_optimum.random_system(seed).terms} == set(KEYWORDS) - {"buffer"}
 
 
 @pytest.mark.parametrize("seeds", cases(SOME, range(100)))

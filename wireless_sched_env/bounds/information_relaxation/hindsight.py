@@ -9,12 +9,15 @@ import numpy as np
 
 from ... import checks
 from ...io.terminal import progress_bar
+from ...scenarios.keywords import SHARING
 from ...scenarios.named import ScenarioLike, get_scenario
 from ...scenarios.scenario import Scenario
+from ...scenarios.validity import refusal
 from ..hypotheses import Bound, costly, holds, overloaded
 from ..prices import quick_load
 from ..remembering import remembered
 
+_VALID_FOR = (*SHARING, "buffer", "weights", "deadline", "error_rate")
 _LEAST_SLOTS = 100
 MAX_LINKS, MAX_CHANNELS, MAX_CELLS = 500, 5_000, 10_000_000
 """The most links, links x bands, and links x bands x slots."""
@@ -30,7 +33,7 @@ class Estimate(Bound):
 def hindsight(scenario: ScenarioLike, slots: int | None = None, seed: int = 0, *, progress: bool = True) -> Estimate:
     """A cost that no policy gets under, from a scheduler that knows the path and pays penalties for using that.
 
-    It takes any process and every keyword of a scenario, and by default about half a minute.
+    It takes any process, and by default about half a minute.
 
     Args:
         scenario: A Scenario, or its name, dict or file.
@@ -74,6 +77,8 @@ def estimated(s: Scenario, thorough: bool, slots: int | None, seed: int, *, prog
 
 
 def _unmet(s: Scenario) -> str | None:
+    if reason := refusal(s, _VALID_FOR):
+        return reason
     if not costly(s).any():
         return "needs some traffic"
     for what, count, most in ("links", s.n_links, MAX_LINKS), ("links x bands", s.n_links * s.bands, MAX_CHANNELS):

@@ -12,14 +12,15 @@ from gymnasium.wrappers import TimeLimit
 from wireless_sched_env import Scenario, checks
 from wireless_sched_env.envs.fixed_settings import FixedSettings
 from wireless_sched_env.envs.ids import EPISODE_SLOTS
-from wireless_sched_env.envs.settings import LAW_FEATURES, Settings
+from wireless_sched_env.envs.settings import ENV_KEYWORDS, LAW_FEATURES, Settings
 from wireless_sched_env.envs.single import SchedulingEnv
 from wireless_sched_env.envs.vector import SchedulingVectorEnv
+from wireless_sched_env.scenarios.keywords import KEYWORDS
 
 from ...rules import names
 from .meter import ONE_PROCESS, LifelongSimulator, Meter, MeteredSimulator
 
-STRUCTURE = ("n_links", "senders", "bands", "conflicts", "weights", "deadline", "buffer")
+STRUCTURE = ("n_links", *(name for name, keyword in KEYWORDS.items() if keyword.structure))
 """What a base station knows of its system. Any other keyword of a scenario tells a law."""
 
 _REWARDS_FROM_LAWS = ("pooled-drift", "grouped-drift")
@@ -117,7 +118,8 @@ class Task:
     def _made_with(self, kind: Any, keywords: dict[str, Any], **own: Any) -> Any:
         self._meter.check_process()
         parameters = inspect.signature(kind).parameters.values()
-        checks.keywords("a task's env", keywords, [each.name for each in parameters if each.kind is each.KEYWORD_ONLY])
+        of_kind = [each.name for each in parameters if each.kind is each.KEYWORD_ONLY]
+        checks.keywords("a task's env", keywords, dict.fromkeys([*ENV_KEYWORDS, *of_kind]))
         if self._lifelong is not None:
             raise ValueError("an online task has one env, and it has been made.")
         env = kind(scenario=self._scenario, **own, **keywords)

@@ -14,6 +14,7 @@ from typing import Any
 import numpy as np
 
 from wireless_sched_env import Scenario, checks, get_scenario
+from wireless_sched_env.scenarios.keywords import with_flags
 from wireless_sched_env.scenarios.named import NAMED, parameters
 from wireless_sched_env.scenarios.scenario import known_load
 
@@ -25,8 +26,6 @@ from ..cell_folder import Row, contents, digest, shipped_files
 
 MAX_CELLS = 100_000
 TRAIN = "train:"
-_OF_ANY = "load", "buffer", "senders", "bands", "deadline", "error_rate"
-_PARAMETERS = "n_links", "p_on", *_OF_ANY
 _TRAINING = threading.Lock()  # Torch's seed is global, and a Dask worker may run cells on several threads.
 
 
@@ -73,7 +72,7 @@ def list_cells(
     settings: dict[str, Any],
 ) -> list[Cell]:
     """Every cell, in the order of the table. Whatever can be refused before the work is refused here."""
-    checks.keywords("a sweep's parameters", grid, _PARAMETERS)
+    checks.keywords("a sweep's parameters", grid, ["n_links", "p_on", "load", *with_flags()])
     lists = {"scenarios": scenarios, "policies": policies, "seeds": seeds, **grid}
     for what, values in lists.items():
         if isinstance(values, str) or not hasattr(values, "__len__") or not len(values):
@@ -99,7 +98,7 @@ def _systems(given: Any, grid: Mapping[str, Sequence[Any]]) -> list[tuple[str | 
     """A scenario at each point of the grid, without the parameters that it does not take, and its identity."""
     s = get_scenario(given)
     named = isinstance(given, str) and s.name in NAMED and s == get_scenario(s.name)
-    keys = [key for key in grid if key in _OF_ANY or (named and key in parameters(s.name))]
+    keys = [key for key in grid if key in ("load", *with_flags()) or (named and key in parameters(s.name))]
     source, identity = (s.name, s.name) if named else (s, digest(s.to_dict()))
     points = [dict(zip(keys, values, strict=True)) for values in itertools.product(*(grid[key] for key in keys))]
     points = [{key: np.asarray(value).tolist() for key, value in point.items()} for point in points]

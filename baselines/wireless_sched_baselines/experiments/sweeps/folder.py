@@ -6,15 +6,13 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from wireless_sched_env.io.atomic import write_atomically
+from wireless_sched_env.scenarios.keywords import with_flags
 
 from ...reports.formats import csv_text
 from ..cell_folder import FORMAT_VERSION, Row
 from .cells import Cell
 
-_PLOTS = {
-    key: f"delay-vs-{key.removeprefix('n_').replace('_', '-')}.png"
-    for key in ("load", "n_links", "senders", "bands", "deadline", "error_rate")
-}
+_PLOTS = {key: f"delay-vs-{key.removeprefix('n_').replace('_', '-')}.png" for key in ("load", "n_links", *with_flags())}
 OUTPUTS = ("results.csv", *_PLOTS.values())
 
 

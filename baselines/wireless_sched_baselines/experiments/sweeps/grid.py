@@ -39,7 +39,7 @@ def sweep(
 
     Args:
         policies: Anything that `evaluate` takes, or "train:ppo" and the like to train an agent in each cell.
-        parameters: Lists of values for any of load, n_links, p_on, buffer, senders, bands, deadline and error_rate.
+        parameters: Lists of values for load, n_links, p_on, or a scenario's keyword that has a flag, such as bands.
             A scenario ignores n_links and p_on if it does not take them.
         steps: Training steps, for "train:" policies.
         out: A folder for results.csv, plots and finished cells. The same sweep resumes from it.

@@ -1,0 +1,118 @@
+"""The keywords of a scenario, each declared once. Files, flags, sweeps, summaries and cache keys follow from here."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+from . import per_link
+
+
+@dataclass(frozen=True, kw_only=True)
+class Keyword:
+    """All that the package knows of a keyword, but for its effect. No method takes it until that method says so.
+
+    Attributes:
+        check: From the keyword's name, a value and the number of links to a hashable value that JSON can hold, with
+            tuples for lists. It gives None for a value that changes nothing, which is the default.
+            The keywords of SHARING have none, as `Sharing` checks and words them together.
+        words: For the summary, with {} for the value or its range.
+        format_version: The first version of scenario files that has it.
+        structure: Whether a base station knows it. Otherwise it is a law, which a learner is not told.
+        moves_load: Whether it changes the capacity region, so that a named scenario is rescaled to keep its load.
+        removable: Whether None in `get_scenario` takes it away. Otherwise None leaves the scenario's own.
+        flag: The type of its value on a command line, if it has a flag. A sweep can then vary it too.
+        help: The flag's.
+        needs: What a method that does not take it needs, if there are better words than "a scenario without" it.
+    """
+
+    check: Callable[[str, Any, int], Any] | None
+    words: str = ""
+    format_version: int
+    structure: bool
+    moves_load: bool
+    removable: bool = True
+    flag: type | None = None
+    help: str = ""
+    needs: str = ""
+
+
+KEYWORDS: dict[str, Keyword] = {
+    "buffer": Keyword(
+        check=per_link.buffers,
+        words="buffers of {} packets",
+        format_version=1,
+        structure=True,
+        moves_load=False,
+        removable=False,
+        flag=int,
+        help="The most packets that a queue holds.",
+        needs="unlimited buffers",
+    ),
+    "senders": Keyword(
+        check=None,
+        format_version=2,
+        structure=True,
+        moves_load=True,
+        removable=False,
+        flag=int,
+        help="How many links send together.",
+        needs="one link a slot, got `senders`",
+    ),
+    "bands": Keyword(
+        check=None,
+        format_version=2,
+        structure=True,
+        moves_load=True,
+        removable=False,
+        flag=int,
+        help="How many bands there are, each given to one link.",
+        needs="one link a slot, got `bands`",
+    ),
+    "conflicts": Keyword(
+        check=None,
+        format_version=2,
+        structure=True,
+        moves_load=True,
+        needs="one link a slot, got `conflicts`",
+    ),
+    "weights": Keyword(
+        check=per_link.weights,
+        words="weights {}",
+        format_version=2,
+        structure=True,
+        moves_load=False,
+    ),
+    "deadline": Keyword(
+        check=per_link.deadlines,
+        words="deadlines of {} slots",
+        format_version=2,
+        structure=True,
+        moves_load=False,
+        flag=int,
+        help="The longest delay of a packet, on every link.",
+    ),
+    "error_rate": Keyword(
+        check=per_link.error_rates,
+        words="error rates {}",
+        format_version=2,
+        structure=False,
+        moves_load=True,
+        flag=float,
+        help="The chance that a transmission fails, on every link.",
+    ),
+}
+
+SHARING = ("senders", "bands", "conflicts")
+"""The ways to share a slot. A scenario has one at most."""
+
+
+def with_flags() -> list[str]:
+    """The keywords that a command line can set, and a sweep can vary."""
+    return [name for name, keyword in KEYWORDS.items() if keyword.flag]
+
+
+def newest_format() -> int:
+    """Of scenario files. A scenario is written in the oldest version that holds its keywords and processes."""
+    return max(keyword.format_version for keyword in KEYWORDS.values())

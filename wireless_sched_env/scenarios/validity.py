@@ -1,0 +1,37 @@
+"""The one check of a scenario's keywords against those that a method is valid for.
+
+Each method spells out its own list, and none takes it from KEYWORDS. So a new keyword is refused until someone has
+shown that the method holds with it.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Collection
+from typing import TYPE_CHECKING
+
+from .keywords import KEYWORDS
+
+if TYPE_CHECKING:
+    from .scenario import Scenario
+
+
+class NotValidError(ValueError):
+    """A scenario has a keyword that the method is not valid for."""
+
+
+def refusal(scenario: Scenario, valid_for: Collection[str]) -> str | None:
+    """Why a method does not apply, in words that name the first keyword outside `valid_for`. None if there is none."""
+    for name in scenario.terms:
+        if name not in valid_for:
+            return f"needs {KEYWORDS[name].needs or f'a scenario without `{name}`'}"
+    return None
+
+
+def covers(scenario: Scenario, valid_for: Collection[str]) -> bool:
+    return refusal(scenario, valid_for) is None
+
+
+def require(method: str, scenario: Scenario, valid_for: Collection[str]) -> None:
+    """For a method that has no way to answer that it does not apply."""
+    if reason := refusal(scenario, valid_for):
+        raise NotValidError(f"{method} {reason}.")
