@@ -35,7 +35,6 @@ class Agent:
     """
 
     name: str
-    labels: tuple[str, ...] = ()
     guard_slack: float | None
 
     def _adopt(self, record: Mapping[str, Any], scenario: Scenario | None, weights: Tensors) -> None:
@@ -43,7 +42,6 @@ class Agent:
         self.guard_slack = checked_slack(record["guard_slack"])
         algo, network = record["algo"], record["network"]
         self.name = f"{algo} ({network})" if network in ("mlp", "shared") else algo
-        # The algorithm's name alone would claim too much for these.
         if algo != EVOLUTION and network in COMPILED and COMPILED[network].READS_LAWS:
             self.labels = ("told laws", "polished") if "polish_steps" in record else ("told laws",)
 

@@ -113,7 +113,10 @@ class Bench:
         result = Evaluation.of(name, plan, tally, verdict, self._seed, slack)
         wasteful = not verdict.settled and slack is None and not fit.setup.preset and wasted > _MANY_PICKS
         advice = _WASTEFUL.format(wasted) if wasteful else ""
-        return replace(result, assumed=fit.setup.assumed, advice=advice, preset=fit.setup.preset)
+        labels: tuple[str, ...] = policy.labels if isinstance(policy, CompiledPolicy) else ()
+        if fit.setup.preset:
+            labels += ("guarded",)
+        return replace(result, assumed=fit.setup.assumed, advice=advice, preset=fit.setup.preset, labels=labels)
 
     def check(self, name: str, policy: Any) -> Fitted:
         return fitted(name, policy, self._scenario, self._usual)

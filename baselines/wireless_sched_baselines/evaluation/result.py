@@ -58,6 +58,7 @@ class Evaluation:
     assumed: tuple[str, ...] = ()  # what of a model's set-up was neither read nor stated, and how to state it
     advice: str = ""  # for a policy that did not settle, and wasted many picks
     preset: str | None = None  # of the policy's env, where max-weight's pick replaces a useless one
+    labels: tuple[str, ...] = ()  # what the policy's name leaves out, such as "guarded" under the preset
 
     @classmethod
     def of(cls, name: str, plan: Plan, tally: Tally, verdict: Verdict, seed: int, slack: float | None) -> Evaluation:
@@ -116,6 +117,11 @@ class Evaluation:
         return delays.copy(), np.cumsum(packets[::-1])[::-1] / packets.sum()
 
     @property
+    def title(self) -> str:
+        """What tables call the policy."""
+        return f"{self.policy} ({', '.join(self.labels)})" if self.labels else self.policy
+
+    @property
     def guarded(self) -> bool:
         """Whether max-weight could replace the policy's picks, under a guard or under the preset."""
         return self.guard_slack is not None or self.preset is not None
@@ -137,7 +143,7 @@ class Evaluation:
         return plain | quantiles | {"fairness": self.fairness}
 
     def __repr__(self) -> str:
-        head = f"{printable(self.policy)}{' (guarded by the preset)' if self.preset else ''}: {self.verdict}"
+        head = f"{printable(self.title)}: {self.verdict}"
         remarks = "".join(f" {sentence}" for sentence in (self.advice, *self.assumed) if sentence)
         if not math.isfinite(self.backlog):
             cost = f", cost {figure(self.cost)}" if math.isfinite(self.cost) else ""

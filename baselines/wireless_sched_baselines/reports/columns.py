@@ -138,8 +138,9 @@ def cells(findings: Findings, names: tuple[str, ...]) -> Table:
         "versus": f"vs {findings.reference_rule}",
         "gap": f"gap to {findings.gap_to}",
     }
+    policies = [row.title for row in findings.values()]
     header = ["policy", *(titles.get(name, name) for name in filled)]
-    return header, [list(row) for row in zip(findings, *filled.values(), strict=True)]
+    return header, [list(row) for row in zip(policies, *filled.values(), strict=True)]
 
 
 def _losses_by_link(findings: Findings) -> Table:
@@ -170,6 +171,8 @@ def records(findings: Findings) -> list[dict[str, Any]]:
         record |= _with_ends(row, "cost", "loss_rate")
         record["worst_link_loss_rate"] = float(np.nan_to_num(row.link_loss_rates).max())
         record |= {"floor_kind": findings.floor_kind, "reference": findings.reference_rule}
+        if row.labels:
+            record["labels"] = ", ".join(row.labels)
         if row.assumed:
             record["assumed"] = " ".join(row.assumed)
         rows.append(record)

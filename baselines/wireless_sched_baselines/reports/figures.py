@@ -97,7 +97,7 @@ def _by_link(findings: Findings, of: Callable[[Standing], Floats], noun: str, la
 
 def _label(row: Standing) -> str:
     """A policy's name, with whatever must be known to read its figures."""
-    remarks = []
+    remarks = list(row.labels)
     if row.loss_rate:
         how = "dropped" if row.loss_rate == row.drop_rate else "lost"
         remarks.append(f"{figure(100 * row.loss_rate, 2)}% {how}")

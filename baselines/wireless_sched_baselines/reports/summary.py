@@ -40,7 +40,7 @@ def cells(findings: Findings) -> columns.Table:
 
 def _fitted_table(findings: Findings) -> str:
     """Columns give way until the labels have room. A label that is still too long goes on in the next line."""
-    longest = max(cell_len(printable(label)) for label in findings)
+    longest = max(cell_len(printable(row.title)) for row in findings.values())
     for layout in _LAYOUTS:
         header, rows = columns.cells(findings, layout)
         figures = terminal.table(header[1:], [row[1:] for row in rows])

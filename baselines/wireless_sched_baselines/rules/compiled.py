@@ -43,6 +43,7 @@ class CompiledPolicy(ABC):
     """
 
     name: str
+    labels: tuple[str, ...] = ()  # what tables add to the name, where that alone would claim too much
     features: tuple[str, ...] = ()
     guard_slack: float | None = None
     throughput_window = THROUGHPUT_WINDOW

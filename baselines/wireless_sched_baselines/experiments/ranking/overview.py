@@ -55,8 +55,9 @@ def _frontier(name: str, field: Mapping[str, Mapping[str, Any]]) -> Frontier:
         return Frontier(name, float(max_weight["cost"]), float(best["cost"]), best["policy"], exact, "optimum", 0)
     best = min(field.values(), key=lambda row: float(row["cost"]))
     floor, gap = float(best["floor"] or 0), float(best["gap_high"] or math.inf)
+    policy = f"{best['policy']} ({best['labels']})" if best.get("labels") else best["policy"]
     return Frontier(
-        name, float(max_weight["cost"]), float(best["cost"]), best["policy"], floor, best["floor_kind"] or "none", gap
+        name, float(max_weight["cost"]), float(best["cost"]), policy, floor, best["floor_kind"] or "none", gap
     )
 
 

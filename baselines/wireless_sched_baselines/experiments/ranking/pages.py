@@ -22,6 +22,9 @@ Written by `wireless-sched leaderboard`, version {version}. Every figure is in [
 No scheduler gets under a floor. A scenario is solved once the optimum is known, or a policy is within 1% of a floor.
 An open gap may be the floor's fault as much as the policy's. A policy's cost is measured, so an optimal policy's lies
 above or below the exact optimum by chance. The tables below have the intervals.
+
+"ppo (told laws, polished)" is the agent of `wireless-sched train` with its defaults. It starts from the best shipped
+policy, and evolution polishes it on tens of millions of slots. It is a good scheduler, and no evidence about PPO.
 """
 
 
