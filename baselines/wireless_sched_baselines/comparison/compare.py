@@ -11,17 +11,20 @@ from typing import Any
 from wireless_sched_env import Scenario, bounds, get_scenario
 from wireless_sched_env.bounds import Bound
 from wireless_sched_env.bounds.best import Floor, best_floor
+from wireless_sched_env.engine import compile_ahead
 from wireless_sched_env.scenarios.named import ScenarioLike
 
 from ..evaluation.bench import Bench
 from ..evaluation.differences import difference, unseen_cost
 from ..evaluation.plan import REPLICATIONS, make_plan
 from ..evaluation.result import Evaluation
+from ..evaluation.runs import usable_cores
 from ..evaluation.setups import Setup
 from ..evaluation.standing import Standing
 from ..optimum.solver import Optimal, Optimum, has_policy, optimum_if_cheap, solve_optimal
 from ..reports.comparison import Comparison
 from ..rules import names
+from ..rules.compiled import CompiledPolicy
 from ..rules.paper import GreedyMaxWeight, MaxWeight
 from .gaps import Target
 from .yardsticks import acts_as_max_weight, max_weight_is_optimal, reference_rule, tightest_ceiling
@@ -64,6 +67,8 @@ def compare(
     rule = reference_rule(s)
     reference, chosen = _with_reference(names.labelled(policies), rule)
     usual = Setup.checked(features=features, guard_slack=guard_slack, action=action)
+    if (threads or usable_cores()) != 1:
+        compile_ahead(s, [policy.rule() for policy in chosen.values() if isinstance(policy, CompiledPolicy)])
     bench = Bench(s, make_plan(s, chosen.values(), slots, batch), seed, usual, threads, progress)
     for name, policy in chosen.items():  # Any that does not fit is refused before the long work.
         bench.check(name, policy)

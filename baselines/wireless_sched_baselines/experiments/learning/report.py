@@ -100,7 +100,7 @@ class Report(Results):
         return "\n\n".join([formats.markdown_text(tables.heading(self)), *both, *remarks]) + "\n"
 
     def to_latex(self) -> str:
-        """Two `table`s that need no package."""
+        """The two tables, in LaTeX that needs no package."""
         by_task = " ".join(["Mean score on each task.", *tables.remarks(self)])
         overall = formats.latex_table(*tables.overall(self), tables.heading(self))
         return "\n".join([overall, formats.latex_table(*tables.by_task(self), by_task)])
