@@ -9,9 +9,9 @@ from typing import Any
 import gymnasium
 import numpy as np
 from gymnasium.error import ResetNeeded
-from numpy.typing import NDArray
 
 from .. import checks
+from ..checks import Flags, Observations
 from ..engine import COUNTS, THROUGHPUT_WINDOW, bad_action
 from ..lyapunov import Lyapunov
 from ..scenarios.named import ScenarioLike
@@ -21,13 +21,11 @@ from .reseeding import redraw
 from .settings import RENDER_MODES, Settings, env_keywords
 from .time_limit import SlotLimits
 
-Observation = NDArray[np.float32]
-
 _BACKLOG, _SERVED, _DROPPED, _OVERRIDDEN, _SLOT_ENDED, _EXPIRED, _FAILED = range(len(COUNTS))
 _FLAGS = np.array(False), np.array(True)  # Arrays with no axes, as Gymnasium would batch NumPy's own as objects.
 
 
-class SchedulingEnv(FixedSettings, gymnasium.Env[Observation, Any]):
+class SchedulingEnv(FixedSettings, gymnasium.Env[Observations, Any]):
     """N links, each with a queue and a random channel. In each slot, pick those that may send.
 
     A picked link sends min(Q, S) packets, oldest first. Then the slot's new packets arrive.
@@ -91,7 +89,7 @@ class SchedulingEnv(FixedSettings, gymnasium.Env[Observation, Any]):
         self._limits = SlotLimits()
         self._screen = Screen(settings.scenario, self.render_mode, self.metadata["render_fps"])
 
-    def step(self, action: Any) -> tuple[Observation, float, bool, bool, dict[str, Any]]:
+    def step(self, action: Any) -> tuple[Observations, float, bool, bool, dict[str, Any]]:
         if not self._begun:
             raise ResetNeeded("call reset() before step().")
         simulator = self._simulator
@@ -108,7 +106,7 @@ class SchedulingEnv(FixedSettings, gymnasium.Env[Observation, Any]):
 
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
-    ) -> tuple[Observation, dict[str, Any]]:
+    ) -> tuple[Observations, dict[str, Any]]:
         checks.keywords("reset's options", options or {}, ["queues", "reset_mask"])
         queues = self._settings.initial_queues(options or {}, 1)
         seed = None if seed is None else checks.integer("seed", seed)
@@ -130,7 +128,7 @@ class SchedulingEnv(FixedSettings, gymnasium.Env[Observation, Any]):
         redraw(self._settings.scenario, generator, self._simulator if self._begun else None)
         self._np_random, self._np_random_seed = generator, -1
 
-    def action_masks(self) -> NDArray[np.bool_]:
+    def action_masks(self) -> Flags:
         """The links worth choosing now, as MaskablePPO asks for them."""
         if not self._begun:
             raise ResetNeeded("call reset() before action_masks().")

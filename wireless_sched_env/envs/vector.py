@@ -9,10 +9,9 @@ import numpy as np
 from gymnasium.error import ResetNeeded
 from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
-from numpy.typing import NDArray
 
 from .. import checks
-from ..checks import Flags, Ints
+from ..checks import Flags, Floats, Ints, Masks, Observations
 from ..engine import COUNTS
 from ..scenarios.named import ScenarioLike
 from .drawing.screen import Screen
@@ -20,7 +19,7 @@ from .fixed_settings import FixedSettings
 from .ids import EPISODE_SLOTS
 from .reseeding import redraw
 from .settings import Settings
-from .single import Observation, SchedulingEnv
+from .single import SchedulingEnv
 
 _FLAG = np.dtype(np.bool_)
 _KEYS = [(key, f"_{key}", key not in ("overridden", "slot_ended")) for key in COUNTS]
@@ -69,7 +68,7 @@ class SchedulingVectorEnv(FixedSettings, VectorEnv):
         self._begun = False
         self._screen = Screen(settings.scenario, self.render_mode, self.metadata["render_fps"])
 
-    def step(self, actions: Any) -> tuple[Observation, NDArray[np.float64], Flags, Flags, dict[str, Any]]:
+    def step(self, actions: Any) -> tuple[Observations, Floats, Flags, Flags, dict[str, Any]]:
         if not self._begun:
             raise ResetNeeded("call reset() before step().")
         if self._ended is not None and self.autoreset_mode is AutoresetMode.DISABLED:
@@ -94,7 +93,7 @@ class SchedulingVectorEnv(FixedSettings, VectorEnv):
 
     def reset(
         self, *, seed: int | Sequence[int | None] | None = None, options: dict[str, Any] | None = None
-    ) -> tuple[Observation, dict[str, Any]]:
+    ) -> tuple[Observations, dict[str, Any]]:
         options = options or {}
         checks.keywords("reset's options", options, ["queues", "reset_mask"])
         queues = self._settings.initial_queues(options, self.num_envs)
@@ -161,7 +160,7 @@ class SchedulingVectorEnv(FixedSettings, VectorEnv):
             self._ended = left <= 0
         return left <= 0
 
-    def _restart(self, chosen: Flags, counts: Ints) -> Observation:
+    def _restart(self, chosen: Flags, counts: Ints) -> Observations:
         """Begin new episodes in the chosen envs, put their counts into `counts`, and observe all."""
         self._simulator.restart(np.flatnonzero(chosen))
         obs = self._simulator.observe()
@@ -187,7 +186,7 @@ class SchedulingVectorEnv(FixedSettings, VectorEnv):
         return mask
 
 
-def _info(masks: NDArray[np.int8], counts: Ints, only: Flags | None = None) -> dict[str, Any]:
+def _info(masks: Masks, counts: Ints, only: Flags | None = None) -> dict[str, Any]:
     """With `only`, the values of the other envs are zero, as in Gymnasium's vector envs. Else it keeps `counts`."""
     if only is None:
         present, masks = np.empty(len(masks), _FLAG), masks.copy()
@@ -201,7 +200,7 @@ def _info(masks: NDArray[np.int8], counts: Ints, only: Flags | None = None) -> d
     return info
 
 
-def _final(obs: Observation, info: dict[str, Any], ended: Flags) -> dict[str, Any]:
+def _final(obs: Observations, info: dict[str, Any], ended: Flags) -> dict[str, Any]:
     observations = np.full(len(ended), None, dtype=object)
     for row in np.flatnonzero(ended):
         observations[row] = obs[row]

@@ -7,7 +7,7 @@ from typing import Annotated, Any
 
 from typer import Argument, Option
 
-from wireless_sched_env import get_scenario
+from wireless_sched_env import Scenario, get_scenario
 from wireless_sched_env.commands import options
 from wireless_sched_env.io.terminal import as_json
 
@@ -15,6 +15,7 @@ from ..comparison.compare import compare
 from ..comparison.yardsticks import usual_policies
 from ..reports.decisions import decision_map
 from ..rules import names
+from ..rules.policy import Policy
 from . import shared
 
 
@@ -66,7 +67,7 @@ def command(
     shared.write_outputs(forms, overwrite)
 
 
-def _decision_picture(path: Path, policies: dict[str, Any], scenario: Any) -> bytes:
+def _decision_picture(path: Path, policies: dict[str, Policy], scenario: Scenario) -> bytes:
     form = path.suffix.lower().removeprefix(".")
     if form not in ("png", "svg", "pdf"):
         raise ValueError(f"--decisions must end in .png, .svg or .pdf, got {path}.")

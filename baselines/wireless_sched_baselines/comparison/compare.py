@@ -3,10 +3,9 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import cache, partial
-from typing import Any
 
 from wireless_sched_env import Scenario, bounds, get_scenario
 from wireless_sched_env.bounds import Bound
@@ -26,6 +25,7 @@ from ..reports.comparison import Comparison
 from ..rules import names
 from ..rules.compiled import CompiledPolicy
 from ..rules.paper import GreedyMaxWeight, MaxWeight
+from ..rules.policy import Policies, Policy
 from .gaps import Target
 from .yardsticks import acts_as_max_weight, max_weight_is_optimal, reference_rule, tightest_ceiling
 
@@ -33,7 +33,7 @@ _CHEAP = 2e10
 
 
 def compare(
-    policies: Iterable[Any] | Mapping[str, Any],
+    policies: Policies,
     scenario: ScenarioLike,
     *,
     slots: int | None = None,
@@ -119,7 +119,9 @@ def compare(
     )
 
 
-def _with_reference(policies: dict[str, Any], rule: type[MaxWeight | GreedyMaxWeight]) -> tuple[str, dict[str, Any]]:
+def _with_reference(
+    policies: dict[str, Policy], rule: type[MaxWeight | GreedyMaxWeight]
+) -> tuple[str, dict[str, Policy]]:
     """The label of the reference rule, and the policies with it among them."""
     for name, policy in policies.items():
         if type(policy) is rule and policy.ties == "random":

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from typing import Any
-
 import numpy as np
 
 from wireless_sched_env import Scenario
@@ -18,6 +16,7 @@ from ..rules.cellular import MaxWeightAlpha
 from ..rules.compiled import runs_on
 from ..rules.names import policy_names
 from ..rules.paper import LCQ, GreedyMaxWeight, MaxWeight, ModifiedMaxWeight
+from ..rules.policy import Policy
 
 _MOST_SCORES = 2_000
 
@@ -66,7 +65,7 @@ def strongest_rule(s: Scenario, seed: int) -> str:
     return min(costs, key=lambda name: costs[name])
 
 
-def acts_as_max_weight(policy: Any, s: Scenario) -> bool:
+def acts_as_max_weight(policy: Policy, s: Scenario) -> bool:
     """Whether the policy always picks a heaviest schedule here, so that max-weight's ceilings hold for it."""
     if type(policy) is MaxWeight:
         return True

@@ -4,19 +4,17 @@ from __future__ import annotations
 
 import inspect
 import math
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 from gymnasium.spaces import Box, Space
 
 from wireless_sched_env import checks
-from wireless_sched_env.engine import Array
+from wireless_sched_env.checks import Flags, Masks, Observations
 
+from ..rules.policy import Act
 from .fit import Fitted
 from .perceptron import audited_copy
-
-Act = Callable[[Array, Array], Any]
 
 _CONTRACT = (
     "A policy takes a NumPy array with one observation in each row, and returns one link's number for each row. "
@@ -38,7 +36,7 @@ def actor(fit: Fitted, copied_rows: int = 0) -> Act:
         return call
     transforms = [step.started() for step in setup.transforms]
 
-    def act(obs: Array, masks: Array) -> Any:
+    def act(obs: Observations, masks: Masks | Flags) -> Any:
         for transform in transforms:
             obs = transform(obs)
         return call(obs, masks)
@@ -57,7 +55,7 @@ def _caller(policy: Any, space: Space[Any], n_links: int) -> Act:
     options: dict[str, Any] = {"deterministic": True} if predicts and "deterministic" in takes else {}
     first = True
 
-    def answer(obs: Array) -> Any:
+    def answer(obs: Observations) -> Any:
         if not predicts:
             given = policy(obs, **options)
             return given[0] if isinstance(given, tuple) and len(given) == 2 and np.ndim(given[0]) else given
@@ -68,7 +66,7 @@ def _caller(policy: Any, space: Space[Any], n_links: int) -> Act:
             options["state"] = given[1]
         return given[0]
 
-    def act(obs: Array, masks: Array) -> Any:
+    def act(obs: Observations, masks: Masks | Flags) -> Any:
         nonlocal first
         if "action_masks" in takes:
             options["action_masks"] = masks.astype(np.bool_)
@@ -112,7 +110,7 @@ def _in_evaluation_mode(act: Act, policy: Any) -> Act:
     holders: list[Any] = [x for x in (policy, getattr(policy, "policy", None)) if hasattr(x, "named_modules")]
     layers = [vars(layer) for holder in holders for layer in holder.modules() if vars(layer).get("training")]
 
-    def calm(obs: Array, masks: Array) -> Any:
+    def calm(obs: Observations, masks: Masks | Flags) -> Any:
         for layer in layers:
             layer["training"] = False
         try:

@@ -5,7 +5,6 @@ from __future__ import annotations
 import copy
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any
 
 from wireless_sched_env import Scenario, bounds, checks, get_scenario
 from wireless_sched_env.engine import build_model
@@ -15,6 +14,7 @@ from wireless_sched_env.scenarios.validity import covers
 
 from ..rules import names
 from ..rules.compiled import CompiledPolicy
+from ..rules.policy import Policy, PolicyLike
 from .fit import Fitted, fitted
 from .pace import settling_time
 from .plan import REPLICATIONS, Plan, make_plan
@@ -33,7 +33,7 @@ _WASTEFUL = (
 
 
 def evaluate(
-    policy: Any,
+    policy: PolicyLike,
     scenario: ScenarioLike,
     *,
     slots: int | None = None,
@@ -73,7 +73,7 @@ def evaluate(
     return bench.measure(names.label(policy, resolved), resolved)
 
 
-def proven_stable(policy: object, s: Scenario, slack: float | None) -> bool:
+def proven_stable(policy: Policy, s: Scenario, slack: float | None) -> bool:
     """Whether a theorem makes the policy stable below load 1: the guard's if there is one, or else its own."""
     if slack is not None:
         return covers(s, _GUARD_PROVEN_FOR)
@@ -95,7 +95,7 @@ class Bench:
         self._threads = min(usable_cores() if threads is None else checks.integer("threads", threads, 1), REPLICATIONS)
         self._model, self._floor = build_model(scenario), bounds.lower(scenario).cost
 
-    def measure(self, name: str, policy: Any) -> Evaluation:
+    def measure(self, name: str, policy: Policy) -> Evaluation:
         s, plan, overflowed = self._scenario, self._plan, False
         fit = self.check(name, policy)
         slack = tighter(self._slack, fit.setup.guard_slack)
@@ -118,7 +118,7 @@ class Bench:
             labels += ("guarded",)
         return replace(result, assumed=fit.setup.assumed, advice=advice, preset=fit.setup.preset, labels=labels)
 
-    def check(self, name: str, policy: Any) -> Fitted:
+    def check(self, name: str, policy: Policy) -> Fitted:
         return fitted(name, policy, self._scenario, self._usual)
 
     def unguarded(self) -> Bench:

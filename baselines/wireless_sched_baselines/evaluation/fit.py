@@ -13,6 +13,7 @@ from wireless_sched_env import Scenario, checks
 from wireless_sched_env.envs.settings import checked_slack
 
 from ..rules.compiled import CompiledPolicy
+from ..rules.policy import Policy
 from .setups import Setup, Stacking
 from .trained import with_setup
 from .wrapped_envs import wrapped
@@ -34,7 +35,7 @@ class Fitted:
         return self.setup.features or ()
 
 
-def fitted(name: str, policy: Any, s: Scenario, usual: Setup | None = None) -> Fitted:
+def fitted(name: str, policy: Policy, s: Scenario, usual: Setup | None = None) -> Fitted:
     """`usual` has the features and the action of a Python policy that has none of its own. A misfit is refused."""
     if isinstance(policy, CompiledPolicy):
         policy.check_scenario(s)

@@ -12,6 +12,8 @@ from wireless_sched_env.checks import Floats
 from wireless_sched_env.processes.process import Chain, Gain, Replay
 from wireless_sched_env.scenarios.scenario import known_load
 
+from ..rules.policy import Policy
+
 _RELAXATIONS = 40
 _LEAST_VARIANCE = 0.1
 
@@ -25,7 +27,7 @@ def load_of(s: Scenario, rates: Floats) -> float | None:
     return known_load(s, None if (rates == s.arrival_rates).all() else rates)
 
 
-def settling_time(s: Scenario, policies: list[Any]) -> float:
+def settling_time(s: Scenario, policies: list[Policy]) -> float:
     """Slots in which a good policy forgets its empty start, many times over."""
     everything = _queueing_time(s, s.arrival_rates, policies)
     if not s.link_weights.all():  # The cost may settle though links of weight 0 overload the system.
@@ -44,7 +46,7 @@ def memory(s: Scenario) -> float:
     return max([1.0, *(_memory(law) / 2 for law in _laws(s) if isinstance(law, Chain | Gain))])
 
 
-def _queueing_time(s: Scenario, traffic: Floats, policies: list[Any]) -> float:
+def _queueing_time(s: Scenario, traffic: Floats, policies: list[Policy]) -> float:
     """The settling time if the links with this traffic were alone, and had no deadline.
 
     A queue relaxes in about variance / drift^2 slots. The slowest of several views of the system counts: all

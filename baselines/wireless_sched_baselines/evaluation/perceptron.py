@@ -6,14 +6,17 @@ It goes by the names of classes, so that torch need not be imported.
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
 from functools import partial
 from typing import Any
 
 import numpy as np
 from gymnasium.spaces import Box, Discrete, flatdim
+from numpy.typing import NDArray
 
+from wireless_sched_env.checks import Flags, Masks, Observations
 from wireless_sched_env.engine import Array, bound, inline, kernel
+
+from ..rules.policy import Act
 
 _KINDS = ("Linear", "Identity", "Tanh", "ReLU", "LeakyReLU", "ELU")
 _LINEAR, _IDENTITY, _TANH, _RELU, _LEAKY_RELU, _ELU = range(6)
@@ -84,7 +87,7 @@ class Perceptron:
         arguments = self._layers, self._weights, self._obs, self._room, self._scores
         self._forward = partial(bound(_forward, *arguments), *arguments)
 
-    def __call__(self, obs: Array) -> Array:
+    def __call__(self, obs: Observations) -> NDArray[np.float32]:
         self._obs[:] = obs
         self._forward()
         return self._scores
@@ -119,11 +122,11 @@ def _can_copy(module: Any) -> bool:
     return getattr(module, "bias", 0) is not None and all(np.isfinite(_array(x)).all() for x in module.parameters())
 
 
-def _array(tensor: Any) -> Array:
+def _array(tensor: Any) -> NDArray[np.floating[Any]]:
     return tensor.detach().cpu().numpy()
 
 
-def audited_copy(model: Any, own: Callable[[Array, Array], Array], rows: int) -> Callable[[Array, Array], Array]:
+def audited_copy(model: Any, own: Act, rows: int) -> Act:
     """What acts as `own` does, and now and then asks it. It is `own` itself where the model cannot be copied."""
     if (layers := actor_layers(model)) is None:
         return own
@@ -131,7 +134,7 @@ def audited_copy(model: Any, own: Callable[[Array, Array], Array], rows: int) ->
     masked, scored = type(model.policy).__name__.startswith("Maskable"), isinstance(space, Box)
     flat = len(model.observation_space.shape) == 1
 
-    def act(obs: Array, masks: Array) -> Array:
+    def act(obs: Observations, masks: Masks | Flags) -> NDArray[Any]:
         nonlocal calls
         scores = network(obs if flat else obs.reshape(rows, -1))
         if masked:
@@ -140,8 +143,8 @@ def audited_copy(model: Any, own: Callable[[Array, Array], Array], rows: int) ->
         if calls < _FIRST_AUDITS or calls % _AUDIT_EVERY == 0:
             theirs = own(obs, masks)
             # Links whose scores differ only by rounding count as the same pick.
-            pair = (actions, theirs) if scored else (scores.max(1), scores[np.arange(rows), theirs])
-            if not np.allclose(*pair, rtol=_ROUNDING, atol=_ROUNDING / 10):
+            ours, others = (actions, theirs) if scored else (scores.max(1), scores[np.arange(rows), theirs])
+            if not np.allclose(ours, others, rtol=_ROUNDING, atol=_ROUNDING / 10):
                 raise Unfaithful
         calls += 1
         return actions

@@ -11,6 +11,7 @@ import numpy as np
 from wireless_sched_env import Scenario, checks
 
 from ..rules.compiled import CompiledPolicy
+from ..rules.policy import Policy
 from .pace import lasting_rates, load_of, longest_trace, settling_time
 from .perceptron import actor_layers
 from .trained import Trained
@@ -44,7 +45,7 @@ class Plan:
         return self.runs * 2 * self.half
 
 
-def make_plan(scenario: Scenario, policies: Iterable[Any], slots: int | None, batch: int = REPLICATIONS) -> Plan:
+def make_plan(scenario: Scenario, policies: Iterable[Policy], slots: int | None, batch: int = REPLICATIONS) -> Plan:
     """One plan for all the policies, so that they are measured on the very same slots."""
     policies, runs = list(policies), checks.integer("batch", batch, REPLICATIONS, MAX_BATCH)
     if runs % REPLICATIONS:
@@ -82,7 +83,7 @@ def _time_under_weights(s: Scenario) -> float:
     return _SLOTS_TO_CLIMB * climb / (1 - load)
 
 
-def _most_slots(policy: Any) -> int:
+def _most_slots(policy: Policy) -> int:
     if isinstance(policy, CompiledPolicy):
         return _MOST_COMPILED
     wrapped = isinstance(policy, Trained) and policy.setup.wrapper is not None

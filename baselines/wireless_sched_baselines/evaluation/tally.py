@@ -6,10 +6,9 @@ from collections.abc import Sequence
 from functools import reduce
 
 import numpy as np
-from numpy.typing import NDArray
 
 from wireless_sched_env import Scenario
-from wireless_sched_env.checks import Floats, Ints
+from wireless_sched_env.checks import Flags, Floats, Ints
 from wireless_sched_env.engine import N_DELAY_BINS, Reading
 
 from .intervals import Interval
@@ -20,7 +19,7 @@ from .plan import REPLICATIONS, Plan
 class Trend:
     """How the queues of some links move. A rise is the mean backlog of the second half less that of the first."""
 
-    def __init__(self, links: NDArray[np.bool_]) -> None:
+    def __init__(self, links: Flags) -> None:
         self.links = links
         self.backlogs: list[float] = []  # of these links together, in each replication
         self.rises: list[float] = []  # likewise

@@ -17,9 +17,11 @@ from wireless_sched_env import checks
 from wireless_sched_env.envs.preset import unscaled
 from wireless_sched_env.envs.settings import ENV_KEYWORDS, STAMP, STAMPED, checked_slack, env_keywords
 from wireless_sched_env.lyapunov import Lyapunov
+from wireless_sched_env.observations import Blocks
 
 from ..rules import names
 from ..rules.compiled import CompiledPolicy
+from ..rules.policy import Policy, PolicyLike
 from .setups import Normalising, Setup, Stacking, tighter
 from .wrappers import Stack, read_stack
 
@@ -28,7 +30,7 @@ _ONLY_FOR_TRAINING = {"env", "_vec_normalize_env", "_logger", "rollout_buffer", 
 
 
 def as_trained(
-    policy: Any,
+    policy: PolicyLike,
     *,
     features: Sequence[str] | None = None,
     guard_slack: float | None = None,
@@ -108,7 +110,7 @@ class Trained:
         return self.policy.predict(observation, *arguments, **keywords)
 
 
-def with_setup(name: str, policy: Any) -> Trained:
+def with_setup(name: str, policy: Policy) -> Trained:
     """Any policy that runs in Python, with all that can be found of its set-up."""
     with checks.located(checks.shown(name)):
         return policy if isinstance(policy, Trained) else Trained(policy, Setup(), name)
@@ -197,7 +199,8 @@ def _check_last_observations(model: Any, setup: Setup) -> None:
     """SB3 keeps the last observations of training, in a zip too. Raw ones begin with whole numbers of packets."""
     last, original = vars(model)["_last_obs"], vars(model).get("_last_original_obs")
     normalised = any(isinstance(step, Normalising) for step in setup.transforms)
-    size = 2 * model.action_space.n if hasattr(model.action_space, "n") else int(np.prod(model.action_space.shape))
+    space = model.action_space
+    size = Blocks(int(space.n)).n_counts if hasattr(space, "n") else int(np.prod(space.shape))
 
     def raw(obs: Any) -> bool:
         if not isinstance(obs, np.ndarray):

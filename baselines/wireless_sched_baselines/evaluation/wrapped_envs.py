@@ -9,12 +9,11 @@ import gymnasium
 import numpy as np
 from gymnasium.vector.utils import batch_space, iterate
 from gymnasium.wrappers import NormalizeObservation
-from numpy.typing import NDArray
 
 from wireless_sched_env import Scenario, checks
-from wireless_sched_env.checks import Ints
+from wireless_sched_env.checks import Flags, Ints, Observations
 from wireless_sched_env.engine import Reading
-from wireless_sched_env.envs.single import Observation, SchedulingEnv
+from wireless_sched_env.envs.single import SchedulingEnv
 
 from .setups import Setup
 from .wrappers import layers_of
@@ -50,11 +49,11 @@ class MeasuredEnv(SchedulingEnv):
     def waiting_batches(self) -> int:
         return self._simulator.waiting_batches
 
-    def reset(self, **ignored: Any) -> tuple[Observation, dict[str, Any]]:
+    def reset(self, **ignored: Any) -> tuple[Observations, dict[str, Any]]:
         self._find_limits()
         return self._simulator.observe()[0], self._report()
 
-    def step(self, action: Any) -> tuple[Observation, float, bool, bool, dict[str, Any]]:
+    def step(self, action: Any) -> tuple[Observations, float, bool, bool, dict[str, Any]]:
         simulator = self._simulator
         if not self._settings.scored:
             self.wasted += not simulator.view.masks[0, self._checked_link(action)]
@@ -81,7 +80,7 @@ class WrappedEnvs:
         # A wrapper may build one action from many of its own, but not from ever more.
         self._stalls, self._most_stalls = [0] * runs, 1_000 + 10 * scenario.n_links * scenario.bands
 
-    def observe(self) -> tuple[Any, NDArray[np.bool_]]:
+    def observe(self) -> tuple[Any, Flags]:
         """The batch of observations, and that of masks."""
         return _batch(self._seen), np.array([mask() for mask in self._masks], np.bool_)
 

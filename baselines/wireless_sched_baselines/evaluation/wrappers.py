@@ -9,8 +9,9 @@ from typing import Any
 
 import gymnasium
 import numpy as np
+from numpy.typing import NDArray
 
-from wireless_sched_env.engine import Array
+from wireless_sched_env.checks import Flags, Ints, Observations
 from wireless_sched_env.envs.settings import STAMPED
 
 from .setups import Normalising, Setup, Stacking
@@ -134,7 +135,7 @@ def _passes_all_on(layer: Any, setup: Setup, scenario: Any) -> bool:
 class _Spy(gymnasium.Wrapper):
     """Notes the actions that reach an env, and the last observation that left it."""
 
-    queues: Array
+    queues: Ints
 
     def __init__(self, env: gymnasium.Env) -> None:
         super().__init__(env)
@@ -149,10 +150,10 @@ class _Spy(gymnasium.Wrapper):
         obs, *rest = self.env.step(action)
         return self._noted(obs), *rest
 
-    def action_masks(self) -> Array:
+    def action_masks(self) -> Flags:
         return self.env.get_wrapper_attr("action_masks")()
 
-    def _noted(self, obs: Array) -> Array:
+    def _noted(self, obs: Observations) -> Observations:
         self.given, self.original = obs, obs.copy()
         return obs
 
@@ -167,7 +168,7 @@ class _VecSpy(_Spy):
     def reset(self, **ignored: Any) -> Any:
         return self._noted(np.tile(super().reset()[0], (self.num_envs, 1)))
 
-    def step_async(self, actions: Array) -> None:
+    def step_async(self, actions: NDArray[Any]) -> None:
         self.actions.append(actions)
 
     def step_wait(self) -> Any:

@@ -7,7 +7,7 @@ import math
 from collections import deque
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -21,6 +21,7 @@ from wireless_sched_env.scenarios.validity import covers, require
 
 from ..evaluation.bench import evaluate
 from ..rules.base import Baseline
+from ..rules.policy import PolicyLike
 from . import kernels
 from .bellman import NEGLIGIBLE, Bellman, strides, work_per_state
 from .link_states import costly_links, link_states
@@ -190,7 +191,7 @@ def _checked_load(s: Scenario) -> float:
     return load
 
 
-def _mean_backlogs(policy: Any, s: Scenario) -> Floats:
+def _mean_backlogs(policy: PolicyLike, s: Scenario) -> Floats:
     """Each costly link's mean backlog in a short run."""
     result = evaluate(policy, s, slots=_TRIAL_SLOTS, seed=_TRIAL_SEED, progress=False)
     means = result.link_backlogs if math.isfinite(result.cost) else np.full(s.n_links, result.run_backlog)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
@@ -20,6 +20,7 @@ from ..evaluation.actor import actor
 from ..evaluation.fit import fitted
 from ..rules import names
 from ..rules.compiled import CompiledPolicy
+from ..rules.policy import Policies
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -30,7 +31,7 @@ _MOST_VALUES = 20_000_000
 
 
 def decision_map(
-    policies: Iterable[Any] | Mapping[str, Any],
+    policies: Policies,
     scenario: ScenarioLike,
     *,
     links: Sequence[int] = (0, 1),

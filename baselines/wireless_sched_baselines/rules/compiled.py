@@ -8,7 +8,7 @@ from abc import ABC, abstractmethod
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from wireless_sched_env import Scenario, checks
 from wireless_sched_env.checks import Floats, Ints, Observations
@@ -130,6 +130,7 @@ class CompiledPolicy(ABC):
             self._last = np.full(len(obs), -1)
         if episode_start is not None:
             self._last[np.asarray(episode_start, bool).reshape(-1)] = -1
+        actions: NDArray[Any]
         if self._layout.scored:
             actions = scores_from_picks(self._prepared[1], self._needed(s), obs, self._pick)
         else:

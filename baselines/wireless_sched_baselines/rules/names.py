@@ -14,6 +14,7 @@ from wireless_sched_env import checks
 from wireless_sched_env.envs.settings import ENV_KEYWORDS, STAMPED
 
 from .base import BASELINES
+from .policy import Policies, Policy, PolicyLike
 
 POLICY_GROUP = "wireless_sched.policies"
 AGENT_GROUP = "wireless_sched.agents"
@@ -42,14 +43,14 @@ def from_agents(function: str) -> Callable[..., Any]:
     return offered(AGENT_GROUP)[function].load()
 
 
-def resolve(policy: Any) -> Any:
+def resolve(policy: PolicyLike) -> Policy:
     """An object with `predict`, or a function, from a name, a path, a class, or one of those two."""
-    if is_name(policy):
+    if isinstance(policy, str) and is_name(policy):
         return _built(*policy.partition(":")[::2])
     if isinstance(policy, str | os.PathLike):
         path, setup = saved(policy)
         return from_agents("load")(path, **setup)
-    if inspect.isclass(policy):
+    if isinstance(policy, type):
         policy = policy()
     if not (hasattr(policy, "predict") or callable(policy)):
         raise ValueError(
@@ -59,7 +60,7 @@ def resolve(policy: Any) -> Any:
     return policy
 
 
-def label(given: Any, policy: Any) -> str:
+def label(given: PolicyLike, policy: PolicyLike) -> str:
     """What reports call a policy that was `given` and has been resolved."""
     if isinstance(given, str | os.PathLike):
         return next((name for name in policy_names() if name.lower() == str(given).lower()), str(given))
@@ -67,7 +68,7 @@ def label(given: Any, policy: Any) -> str:
     return name if isinstance(name, str) else getattr(policy, "__name__", type(policy).__name__)
 
 
-def labelled(policies: Iterable[Any] | Mapping[str, Any]) -> dict[str, Any]:
+def labelled(policies: Policies) -> dict[str, Policy]:
     """Resolved policies by their labels. A label that repeats gets a number."""
     if isinstance(policies, Mapping):
         if not all(isinstance(name, str) for name in policies):
@@ -75,7 +76,7 @@ def labelled(policies: Iterable[Any] | Mapping[str, Any]) -> dict[str, Any]:
         return {name: resolve(policy) for name, policy in policies.items()}
     if isinstance(policies, str) or not isinstance(policies, Iterable):
         raise ValueError(f"policies must be a list, or a dict from labels to policies, got {checks.shown(policies)}.")
-    found: dict[str, Any] = {}
+    found: dict[str, Policy] = {}
     for given in policies:
         policy = resolve(given)
         found[unused(label(given, policy), found)] = policy
@@ -117,7 +118,7 @@ def parsed(text: str) -> int | float | str:
     return text
 
 
-def is_name(given: Any) -> bool:
+def is_name(given: object) -> bool:
     """Whether this is a policy's name, perhaps misspelt, and not a path or an object."""
     if not isinstance(given, str):
         return False
@@ -129,7 +130,7 @@ def is_name(given: Any) -> bool:
     return head.lower() in map(str.lower, policy_names()) or not like_a_path
 
 
-def _built(name: str, settings: str) -> Any:
+def _built(name: str, settings: str) -> Policy:
     """The policy of a text such as "max-weight-alpha:alpha=2,ties=first"."""
     build = factory(name)
     pairs = [setting.partition("=") for setting in settings.split(",") if setting]

@@ -7,6 +7,7 @@ import heapq
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from wireless_sched_env import Scenario, checks
 from wireless_sched_env.bounds.ceilings import usual_groups
@@ -55,7 +56,7 @@ class MaxWeight(Baseline, name="max-weight", scores=_max_weight):
         rule = super().compiled(scenario, n_links, slack)
         return dataclasses.replace(rule, exact=True, diagram=self._diagram(scenario))
 
-    def _diagram(self, s: Scenario | None) -> Array:
+    def _diagram(self, s: Scenario | None) -> NDArray[Any] | None:
         try:
             return None if s is None or s.conflicts is None else diagram(s.n_links, s.conflicts)
         except checks.TooLargeError as refusal:

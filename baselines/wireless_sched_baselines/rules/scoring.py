@@ -5,13 +5,16 @@ from __future__ import annotations
 from collections.abc import Callable
 
 import numpy as np
+from numpy.typing import NDArray
 
 from wireless_sched_env import Scenario
-from wireless_sched_env.checks import Ints
-from wireless_sched_env.engine import Array, Rule
+from wireless_sched_env.checks import Ints, Observations
+from wireless_sched_env.engine import Rule
 
 
-def scores_from_picks(rule: Rule, s: Scenario, obs: Array, pick: Callable[[Array], Ints]) -> Array:
+def scores_from_picks(
+    rule: Rule, s: Scenario, obs: Observations, pick: Callable[[Observations], Ints]
+) -> NDArray[np.float32]:
     """`obs` has a block of S for each band. `pick` takes observations as the action "link" would show them."""
     if s.bands > 1 and (stale := {"head_of_line", "expiring"} & set(rule.features)):
         raise ValueError(

@@ -18,6 +18,7 @@ from wireless_sched_env.envs.vector import SchedulingVectorEnv
 from wireless_sched_env.scenarios.keywords import KEYWORDS
 
 from ...rules import names
+from ...rules.policy import PolicyLike
 from .meter import ONE_PROCESS, LifelongSimulator, Meter, MeteredSimulator
 
 STRUCTURE = ("n_links", *(name for name, keyword in KEYWORDS.items() if keyword.structure))
@@ -107,7 +108,7 @@ class Task:
             raise ValueError("an online task has one env, which runs on. Use make_vec(1), or make_env().")
         return self._made_with(_TaskVectorEnv, keywords, num_envs=n)
 
-    def submit(self, policy: Any) -> None:
+    def submit(self, policy: PolicyLike) -> None:
         """From now on this policy is scored, as it then stands, at each mark. It is anything that `evaluate` takes.
 
         One that does not know its env's keywords, such as a function, is shown what the task's envs show.

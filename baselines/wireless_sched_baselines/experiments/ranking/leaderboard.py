@@ -12,6 +12,7 @@ from ...evaluation.fit import fitted
 from ...optimum.solver import solve_optimal
 from ...reports.comparison import Comparison
 from ...rules import names
+from ...rules.policy import Policies, Policy
 from .protocols import AGENTS, LATEST, PROTOCOLS, SEED, Protocol
 from .tuning import tuned
 
@@ -19,7 +20,7 @@ _TUNING_SHARE = 16
 
 
 def leaderboard(
-    policies: Iterable[Any] | Mapping[str, Any] = (),
+    policies: Policies = (),
     *,
     scenarios: Iterable[str] | None = None,
     protocol: int = LATEST,
@@ -74,7 +75,7 @@ def _field(rules: Protocol, s: Scenario, entrants: Mapping[str, Any], progress: 
     return field
 
 
-def _misfit(name: str, policy: Any, s: Scenario) -> str | None:
+def _misfit(name: str, policy: Policy, s: Scenario) -> str | None:
     try:
         fitted(name, policy, s)
     except ValueError as error:

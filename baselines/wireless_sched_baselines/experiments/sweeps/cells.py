@@ -22,6 +22,7 @@ from ...comparison.compare import compare
 from ...evaluation.trained import is_sb3_model, with_setup
 from ...reports.columns import records, rounded
 from ...rules import names
+from ...rules.policy import PolicyLike
 from ..cell_folder import Row, contents, digest, shipped_files
 
 MAX_CELLS = 100_000
@@ -66,7 +67,7 @@ class Cell:
 
 def list_cells(
     scenarios: Sequence[Any],
-    policies: Sequence[Any] | Mapping[str, Any],
+    policies: Sequence[PolicyLike] | Mapping[str, PolicyLike],
     grid: Mapping[str, Sequence[Any]],
     seeds: Sequence[int],
     settings: dict[str, Any],
@@ -108,15 +109,15 @@ def _systems(given: Any, grid: Mapping[str, Sequence[Any]]) -> list[tuple[str | 
     return [(source, options, identity) for options in points]
 
 
-def _entrants(policies: Sequence[Any] | Mapping[str, Any]) -> list[tuple[str, Any, str | None]]:
+def _entrants(policies: Sequence[PolicyLike] | Mapping[str, PolicyLike]) -> list[tuple[str, Any, str | None]]:
     """Each policy's label, what a worker gets, and its identity. Someone else's code has none that lasts."""
     entrants: dict[str, tuple[Any, str | None]] = {}
     for label, given in policies.items() if isinstance(policies, Mapping) else ((None, p) for p in policies):
-        policy = given if _trains(given) else names.resolve(given)
+        policy: Any = given if _trains(given) else names.resolve(given)
         label = names.label(given, policy) if label is None else str(label)
         if label in entrants:
             raise ValueError(f"two policies are called {checks.shown(label)}. Pass a dict from labels to policies.")
-        if _trains(given) or names.is_name(given):
+        if isinstance(given, str) and (_trains(given) or names.is_name(given)):
             entrants[label] = given, given if _trains(given) or names.is_shipped(given) else None
         else:
             # A model's env does not survive the way to a worker, so its set-up is read here.

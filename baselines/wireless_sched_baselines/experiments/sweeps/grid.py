@@ -12,6 +12,7 @@ from wireless_sched_env.scenarios.named import ScenarioLike
 
 from ...evaluation.plan import checked_slots
 from ...evaluation.runs import usable_cores
+from ...rules.policy import PolicyLike
 from ..cell_folder import CellFolder
 from ..workers import run_cells
 from .cells import list_cells
@@ -20,7 +21,7 @@ from .folder import OUTPUTS, write_outputs
 
 def sweep(
     scenarios: Sequence[ScenarioLike],
-    policies: Sequence[Any] | Mapping[str, Any],
+    policies: Sequence[PolicyLike] | Mapping[str, PolicyLike],
     *,
     parameters: Mapping[str, Sequence[Any]] | None = None,
     seeds: Sequence[int] = (0,),
