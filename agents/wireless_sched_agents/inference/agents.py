@@ -15,6 +15,7 @@ from wireless_sched_baselines.rules.layout import Layout
 from wireless_sched_env import Scenario, checks
 from wireless_sched_env.checks import Floats
 from wireless_sched_env.engine import STATIC_FEATURES, Array, Rule
+from wireless_sched_env.envs.guard import Guard
 from wireless_sched_env.envs.settings import checked_slack
 
 from . import storage
@@ -132,14 +133,13 @@ class MlpAgent(Agent):
         if given.ndim not in (1, 2) or given.shape[-1] != 2 * n:
             raise ValueError(f"this MLP agent reads [Q, S] of {n} links, got an array of shape {given.shape}.")
         obs = np.atleast_2d(given)
-        scores, useful = self._scores(obs), obs[:, :n] * obs[:, n:] > 0
-        weights = obs[:, :n].astype(np.float64) * obs[:, n:] * self._priorities
-        slack = np.inf if self.guard_slack is None else self.guard_slack
-        largest = weights.max(axis=1, keepdims=True)
-        allowed = (useful & (weights >= largest - slack)) | ~useful.any(axis=1, keepdims=True)
-        actions = (np.where(allowed, scores, -np.inf) if self.record["algo"] == "maskable-ppo" else scores).argmax(1)
+        assert self.scenario is not None
+        scores, guard = self._scores(obs), Guard.of(self.scenario, obs[:, :n], obs[:, n:], self.guard_slack)
+        if self.record["algo"] == "maskable-ppo":
+            scores = np.where(guard.allowed, scores, -np.inf)
+        actions = scores.argmax(axis=1)
         if self.guard_slack is not None:
-            actions = np.where(allowed[np.arange(len(obs)), actions], actions, weights.argmax(axis=1))
+            actions = guard.applied(actions)
         return (actions if given.ndim == 2 else actions[0]), None
 
     def _scores(self, values: Array) -> Array:
