@@ -34,8 +34,8 @@ for _ in range(UPDATES):
         seen[STEPS] = torch.as_tensor(obs)
         values, before = critic(seen.log1p())[..., 0], choice(seen[:-1], masks).log_prob(actions)
         for step in reversed(range(STEPS)):
-            surprise = rewards[step] + GAMMA * values[step + 1] - values[step]
-            advantages[step] = surprise + GAMMA * LAMBDA * advantages[step + 1]
+            td_error = rewards[step] + GAMMA * values[step + 1] - values[step]
+            advantages[step] = td_error + GAMMA * LAMBDA * advantages[step + 1]
     for rows in torch.cat([torch.randperm(STEPS) for _ in range(2)]).split(8):
         gain = (advantages[rows] - advantages[rows].mean()) / advantages[rows].std()
         ratio = (choice(seen[rows], masks[rows]).log_prob(actions[rows]) - before[rows]).exp()

@@ -1,6 +1,7 @@
 """The compiled dynamics. The rest of the code may use the names listed here, and no inner module."""
 
 from .ahead import can_cache, compile_ahead
+from .choosing import within_slack
 from .compiler import bound, inline, kernel, uncached
 from .model import build_model, link_statistics, priorities
 from .packets import longest_delay_in
@@ -38,4 +39,5 @@ __all__ = [  # noqa: RUF022 - grouped by use
     "can_cache", "compile_ahead",
     # Writing a rule, or any other kernel.
     "kernel", "inline", "uncached", "bound", "Array", "Record", "LINK", "SLOT", "NO_GUARD", "RULE_SIGNATURE",
+    "within_slack",
 ]  # fmt: skip

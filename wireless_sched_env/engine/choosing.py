@@ -12,7 +12,7 @@ import numpy as np
 
 from .compiler import inline
 from .hints import beats, pick, rank
-from .records import FIRST, RANDOM, Array, Record, Scheduler
+from .records import FIRST, NO_GUARD, RANDOM, Array, Record, Scheduler
 from .streams import ONE, draw
 
 NONE, NAN = -1, -2
@@ -141,7 +141,13 @@ def guarded(links: Array, asked: int, slack: float, key: np.uint64, first: int) 
             own = draw(key, first + links[place].index)
             if links[place].max_weight_score > largest or own > best_draw:
                 leader, largest, best_draw = place, links[place].max_weight_score, own
-    return asked if asked >= 0 and links[asked].max_weight_score >= max(largest - slack, 0.0) else leader
+    return asked if asked >= 0 and within_slack(links[asked].max_weight_score, largest, slack) else leader
+
+
+@inline
+def within_slack(score: float, largest: float, slack: float) -> bool:
+    """The guard's test of a link's score under max-weight."""
+    return (slack == NO_GUARD) | (score >= max(largest - slack, 0.0))
 
 
 @inline

@@ -9,7 +9,7 @@ import numpy as np
 
 from ..scenarios.per_link import MAX_QUEUE
 from . import records as r
-from .choosing import guarded, max_weight_score
+from .choosing import guarded, max_weight_score, within_slack
 from .compiler import inline, kernel
 from .dynamics import (
     admit,
@@ -225,8 +225,8 @@ def _observe(picks: Any, model: Model, state: State, view: View, row: int, block
         for link in range(model.n_links):
             largest = max(largest, _max_weight_score(model.terms, model, state, row, block, link))
         for link in range(model.n_links):
-            allowed = _max_weight_score(model.terms, model, state, row, block, link) >= largest - view.guard_slack
-            view.masks[row, block * n + link] &= allowed
+            score = _max_weight_score(model.terms, model, state, row, block, link)
+            view.masks[row, block * n + link] &= within_slack(score, largest, view.guard_slack)
 
 
 @inline

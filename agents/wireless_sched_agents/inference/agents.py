@@ -8,13 +8,13 @@ from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from wireless_sched_baselines.rules.compiled import CompiledPolicy
 from wireless_sched_baselines.rules.layout import Layout
 from wireless_sched_env import Scenario, checks
 from wireless_sched_env.checks import Floats
-from wireless_sched_env.engine import STATIC_FEATURES, Array, Rule
+from wireless_sched_env.engine import STATIC_FEATURES, Rule
 from wireless_sched_env.envs.guard import Guard
 from wireless_sched_env.envs.settings import checked_slack
 
@@ -36,6 +36,7 @@ class Agent:
     """
 
     name: str
+    labels: tuple[str, ...]
     guard_slack: float | None
 
     def _adopt(self, record: Mapping[str, Any], scenario: Scenario | None, weights: Tensors) -> None:
@@ -116,7 +117,7 @@ class MlpAgent(Agent):
         shapes: dict[str, tuple[int, ...]] = {f"{layer}.weight": size for layer, size in sizes.items()}
         shapes |= {f"{layer}.bias": size[:1] for layer, size in sizes.items()}
         self._adopt(record, scenario, _checked_weights(weights, shapes))
-        self._trained_on, self._priorities = scenario.name, scenario.link_weights * (1 - scenario.link_error_rates)
+        self._trained_on = scenario.name
 
     def check_scenario(self, scenario: Scenario) -> None:
         if scenario.n_links != self._n_links:
@@ -142,7 +143,7 @@ class MlpAgent(Agent):
             actions = guard.applied(actions)
         return (actions if given.ndim == 2 else actions[0]), None
 
-    def _scores(self, values: Array) -> Array:
+    def _scores(self, values: NDArray[Any]) -> NDArray[Any]:
         for layer in "024":
             values = values @ self._weights[f"{layer}.weight"].T + self._weights[f"{layer}.bias"]
             if layer != "4":

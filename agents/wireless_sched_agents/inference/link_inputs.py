@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from wireless_sched_env.engine import LINK, NO_GUARD, Array, Record, inline, kernel
+from wireless_sched_env.engine import LINK, NO_GUARD, Array, Record, inline, kernel, within_slack
 
 FEATURES = ("arrival_rate", "mean_rate", "p_off")
 N_INPUTS = 20
@@ -68,7 +68,7 @@ def crowd_of(links: Array) -> Crowd:
 
 @inline
 def is_allowed(link: Record, crowd: Crowd, slack: float) -> bool:
-    return (link.rate > 0) & ((slack == NO_GUARD) | (link.queue * link.rate >= crowd.heaviest - slack))
+    return (link.rate > 0) & within_slack(link.queue * link.rate, crowd.heaviest, slack)
 
 
 @inline

@@ -2,14 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
 from typing import Any, Protocol
 
 from wireless_sched_env import Scenario
 from wireless_sched_env.checks import Floats
-from wireless_sched_env.engine import Array
 
 from . import link_rule, priced_rule, shared_rule
+from .storage import Tensors
 
 
 class Network(Protocol):
@@ -19,7 +18,7 @@ class Network(Protocol):
 
     def features_read(self, scenario: Scenario | None) -> tuple[str, ...]: ...
     def blank(self, scenario: Scenario) -> Floats: ...
-    def install(self, parameters: Floats, weights: Mapping[str, Array]) -> None: ...
+    def install(self, parameters: Floats, weights: Tensors) -> None: ...
 
 
 COMPILED: dict[str, Network] = {"priced": priced_rule, "link": link_rule, "shared": shared_rule}

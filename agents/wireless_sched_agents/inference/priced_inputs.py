@@ -14,7 +14,7 @@ from wireless_sched_baselines.evaluation.pace import longest_trace, memory
 from wireless_sched_baselines.rules.priced import PricedIndex, priced_index
 from wireless_sched_env import Scenario
 from wireless_sched_env.checks import Floats
-from wireless_sched_env.engine import LINK, NO_GUARD, SLOT, Array, Record, inline, kernel
+from wireless_sched_env.engine import LINK, NO_GUARD, SLOT, Array, Record, inline, kernel, within_slack
 from wireless_sched_env.scenarios.scenario import known_load
 
 from .link_inputs import Batch, empty_batch
@@ -133,7 +133,7 @@ def forget(links: Array, table: Array, rows: Array) -> None:
 
 @inline
 def is_allowed(link: Record, crowd: Crowd, rows: Array, slack: float) -> bool:
-    return (link.rate > 0) & ((slack == NO_GUARD) | (rows[np.uint64(link.index)].weight >= crowd.weight - slack))
+    return (link.rate > 0) & within_slack(rows[np.uint64(link.index)].weight, crowd.weight, slack)
 
 
 @inline

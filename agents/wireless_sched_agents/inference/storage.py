@@ -14,11 +14,11 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 from safetensors import SafetensorError
 from safetensors import numpy as safetensors
 
 from wireless_sched_env import checks
-from wireless_sched_env.engine import Array
 from wireless_sched_env.io.atomic import check_free, write_atomically
 from wireless_sched_env.io.decoding import parse_record
 from wireless_sched_env.io.terminal import as_json
@@ -30,7 +30,7 @@ RECORD = "agent.json"
 _TENSORS = re.compile(r"weights-[0-9a-f]{16}\.safetensors")
 _REQUIRED = ("format_version", "weights", "algo", "network", "scenario", "features", "guard_slack")
 
-Tensors = Mapping[str, Array]
+Tensors = Mapping[str, NDArray[Any]]
 
 
 def write(folder: str | os.PathLike[str], record: Mapping[str, Any], tensors: Tensors, *, overwrite: bool) -> None:

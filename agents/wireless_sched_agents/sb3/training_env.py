@@ -9,7 +9,7 @@ import numpy as np
 from stable_baselines3.common.vec_env.base_vec_env import VecEnvStepReturn
 
 from wireless_sched_env import Scenario
-from wireless_sched_env.engine import Array
+from wireless_sched_env.checks import Flags, Floats, Ints, Observations
 
 from .vec_env import SB3VecEnv
 
@@ -37,7 +37,7 @@ class TrainingEnv(SB3VecEnv):
         self._centre, self._scale, self._usual = 0.0, 1.0, 0.0
         self.slots = 0  # in all copies, since it was made
 
-    def warm_up(self, seed: int, act: Callable[[Array], Array] | None = None) -> Array:
+    def warm_up(self, seed: int, act: Callable[[Observations], Ints] | None = None) -> Ints:
         """Run a policy, or else max-weight, from empty queues to set the reward's scale. Returns the last queues."""
         n, costs = self.scenario.n_links, []
         obs = self.begin_stage(seed, np.zeros((self.num_envs, n), np.int64))
@@ -49,16 +49,16 @@ class TrainingEnv(SB3VecEnv):
         self._usual = obs[:, :n].sum(axis=1).mean()
         return self.queues(obs)
 
-    def begin_stage(self, seed: int, queues: Array) -> Array:
+    def begin_stage(self, seed: int, queues: Ints) -> Observations:
         """Go on from these queues with fresh randomness. A stage then depends on nothing but a checkpoint."""
         return self._env.reset(seed=seed, options={"queues": queues})[0]
 
-    def without_runaways(self, obs: Array, limit: float) -> Array:
+    def without_runaways(self, obs: Observations, limit: float) -> Observations:
         """The observations, after emptying each copy whose backlog is `limit` times that of the warm-up."""
         lost = self.queues(obs).sum(axis=1) >= limit * (self._usual + 1)
         return self._env.reset(options={"reset_mask": lost})[0] if lost.any() else obs
 
-    def queues(self, obs: Array) -> Array:
+    def queues(self, obs: Observations) -> Ints:
         return obs[:, : self.scenario.n_links].astype(np.int64)
 
     def step_wait(self) -> VecEnvStepReturn:
@@ -71,7 +71,7 @@ class TrainingEnv(SB3VecEnv):
             [_INFOS[flag] for flag in ended.tolist()],
         )
 
-    def _advance(self, actions: Array) -> tuple[Array, Array, Array]:
+    def _advance(self, actions: Ints) -> tuple[Observations, Floats, Flags]:
         """The observations, the costs, and which copies ended a slot."""
         obs, rewards, _, _, info = self._env.step(actions)
         ended = info.get("slot_ended", info["_backlog"])

@@ -6,14 +6,14 @@ import math
 import random
 from collections.abc import Callable, Iterator
 from contextlib import closing, contextmanager
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 import torch
 from stable_baselines3.common.callbacks import BaseCallback
 from stable_baselines3.common.logger import Logger, TensorBoardOutputFormat
 
-from wireless_sched_env.engine import Array
+from wireless_sched_env.checks import Ints, Observations
 from wireless_sched_env.io.terminal import progress_bar
 
 from ..inference.agents import LinkAgent, MlpAgent
@@ -97,7 +97,7 @@ def run(journal: Journal, learn: Callable[[TrainingRun], object] | None = None) 
 
 
 class _Stages(BaseCallback):
-    def __init__(self, journal: Journal, env: TrainingEnv, queues: Array, report: Callable[[float], None]) -> None:
+    def __init__(self, journal: Journal, env: TrainingEnv, queues: Ints, report: Callable[[float], None]) -> None:
         super().__init__()
         self._journal, self._env, self._queues, self._report = journal, env, queues, report
         self._stage: int | None = None
@@ -116,16 +116,20 @@ class _Stages(BaseCallback):
         self.logger.dump(done)
         return agent
 
+    @property
+    def _observations(self) -> Observations:
+        return cast(Observations, self.model._last_obs)
+
     def _on_rollout_start(self) -> None:
         recipe, done = self._journal.recipe, self.model.num_timesteps
         self._report(done)
         if recipe.stage(done) != self._stage:
             self._begin(recipe.stage(done))
-        self.model._last_obs = self._env.without_runaways(self.model._last_obs, _RUNAWAY[recipe.network])
+        self.model._last_obs = self._env.without_runaways(self._observations, _RUNAWAY[recipe.network])
 
     def _begin(self, stage: int) -> None:
         if self._stage is not None:
-            self._queues = self._env.queues(self.model._last_obs)
+            self._queues = self._env.queues(self._observations)
         if self._stage is not None or not self._journal.state:
             self.keep()
         self._stage, seed = stage, self._journal.recipe.derived_seed(_STAGE, stage)

@@ -9,12 +9,14 @@ from typing import Any
 import gymnasium
 import numpy as np
 from gymnasium.vector import AutoresetMode
+from numpy.typing import NDArray
 from stable_baselines3.common.vec_env import VecEnv
 from stable_baselines3.common.vec_env.base_vec_env import VecEnvIndices, VecEnvStepReturn
 
 from wireless_sched_baselines import Task
 from wireless_sched_env import checks
-from wireless_sched_env.engine import COUNTS, Array
+from wireless_sched_env.checks import Flags, Observations
+from wireless_sched_env.engine import COUNTS
 from wireless_sched_env.envs.fixed_settings import FixedSettings
 from wireless_sched_env.envs.vector import SchedulingVectorEnv
 from wireless_sched_env.scenarios.named import ScenarioLike
@@ -46,7 +48,7 @@ class SB3VecEnv(FixedSettings, VecEnv):
     def _on_read(self, keyword: str) -> None:
         self._env._on_read(keyword)
 
-    def reset(self) -> Array:
+    def reset(self) -> Observations:
         for own in self._options:
             checks.keywords("reset's options", own, ["queues"])
         options = None
@@ -58,7 +60,7 @@ class SB3VecEnv(FixedSettings, VecEnv):
         self._reset_options()
         return obs
 
-    def step_async(self, actions: Array) -> None:
+    def step_async(self, actions: NDArray[Any]) -> None:
         self._actions = actions
 
     def step_wait(self) -> VecEnvStepReturn:
@@ -71,11 +73,11 @@ class SB3VecEnv(FixedSettings, VecEnv):
                 infos[row] = ends[row] | {"TimeLimit.truncated": True, "terminal_observation": info["final_obs"][row]}
         return obs, rewards.astype(np.float32), truncated, infos
 
-    def action_masks(self) -> Array:
+    def action_masks(self) -> Flags:
         """The links worth choosing now, a row for each env."""
         return self._env.action_masks()
 
-    def get_images(self) -> Sequence[Array | None]:
+    def get_images(self) -> Sequence[NDArray[np.uint8] | None]:
         return self._env.render() if self.render_mode == "rgb_array" else [None] * self.num_envs
 
     def close(self) -> None:

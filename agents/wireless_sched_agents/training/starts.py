@@ -7,7 +7,7 @@ from collections.abc import Callable
 import numpy as np
 
 from wireless_sched_env import Scenario
-from wireless_sched_env.engine import Array
+from wireless_sched_env.checks import Floats
 
 from ..inference import storage
 from ..inference.agents import scorer_of
@@ -34,7 +34,7 @@ _UNITS, _CHOICE = 10, 11  # purposes of seeds
 _SYSTEMS, _SHARE = 8, 0.01
 
 
-def first_weights(recipe: Recipe, spend: Callable[[int], object]) -> dict[str, Array]:
+def first_weights(recipe: Recipe, spend: Callable[[int], object]) -> dict[str, Floats]:
     """A rule's hidden units are random, and count for nothing yet. Each test takes a hundredth of evolution's slots."""
     rng, shapes = np.random.default_rng(recipe.derived_seed(_UNITS)), COMPILED[recipe.network].SHAPES
     weights = {name: rng.normal(0, 0.3, shape) * name.startswith("first") for name, shape in shapes.items()}
@@ -54,5 +54,5 @@ def _rules(s: Scenario | None) -> list[dict[str, float]]:
     return _ANYWHERE + _ON_GRAPHS * bool(s and s.conflicts) + _WITH_DEADLINES * bool(s and s.deadline)
 
 
-def _direct(powers: dict[str, float]) -> Array:
+def _direct(powers: dict[str, float]) -> Floats:
     return _SHARPNESS * np.array([[powers.get(name, 0.0) for name in INPUTS]])

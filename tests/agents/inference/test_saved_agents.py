@@ -88,7 +88,7 @@ def test_a_failed_save_leaves_the_last_agent_whole(saved, copy, monkeypatch):
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        ({"format_version": 3}, "format_version 2, got 3"),
+        ({"format_version": 4}, "format_version 3, got 4"),
         ({"weights": "../other.safetensors"}, "weights must name"),
         ({"features": ["p_off"]}, "reads the features"),
         ({"network": "mlp", "features": []}, "must have the shape"),

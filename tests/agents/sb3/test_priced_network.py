@@ -43,8 +43,8 @@ def test_the_compiled_rule_picks_what_torch_picks(name, slack):
     scores = network.forward_actor(torch.from_numpy(obs)).numpy()
     chosen = scores[np.arange(len(obs)), agent_of(network, s).predict(obs)[0]]
     np.testing.assert_allclose(chosen, scores.max(axis=1), atol=1e-4)
-    heft = obs[:, :n] * obs[:, n : 2 * n] * (s.link_weights * (1 - s.link_error_rates))
-    allowed = (heft > 0) & (heft >= heft.max(axis=1, keepdims=True) - (slack or np.inf))
+    weights = obs[:, :n] * obs[:, n : 2 * n] * (s.link_weights * (1 - s.link_error_rates))
+    allowed = (weights > 0) & (weights >= weights.max(axis=1, keepdims=True) - (slack or np.inf))
     np.testing.assert_equal(scores > BARRED, allowed)
 
 
