@@ -17,19 +17,19 @@ from wireless_sched_baselines import Task, benchmark
 
 TASKS, SEED = ["MultiRate", "Tiered", "Deadlines"], 100
 SMALL_PPO = {
-    "n_envs": [4, 8, 16],
-    "n_steps": [16, 32, 64],
-    "batch_size": [64, 128],
-    "n_epochs": [4, 10],
+    "n_envs": [8, 16],
+    "n_steps": [16, 32],
+    "batch_size": [128, 256],
+    "n_epochs": [4, 8],
     "learning_rate": [1e-3, 3e-3, 6e-3],
     "gamma": [0.8, 0.9, 0.97],
     "gae_lambda": [0.3, 0.6, 0.9],
     "episode_slots": [100, 1_000],
 }
 LARGE_PPO = {
-    "n_envs": [64, 128],
+    "n_envs": [128],
     "n_steps": [16, 32],
-    "batch_size": [512, 1_024],
+    "batch_size": [1_024],
     "n_epochs": [2, 4],
     "learning_rate": [1e-3, 3e-3, 6e-3],
     "gamma": [0.9, 0.97, 0.99],
@@ -37,9 +37,9 @@ LARGE_PPO = {
     "episode_slots": [200, 1_000],
 }
 SMALL_DQN = {
-    "n_envs": [8],
+    "n_envs": [8, 16],
     "train_freq": [1],
-    "gradient_steps": [1, 2],
+    "gradient_steps": [1],
     "batch_size": [64, 256],
     "learning_rate": [1e-3, 3e-3],
     "gamma": [0.5, 0.8, 0.95],
@@ -48,9 +48,9 @@ SMALL_DQN = {
     "episode_slots": [100, 1_000],
 }
 SEARCHES: dict[tuple[str, int], tuple[dict[str, list[Any]], int]] = {
-    ("maskable_ppo", 20_000): (SMALL_PPO, 12),
-    ("maskable_ppo", 500_000): (LARGE_PPO, 8),
-    ("ppo", 20_000): (SMALL_PPO, 12),
+    ("maskable_ppo", 20_000): (SMALL_PPO, 8),
+    ("maskable_ppo", 500_000): (LARGE_PPO, 6),
+    ("ppo", 20_000): (SMALL_PPO, 8),
     ("dqn", 20_000): (SMALL_DQN, 8),
 }
 

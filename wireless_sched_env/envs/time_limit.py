@@ -14,6 +14,15 @@ import gymnasium
 from gymnasium.wrappers import TimeLimit
 
 
+def resetting() -> list[Any]:
+    """The objects whose `reset` is under way, each once. In an env's own, they are the env and all that wraps it."""
+    found, frame = {}, inspect.currentframe()
+    while frame := frame and frame.f_back:
+        if frame.f_code.co_name == "reset" and (caller := frame.f_locals.get("self")) is not None:
+            found[id(caller)] = caller
+    return list(found.values())
+
+
 @dataclass(frozen=True)
 class SlotLimits:
     limits: tuple[Any, ...] = ()
@@ -21,12 +30,8 @@ class SlotLimits:
     @classmethod
     def around(cls, env: gymnasium.Env[Any, Any]) -> SlotLimits | None:
         """The limits whose `reset` is calling the env's, or None if there are none."""
-        found, frame = {}, inspect.currentframe()
-        while frame := frame and frame.f_back:
-            caller = frame.f_locals.get("self") if frame.f_code.co_name == "reset" else None
-            if isinstance(caller, TimeLimit) and caller.unwrapped is env:
-                found[id(caller)] = caller
-        return cls(tuple(found.values())) if found else None
+        found = [caller for caller in resetting() if isinstance(caller, TimeLimit) and caller.unwrapped is env]
+        return cls(tuple(found)) if found else None
 
     def skip_step(self) -> None:
         """Take back the step that each limit is about to count. One that has run out waits for the slot's end."""

@@ -12,7 +12,7 @@ from torch import nn
 from wireless_sched_env.checks import Floats
 
 _REWARD_SCALE = 10  # standard deviations
-_MEMORY = 0.9  # the weight that the rewards so far keep at each rollout
+_MEMORY = 0.95  # the weight that the rewards so far keep at each rollout
 
 
 class RolloutAverages(nn.Module):

@@ -22,7 +22,9 @@ from ..inference.shared_rule import EMBEDDING
 from .link_network import ScoringNetwork
 from .rollout_averages import RolloutAverages
 
-_SHARPNESS = 8.0  # of the softmax from which the first picks are drawn
+INVERSE_TEMPERATURE = 2.0
+"""Training draws its picks from the softmax of the scores times this."""
+_SHARPNESS = 4.0  # the first weights of max-weight's factors
 _QUEUE_UNIT = 10.0
 
 
@@ -36,27 +38,28 @@ class SharedNetwork(ScoringNetwork):
         self.scorer, self.link_values = _PerLink(n_links), _PerLink(n_links)
         for name in "queue", "rate", "weight":  # A soft max-weight.
             self.scorer.direct.weight.data[0, INPUTS.index(name)] = _SHARPNESS
-        self.quadratic = nn.Parameter(torch.zeros(n_links + 1, n_links + 1))
+        self.quadratic = nn.Parameter(torch.zeros(2 * n_links + 1, 2 * n_links + 1))
 
-    def lyapunov_gradient(self, queues: Tensor) -> Tensor:
+    def lyapunov_gradient(self, obs: Tensor) -> Tensor:
         """How the critic's quadratic form rises with each queue."""
-        return (_scaled(queues) @ (self.quadratic + self.quadratic.T))[..., :-1] / _QUEUE_UNIT
+        return (self._variables(obs) @ (self.quadratic + self.quadratic.T))[..., : self.n_links] / _QUEUE_UNIT
 
     def _encode(self, obs: Any) -> Batch:
         return shared_inputs.encode(obs, self.table, self.n_links)
 
     def _link_scores(self, batch: Batch, chosen: Tensor) -> Tensor:
-        return self.scorer(batch.inputs.index_select(0, chosen), batch.links.index_select(0, chosen))
+        inputs, links = batch.inputs.index_select(0, chosen), batch.links.index_select(0, chosen)
+        return INVERSE_TEMPERATURE * self.scorer(inputs, links)
 
     def _values(self, obs: Tensor, batch: Batch) -> Tensor:
-        queues = _scaled(obs[:, : self.n_links])
-        values = ((queues @ self.quadratic) * queues).sum(dim=1)
+        variables = self._variables(obs)
+        values = ((variables @ self.quadratic) * variables).sum(dim=1)
         return values.index_add(0, batch.rows, self.link_values(batch.inputs, batch.links))[:, None]
 
-
-def _scaled(queues: Tensor) -> Tensor:
-    """With a 1 at the end, so that the form has linear terms and a constant."""
-    return nn.functional.pad(queues / _QUEUE_UNIT, (0, 1), value=1.0)
+    def _variables(self, obs: Tensor) -> Tensor:
+        """Those of the quadratic form: the queues, the channels, and a 1 for its linear terms and its constant."""
+        queues, rates = obs[..., : self.n_links], obs[..., self.n_links : 2 * self.n_links]
+        return torch.cat([queues / _QUEUE_UNIT, rates.log1p(), torch.ones_like(obs[..., :1])], dim=-1)
 
 
 class _PerLink(nn.Module):

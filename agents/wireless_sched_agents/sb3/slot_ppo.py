@@ -18,7 +18,7 @@ from wireless_sched_env.envs.settings import STAMP
 from ..inference import shared_rule
 from ..inference.agents import LinkAgent
 from ..inference.storage import Tensors
-from .shared_network import SharedPolicy
+from .shared_network import INVERSE_TEMPERATURE, SharedPolicy
 
 
 class SlotPPO(PPO):
@@ -66,7 +66,8 @@ class SlotPPO(PPO):
         callback.on_rollout_start()
         parameters = shared_rule.blank_for(n, self.policy.mlp_extractor.table)
         shared_rule.install(parameters, self._weights())
-        noise = np.random.gumbel(size=(n_rollout_steps, env.num_envs, n))  # noqa: NPY002 - SB3 seeds this one
+        shape = n_rollout_steps, env.num_envs, n
+        noise = np.random.gumbel(scale=1 / INVERSE_TEMPERATURE, size=shape)  # noqa: NPY002 - SB3 seeds this one
         ended = np.zeros((n_rollout_steps, env.num_envs), np.bool_)
         obs: Any = self._last_obs
         for step in range(n_rollout_steps):
@@ -89,7 +90,7 @@ class SlotPPO(PPO):
         with torch.no_grad():
             scores, values = network(torch.from_numpy(obs).flatten(0, 1))
             chances = scores.log_softmax(dim=1).view(*obs.shape[:2], n)[:-1].numpy()
-            slopes = network.lyapunov_gradient(torch.from_numpy(obs[:-1, :, :n])).numpy()
+            slopes = network.lyapunov_gradient(torch.from_numpy(obs[:-1])).numpy()
         values = values.view(obs.shape[:2]).numpy()
         sent = np.minimum(obs[:-1, :, :n], obs[:-1, :, n : 2 * n]) * (picks == np.arange(n))
         innovations = averages.innovations(np.diff(obs[..., :n], axis=0), sent, ended) * network.lasting

@@ -16,6 +16,8 @@ from wireless_sched_env import Scenario
 
 from ..inference.shared_inputs import Structure
 
+_MOST_EPOCHS = 8
+
 
 def defaults() -> dict[str, Any]:
     return tomllib.loads(files(__package__).joinpath("defaults.toml").read_text("utf-8"))
@@ -53,13 +55,16 @@ def sb3_settings(s: Scenario, steps: int, gamma: float) -> dict[str, Any]:
 
 
 def shared_settings(s: Structure, slots: int, *, online: bool = False) -> dict[str, Any]:
-    k = round(picks(s))
-    return {
-        "n_envs": 32,
-        "n_steps": 128 * k,
-        "batch_size": 512 * k,
-        "n_epochs": 2,
-        "learning_rate": 0.01,
-        "gamma": 0.997,
-        "gae_lambda": 0.8,
-    }
+    """SlotPPO's keywords and `n_envs`. A smaller budget has fewer envs, a shorter horizon and more epochs."""
+    usual, steps_in_a_slot = defaults()["shared"], round(picks(s))
+    share = min(slots / usual["slots"], 1)
+    envs = max(round(usual["n_envs"] * share**0.55), 1)
+    gamma = round(max(1 - (1 - usual["gamma"]) / share**0.55, 0.9), 4)
+    epochs, batches = min(round(usual["n_epochs"] / share**0.2), _MOST_EPOCHS), usual["batches"]
+    if steps_in_a_slot > 1:  # A slot gives several samples, so half the epochs in smaller batches do as well.
+        epochs, batches = -(-epochs // 2), 2 * batches
+    rollout = envs * usual["n_steps"] * steps_in_a_slot
+    if online:
+        envs = 1
+    sizes = {"n_envs": envs, "n_steps": rollout // envs, "batch_size": rollout // batches, "n_epochs": epochs}
+    return sizes | {"learning_rate": usual["learning_rate"], "gamma": gamma, "gae_lambda": usual["gae_lambda"]}

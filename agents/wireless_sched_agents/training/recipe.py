@@ -124,7 +124,7 @@ def _usual_settings(s: Scenario | None, algo: str, network: str, steps: int | No
     tables = adapting.defaults()
     if network == "shared" and s is not None:
         steps = steps or int(tables["shared"]["slots"] * adapting.picks(s))
-        return {"steps": steps} | adapting.shared_settings(s, int(steps / adapting.picks(s)))
+        return {"steps": steps} | adapting.shared_settings(s, max(int(steps / adapting.picks(s)), 1))
     table = algo.removeprefix("maskable-")
     settings = tables[table] | (tables["pretrain"] if s is None else {})
     if network != "priced":

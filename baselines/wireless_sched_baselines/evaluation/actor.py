@@ -78,7 +78,9 @@ def _caller(policy: Any, space: Space[Any], n_links: int) -> Act:
             if predicts or not first:
                 raise
             message = f"{type(error).__name__}: {error}".rstrip(".")
-            advice = f"{_CONTRACT} If it was trained with features, pass those as features=."
+            advice = (
+                f"{_CONTRACT} If it was trained with features, give those as features= to `evaluate` or `as_trained`."
+            )
             raise ValueError(f"the policy failed on its first batch, with {message}. {advice}") from error
         first = False
         return _actions(given, len(masks), space, n_links)

@@ -101,6 +101,10 @@ class Trained:
             self._read = steps, _found(self.policy, self._stated)
         return self._read[1]
 
+    @property
+    def states_wrappers(self) -> bool:
+        return bool(self._stated.wrapper or self._stated.bare or self._stated.transforms)
+
     def predict(self, observation: Any, *arguments: Any, **keywords: Any) -> Any:
         """The model's own `predict`, for an observation of the bare env."""
         if not self.setup.memoryless:

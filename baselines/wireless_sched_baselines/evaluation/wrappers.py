@@ -87,6 +87,13 @@ def _wrapper_names(text: str) -> list[str]:
     return re.findall(r"<(\w+)[^<]*(?=<)", re.sub(r"<[^<>]*-v\d+>", "", text))
 
 
+def may_matter(layer: Any) -> bool:
+    """Whether it is a wrapper, Gymnasium's or SB3's, that is not known to leave observations and actions alone."""
+    if type(layer).__name__ in _HARMLESS or isinstance(layer, gymnasium.RewardWrapper):
+        return False
+    return isinstance(layer, gymnasium.Wrapper | gymnasium.vector.VectorWrapper) or "venv" in vars(layer)
+
+
 def layers_of(env: gymnasium.Env) -> list[gymnasium.Wrapper]:
     return [env, *layers_of(env.env)] if isinstance(env, gymnasium.Wrapper) else []
 

@@ -14,6 +14,7 @@ from wireless_sched_agents import SB3VecEnv, SharedPolicy, SlotPPO, load, train
 from wireless_sched_agents.inference import shared_rule, storage
 from wireless_sched_agents.sb3 import learners
 from wireless_sched_agents.sb3.rollout_averages import RolloutAverages
+from wireless_sched_agents.sb3.shared_network import INVERSE_TEMPERATURE
 from wireless_sched_agents.training.validation import Validator
 from wireless_sched_baselines import benchmark, evaluate
 from wireless_sched_baselines.experiments.learning.runs import run_learner
@@ -56,7 +57,9 @@ def test_rollouts_draw_their_picks_with_the_chances_that_ppo_is_given():
     parameters = shared_rule.blank(get_scenario("MultiRate"))
     shared_rule.install(parameters, model._weights())
     picks = shared_rule.sample(
-        obs.repeat(20_000, axis=0), parameters, np.random.default_rng(0).gumbel(size=(20_000, 3))
+        obs.repeat(20_000, axis=0),
+        parameters,
+        np.random.default_rng(0).gumbel(scale=1 / INVERSE_TEMPERATURE, size=(20_000, 3)),
     )
     chances = model.policy.get_distribution(torch.from_numpy(obs)).distribution.probs[0].detach().numpy()
     assert 0.05 < chances.max() < 0.9

@@ -1,4 +1,5 @@
 import csv
+import importlib
 import io
 import itertools
 import json
@@ -7,11 +8,13 @@ import subprocess
 import sys
 import threading
 import time
-from functools import partial
+from dataclasses import dataclass
+from functools import cache, partial
 from pathlib import Path
 
 import numpy as np
 import pytest
+import torch
 from scipy import stats
 
 from wireless_sched_baselines import Report, benchmark, solve_optimal
@@ -101,6 +104,55 @@ def test_a_notebooks_learner_changes_with_the_constants_functions_and_classes_th
 
     assert defined() == defined()
     assert len({defined(), defined(rate=2), defined(body="-x"), defined(method="2")}) == 4
+
+
+@dataclass(slots=True)
+class Config:
+    rate: float
+
+
+@pytest.mark.parametrize(
+    "make",
+    [
+        lambda other: Config(other),
+        lambda other: np.sqrt if other else np.log1p,
+        lambda other: torch.relu if other else torch.tanh,
+        lambda other: torch.float32 if other else torch.float64,
+        lambda other: torch.tensor(float(other)),
+        lambda other: torch.nn.Sequential(torch.nn.ReLU() if other else torch.nn.Tanh()),
+        lambda other: cache((lambda: 1) if other else lambda: 2),
+    ],
+)
+def test_a_learner_changes_with_any_argument_that_is_bound_to_it(make):
+    first, again, other = (json.dumps(fingerprint(partial(print, make(flag)))) for flag in (False, False, True))
+    assert first == again != other
+
+
+def test_a_learner_changes_with_a_module_that_it_reaches_by_imports(tmp_path, monkeypatch):
+    def learner(task):
+        import my_agent  # noqa: F401
+
+    monkeypatch.syspath_prepend(tmp_path)
+    (tmp_path / "my_agent.py").write_text("def train():\n    import my_helper\n")
+    prints = []
+    for rate in 1, 1, 2:
+        (tmp_path / "my_helper.py").write_text(f"RATE = {rate}")
+        importlib.invalidate_caches()
+        prints.append(fingerprint(learner))
+    assert prints[0] == prints[1] != prints[2]
+
+
+def test_each_run_has_its_own_copy_of_a_learner_with_a_state():
+    class Counting:
+        runs = 0
+
+        def __call__(self, task):
+            self.runs += 1
+            assert self.runs == 1
+            task.submit("lcq")
+            return {"losses": []}
+
+    assert [run.error for run in quick([Counting()], seeds=2).runs] == [None] * 4
 
 
 LEARNERS = """

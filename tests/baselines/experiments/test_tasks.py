@@ -10,6 +10,7 @@ import gymnasium
 import numpy as np
 import pytest
 
+from wireless_sched_agents import as_trained
 from wireless_sched_baselines import BudgetSpent, MaxWeight, PricedIndex, benchmark
 from wireless_sched_baselines.experiments.learning.runs import run_learner
 from wireless_sched_baselines.experiments.learning.suites import Problem, Suite
@@ -134,6 +135,38 @@ def test_a_function_is_shown_what_the_tasks_env_shows():
 
     found = run(learner)
     assert (found.cost, found.guarded) == (run(lambda task: heaviest).cost, True)
+
+
+def test_a_function_that_was_trained_behind_a_wrapper_is_refused_until_that_is_stated():
+    def products(env):
+        return gymnasium.wrappers.TransformObservation(env, lambda obs: obs[:2] * obs[2:], None)
+
+    def learner(task, **stated):
+        products(gymnasium.wrappers.RecordEpisodeStatistics(task.make_env())).reset()
+        return as_trained(lambda obs: obs.argmax(axis=1), **stated)
+
+    with pytest.raises(ValueError, match="has the wrapper TransformObservation, which"):
+        run(learner)
+    assert run(lambda task: learner(task, wrapper=products)).cost == run(lambda task: heaviest).cost
+
+
+def test_a_policy_that_reads_its_task_while_it_is_scored_is_labelled_or_refused():
+    assert run(lambda task: lambda obs: task.scenario and heaviest(obs)).told_the_laws
+
+    def stale_masks(task):
+        (env := task.make_env()).reset()
+        return lambda obs: np.where(env.unwrapped.action_masks(), obs[:, :2], -1).argmax(axis=1)
+
+    with pytest.raises(ValueError, match="a parameter called action_masks"):
+        run(stale_masks)
+
+
+def test_scoring_leaves_a_notebooks_class_with_its_own_globals():
+    names = {"__name__": "__main__", "heaviest": heaviest, "RATE": 1}
+    exec("class Agent:\n def __call__(self, obs): return heaviest(obs)\n def rate(self): return RATE", names)
+    run(lambda task: names["Agent"]())
+    names["RATE"] = 2
+    assert names["Agent"]().rate() == 2
 
 
 @pytest.mark.parametrize(

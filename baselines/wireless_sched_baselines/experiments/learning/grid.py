@@ -20,6 +20,7 @@ from ...evaluation.runs import usable_cores
 from ...rules.names import unused
 from ..cell_folder import CellFolder, Row, digest, shipped_files
 from ..workers import run_cells
+from .copying import copied
 from .identity import fingerprint
 from .learners import labelled_learners
 from .report import Report
@@ -103,7 +104,12 @@ class _Cell:
 
     def run(self) -> Row:
         try:
-            return asdict(run_learner(self.label, self.learner, self.suite, self.problem, self.seed))
+            learner, remarks = copied(self.learner), list[str]()  # So that no run begins with what another has learned.
+        except Exception as error:  # Pickling a user's object can raise anything.
+            learner, remarks = self.learner, [f"It cannot be copied ({error}), so it is assumed to keep no state."]
+        try:
+            run = run_learner(self.label, learner, self.suite, self.problem, self.seed)
+            return asdict(replace(run, remarks=(*remarks, *run.remarks)))
         except (Exception, SystemExit) as error:
             frames = traceback.extract_tb(error.__traceback__)
             own = [frame for frame in frames if Path(frame.filename).parent != Path(__file__).parent]

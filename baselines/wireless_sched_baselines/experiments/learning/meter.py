@@ -29,6 +29,7 @@ class Meter:
     def __init__(self, slots: int, marks: Sequence[int], at_marks: Callable[[int], None]) -> None:
         self.slots, self.spent = slots, 0
         self.told_the_laws = self.guarded = False
+        self.wrappers: set[str] = set()  # that were seen around the envs, and may change what a policy meets
         self.lock = threading.RLock()
         self._marks, self._at_marks = list(marks), at_marks
         self._process, self._paused = os.getpid(), False
@@ -43,11 +44,17 @@ class Meter:
         if os.getpid() != self._process:  # A forked process gets a copy with no pickling.
             raise RuntimeError(ONE_PROCESS)
 
+    def check_not_scoring(self) -> None:
+        if self._paused:
+            raise RuntimeError(
+                "a submitted policy is scored on other runs than the task's envs, and may neither step those nor read "
+                "their masks. For its masks, give it a parameter called action_masks."
+            )
+
     def make_room(self, slots: int) -> None:
         """Call it before a step that begins so many slots."""
         self.check_process()
-        if self._paused:
-            raise RuntimeError("a submitted policy may not step the task's envs while it is being scored.")
+        self.check_not_scoring()
         if self.spent + slots > self.slots:
             raise BudgetSpent(f"{self.spent:,} of the task's {self.slots:,} slots are spent.")
         if self._marks and self.spent + slots > self._marks[0]:
@@ -56,8 +63,7 @@ class Meter:
             self._at_marks(passed)
 
     def tell_the_laws(self) -> None:
-        if not self._paused:
-            self.told_the_laws = True
+        self.told_the_laws = True
 
     @contextmanager
     def paused(self) -> Iterator[None]:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import os
 import time
 import zlib
 from collections.abc import Callable
@@ -28,7 +29,8 @@ def run_learner(label: str, learner: Learner, suite: Suite, problem: Problem, se
     task, start = trial.task, time.perf_counter()
     seed_generators(task.seed)
     try:
-        if (returned := learner(task)) is not None:
+        returned = learner(task)
+        if callable(returned) or hasattr(returned, "predict") or isinstance(returned, str | os.PathLike):
             task.submit(returned)
     except Exception as error:
         if not _is_budget_spent(error):
@@ -80,7 +82,10 @@ class _Trial:
         """The marks that the learner did not reach get its final score."""
         final = self._timed(final=True)
         if final is None:
-            raise ValueError("the learner submitted nothing. Call task.submit(policy), or return the policy.")
+            raise ValueError(
+                f"the learner submitted nothing, and spent {self.task.spent:,} of its {self.task.slots:,} slots. Call "
+                "task.submit(policy) before training, as a step past the budget ends the learner there."
+            )
         self.curve += [self.score(final)] * (len(MARKS) - len(self.curve))
         return final
 
@@ -102,7 +107,7 @@ class _Trial:
         task = self.task
         if task._submitted is None:
             return None
-        return measure(task._submitted, task._made, self._problem, self._seed, final=final)
+        return measure(task, self._problem, self._seed, final=final)
 
 
 class _OnlineTrial(_Trial):

@@ -2,33 +2,30 @@
 
 from __future__ import annotations
 
-import io
 import math
-import pickle
 import random
 import sys
 import warnings
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
-from cloudpickle import Pickler
 
 from wireless_sched_env import Scenario
 from wireless_sched_env.engine import Simulator
-from wireless_sched_env.envs.settings import LAW_FEATURES, STAMPED, Settings
+from wireless_sched_env.envs.settings import LAW_FEATURES, STAMPED
 
 from ...evaluation.bench import Bench
 from ...evaluation.plan import make_plan
 from ...evaluation.setups import Setup
-from ...evaluation.trained import is_sb3_model, with_setup
+from ...evaluation.trained import Trained, is_sb3_model, with_setup
 from ...evaluation.verdict import UNDECIDED
 from ...rules import names
 from ...rules.compiled import CompiledPolicy
+from .copying import copied
 from .suites import Problem
-from .task import NotesWhatIsRead, Task
+from .task import Task
 
 _CURVE_SHARE = 8  # A point of the curve takes an eighth of the final figure's slots, and a shorter warm-up.
 _SECOND_TRY = 4
@@ -45,21 +42,18 @@ class Measurement:
     remarks: tuple[str, ...] = ()
 
 
-def measure(submitted: Any, envs: Sequence[Settings], problem: Problem, seed: int, *, final: bool) -> Measurement:
-    """The steady state of a copy of the policy. `envs` are those that the learner has made."""
-    s, remarks = problem.scenario, []
+def measure(task: Task, problem: Problem, seed: int, *, final: bool) -> Measurement:
+    """The steady state of a copy of the submitted policy."""
+    s, remarks = problem.scenario, list[str]()
     with _generators_kept(seed), warnings.catch_warnings():
         warnings.simplefilter("ignore", UserWarning)  # What was assumed goes into the remarks.
-        policy, usual = names.resolve(submitted), Setup()
+        policy, usual = names.resolve(task._submitted), Setup()
         if not isinstance(policy, CompiledPolicy):
             policy = with_setup("the submitted policy", policy)
-            if envs and not is_sb3_model(policy.policy):
-                setups = [Setup(**{key: getattr(env, key) for key in STAMPED}) for env in envs]
-                usual = setups[-1]
-                if any(replace(other, reward=usual.reward) != usual for other in setups):
-                    remarks.append("Its envs differ in their keywords, so it is shown what the last one shows.")
+            if task._made and not is_sb3_model(policy.policy):
+                usual = _setup_of_envs(task, policy, remarks)
         try:
-            policy = _copied(policy)
+            policy = copied(policy)
         except Exception as error:  # Pickling a user's object can raise anything.
             remarks.append(f"It could not be copied ({error}), so it is assumed to learn nothing from being scored.")
         slots = problem.scoring_slots or make_plan(s, [policy], None).slots
@@ -79,31 +73,25 @@ def measure(submitted: Any, envs: Sequence[Settings], problem: Problem, seed: in
     return Measurement(result.cost, result.verdict, told, result.guarded, tuple(remarks))
 
 
+def _setup_of_envs(task: Task, policy: Trained, remarks: list[str]) -> Setup:
+    """For a policy that does not know its env."""
+    if task._meter.wrappers and not policy.states_wrappers:
+        raise ValueError(
+            f"its env has the wrapper {' and '.join(sorted(task._meter.wrappers))}, which may change observations or "
+            "actions. Submit as_trained(policy, wrapper=f), where f puts the same around an env, or with "
+            "wrapper='none' if the policy takes the bare env's observations."
+        )
+    *others, last = (Setup(**{key: getattr(env, key) for key in STAMPED}) for env in task._made)
+    if any(replace(other, reward=last.reward) != last for other in others):
+        remarks.append("Its envs differ in their keywords, so it is shown what the last one shows.")
+    return last
+
+
 def cost_paid(s: Scenario, simulator: Simulator) -> float:
     """The sum of the costs of an online run's slots so far."""
     reading = simulator.reading(0)
     held, lost = reading.areas + simulator.queues[0], reading.expired + reading.dropped
     return float(s.link_weights @ np.where(s.link_deadlines > 0, lost, held))
-
-
-def _copied(policy: Any) -> Any:
-    """Unlike `copy.deepcopy`, this copies what a function has closed over. The task and its envs stay themselves."""
-    kept: list[Any] = []
-
-    class Packer(Pickler):
-        def persistent_id(self, item: Any) -> int | None:
-            if not isinstance(item, Task | NotesWhatIsRead):
-                return None
-            kept.append(item)
-            return len(kept) - 1
-
-    class Unpacker(pickle.Unpickler):
-        def persistent_load(self, place: int) -> Any:
-            return kept[place]
-
-    packed = io.BytesIO()
-    Packer(packed).dump(policy)
-    return Unpacker(io.BytesIO(packed.getvalue())).load()
 
 
 def seed_generators(seed: int) -> None:

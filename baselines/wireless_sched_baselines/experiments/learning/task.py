@@ -14,9 +14,11 @@ from wireless_sched_env.envs.fixed_settings import FixedSettings
 from wireless_sched_env.envs.ids import EPISODE_SLOTS
 from wireless_sched_env.envs.settings import ENV_KEYWORDS, LAW_FEATURES, Settings
 from wireless_sched_env.envs.single import SchedulingEnv
+from wireless_sched_env.envs.time_limit import resetting
 from wireless_sched_env.envs.vector import SchedulingVectorEnv
 from wireless_sched_env.scenarios.keywords import KEYWORDS
 
+from ...evaluation.wrappers import may_matter
 from ...rules import names
 from ...rules.policy import PolicyLike
 from .meter import ONE_PROCESS, LifelongSimulator, Meter, MeteredSimulator
@@ -95,7 +97,7 @@ class Task:
 
         An episode has 1,000 slots unless the task is online. With `max_episode_steps=-1` it runs on.
         """
-        env = self._made_with(_TaskEnv, keywords)
+        env = self._made_with(_SingleEnv, keywords)
         if max_episode_steps is None:
             max_episode_steps = -1 if self.online else EPISODE_SLOTS
         if max_episode_steps == -1:
@@ -106,12 +108,13 @@ class Task:
         """The native vector env of `n` copies. It takes the keywords of `make_env`, and `autoreset_mode`."""
         if self.online and (n != 1 or keywords.setdefault("max_episode_steps", None) not in (None, -1)):
             raise ValueError("an online task has one env, which runs on. Use make_vec(1), or make_env().")
-        return self._made_with(_TaskVectorEnv, keywords, num_envs=n)
+        return self._made_with(_VectorEnv, keywords, num_envs=n)
 
     def submit(self, policy: PolicyLike) -> None:
         """From now on this policy is scored, as it then stands, at each mark. It is anything that `evaluate` takes.
 
-        One that does not know its env's keywords, such as a function, is shown what the task's envs show.
+        One that does not know its env's keywords, such as a function, is shown what the task's envs show. If you
+        have wrapped those, say so with `as_trained`.
         """
         names.resolve(policy)
         self._submitted = policy
@@ -139,8 +142,18 @@ class Task:
         return env
 
 
-class NotesWhatIsRead(FixedSettings):
+class TaskEnv(FixedSettings):
+    """What a task adds to either kind of env: it notes what the learner reads, and how the env is wrapped."""
+
     _meter: Meter
+
+    def reset(self, **keywords: Any) -> Any:
+        self._meter.wrappers.update(type(layer).__name__ for layer in resetting() if may_matter(layer))
+        return super().reset(**keywords)  # type: ignore[misc]
+
+    def action_masks(self) -> Any:
+        self._meter.check_not_scoring()
+        return super().action_masks()  # type: ignore[misc]
 
     def _on_read(self, keyword: str) -> None:
         about_the_env = keyword != "scenario" and hasattr(self._settings, keyword)
@@ -148,9 +161,9 @@ class NotesWhatIsRead(FixedSettings):
             self._meter.tell_the_laws()
 
 
-class _TaskEnv(NotesWhatIsRead, SchedulingEnv):
+class _SingleEnv(TaskEnv, SchedulingEnv):
     pass
 
 
-class _TaskVectorEnv(NotesWhatIsRead, SchedulingVectorEnv):
+class _VectorEnv(TaskEnv, SchedulingVectorEnv):
     pass
