@@ -68,7 +68,7 @@ def main(name: str, slots: int) -> None:
     (choices, tries), rng = SEARCHES[name, slots], random.Random(0)
     drawn = [{key: rng.choice(values) for key, values in choices.items()} for _ in range(tries)]
     field = {str(settings): partial(scored_only_at_the_end, getattr(learners, name), settings) for settings in drawn}
-    report = benchmark(field, TASKS, [SEED], f"runs/tuning-{name}-{slots}", slots, overwrite=True)
+    report = benchmark(field, TASKS, [SEED], f"runs/tuning-{name}-{slots}", slots, references=False, overwrite=True)
     for label, summary in report.summaries.items():
         seconds = sum(run.seconds or 0 for run in report.runs if run.learner == label)
         print(f"{summary.mean:.3f}", report.scores()[label][0].round(2), f"{seconds:.0f} s", label)

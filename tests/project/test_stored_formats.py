@@ -10,8 +10,9 @@ import pytest
 from gymnasium.envs.registration import EnvSpec
 
 from wireless_sched_agents import load
-from wireless_sched_baselines import evaluate
+from wireless_sched_baselines import Report, evaluate
 from wireless_sched_env import Bernoulli, Categorical, Joint, Markov, Poisson, Rayleigh, Scenario, Trace, get_scenario
+from wireless_sched_env.io.terminal import as_json
 
 STORED = Path(__file__).with_name("stored") / "version-1"
 LINKS = [
@@ -114,3 +115,19 @@ def test_an_env_id_keeps_the_trajectory_that_it_was_released_with(name, digest):
             obs, reward, *_ = env.step((obs[:n] * obs[n : 2 * n]).argmax() if slot % 3 else slot * 5 % n)
             seen.update(np.append(obs[: 3 * n], reward).astype(np.int64).tobytes())
     assert seen.hexdigest()[:16] == digest
+
+
+@pytest.mark.parametrize("name", ["shared", "shared-policy.zip"])
+def test_a_stored_shared_network_makes_the_choices_that_it_made_when_saved(name):
+    third = STORED.with_name("version-3")
+    then = json.loads((third / "choices.json").read_text())
+    picks = load(third / name).predict(np.array(then["observations"]), deterministic=True)[0]
+    assert "".join(map(str, picks)) == then[name]
+
+
+def test_a_stored_benchmark_opens_whole():
+    then = json.loads((STORED / "benchmark.json").read_text())
+    now = json.loads(as_json(Report.load(STORED / "benchmark.json").to_dict()))
+    assert now["runs"] == then["runs"]
+    for label, summary in then["summaries"].items():
+        assert now["summaries"][label]["interquartile_mean"] == pytest.approx(summary["interquartile_mean"])

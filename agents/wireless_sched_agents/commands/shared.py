@@ -16,7 +16,7 @@ from ..training.recipe import Recipe
 from ..training.run_folder import default_folder
 from ..training.train import Learn, follow, training_loop
 
-Steps = Annotated[int | None, Option(help="Slots in all envs together. By default, the algorithm's tuned number.")]
+Steps = Annotated[int | None, Option(help="Picks in all envs together. By default, the algorithm's tuned number.")]
 Out = Annotated[Path | None, Option(metavar="FOLDER", help="Where to save. By default, a new folder under runs/.")]
 Resume = Annotated[bool, Option("--resume", help="Go on from the last checkpoint of the same command.")]
 Settings = Annotated[list[str] | None, Option("--set", metavar="KEY=VALUE", help="Change a setting, as in gamma=0.99.")]

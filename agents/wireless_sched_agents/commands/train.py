@@ -27,7 +27,7 @@ def command(
     context: Context,
     scenario: options.ScenarioName,
     algo: Annotated[str, Option(help="ppo, maskable-ppo, dqn or evolution.")] = "ppo",
-    network: Annotated[str | None, Option(help="priced (the default), the plainer link, or SB3's mlp.")] = None,
+    network: Annotated[str | None, Option(help="priced (the default), shared, link, or SB3's mlp.")] = None,
     steps: shared.Steps = None,
     seed: options.Seed = 0,
     *,

@@ -13,6 +13,8 @@ import numpy as np
 from wireless_sched_env.io.atomic import write_atomically
 from wireless_sched_env.io.text import figure, printable
 
+from ..inference.networks import COMPILED
+
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
@@ -59,7 +61,7 @@ def curve_figure(record: Mapping[str, Any]) -> Figure:
     for axes, (method, first, length) in zip(panels, phases, strict=True):
         own = (first <= steps) & (steps <= first + length)
         x = steps[own] - first
-        axes.plot(x, costs[own], "o-", markersize=4, label=f"{record['network']} network")
+        axes.plot(x, costs[own], "o-", markersize=4, label=_subject(record))
         if np.isfinite(low[own]).any():
             axes.fill_between(x, low[own], high[own], alpha=0.2, linewidth=0, label="95% interval")
         if len(lost := x[np.isnan(costs[own])]):
@@ -76,6 +78,11 @@ def curve_figure(record: Mapping[str, Any]) -> Figure:
     panels[0].set(ylabel="backlog (packets)" if cost_name(record) == "backlog" else "cost", ylim=(0, 1.1 * top))
     picture.legend(keys.values(), list(keys), loc="outside lower center", ncols=3, frameon=False)
     return picture
+
+
+def _subject(record: Mapping[str, Any]) -> str:
+    network = COMPILED.get(record["network"])
+    return f"{record['network']} network" + (", told the laws" if network and network.READS_LAWS else "")
 
 
 def _phases(record: Mapping[str, Any]) -> list[tuple[str, int, int]]:

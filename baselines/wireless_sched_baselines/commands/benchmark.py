@@ -25,7 +25,7 @@ def command(
     slots: Annotated[int | None, Option(help="The budget on each task. A suite has its own.")] = None,
     seeds: Annotated[int, Option(help="How many seeds.")] = 5,
     out: Annotated[Path | None, Option(metavar="FOLDER", help="For the report, and to resume from.")] = None,
-    references: Annotated[bool, Option(help="Show the stored results of the shipped learners.")] = True,
+    references: Annotated[bool, Option(help="Show max-weight and the stored learners too.")] = True,
     workers: shared.Workers = None,
     scheduler: shared.Scheduler = None,
     json: options.AsJson = False,

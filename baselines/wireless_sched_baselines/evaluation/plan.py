@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
@@ -35,6 +36,7 @@ class Plan:
     half: int
     ample: bool  # long enough, beside the system's own time scales, for growth to mean instability
     runs: int = REPLICATIONS
+    runaway: float = math.inf  # A Python policy's runs are cut once so many batches of packets wait in each.
 
     @property
     def marks(self) -> tuple[int, int, int]:

@@ -71,7 +71,7 @@ class Job:
 
     def check_room(self, waiting_batches: int, plan: Plan, slot: int) -> None:
         """For runs that are all under way at once."""
-        if waiting_batches > 2 * self.room + 16 * plan.runs * self.model.n_links:
+        if waiting_batches > min(2 * self.room + 16 * plan.runs * self.model.n_links, plan.runs * plan.runaway):
             raise Overflow(slot)
 
 

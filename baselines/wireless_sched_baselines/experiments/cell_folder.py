@@ -14,6 +14,7 @@ from wireless_sched_env.io.atomic import check_free, write_atomically
 from wireless_sched_env.io.decoding import parse_record
 
 FORMAT_VERSION = 1
+_NO_INPUTS = "__pycache__", "reference"  # folders of what was worked out, on which no result depends
 
 Row = dict[str, Any]
 
@@ -82,7 +83,7 @@ def shipped_files() -> str:
 def contents(path: Path, pattern: str = "*") -> str:
     """The identity of a file, or of the files in a folder."""
     files = sorted(path.glob(pattern)) if path.is_dir() else [path if path.exists() else Path(f"{path}.zip")]
-    files = [file for file in files if file.is_file() and file.parent.name != "__pycache__"]
+    files = [file for file in files if file.is_file() and file.parent.name not in _NO_INPUTS]
     return digest([hashlib.sha256(file.read_bytes()).hexdigest() for file in files])
 
 

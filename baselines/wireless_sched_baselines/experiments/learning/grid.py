@@ -57,7 +57,7 @@ def benchmark(
         seeds: How many, from 0, or a list of them.
         out: A folder for the report and for finished runs. The same benchmark resumes from it.
         slots: The budget on each task. A list of scenarios needs it, and a suite has its own.
-        references: Show the stored results of the shipped learners, where the suite has them.
+        references: Show max-weight too, and the stored results of the shipped learners where the suite has them.
         overwrite: Replace the report of another benchmark in `out`.
         workers: How many local processes, by default one for each core. 0 runs all in this process, for debugging.
         scheduler: The address of a Dask scheduler, to run on its workers.
@@ -72,7 +72,7 @@ def benchmark(
     workers = usable_cores() if workers is None else checks.integer("workers", workers)
     tasks = get_suite(suite, slots)
     stored = _stored_runs(tasks, chosen) if references else []
-    if not {*chosen, *(run.learner for run in stored)} & {"max-weight", "greedy-max-weight"}:
+    if references and not {*chosen, *(run.learner for run in stored)} & {"max-weight", "greedy-max-weight"}:
         rule = min(reference_rule(problem.scenario).name for problem in tasks.problems)  # The greedy one, if needed.
         chosen |= labelled_learners([rule])
     cells, shipped = [], shipped_files()

@@ -9,6 +9,7 @@ import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
+from statistics import fmean
 
 import numpy as np
 
@@ -29,6 +30,7 @@ from .task import Task
 
 _CURVE_SHARE = 8  # A point of the curve takes an eighth of the final figure's slots, and a shorter warm-up.
 _SECOND_TRY = 4
+_HOPELESS, _RUNAWAY = 10, 50  # times the reference
 
 
 @dataclass(frozen=True)
@@ -59,11 +61,14 @@ def measure(task: Task, problem: Problem, seed: int, *, final: bool) -> Measurem
         slots = problem.scoring_slots or make_plan(s, [policy], None).slots
         for length in [slots, _SECOND_TRY * slots] if final else [slots // _CURVE_SHARE]:
             plan = make_plan(s, [policy], length)
+            if s.cost_is_backlog:
+                plan = replace(plan, runaway=_RUNAWAY * max(problem.reference, 10))
             if not final:
                 plan = replace(plan, warm_up=max(plan.warm_up // 4, min(plan.warm_up, plan.half)))
             bench = Bench(s, plan, seed, usual, threads=1, progress=False)
             result = bench.measure("the submitted policy", policy)
-            if math.isfinite(result.cost) or result.verdict != UNDECIDED:
+            hopeless = fmean(result.cost_replications) > _HOPELESS * problem.reference
+            if math.isfinite(result.cost) or result.verdict != UNDECIDED or hopeless:
                 break
         if isinstance(policy, CompiledPolicy):
             told = policy.reads_laws(s)
