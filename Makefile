@@ -50,6 +50,7 @@ leaderboard: .venv/train.installed
 
 references: .venv/train.installed
 	$(BIN)/python benchmarks/references.py
+	$(BIN)/python docs/results.py
 
 agents: .venv/train.installed
 	$(BIN)/python -c "from wireless_sched_agents import train; from wireless_sched_baselines.experiments.ranking import protocols as p; \

@@ -1,10 +1,20 @@
-"""Copy the leaderboard's figures into the README's table and the entries of ids.md. `make leaderboard` runs this."""
+"""Copy the stored figures into the README, ids.md and benchmark.md.
+
+`make leaderboard` and `make references` run this.
+"""
 
 import csv
+import math
 import re
 from pathlib import Path
+from statistics import median
 
+from wireless_sched_baselines import Report
+from wireless_sched_baselines.experiments.learning import tables
+from wireless_sched_baselines.experiments.learning.grid import reference_file
+from wireless_sched_baselines.experiments.learning.suites import SUITES, get_suite
 from wireless_sched_baselines.experiments.ranking.overview import frontiers
+from wireless_sched_baselines.reports.formats import markdown_table
 from wireless_sched_env.io.text import figure
 
 ROOT = Path(__file__).parents[1]
@@ -14,16 +24,32 @@ HEADLINE = {
     "Tiered": "12 links",
     "MultiUser": "4 of 24 links at once",
     "Ofdma": "12 links on 6 bands",
-    "Star": "interference",
+    "Grid": "interference",
     "Deadlines": "packets that expire",
     "Clarke": "fading",
 }
 
 
+REPORTS = {suite: Report.load(reference_file(get_suite(suite, None))) for suite in SUITES}
+
+
+def median_cost(learner, task):
+    """Over the seeds of `core`. A run that did not settle counts as the worst."""
+    cost = median(run.cost or math.inf for run in REPORTS["core"].runs if (run.learner, run.task) == (learner, task))
+    return figure(cost) if math.isfinite(cost) else "unstable"
+
+
+def reference_results():
+    parts = []
+    for suite, report in REPORTS.items():
+        parts += [f"### {suite}", markdown_table(*tables.overall(report)), markdown_table(*tables.by_task(report))]
+    return "\n\n".join([*parts, tables.remarks(REPORTS["core"])[0].replace("*", "\\*")])
+
+
 def refreshed():
-    """What each of the two pages should hold."""
+    """What each of the pages should hold."""
     rows = list(csv.DictReader((ROOT / "baselines/leaderboard/results.csv").read_text().splitlines()))
-    costs, lines = {(r["scenario"], r["policy"]): r["cost"] for r in rows}, {x.scenario: x for x in frontiers(rows)}
+    lines = {line.scenario: line for line in frontiers(rows)}
 
     def limit(line):
         return (
@@ -31,8 +57,11 @@ def refreshed():
         )
 
     def table_row(found):
-        line, ppo = lines[found[1]], float(costs[found[1], "ppo"])
-        cells = [found[1], HEADLINE[found[1]], figure(line.max_weight), figure(ppo), limit(line)]
+        name, line = found[1], lines[found[1]]
+        learned = [median_cost(learner, name) for learner in ("maskable-ppo", "shared")]
+        best = line.floor if line.floor_kind == "optimum" else line.best
+        cells = [name, HEADLINE[name], figure(line.max_weight), *learned, figure(best)]
+        cells.append("the optimum" if line.floor_kind == "optimum" else figure(line.floor))
         return f"| {' | '.join(cells)} |"
 
     def entry(found):
@@ -43,12 +72,15 @@ def refreshed():
         )
 
     readme, ids = ROOT / "README.md", ROOT / "docs/ids.md"
+    benchmark, marked = ROOT / "docs/benchmark.md", r"(?<=<!-- results -->\n).*(?=<!-- end of results -->)"
     return {
         readme: re.sub(rf"^\| ({'|'.join(HEADLINE)}) \|.*", table_row, readme.read_text(), flags=re.M),
         ids: re.sub(r"^(### (\w+)\n\n)\*\*.*", entry, ids.read_text(), flags=re.M),
+        benchmark: re.sub(marked, lambda _: f"\n{reference_results()}\n\n", benchmark.read_text(), flags=re.S),
     }
 
 
 if __name__ == "__main__":
     for path, text in refreshed().items():
         path.write_text(text)
+    (ROOT / "docs/figures/core.png").write_bytes(REPORTS["core"].plot().encoded())

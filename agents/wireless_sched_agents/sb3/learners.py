@@ -55,7 +55,7 @@ def dqn(task: Task, **changes: Any) -> None:
 def _stock_settings(name: str, task: Task, changes: dict[str, Any]) -> dict[str, Any]:
     """The tuned settings are for one pick a slot. With more, each covers as many slots as it would there."""
     tuned = defaults()["stock"][name]
-    small = task.slots <= tuned["small"]["up_to_slots"] or "large" not in tuned
+    small = "large" not in tuned or task.slots <= tuned["small"]["up_to_slots"]
     settings = tuned["small" if small else "large"] | changes
     settings.pop("up_to_slots", None)
     for key in settings.keys() & {"gamma", "gae_lambda"}:

@@ -19,7 +19,12 @@ from scipy import stats
 
 from wireless_sched_baselines import Report, benchmark, solve_optimal
 from wireless_sched_baselines.experiments.learning.aggregates import bootstrap_interval, interquartile_mean
+from wireless_sched_baselines.experiments.learning.estimate_and_plan import estimate_and_plan
+from wireless_sched_baselines.experiments.learning.grid import reference_file
 from wireless_sched_baselines.experiments.learning.identity import fingerprint
+from wireless_sched_baselines.experiments.learning.runs import run_learner
+from wireless_sched_baselines.experiments.learning.suites import SUITES, get_suite
+from wireless_sched_baselines.experiments.ranking.overview import frontiers
 from wireless_sched_env import Scenario
 
 quick = partial(benchmark, suite=["TwoLink"], seeds=1, slots=100, workers=0)
@@ -222,3 +227,32 @@ def test_the_command_takes_a_function_from_a_file(run):
 def test_bad_arguments_are_refused_before_any_run(arguments, words):
     with pytest.raises(ValueError, match=words):
         quick(**{"learners": ["lcq"]} | arguments)
+
+
+@pytest.mark.parametrize("suite", SUITES)
+def test_a_report_shows_the_stored_learners_with_no_rerun(suite):
+    report = benchmark({"shared": lambda task: 1 / 0}, suite, seeds=1, workers=0)
+    stored = {label for label, summary in report.summaries.items() if summary.stored}
+    assert stored >= {"max-weight", "estimate-and-plan", "shared (stored)"}
+    assert set(report.summaries) - stored == {"shared"}
+    for run in report.runs:
+        if run.learner in stored:
+            assert (run.error, run.told_the_laws) == (None, (run.learner, run.task) == ("max-weight", "Lossy"))
+            assert run.spent <= report.slots
+    assert {report.scores()[label].shape for label in stored} == {(5, len(report.tasks))}
+
+
+def test_the_suites_references_are_the_leaderboards():
+    rows = csv.DictReader((Path(__file__).parents[3] / "baselines/leaderboard/results.csv").read_text().splitlines())
+    lines = {line.scenario: line for line in frontiers(rows)}
+    for problem in (problem for suite in SUITES for problem in get_suite(suite, None).problems):
+        line = lines[problem.scenario.name]
+        assert problem.reference_is_optimum == (line.floor_kind == "optimum")
+        assert problem.reference == pytest.approx(line.floor if problem.reference_is_optimum else line.best, rel=5e-4)
+
+
+def test_a_fresh_run_gives_the_stored_one():
+    stored = Report.load(reference_file(suite := get_suite("frugal", None))).runs
+    (right,) = (run for run in stored if (run.learner, run.task, run.seed) == ("estimate-and-plan", "MultiRate", 3))
+    fresh = run_learner(right.learner, estimate_and_plan, suite, suite.problems[0], 3)
+    assert fresh.curve == pytest.approx(right.curve, rel=1e-3)
