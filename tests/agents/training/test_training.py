@@ -123,13 +123,13 @@ def test_the_command_says_plainly_when_the_agent_is_behind(run):
 
 
 def test_only_a_slots_last_pick_is_paid():
-    env = TrainingEnv(get_scenario("MultiRate", bands=2), 1, (), None, gamma=0.9)
+    env = TrainingEnv(get_scenario("MultiRate", bands=2), 1, (), None, horizon=5)
     env.warm_up(0)
     assert [env.step(np.array([0]))[1][0] != 0 for _ in range(4)] == [False, True, False, True]
 
 
 def test_only_a_runaway_env_is_emptied():
-    env = TrainingEnv(get_scenario("TwoLink"), 2, (), None, gamma=0.9)
+    env = TrainingEnv(get_scenario("TwoLink"), 2, (), None, horizon=10)
     before = env.begin_stage(0, np.array([[2, 1], [40, 1]]))
     after = env.without_runaways(before, limit=30)
     assert (after[0].tolist(), after[1, :2].tolist()) == (before[0].tolist(), [0, 0])
@@ -241,10 +241,10 @@ def test_agents_of_odd_scenarios_predict_on_the_plain_env_and_waste_no_slot(scen
 
 def test_a_dropped_packet_costs_as_much_as_one_that_stays_for_ever():
     always = Scenario([Bernoulli(1)] * 2, [Bernoulli(1)] * 2, buffer=2)
-    env = TrainingEnv(always, 2, (), None, gamma=0.9)
+    env = TrainingEnv(always, 2, (), None, horizon=10)
     env.begin_stage(0, np.array([[2, 1], [2, 1]]))
     # Both leave two packets after service. Only the second leaves a full queue for the next arrival.
-    assert env.step(np.array([0, 1]))[1] == pytest.approx([-2, -2 - 1 / (1 - 0.9)])
+    assert env.step(np.array([0, 1]))[1] == pytest.approx([-2, -2 - 10])
 
 
 @pytest.mark.parametrize("algo", ["ppo", "maskable-ppo", "dqn"])
