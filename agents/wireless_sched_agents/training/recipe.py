@@ -19,6 +19,7 @@ VALIDATION_SEED = 2**40
 """Of the runs and the random systems behind a learning curve."""
 _FIRST_TRAINING_SEED = 2**52
 _LEAST_STAGES, _LONGEST_STAGE = 10, 1_000_000
+_EARLY_STAGES = 0.005, 0.01, 0.02, 0.05  # shares of the steps. A network that starts from nothing gains most here.
 _MAX_BYTES = 4 * 2**30
 _LEAST = {"learning_starts": 0, "batch_size": 2, "n_steps": 2}
 _MOST = {"gamma": 0.9999, "gae_lambda": 1, "cooling": 1, "exploration_initial_eps": 1, "exploration_final_eps": 1}
@@ -107,7 +108,9 @@ class Recipe:
     def stage(self, steps_done: int) -> int:
         """Training is validated and saved whenever this changes."""
         longest = self.steps if self.algo == EVOLUTION else _LONGEST_STAGE
-        return int(steps_done / min(self.steps / _LEAST_STAGES, longest))
+        early = _EARLY_STAGES if self.network == "shared" else ()
+        extra = sum(steps_done >= share * self.steps for share in early)
+        return extra + int(steps_done / min(self.steps / _LEAST_STAGES, longest))
 
     def _check_memory(self, s: Scenario) -> None:
         kept = 2 * self.settings["buffer_size"] if self.algo == "dqn" else _rollout(self.algo, self.settings)
