@@ -36,7 +36,7 @@ REPORTS = {suite: Report.load(reference_file(get_suite(suite, None))) for suite 
 def median_cost(learner, task):
     """Over the seeds of `core`. A run that did not settle counts as the worst."""
     cost = median(run.cost or math.inf for run in REPORTS["core"].runs if (run.learner, run.task) == (learner, task))
-    return figure(cost) if math.isfinite(cost) else "unstable"
+    return figure(cost) if math.isfinite(cost) else "does not settle"
 
 
 def reference_results():
