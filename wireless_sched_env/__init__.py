@@ -7,6 +7,8 @@ from .processes.basic import Bernoulli, Categorical, Poisson
 from .processes.fading import Rayleigh
 from .processes.joint import Joint
 from .processes.markov import Markov
+from .scenarios.families.family import Family
+from .scenarios.families.named import get_family
 from .scenarios.files import save_scenario
 from .scenarios.named import get_scenario
 from .scenarios.scenario import Scenario
@@ -16,6 +18,7 @@ __version__ = "0.1.0"
 __all__ = [
     "Bernoulli",
     "Categorical",
+    "Family",
     "Joint",
     "Markov",
     "Poisson",
@@ -24,6 +27,7 @@ __all__ = [
     "Trace",
     "bounds",
     "conflicts_in_range",
+    "get_family",
     "get_scenario",
     "lyapunov",
     "save_scenario",

@@ -6,7 +6,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
-from . import per_link
+from . import per_link, whole_system
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -17,24 +17,26 @@ class Keyword:
         check: From the keyword's name, a value and the number of links to a hashable value that JSON can hold, with
             tuples for lists. It gives None for a value that changes nothing, which is the default.
             The keywords of SHARING have none, as `Sharing` checks and words them together.
-        words: For the summary, with {} for the value or its range.
+        words: For the summary, with {} for the value or its range, or a function of the value.
         format_version: The first version of scenario files that has it.
         structure: Whether a base station knows it. Otherwise it is a law, which a learner is not told.
         moves_load: Whether it changes the capacity region, so that a named scenario is rescaled to keep its load.
         removable: Whether None in `get_scenario` takes it away. Otherwise None leaves the scenario's own.
         flag: The type of its value on a command line, if it has a flag. A sweep can then vary it too.
         help: The flag's.
+        beside: Another keyword, without which it means nothing and is refused.
         needs: What a method that does not take it needs, if there are better words than "a scenario without" it.
     """
 
     check: Callable[[str, Any, int], Any] | None
-    words: str = ""
+    words: str | Callable[[Any], str] = ""
     format_version: int
     structure: bool
     moves_load: bool
     removable: bool = True
     flag: type | None = None
     help: str = ""
+    beside: str = ""
     needs: str = ""
 
 
@@ -101,6 +103,45 @@ KEYWORDS: dict[str, Keyword] = {
         moves_load=True,
         flag=float,
         help="The chance that a transmission fails, on every link.",
+    ),
+    "report_delay": Keyword(
+        check=whole_system.report_delay,
+        words=whole_system.delay_in_words,
+        format_version=3,
+        structure=True,
+        moves_load=False,
+        flag=str,
+        help="How many slots old the scheduler's knowledge of the channels is, or never.",
+        needs="channels that are known, got `report_delay`",
+    ),
+    "flat_bands": Keyword(
+        check=whole_system.switch,
+        words="one channel on all bands",
+        format_version=3,
+        structure=True,
+        moves_load=True,
+        flag=bool,
+        help="Give each link one channel on all of its bands.",
+        beside="bands",
+    ),
+    "power_budget": Keyword(
+        check=whole_system.power_budget,
+        words="a power budget of {}",
+        format_version=3,
+        structure=True,
+        moves_load=False,
+        flag=float,
+        help="The most power that a slot may spend, on average.",
+    ),
+    "power": Keyword(
+        check=per_link.powers,
+        words="powers {}",
+        format_version=3,
+        structure=True,
+        moves_load=False,
+        flag=float,
+        help="What a pick spends of the power budget, on every link.",
+        beside="power_budget",
     ),
 }
 

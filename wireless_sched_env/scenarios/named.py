@@ -15,6 +15,7 @@ from ..capacity.region import CapacityRegion
 from ..checks import Floats
 from ..processes.basic import Bernoulli, Categorical, Poisson, rounded_at_random
 from ..processes.fading import Rayleigh
+from ..processes.joint import Joint
 from ..processes.markov import Markov
 from ..processes.process import Process
 from ..processes.process_list import MAX_LINKS, ProcessList
@@ -36,7 +37,7 @@ def get_scenario(scenario: ScenarioLike, /, **options: Any) -> Scenario:
         scenario: What to find.
         **options: `load`, and the keywords of `Scenario` but for its name. Some named ones take more, such as
             `n_links`. A load, given or by default, is that of the system with these keywords. None takes away a
-            scenario's own conflicts, weights, deadlines or error rates.
+            scenario's own conflicts, weights, deadlines, error rates, report delay or power budget.
 
     Example:
         >>> get_scenario("Symmetric", n_links=4, load=0.5).n_links
@@ -267,3 +268,37 @@ def _lossy(load: float | None = None) -> Scenario:
     The paper is "Learning to Stabilize Online Reinforcement Learning in Unbounded State Spaces".
     """
     return _at(load, Scenario.on_off([0.2, 0.1], [0.7, 0.5], error_rate=[0.7, 0.2]))
+
+
+@_named("Late")
+def _late(load: float | None = None) -> Scenario:
+    """Any 3 of 16 links send together, on slow and fast Markov channels whose reports are 5 slots old."""
+
+    def chain(moves: float, rates: list[int]) -> Markov:
+        return Markov([[1 - moves, moves, 0], [moves / 2, 1 - moves, moves / 2], [0, moves, 1 - moves]], rates)
+
+    channels = _each(6, [chain(0.04, [0, 1, 3]), chain(0.3, [0, 1, 3])]) + [chain(0.1, [1, 3, 6])] * 4
+    return _at(load, Scenario([Poisson(0.2)] * 12 + [Poisson(0.6)] * 4, channels, senders=3, report_delay=5))
+
+
+@_named("Unseen")
+def _unseen(load: float | None = None) -> Scenario:
+    """Eight Gilbert-Elliott links, whose channels are seen only when they are picked."""
+    channels = _each(4, [Markov.gilbert_elliott(flips, flips) for flips in (0.05, 0.3)])
+    return _at(load, Scenario([Bernoulli(0.07)] * 8, channels, report_delay="never"))
+
+
+@_named("Energy")
+def _energy(load: float | None = None) -> Scenario:
+    """Two links under a power budget: the example of Neely, 2006.
+
+    The paper is "Energy Optimal Control for Time-Varying Wireless Networks".
+    """
+    channels = Joint({(3, 2): 3 / 9, (2, 1): 2 / 9, (2, 2): 1 / 9, (3, 1): 2 / 9, (2, 3): 1 / 9})
+    return _at(load, Scenario([Poisson(8 / 9), Poisson(5 / 9)], channels, power_budget=0.6))
+
+
+@_named("Battery")
+def _battery(load: float | None = None) -> Scenario:
+    """Tiered, with the power to send in four slots of five."""
+    return Scenario(*_tiered(load), power_budget=0.8)

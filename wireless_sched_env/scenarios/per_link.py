@@ -13,6 +13,8 @@ from .. import checks
 MAX_QUEUE = 2**24
 """The largest queue that a float32 observation holds exactly."""
 
+MAX_POWER = 1e9
+
 
 def buffers(keyword: str, given: Any, n_links: int) -> Any:
     return checked(keyword, given, n_links, lambda what, value: checks.integer(what, value, 1, MAX_QUEUE), None)
@@ -31,6 +33,10 @@ def deadlines(keyword: str, given: Any, n_links: int) -> Any:
 
 def error_rates(keyword: str, given: Any, n_links: int) -> Any:
     return checked(keyword, given, n_links, _error_rate, 0)
+
+
+def powers(keyword: str, given: Any, n_links: int) -> Any:
+    return checked(keyword, given, n_links, lambda what, value: checks.number(what, value, 0, MAX_POWER), 1)
 
 
 def checked(keyword: str, given: Any, n_links: int, check: Callable[[str, Any], Any], neutral: Any) -> Any:

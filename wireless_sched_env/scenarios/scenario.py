@@ -23,7 +23,7 @@ from . import common_clock, per_link
 from .keywords import KEYWORDS, SHARING, newest_format
 from .validity import NotValidError, require
 
-_LOAD_VALID_FOR = (*SHARING, "buffer", "weights", "deadline", "error_rate")
+_LOAD_VALID_FOR = (*SHARING, "buffer", "weights", "deadline", "error_rate", "report_delay", "power_budget", "power")
 
 
 @dataclass(frozen=True, init=False, eq=False)
@@ -31,7 +31,7 @@ class Scenario:
     """N links, each with an arrival process, a channel process and a queue. Immutable.
 
     One link sends in a slot, unless one of `senders`, `bands` and `conflicts` is given. Each of `buffer`, `weights`,
-    `deadline` and `error_rate` is one number, or one for each link. A slot's cost is the sum over links of
+    `deadline`, `error_rate` and `power` is one number, or one for each link. A slot's cost is the sum over links of
     weight x queue, or for a link with a deadline, weight x packets lost.
 
     Args:
@@ -45,6 +45,11 @@ class Scenario:
         deadline: A packet expires unless it leaves with a delay of at most so many slots. None for a link with none.
         error_rate: The chance that all that a link sends in a slot fails, and stays in its queue.
         name: A label for reports. It plays no part in equality.
+        report_delay: The scheduler knows each channel as it was so many slots ago, or "never". When a slot ends it
+            learns the channels of the links that it picked.
+        flat_bands: A link has one channel on all of its bands, and not an independent copy on each.
+        power_budget: The most power that a slot may spend in the long run. Keeping to it is the policy's task.
+        power: What a pick that sends anything spends of that budget. By default 1.
 
     Example:
         >>> cell = Scenario([Poisson(0.3)] * 3, [Bernoulli(1)] * 3, senders=2)
@@ -60,6 +65,10 @@ class Scenario:
     error_rate: float | tuple[float, ...] | None
     sharing: Sharing
     name: str
+    report_delay: int | str | None
+    flat_bands: bool | None
+    power_budget: float | None
+    power: float | tuple[float, ...] | None
 
     def __init__(
         self,
@@ -74,6 +83,10 @@ class Scenario:
         deadline: int | Sequence[int | None] | None = None,
         error_rate: float | Sequence[float] | None = None,
         name: str = "Custom",
+        report_delay: int | str | None = None,
+        flat_bands: bool | None = None,
+        power_budget: float | None = None,
+        power: float | Sequence[float] | None = None,
     ) -> None:
         self._fill(**{key: value for key, value in locals().items() if key != "self"})
 
@@ -108,6 +121,10 @@ class Scenario:
         }
         sharing = Sharing.checked(len(arrivals), **{key: terms.get(key) for key in SHARING})
         vars(self).update(fields, arrivals=arrivals, channels=channels, sharing=sharing, name=name)
+        for key, keyword in KEYWORDS.items():
+            given = terms.get(key)
+            if keyword.beside and given is not None and given is not False and keyword.beside not in self.terms:
+                raise ValueError(f"{key} has no effect without {keyword.beside}. Give that too, or leave {key} out.")
 
     @classmethod
     def on_off(cls, arrival_rates: ArrayLike, p_on: ArrayLike, **keywords: Any) -> Scenario:
@@ -168,6 +185,10 @@ class Scenario:
         return per_link.spread(self.error_rate, self.n_links, 0.0)
 
     @cached_property
+    def link_powers(self) -> Floats:
+        return per_link.spread(self.power, self.n_links, 1.0)
+
+    @cached_property
     def capacity_region(self) -> CapacityRegion:
         """The arrival rates that some policy can carry on these channels."""
         require("the load", self, _LOAD_VALID_FOR)
@@ -175,7 +196,10 @@ class Scenario:
 
     @property
     def load(self) -> float:
-        """The smallest rho with the arrival rates in rho x the capacity region. Above 1 is overload."""
+        """The smallest rho with the arrival rates in rho x the capacity region. Above 1 is overload.
+
+        It is that of a scheduler who knows the channels and has no power budget.
+        """
         return self.capacity_region.load()
 
     @property
@@ -186,7 +210,7 @@ class Scenario:
         parts.append("load not solved" if load is None else f"load {load:.4g}")
         if load is not None and (error := self.capacity_region.load_error):
             parts[-1] = f"load {load:.3f} ± {max(error, 0.001):.3f} (sampled)"
-        parts += [KEYWORDS[key].words.format(_few(value)) for key, value in self.terms.items() if key not in SHARING]
+        parts += [_in_words(key, value) for key, value in self.terms.items() if key not in SHARING]
         return f"{self.name}: {', '.join(parts)}"
 
     def with_load(self, load: float) -> Scenario:
@@ -251,6 +275,11 @@ def known_load(scenario: Scenario, rates: Floats | None = None) -> float | None:
 
 def _listed(value: Any) -> Any:
     return [_listed(item) for item in value] if isinstance(value, tuple) else value
+
+
+def _in_words(key: str, value: Any) -> str:
+    words = KEYWORDS[key].words
+    return words(value) if callable(words) else words.format(_few(value))
 
 
 def _few(value: Any) -> str:

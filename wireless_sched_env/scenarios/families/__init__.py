@@ -1,0 +1,1 @@
+"""Families of systems: the class, and those that have names."""
