@@ -8,7 +8,7 @@ from typing import Any, NamedTuple, TypeAlias
 
 from ... import checks
 from ..scenario import Scenario
-from . import cells
+from . import cells, graphs
 from .family import Family
 
 FamilyLike: TypeAlias = "Family | str"
@@ -23,6 +23,7 @@ class _Named(NamedTuple):
 
 FAMILIES = {
     "Cells": _Named(cells.draw, (4, 16), (32, 64), "Cells of 4 to 16 multi-rate links, of which one sends in a slot."),
+    "Graphs": _Named(graphs.draw, (10, 32), (64, 128), "Conflict graphs of 10 to 32 multi-rate links, of four models."),
 }
 SPLITS = {"train": None, "test": 50, "larger": 20}
 """How many systems each has. System i of the k-th split has the seed 3 i + k, so no two splits share one."""

@@ -1,0 +1,139 @@
+"""The systems of the family Graphs. An env draws one in every episode, so the load is had with no solver.
+
+A greedy proportional-fair scheduler serves queues that never empty, over a sample of the channels. The traffic is its
+throughputs times a drawn load. Some scheduler reaches those throughputs, so but for the sample's error the true load is
+at most the drawn one. It is less by as much as that scheduler falls short of the capacity region's boundary.
+
+A set of slots is the bits of an integer, so that one operation serves a whole round of them.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from functools import cache
+from itertools import combinations
+from random import Random
+
+import numpy as np
+
+from ...processes.process_list import POISSON, ProcessList
+from ..scenario import Scenario
+from .cells import _KINDS, _SHAPES, HIGHEST_PEAK, _channel
+
+LOADS, LIGHT_LOADS = (0.55, 0.9), (0.08, 0.3)
+LIGHT_SHARE = 1 / 8
+"""So many systems have links that are all alike, with a high peak and light traffic."""
+_DEGREES = 2, 6
+_ROUNDS, _SLOTS = 12, 1_000
+
+Uniform = Callable[[], float]
+Edges = list[tuple[int, int]]
+Levels = tuple[tuple[int, int], ...]  # each rate above 0, and the slots that have it
+
+
+def draw(seed: int, fewest: int, most: int, name: str) -> Scenario:
+    """A graph of one of four models, with Poisson traffic and two to four kinds of channel, or one if it is light."""
+    uniform = Random(seed).random  # Python promises that this method's numbers never change.
+    n_links = _between(uniform, fewest, most)
+    edges = _GRAPHS[_between(uniform, 0, len(_GRAPHS) - 1)](uniform, n_links)
+    light = uniform() < LIGHT_SHARE
+    if light:
+        peaks = [_between(uniform, HIGHEST_PEAK // 2, HIGHEST_PEAK)]
+    else:
+        highest = 2 * (HIGHEST_PEAK / 2) ** uniform()
+        peaks = [round(highest), *(round(highest ** uniform()) for _ in range(_between(uniform, *_KINDS) - 1))]
+    catalogue = [(peak, _between(uniform, 0, len(_SHAPES) - 1)) for peak in peaks]
+    kinds = [catalogue[_between(uniform, 0, len(catalogue) - 1)] for _ in range(n_links)]
+    shares = [1.0 if light else 0.5 + uniform() for _ in kinds]
+    throughputs = _throughputs(uniform, edges, [_levels(*kind) for kind in kinds], shares)
+    low, high = LIGHT_LOADS if light else LOADS
+    rates = (low + (high - low) * uniform()) * np.array([min(throughputs)] * n_links if light else throughputs)
+
+    own = [_channel(*kind)[0] for kind in kinds]
+    distinct = list(dict.fromkeys(own))
+    codes = np.array([distinct.index(channel) for channel in own])
+    channels = ProcessList(codes, np.array([channel.mean for channel in distinct])[codes], tuple(distinct))
+    return Scenario(ProcessList(np.full(n_links, POISSON), rates), channels, conflicts=edges, name=name)
+
+
+def _between(uniform: Uniform, low: int, high: int) -> int:
+    return low + int(uniform() * (high - low + 1))
+
+
+def _star(uniform: Uniform, n_links: int) -> Edges:
+    return [(0, leaf) for leaf in range(1, n_links)]
+
+
+def _barabasi_albert(uniform: Uniform, n_links: int) -> Edges:
+    """Each new link conflicts with one to three earlier ones, which are drawn in proportion to their degrees."""
+    degree = min(_between(uniform, 1, 3), n_links - 1)
+    edges = _star(uniform, degree + 1)
+    for link in range(degree + 1, n_links):
+        others: set[int] = set()
+        while len(others) < degree:
+            edge, end = divmod(_between(uniform, 0, 2 * len(edges) - 1), 2)
+            others.add(edges[edge][end])
+        edges += [(other, link) for other in sorted(others)]
+    return edges
+
+
+def _erdos_renyi(uniform: Uniform, n_links: int) -> Edges:
+    chance = _mean_degree(uniform) / (n_links - 1)
+    return [pair for pair in combinations(range(n_links), 2) if uniform() < chance]
+
+
+def _geometric(uniform: Uniform, n_links: int) -> Edges:
+    """Links lie in a square. The reach of interference is that which gives the mean degree."""
+    places = np.array([uniform() for _ in range(2 * n_links)]).reshape(2, n_links)
+    first, second = np.triu_indices(n_links, 1)
+    across, down = places[:, first] - places[:, second]
+    nearest = np.argsort(across * across + down * down, kind="stable")[: round(_mean_degree(uniform) * n_links / 2)]
+    return list(zip(first[nearest].tolist(), second[nearest].tolist(), strict=True))
+
+
+def _mean_degree(uniform: Uniform) -> float:
+    return _DEGREES[0] + (_DEGREES[1] - _DEGREES[0]) * uniform()
+
+
+_GRAPHS = _star, _barabasi_albert, _erdos_renyi, _geometric
+
+
+@cache
+def _levels(peak: int, shape: int) -> Levels:
+    """A round of this channel in which each rate has exactly its share of the slots, twice in a row."""
+    found, start = [], 0
+    for rate, chance in _channel(peak, shape)[1]:
+        count = round(chance * _SLOTS)
+        slots = sum(1 << slot for slot in _shuffled_slots()[start : start + count])
+        found.append((rate, slots << _SLOTS | slots))
+        start += count
+    return tuple(found)
+
+
+@cache
+def _shuffled_slots() -> list[int]:
+    uniform = Random(0).random
+    return sorted(range(_SLOTS), key=lambda _: uniform())
+
+
+def _throughputs(uniform: Uniform, edges: Edges, levels: list[Levels], shares: list[float]) -> list[float]:
+    """In each slot, links are taken greedily by share x rate / packets sent in the earlier rounds."""
+    near: list[list[int]] = [[] for _ in levels]
+    for first, second in edges:
+        near[first].append(second)
+        near[second].append(first)
+    sent = [0] * len(levels)
+    for _ in range(_ROUNDS):
+        offers = []
+        for link, own in enumerate(levels):
+            # Each link enters its round at a place of its own, which makes the channels independent.
+            place, weight = int(uniform() * _SLOTS), shares[link] / (sent[link] + own[0][0] * _SLOTS / 10)
+            offers += [(weight * rate, link, rate, slots >> place) for rate, slots in own]
+        free = [(1 << _SLOTS) - 1] * len(levels)
+        for _, link, rate, slots in sorted(offers, reverse=True):
+            if taken := slots & free[link]:
+                sent[link] += rate * taken.bit_count()
+                others = ~taken
+                for other in near[link]:
+                    free[other] &= others
+    return [packets / (_ROUNDS * _SLOTS) for packets in sent]
