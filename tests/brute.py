@@ -98,3 +98,18 @@ def random_system(seed, most_links=4, loads=(0.3, 0.9)):
     rates = Scenario([Poisson(rate) for rate in mix], channels).with_load(rng.uniform(*loads)).arrival_rates
     kind = Bernoulli if rates.max() < 1 and rng.random() < 0.6 else Poisson
     return Scenario([kind(rate) for rate in rates], channels, name=f"random {seed}")
+
+
+def least_power(s):
+    """One linear program, with a variable for each channel state and set of links that may send together."""
+    sets = [
+        np.array(on)
+        for on in itertools.product([0, 1], repeat=s.n_links)
+        if (sum(on) <= s.senders if s.conflicts is None else not any(on[i] and on[j] for i, j in s.conflicts))
+    ]
+    states, delivered = outcomes(s.channels), s.bands * (1 - s.link_error_rates)
+    service = np.array([p * on * rates * delivered for rates, p in states for on in sets]).T
+    spending = [p * s.bands * on @ s.link_powers for _, p in states for on in sets]
+    shares = np.kron(np.eye(len(states)), np.ones(len(sets)))
+    found = optimize.linprog(spending, -service, -s.arrival_rates, shares, np.ones(len(states)))
+    return found.fun if found.success else np.inf

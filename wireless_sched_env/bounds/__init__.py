@@ -10,6 +10,19 @@ from .drift_ceiling import drift
 from .floors import lower
 from .hypotheses import Bound
 from .information_relaxation.hindsight import Estimate, hindsight
+from .power import least_power
 from .prices import priced
 
-__all__ = ["Bound", "Estimate", "balanced", "drift", "general", "hindsight", "linear", "lower", "multi_rate", "priced"]
+__all__ = [
+    "Bound",
+    "Estimate",
+    "balanced",
+    "drift",
+    "general",
+    "hindsight",
+    "least_power",
+    "linear",
+    "lower",
+    "multi_rate",
+    "priced",
+]

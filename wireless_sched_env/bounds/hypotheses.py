@@ -65,6 +65,11 @@ def link_buffers(scenario: Scenario) -> Floats:
     return spread(scenario.buffer, scenario.n_links, np.inf)
 
 
+def lasting(scenario: Scenario) -> Flags:
+    """Which links have an infinite cost unless all of their traffic is carried."""
+    return costly(scenario) & (scenario.link_deadlines == 0) & np.isinf(link_buffers(scenario))
+
+
 def with_memory(scenario: Scenario) -> str | None:
     sides = [side for side in ("arrivals", "channels") if not getattr(scenario, side).iid]
     return f"needs {sides[0]} that are i.i.d. over slots" if sides else None
@@ -90,11 +95,10 @@ def least_load(s: Scenario, links: Flags, solve: bool = True) -> tuple[float, bo
 
 def overloaded(s: Scenario, solve: bool = True) -> str | None:
     """Why no policy has a finite cost, where that is known. Links that lose packets, or weigh nothing, do not count."""
-    lasting = costly(s) & (s.link_deadlines == 0) & np.isinf(link_buffers(s))
-    load, exact = least_load(s, lasting, solve)
+    load, exact = least_load(s, lasting(s), solve)
     if load < 1 - ROUNDING:
         return None
-    whose = "" if (lasting == (s.arrival_rates > 0)).all() else " on the links with a weight and no deadline"
+    whose = "" if (lasting(s) == (s.arrival_rates > 0)).all() else " on the links with a weight and no deadline"
     return f"needs a load below 1{whose}, got {load:.6g}{'' if exact else ' or more'}"
 
 

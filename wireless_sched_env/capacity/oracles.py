@@ -1,13 +1,15 @@
 """The capacity region's support function, h(w) = the mean weight of the best schedule, on one band with no errors.
 
 An oracle takes a weight for each class of like links, and gives the packets a slot that the best schedules offer each
-class. Their sum, so weighted, is h(w).
+class. Their sum, so weighted, is h(w). Given a toll for each class too, a pick is worth its weight x rate less its
+toll, and is made only if that is positive. The answer then has a second row: each class's picks a slot.
 """
 
 from __future__ import annotations
 
 import math
 from collections.abc import Callable
+from typing import Protocol
 
 import numpy as np
 
@@ -17,17 +19,23 @@ from ..processes.process_list import ProcessList
 from .independent_sets import diagram, heaviest_sets
 from .sharing import Sharing
 
-Oracle = Callable[[Floats], Floats]
+
+class Oracle(Protocol):
+    def __call__(self, weights: Floats, tolls: Floats | None = None) -> Floats: ...
+
+
 Chooser = Callable[[Floats], np.ndarray]
 """From weights, a row for each link and a column for each case, to whether the link is in the best schedule."""
 
 _MOST_OUTCOMES, _MOST_WORK = 20_000, 100_000
 
 
-def like_links(channels: ProcessList, rates: Floats, sharing: Sharing) -> Ints:
+def like_links(channels: ProcessList, rates: Floats, sharing: Sharing, powers: Floats | None = None) -> Ints:
     """A class for each link, or -1 if it has no traffic. Swapping two links of a class changes nothing."""
     used = np.flatnonzero(rates > 0)
     keys = [used] if channels.joint else [channels.classes[used], np.unique(rates[used], return_inverse=True)[1]]
+    if powers is not None:
+        keys.append(np.unique(powers[used], return_inverse=True)[1])
     if sharing.conflicts:
         near: list[set[int]] = [set() for _ in rates]
         for first, second in sharing.conflicts:
@@ -47,7 +55,7 @@ def exact_oracle(channels: ProcessList, classes: Ints, sharing: Sharing) -> Orac
     """None where h can only be sampled."""
     used = np.flatnonzero(classes >= 0)
     if channels.joint:
-        return _over_outcomes(*channels.joint.table(), classes, sharing)
+        return over_outcomes(*channels.joint.table(), classes, sharing)
     _, first, sizes = np.unique(classes[used], return_index=True, return_counts=True)
     pmfs = [channels[link].marginal() for link in used[first]]
     if sharing.conflicts is None and sharing.senders == 1:
@@ -62,7 +70,7 @@ def exact_oracle(channels: ProcessList, classes: Ints, sharing: Sharing) -> Orac
         values, chances = pmfs[classes[link]]
         outcomes, probabilities = outcomes.repeat(len(values), axis=0), np.outer(probabilities, chances).ravel()
         outcomes[:, link] = np.tile(values, len(outcomes) // len(values))
-    return _over_outcomes(outcomes, probabilities, classes, sharing)
+    return over_outcomes(outcomes, probabilities, classes, sharing)
 
 
 def best_schedules(n_links: int, sharing: Sharing) -> tuple[Chooser, int]:
@@ -79,13 +87,21 @@ def best_schedules(n_links: int, sharing: Sharing) -> tuple[Chooser, int]:
     return largest, n_links
 
 
-def _over_outcomes(outcomes: Ints, probabilities: Floats, classes: Ints, sharing: Sharing) -> Oracle:
+def over_outcomes(outcomes: Ints, probabilities: Floats, classes: Ints, sharing: Sharing) -> Oracle:
+    """The oracle of channels that are given as a row of rates for each outcome."""
     (choose, _), rates, used = best_schedules(len(classes), sharing), outcomes.T.astype(np.float64), classes >= 0
     offered = rates * probabilities
 
-    def oracle(weights: Floats) -> Floats:
-        service = (choose(rates * (weights[classes] * used)[:, None]) * offered).sum(axis=1)
-        return np.bincount(classes[used], service[used]).astype(np.float64)
+    def by_class(by_link: Floats) -> Floats:
+        return np.bincount(classes[used], by_link[used]).astype(np.float64)
+
+    def oracle(weights: Floats, tolls: Floats | None = None) -> Floats:
+        worth = rates * (weights[classes] * used)[:, None]
+        if tolls is None:
+            return by_class((choose(worth) * offered).sum(axis=1))
+        worth = np.maximum(worth - tolls[classes, None], 0)
+        chosen = choose(worth) & (worth > 0)
+        return np.array([by_class((chosen * offered).sum(axis=1)), by_class(chosen @ probabilities)])
 
     return oracle
 
@@ -96,6 +112,19 @@ def _atoms(pmfs: list[Pmf]) -> tuple[Ints, Ints]:
     return owner, np.concatenate([pmf.values for pmf in pmfs])
 
 
+def _down_the_atoms(owner: Ints, values: Ints, wins_in: Callable[[Ints], Floats]) -> Oracle:
+    """`wins_in` takes the atoms from the best to the worst, and gives how many links are picked at each, on average."""
+
+    def oracle(weights: Floats, tolls: Floats | None = None) -> Floats:
+        worth = weights[owner] * values if tolls is None else weights[owner] * values - tolls[owner]
+        order = np.argsort(-worth, kind="stable")
+        wins = wins_in(order) if tolls is None else wins_in(order) * (worth[order] > 0)
+        service = np.bincount(owner[order], wins * values[order], len(weights)).astype(np.float64)
+        return service if tolls is None else np.array([service, np.bincount(owner[order], wins, len(weights))])
+
+    return oracle
+
+
 def _best_one(pmfs: list[Pmf], sizes: Ints) -> Oracle:
     owner, values = _atoms(pmfs)
     # The chance that a link is at this value, given that it is at no higher one.
@@ -103,13 +132,11 @@ def _best_one(pmfs: list[Pmf], sizes: Ints) -> Oracle:
     with np.errstate(divide="ignore"):
         log_miss = sizes[owner] * np.log1p(-hazard)
 
-    def oracle(weights: Floats) -> Floats:
-        order = np.argsort(-weights[owner] * values, kind="stable")
+    def wins_in(order: Ints) -> Floats:
         none_higher = np.exp(np.concatenate([[0.0], np.cumsum(log_miss[order])[:-1]]))
-        wins = none_higher * -np.expm1(log_miss[order])
-        return np.bincount(owner[order], wins * values[order], len(pmfs)).astype(np.float64)
+        return none_higher * -np.expm1(log_miss[order])
 
-    return oracle
+    return _down_the_atoms(owner, values, wins_in)
 
 
 def _best_few(pmfs: list[Pmf], sizes: Ints, k: int) -> Oracle:
@@ -124,15 +151,13 @@ def _best_few(pmfs: list[Pmf], sizes: Ints, k: int) -> Oracle:
     laws = np.vstack([laws, np.eye(1, k)])  # How many of a class are at or above each atom, and last, above all.
     width = 2 ** math.ceil(math.log2(len(pmfs)))
 
-    def oracle(weights: Floats) -> Floats:
-        order = np.argsort(-weights[owner] * values, kind="stable")
+    def wins_in(order: Ints) -> Floats:
         reached = np.full((len(order), width), len(order))
         reached[np.arange(len(order)), owner[order]] = order
         parts = laws[np.minimum.accumulate(reached)]
         while parts.shape[1] > 1:
             spectra = np.fft.rfft(parts, 2 * k)
             parts = np.fft.irfft(spectra[:, ::2] * spectra[:, 1::2], 2 * k)[..., :k]
-        wins = np.maximum(np.diff(k - parts[:, 0] @ (k - counts), prepend=0), 0)
-        return np.bincount(owner[order], wins * values[order], len(pmfs)).astype(np.float64)
+        return np.maximum(np.diff(k - parts[:, 0] @ (k - counts), prepend=0), 0)
 
-    return oracle
+    return _down_the_atoms(owner, values, wins_in)

@@ -12,9 +12,9 @@ from numpy.typing import ArrayLike
 from .. import checks
 from ..checks import Floats, Ints
 from ..processes.process_list import ProcessList
-from . import cutting_planes
+from . import cutting_planes, power
 from .oracles import Oracle, exact_oracle, like_links
-from .sampling import sampled_load
+from .sampling import sampled_load, sampled_oracle
 from .sharing import ONE_LINK, Sharing
 
 if TYPE_CHECKING:
@@ -118,6 +118,27 @@ class CapacityRegion:
         points = np.array([oracle(np.array([ratio, 1.0])) for ratio in np.geomspace(1e-7, 1e7, 4_000)])
         corners = np.vstack([[0, points[0, 1]], points, [points[-1, 0], 0]]) * self._stretch
         return capacity_figure(corners, self._own_rates, self.load())
+
+    def _least_power(self, rates: Floats, powers: Floats) -> tuple[float, float]:
+        """The least mean power that carries `rates`, and its relative error where it is sampled."""
+        if not rates.any():
+            return 0.0, 0.0
+        if self.load(None if (rates == self._own_rates).all() else rates) >= 1 - ROUNDING:
+            return np.inf, 0.0
+        rates, error = rates / self._stretch, 0.0
+        classes = like_links(self._channels, rates, self._sharing, powers)
+        if classes.max() >= MAX_UNLIKE_LINKS:
+            raise checks.TooLargeError(
+                f"the least power is solved for up to {MAX_UNLIKE_LINKS} unlike links, got {classes.max() + 1:,}."
+            )
+        if (oracle := exact_oracle(self._channels, classes, self._sharing)) is None:
+            oracle, states = sampled_oracle(self._channels, classes, self._sharing)
+            error = 2 / states**0.5
+        used = np.flatnonzero(classes >= 0)
+        _, first, sizes = np.unique(classes[used], return_index=True, return_counts=True)
+        tolerance = 1e-3 if error else 1e-7 if len(first) <= 32 else 1e-4
+        on_a_band = power.solve(oracle, rates[used[first]] * sizes, powers[used[first]], tolerance)
+        return self._sharing.bands * on_a_band, error
 
     def _checked(self, rates: Any) -> Floats:
         return self._own_rates if rates is None else checks.vector("rates", rates, len(self._channels))

@@ -9,13 +9,28 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..checks import Floats, TooLargeError
+from ..checks import Floats, Ints, TooLargeError
 from ..processes.process_list import ProcessList
-from .oracles import best_schedules
+from .oracles import Oracle, best_schedules, over_outcomes
 from .sharing import Sharing
 
 _STEPS, _WORK = 600, 4e8
 _LEAST_BATCH, _MOST_BATCH = 8, 256
+_ORACLE_WORK, _FEWEST_STATES, _MOST_STATES = 4e7, 1_000, 10_000
+
+
+def sampled_oracle(channels: ProcessList, classes: Ints, sharing: Sharing) -> tuple[Oracle, int]:
+    """The oracle of a fixed, stratified sample of the channels' states, and how many those are."""
+    n, rng = len(classes), np.random.default_rng(0)
+    states = min(int(_ORACLE_WORK / (classes.max() + 1) / (best_schedules(n, sharing)[1] + 10 * n) * 2), _MOST_STATES)
+    if states < _FEWEST_STATES:
+        raise TooLargeError(f"sampling the best schedules of {n:,} links with {sharing.words} would take too long.")
+    outcomes = np.zeros((states, n), np.int64)
+    for link in np.flatnonzero(classes >= 0):
+        values, chances = channels[link].marginal()
+        draws = (rng.permutation(states) + rng.random(states)) / states
+        outcomes[:, link] = values[np.searchsorted(np.cumsum(chances)[:-1], draws, side="right")]
+    return over_outcomes(outcomes, np.full(states, 1 / states), classes, sharing), states
 
 
 def sampled_load(channels: ProcessList, rates: Floats, sharing: Sharing) -> tuple[float, float, Floats]:

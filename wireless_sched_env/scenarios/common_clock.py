@@ -37,6 +37,9 @@ class _Sampled(CapacityRegion):
     def load_error(self) -> float:
         return self.margin * self.load() if self.load() < math.inf else 0.0
 
+    def _least_power(self, rates: Floats, powers: Floats) -> tuple[float, float]:
+        return super()._least_power(rates, powers)[0], self.margin
+
 
 class _Unsolved(CapacityRegion):
     def _constraint(self, rates: Floats) -> NoReturn:

@@ -23,7 +23,10 @@ from . import common_clock, per_link
 from .keywords import KEYWORDS, SHARING, newest_format
 from .validity import NotValidError, require
 
-_LOAD_VALID_FOR = (*SHARING, "buffer", "weights", "deadline", "error_rate", "report_delay", "power_budget", "power")
+_LOAD_VALID_FOR = (
+    *(*SHARING, "buffer", "weights", "deadline", "error_rate"),
+    *("report_delay", "flat_bands", "power_budget", "power"),
+)
 
 
 @dataclass(frozen=True, init=False, eq=False)

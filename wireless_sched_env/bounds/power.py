@@ -1,0 +1,76 @@
+"""The least power that carries a scenario's traffic, and whether a budget is under it."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from ..checks import TooLargeError
+from ..scenarios.keywords import SHARING
+from ..scenarios.named import ScenarioLike, get_scenario
+from ..scenarios.scenario import Scenario
+from ..scenarios.validity import require
+from .hypotheses import lasting
+from .remembering import remembered
+
+_VALID_FOR = (*SHARING, "buffer", "weights", "deadline", "error_rate", "flat_bands", "power_budget", "power")
+
+
+def least_power(scenario: ScenarioLike) -> float:
+    """The least mean power of a slot with which a policy can carry the traffic. It is infinite at a load of 1 or more.
+
+    Under a smaller budget every policy has an infinite cost. So links with a deadline, a buffer or a weight of 0 need
+    no power: they can go unserved at a finite cost. Where the load is sampled this is too, to about 1%.
+    It needs channels that are known. With late reports more power may be needed, and a ValueError says so.
+
+    Args:
+        scenario: A Scenario, or its name, dict or file. Its budget plays no part.
+
+    Example:
+        >>> round(27 * bounds.least_power("Energy"), 4)
+        14.0
+    """
+    s = get_scenario(scenario)
+    require("the least power", s, _VALID_FOR)
+    found = _solved(_any_budget(s))
+    if isinstance(found, str):
+        raise TooLargeError(found)
+    return found[0]
+
+
+def power_needed(s: Scenario, solve: bool = True) -> tuple[float, bool]:
+    """The least power and True, or else a figure that it is not under and False. It takes late reports too."""
+    if solve and not isinstance(found := _solved(_any_budget(s)), str):
+        power, error = found
+        return power * (1 - error), not error and s.report_delay is None
+    links = lasting(s)
+    most_sent = np.maximum(s.channels.peaks * (1 - s.link_error_rates), 1e-300)
+    return float((s.arrival_rates * s.link_powers)[links] @ (1 / most_sent[links])), False
+
+
+def underpowered(s: Scenario, solve: bool = True) -> str | None:
+    """Why no policy that keeps the budget has a finite cost, where that is known."""
+    if s.power_budget is None:
+        return None
+    needed, exact = power_needed(s, solve)
+    if s.power_budget >= needed * (1 - 1e-9):
+        return None
+    if needed == math.inf:
+        return "needs a load below 1"
+    least = f"{needed:.6g}{'' if exact else ' or more'}"
+    return f"needs a power budget of at least the least power that carries the traffic, {least}, got {s.power_budget:g}"
+
+
+def _any_budget(s: Scenario) -> Scenario:
+    """The same scenario for every budget and delay, so that a sweep over them solves once."""
+    return s.replace(power_budget=0, report_delay=None)
+
+
+@remembered
+def _solved(s: Scenario) -> tuple[float, float] | str:
+    """The least power and its relative error, or why it is out of reach, which may take seconds to find out."""
+    try:
+        return s.capacity_region._least_power(s.arrival_rates * lasting(s), s.link_powers)
+    except TooLargeError as refusal:
+        return str(refusal)
