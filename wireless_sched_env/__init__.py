@@ -3,6 +3,7 @@
 from . import bounds, lyapunov
 from .capacity.sharing import conflicts_in_range
 from .envs.ids import register_all
+from .envs.safety import SafetyGymnasiumStep
 from .processes.basic import Bernoulli, Categorical, Poisson
 from .processes.fading import Rayleigh
 from .processes.joint import Joint
@@ -23,6 +24,7 @@ __all__ = [
     "Markov",
     "Poisson",
     "Rayleigh",
+    "SafetyGymnasiumStep",
     "Scenario",
     "Trace",
     "bounds",

@@ -6,6 +6,7 @@ from .rules.paper import LCQ, GreedyMaxWeight, LargestConnectedGroup, MaxWeight,
 from .rules.turns import BlindRandom, BlindRoundRobin, Random, RoundRobin
 from .rules.cellular import EDF, MLWDF, ExpRule, LogRule, MaxRate, MaxWeightAlpha, ProportionalFair
 from .rules.priced import PricedIndex
+from .rules.beyond import DriftPlusPenalty, ExpectedMaxWeight
 
 # isort: on
 from .comparison.compare import compare
@@ -30,8 +31,10 @@ __all__ = [
     "BlindRoundRobin",
     "BudgetSpent",
     "Comparison",
+    "DriftPlusPenalty",
     "Evaluation",
     "ExpRule",
+    "ExpectedMaxWeight",
     "GreedyMaxWeight",
     "LargestConnectedGroup",
     "LogRule",

@@ -12,6 +12,7 @@ from .records import (
     LINK,
     N_DELAY_BINS,
     NO_GUARD,
+    REPORT_FEATURES,
     REWARDS,
     SLOT,
     STATIC_FEATURES,
@@ -30,7 +31,7 @@ __all__ = [  # noqa: RUF022 - grouped by use
     "Model", "build_model", "link_statistics", "priorities",
     # Runs that take their actions from Python.
     "Simulator", "SimulatorSettings", "bad_action", "COUNTS", "FEATURES", "STATIC_FEATURES", "REWARDS",
-    "THROUGHPUT_WINDOW",
+    "REPORT_FEATURES", "THROUGHPUT_WINDOW",
     # Runs and picks under a compiled rule.
     "Rule", "RuleRun", "RuleChooser", "TIE_RULES",
     # What a run adds up.

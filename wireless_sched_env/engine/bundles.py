@@ -17,7 +17,7 @@ from llvmlite import ir
 from numba import types
 from numba.core import cgutils
 from numba.core.typing.templates import AttributeTemplate
-from numba.extending import NativeValue, infer_getattr, lower_getattr_generic, models, register_model, unbox
+from numba.extending import NativeValue, infer_getattr, intrinsic, lower_getattr_generic, models, register_model, unbox
 from numba.np.numpy_support import as_dtype
 
 _WORD = ir.IntType(64)
@@ -119,6 +119,20 @@ def _field(context: Any, builder: Any, bundle: BundleType, table: Any, name: str
     if kind == types.float64:
         return builder.bitcast(word(0), ir.DoubleType())
     return context.cast(builder, word(0), types.int64, kind)
+
+
+def _of_row(context: Any, bundle: BundleType, addresses: Any, row: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        if addresses == types.none:
+            return arguments[0]
+        data = context.make_array(addresses)(context, builder, arguments[1]).data
+        return builder.inttoptr(builder.load(builder.gep(data, [arguments[2]])), _WORD.as_pointer())
+
+    return bundle(bundle, addresses, types.int64), generate
+
+
+of_row: Any = intrinsic(_of_row)
+"""`of_row(bundle, addresses, row)` is the bundle of the same type at `addresses[row]`, or with None the one given."""
 
 
 def _array(context: Any, builder: Any, kind: types.Array, address: Any, shape: list[Any]) -> Any:

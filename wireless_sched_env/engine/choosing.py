@@ -69,7 +69,7 @@ def start_tournament(how: Scheduler, links: Array, key: np.uint64, time: int) ->
     size, broken, tree = 0, False, how.tree
     for place in range(len(links)):
         tree[size] = place
-        size += links[place].rate > 0
+        size += links[place].eligible if how.late else links[place].rate > 0
     for leaf in range(size):
         link = links[tree[leaf]]
         tree[size + leaf], link.rank, link.tie_breaker = tree[leaf], rank(link.score), tie_breaker(how, link, key, time)
@@ -112,7 +112,8 @@ def mark_max_weight_set(diagram: Any, how: Scheduler, links: Array, key: np.uint
     for link in links:
         # A share of 1e-10 settles ties between sets, and does so alike for what remains of them at a later pick.
         share = tie_breaker(how, link, key, time) / ONE if how.ties == RANDOM else 1 / math.sqrt(link.index + math.pi)
-        weights[link.index] = (link.rate > 0) * link.score * (1 + 1e-10 * (share if how.ties <= FIRST else 1 - share))
+        may_send = link.eligible > 0 if how.late else link.rate > 0
+        weights[link.index] = may_send * link.score * (1 + 1e-10 * (share if how.ties <= FIRST else 1 - share))
     for at in range(1, len(nodes)):
         node = nodes[at]
         values[at] = values[node.beside] + max(values[node.without], values[node.along] + weights[node.link])
@@ -151,5 +152,6 @@ def within_slack(score: float, largest: float, slack: float) -> bool:
 
 
 @inline
-def max_weight_score(queue: int, rate: int, priority: float) -> float:
-    return pick(queue * rate > 0, queue * rate * priority, -1.0)
+def max_weight_score(queue: int, rate: int, priority: float, late: Any) -> float:
+    """Under `late` reports, a link that is reported OFF may be able to send."""
+    return pick((queue if late else queue * rate) > 0, queue * rate * priority, -1.0)

@@ -11,10 +11,12 @@ from typing import Any
 import numpy as np
 
 from . import packets
+from . import records as r
 from .compiler import inline
 from .fading import fade
 from .lanes import WIDTH, load, store, total
-from .records import EXPIRING, FIRST_STATIC, HEAD_OF_LINE, START_QUEUE, THROUGHPUT, Index, Model, Record, State
+from .records import Index, Model, Record, State
+from .reports import count_rate, expected_rate, meet_true_channels, receive_reports
 from .sampling import move, place_point, sample, set_clocks, tosses
 from .streams import ARRIVAL_MOVES, ARRIVALS, CHANNEL_MOVES, CHANNELS, FAILURES, N_STREAMS, draw, stream_key
 
@@ -25,8 +27,14 @@ def begin(model: Model, state: State, row: int) -> None:
     run = state.runs[row]
     if state.tracked:
         packets.discard(state, row)
-    for link in range(model.n_links):
+    for link in range(state.queues.shape[1]):
         state.queues[row, link] = 0
+        if state.sums is not None:
+            sums = state.sums[row, link]
+            sums.arrived = sums.rates = sums.n_rates = 0
+        if state.models is not None:
+            for band in range(model.bands):
+                state.rates[row * model.bands + band, link] = 0
     for link in range(state.ledgers.shape[1]):
         state.ledgers[row, link].last_hit = -1
     run.episode += 1
@@ -51,9 +59,12 @@ def n_bands(terms: Any, model: Model) -> int:
 
 @inline
 def channel(model: Model, state: State, row: int, band: int, link: Index) -> int:
-    """S_i(t) on a band."""
-    run, bands = state.runs[row], n_bands(model.terms, model)
-    at, time = row * bands + band, run.slot * bands + band
+    """S_i(t) on a band as the scheduler knows it, which under late reports is the newest report."""
+    run, copies = state.runs[row], 1 if model.terms is None else model.copies
+    copy = band * (copies > 1)
+    at, time = row * copies + copy, run.slot * copies + copy
+    if model.reporting is not None:
+        return state.reports[at, link].rate
     return sample(model, model.channels, state.channel_phases, at, run.keys[CHANNELS], time, link)
 
 
@@ -61,28 +72,49 @@ def channel(model: Model, state: State, row: int, band: int, link: Index) -> int
 def look_at_channels(model: Model, state: State, row: int, band: int) -> None:
     """Put S(t) of every link on a band into `state.rates`."""
     run, bands = state.runs[row], n_bands(model.terms, model)
-    if model.channels.only_coins:
-        n, key, time = model.n_links, run.keys[CHANNELS], run.slot * bands + band
+    if model.reporting is None and model.channels.only_coins:
+        n, key, time = model.n_links, run.keys[CHANNELS], run.slot * bands + band if model.copies > 1 else run.slot
         for link in range(0, n, WIDTH):
             rates = tosses(model.channels, key, time * n, link, n - link)
-            store(state.rates, (row * bands + band) * n + link, n - link, rates)
+            store(state.rates, (row * bands + band) * state.rates.shape[1] + link, n - link, rates)
     else:
         for link in range(model.n_links):
             state.rates[row * bands + band, link] = channel(model, state, row, band, np.uint32(link))
 
 
 @inline
-def feature(model: Model, state: State, row: int, link: Index, which: int) -> np.float32:
-    """One of `FEATURES`, rounded as an observation holds it. Packets that earlier picks will send count as gone."""
-    if which == HEAD_OF_LINE:
+def feature(model: Model, state: State, row: int, link: Index, rate: int, which: int) -> np.float32:
+    """One of `FEATURES`, rounded as an observation holds it. Packets that earlier picks will send count as gone.
+
+    `rate` is the channel that is shown.
+    """
+    if which >= r.FIRST_STATIC:
+        return model.statistics[which - r.FIRST_STATIC, link]
+    if which == r.HEAD_OF_LINE:
         return np.float32(min(packets.head_of_line(state, row, link, granted(state.picks, row, link)), 2**24))
-    if which == THROUGHPUT:
+    if which == r.THROUGHPUT:
         return np.float32(packets.throughput(state.ledgers[row, link], state.runs[row].slot, state.window))
-    if which == EXPIRING:
+    if which == r.EXPIRING:
         return np.float32(min(max(_due(model.terms, state, row, link) - granted(state.picks, row, link), 0), 2**24))
-    if which == START_QUEUE:
+    if which == r.START_QUEUE:
         return np.float32(min(state.queues[row, link], 2**24))
-    return model.statistics[which - FIRST_STATIC, link]
+    if which == r.PICKS_LEFT:
+        return np.float32(1 if model.terms is None else model.terms.picks - state.picks.turns[row].pick)
+    if state.sums is not None:
+        sums = state.sums[row, link]
+        if which == r.SEEN_ARRIVAL_RATE:
+            return np.float32(sums.arrived / max(state.runs[row].slot, 1))
+        if which == r.SEEN_MEAN_RATE:
+            return np.float32(sums.rates / max(sums.n_rates, 1))
+    if model.budget is not None and which == r.DEBT:
+        return np.float32(min(state.picks.turns[row].debt, 2**24))
+    if model.reporting is not None:
+        slot, at = state.runs[row].slot, row * model.copies + state.picks.turns[row].pick % model.copies
+        if which == r.REPORT_AGE:
+            return np.float32(min(slot - state.reports[at, link].slot, 2**24))
+        if which == r.EXPECTED_RATE:
+            return np.float32(expected_rate(model, state, at, slot, link) * is_open(state.picks, state, row, link))
+    return np.float32(rate if which == r.EXPECTED_RATE else 0)
 
 
 @inline
@@ -104,6 +136,8 @@ def grant(model: Model, state: State, row: int, link: Index, rate: int) -> int:
     turn, count = picks.turns[row], min(state.queues[row, link] - picks.granted[row, link], rate)
     picks.granted[row, link] += count
     picks.picked[row, turn.pick] = np.int64(link) if count else -1
+    if model.reporting is not None and is_open(picks, state, row, link):
+        picks.picked[row, turn.pick] = link
     turn.pick += 1
     if model.bands == 1:
         picks.closed[row, link] = run.slot + 1
@@ -114,11 +148,23 @@ def grant(model: Model, state: State, row: int, link: Index, rate: int) -> int:
 
 
 @inline
+def forgo(picks: Any, row: int) -> None:
+    """Give the slot's next pick to no link."""
+    turn = picks.turns[row]
+    picks.picked[row, turn.pick] = -1
+    turn.pick += 1
+
+
+@inline
 def transmit(model: Model, state: State, row: int) -> int:
     """Send what the picks were granted, and let late packets expire. Returns the packets delivered."""
     terms, picks, run = model.terms, state.picks, state.runs[row]
     turn, delivered = picks.turns[row], 0
     turn.expired = turn.failed = turn.lost_cost = 0
+    if model.reporting is not None:
+        meet_true_channels(model, state, row)
+    if model.budget is not None:
+        _spend(model.budget, picks, row)
     for pick in range(turn.pick):
         link = np.uint32(max(picks.picked[row, pick], 0))
         count, picks.granted[row, link] = picks.granted[row, link], 0
@@ -159,6 +205,10 @@ def finish_slot(model: Model, state: State, row: int, points: int) -> None:
     move(model, model.arrivals, state.arrival_phases, row, key, run.slot, run.slot > 0)
     fade(model.arrivals.fading, model, state.arrival_gains, state.arrival_phases, row, key, run.slot, run.slot)
     _arrive(model, state, row, points)
+    if state.sums is not None and model.reporting is None:
+        for copy in range(model.copies):
+            for link in range(model.n_links):
+                count_rate(state, row, np.uint32(link), channel(model, state, row, copy, np.uint32(link)))
     run.slot += 1
     _move_channels(model, state, row)
 
@@ -168,6 +218,8 @@ def admit(model: Model, state: State, row: int, link: Index, count: int, slot: i
     """Add packets that arrived in `slot` to a queue, and drop those that do not fit."""
     run = state.runs[row]
     run.arrived += count
+    if state.sums is not None and slot >= 0:
+        state.sums[row, link].arrived += count
     if len(model.buffers):
         excess = max(state.queues[row, link] + count - model.buffers[link], 0)
         run.dropped += excess
@@ -189,7 +241,7 @@ def _arrive(model: Model, state: State, row: int, points: int) -> None:
         # With nothing to drop or to follow, `admit` is a plain sum.
         arrived, n = 0, model.n_links
         for link in range(0, n, WIDTH):
-            at, counts = row * n + link, tosses(model.arrivals, key, slot * n, link, n - link)
+            at, counts = row * state.queues.shape[1] + link, tosses(model.arrivals, key, slot * n, link, n - link)
             store(state.queues, at, n - link, load(state.queues, at, n - link) + counts)
             arrived += total(counts)
         run.arrived += arrived
@@ -216,12 +268,26 @@ def _arrive(model: Model, state: State, row: int, points: int) -> None:
 
 @inline
 def _move_channels(model: Model, state: State, row: int) -> None:
-    run, bands = state.runs[row], n_bands(model.terms, model)
+    run, copies = state.runs[row], 1 if model.terms is None else model.copies
     run.unseen = True
-    for band in range(bands):
-        at, time, key = row * bands + band, run.slot * bands + band, run.keys[CHANNEL_MOVES]
+    for copy in range(copies):
+        at, time, key = row * copies + copy, run.slot * copies + copy, run.keys[CHANNEL_MOVES]
         move(model, model.channels, state.channel_phases, at, key, time, run.slot > 0)
         fade(model.channels.fading, model, state.channel_gains, state.channel_phases, at, key, run.slot, time)
+    if model.reporting is not None:
+        receive_reports(model, state, row)
+
+
+@inline
+def _spend(budget: Any, picks: Any, row: int) -> None:
+    """Each pick that sends anything spends its link's power, and Z <- max(Z + spending - budget, 0)."""
+    turn = picks.turns[row]
+    turn.power = 0
+    for pick in range(turn.pick):
+        if picks.picked[row, pick] >= 0:
+            turn.power += budget.powers[picks.picked[row, pick]]
+    turn.spent += turn.power
+    turn.debt = max(turn.debt + turn.power - budget.limit, 0.0)
 
 
 @inline
@@ -243,5 +309,6 @@ def _forget_picks(picks: Any, row: int) -> None:
     if picks is not None:
         turn = picks.turns[row]
         turn.pick = turn.last_picks = turn.overridden = 0
+        turn.power = turn.spent = turn.debt = 0
         for link in range(picks.granted.shape[1]):
             picks.granted[row, link] = picks.closed[row, link] = 0

@@ -7,14 +7,17 @@ import numpy as np
 from ..checks import Floats, Ints, TooLargeError
 from ..processes import clarke
 from ..processes.basic import poisson_pmf
+from ..processes.forecasts import forecasts
 from ..processes.process import Chain, Gain, Law, Pmf, Process, Replay
 from ..processes.process_list import BERNOULLI, POISSON, ProcessList
+from ..scenarios.families.family import Family
 from ..scenarios.scenario import Scenario
 from ..scenarios.validity import require
+from ..scenarios.whole_system import MAX_DELAY
 from . import records as r
 from .compiler import kernel
 from .lanes import WIDTH
-from .records import Array, Fading, Model, Side, Terms
+from .records import Array, Budget, Fading, Model, Reporting, Side, Terms
 from .streams import ONE
 
 LIGHT = 1 / 16
@@ -26,10 +29,17 @@ MAX_ATOMS = 20_000_000
 MAX_DOPPLERS = 1_000
 """The most distinct Doppler shifts under Clarke's model. Each has 130 kB of filters."""
 
+_IN_TERMS = (
+    "senders", "bands", "conflicts", "weights", "deadline", "error_rate", "report_delay", "flat_bands", "power_budget",
+    "power",
+)  # fmt: skip
+_NO_FADING = Fading(np.zeros(0, r.FADER), np.zeros((0, 0, 0)), np.zeros((0, 0)), np.zeros((0, 0)))
 
-def build_model(scenario: Scenario, *, scored: bool = False) -> Model:
-    """`scored` makes it take a score for each link as its action."""
-    require("the simulator", scenario, ("senders", "bands", "conflicts", "buffer", "weights", "deadline", "error_rate"))
+
+def build_model(scenario: Scenario, *, scored: bool = False, family: Family | None = None) -> Model:
+    """`scored` makes it take a score for each link as its action. All models of one `family` have the same type."""
+    require("the simulator", scenario, ("buffer", *_IN_TERMS))
+    has_terms = scored or any(map(family.may_have if family else scenario.terms.__contains__, _IN_TERMS))
     arrivals, channels, tables = scenario.arrivals, scenario.channels, _Tables()
     iid = np.array([isinstance(process.law(), Pmf) for process in arrivals.others] + [True, True])
     light = (arrivals.p_positive < LIGHT) & iid[arrivals.codes] & (arrivals.joint is None)
@@ -37,11 +47,14 @@ def build_model(scenario: Scenario, *, scored: bool = False) -> Model:
     hazards = -np.log1p(-arrivals.p_positive[hit])
     points = poisson_pmf(hazards.sum())
     points_law = tables.add(points)
-    sides = tables.side(arrivals, light), tables.side(channels, np.zeros_like(light))
+    no_fading, clocks = _NO_FADING if family else None, _clocks(arrivals, channels)
+    sides = tables.side(arrivals, light, no_fading), tables.side(channels, np.zeros_like(light), no_fading)
+    budget = scenario.power_budget
     buffers = np.zeros(0) if scenario.buffer is None else np.broadcast_to(scenario.buffer, scenario.n_links)
     return Model(
         scenario.n_links,
         scenario.bands,
+        1 if scenario.flat_bands else scenario.bands,
         *sides,
         laws=np.array(tables.laws, dtype=r.LAW),
         edges=np.concatenate([*tables.edges, np.full(WIDTH, ONE)]),
@@ -54,8 +67,10 @@ def build_model(scenario: Scenario, *, scored: bool = False) -> Model:
         poisson=arrivals.codes == POISSON,
         buffers=buffers.astype(np.int64),
         statistics=link_statistics(scenario),
-        terms=terms_of(scenario) if scored or scenario.terms.keys() - {"buffer"} else None,
-        clocks=_clocks(arrivals, channels),
+        terms=terms_of(scenario) if has_terms else None,
+        clocks=clocks if family or len(clocks) else None,
+        reporting=None if scenario.report_delay is None else _reporting(scenario),
+        budget=None if budget is None else Budget(budget, np.array(scenario.link_powers, order="C")),
     )
 
 
@@ -103,7 +118,7 @@ class _Tables:
         self.replayed: list[Array] = [np.zeros(0, np.int32)]
         self._n_atoms = 0
 
-    def side(self, processes: ProcessList, light: Array) -> Side:
+    def side(self, processes: ProcessList, light: Array, no_fading: Fading | None) -> Side:
         law = np.full(len(processes), r.COIN, dtype=np.int32)
         if processes.joint:
             outcomes, probabilities = processes.joint.table()
@@ -119,7 +134,7 @@ class _Tables:
         if fading:
             moving[fading.links["link"]] = False
         starts = np.array([start if kind == r.TABLE else -1 for kind, start, _ in self.laws] + [-1], np.int32)[law]
-        return Side(law, coin, starts, np.flatnonzero(moving), bool((law == r.COIN).all()), fading)
+        return Side(law, coin, starts, np.flatnonzero(moving), bool((law == r.COIN).all()), fading or no_fading)
 
     def _process(self, process: Process, light: bool) -> int:
         law = process.law()
@@ -172,14 +187,26 @@ def _fading(processes: ProcessList) -> Fading | None:
     return Fading(faders, np.array(predictors), np.ascontiguousarray(np.concatenate(interpolators)), floors)
 
 
-def _clocks(*sides: ProcessList) -> Array | None:
+def _reporting(s: Scenario) -> Reporting:
+    delay = 0 if isinstance(s.report_delay, str) else s.report_delay or 0
+    tables = [forecasts(process, delay or MAX_DELAY) for process, _ in s.channels.distinct()]
+    entries = np.zeros(len(tables), r.FORECAST)
+    entries["n_values"], sizes = [len(table.values) for table in tables], [table.means.size for table in tables]
+    entries["first_value"] = np.cumsum(entries["n_values"]) - entries["n_values"]
+    entries["first_mean"], entries["oldest"] = np.cumsum(sizes) - sizes, sizes // entries["n_values"] - 1
+    values = np.concatenate([table.values for table in tables], dtype=np.int64)
+    means = np.concatenate([table.means.ravel() for table in tables])
+    return Reporting(delay, entries[s.channels.classes], values, means)
+
+
+def _clocks(*sides: ProcessList) -> Array:
     numbers: dict[tuple[str, int], int] = {}
     entries = [
         (is_channel, link, numbers.setdefault(clock, len(numbers)))
         for is_channel, side in enumerate(sides)
         for link, clock in side.clocks.items()
     ]
-    return np.array(entries, r.CLOCK) if entries else None
+    return np.array(entries, r.CLOCK)
 
 
 def _alias_table(links: Ints, weights: Floats) -> Array:

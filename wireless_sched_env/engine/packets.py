@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from .compiler import inline
-from .records import EXACT_DELAY_BITS, Array, Index, Model, Record, State
+from .records import EXACT_DELAY_BITS, Array, Index, Record, State
 
 
 @inline
@@ -80,12 +80,11 @@ def discard(state: State, row: int) -> None:
 
 
 @inline
-def has_room(model: Model, state: State, slots: int) -> bool:
+def has_room(state: State, slots: int) -> bool:
     """Whether the pool can take every batch that so many slots might bring."""
     if not state.tracked:
         return True
-    most = len(model.heavy) + model.most_points
-    return state.pool[0].in_use + slots * most <= len(state.batches)
+    return state.pool[0].in_use + slots * state.most_batches <= len(state.batches)
 
 
 @inline

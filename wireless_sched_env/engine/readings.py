@@ -20,11 +20,12 @@ class Reading(NamedTuple):
     dropped: Ints
     arrived: int
     overridden: int  # slots in which the guard replaced a pick
+    spent: float  # of a power budget
     ages: Ints  # of the oldest packet that waits, or 0
 
     @classmethod
     def of(cls, model: Model, state: State, row: int) -> Reading:
-        run, ledgers = state.runs[row], state.ledgers[row]
+        run, ledgers = state.runs[row], state.ledgers[row, : model.n_links]
         served, delay_sums, expired, dropped = (
             ledgers[key].copy() for key in ("served", "delay_sum", "expired", "dropped")
         )
@@ -32,7 +33,9 @@ class Reading(NamedTuple):
         areas = delay_sums + (expired * model.terms.deadlines if model.terms else 0)
         areas[waiting] += state.queues[row, waiting] * (run["slot"] - 1) - ledgers["stamps"][waiting]
         ages[waiting] = run["slot"] - state.batches["slot"][ledgers["head"][waiting]]
-        return cls(areas, served, delay_sums, expired, dropped, int(run["arrived"]), int(run["overridden"]), ages)
+        spent = float(state.picks.turns["spent"][row]) if model.budget else 0.0
+        totals = int(run["arrived"]), int(run["overridden"]), spent
+        return cls(areas, served, delay_sums, expired, dropped, *totals, ages)
 
     def plus(self, other: Reading) -> Reading:
         """The totals of two runs together."""

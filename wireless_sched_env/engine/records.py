@@ -2,9 +2,9 @@
 
 Indices are unsigned where it is easy, which spares the test that Numba makes for a negative one.
 
-What goes beyond the paper's model is in `Model.terms` and `State.picks`, which are otherwise None. A function that gets
-None as an argument, or as an argument's field, is compiled without the branches that use it, so the paper's model pays
-nothing for them.
+What goes beyond the paper's model is in fields such as `Model.terms` and `State.picks`, which are otherwise None. A
+function that gets None as an argument, or as an argument's field, is compiled without the branches that use it, so the
+paper's model pays nothing for them.
 """
 
 from __future__ import annotations
@@ -45,8 +45,14 @@ BIN = _record(edge="f8", own="u4", alias="u4")
 """One bin of Walker's alias table, which sends a point to a light link."""
 
 STATIC_FEATURES = ("arrival_rate", "mean_rate", "p_off", "weight", "error_rate", "deadline")
-FEATURES = ("head_of_line", "throughput", "expiring", "start_queue", *STATIC_FEATURES)
-HEAD_OF_LINE, THROUGHPUT, EXPIRING, START_QUEUE, FIRST_STATIC = range(5)
+FEATURES = (
+    "head_of_line", "throughput", "expiring", "start_queue", "picks_left", "seen_arrival_rate", "seen_mean_rate",
+    "report_age", "expected_rate", "debt", *STATIC_FEATURES,
+)  # fmt: skip
+HEAD_OF_LINE, THROUGHPUT, EXPIRING, START_QUEUE, PICKS_LEFT, SEEN_ARRIVAL_RATE, SEEN_MEAN_RATE = range(7)
+REPORT_AGE, EXPECTED_RATE, DEBT, FIRST_STATIC = range(7, 11)
+REPORT_FEATURES = ("report_age", "expected_rate")
+"""These are of the band in turn."""
 THROUGHPUT_WINDOW = 100.0
 NO_GUARD = -1.0
 
@@ -86,6 +92,24 @@ class Terms(Bundle):
     priority_scale: float
 
 
+FORECAST = _record(first_value="i8", n_values="i8", first_mean="i8", oldest="i8")
+"""A link's table of `processes.forecasts`: its part of `Reporting.values`, and of `means`, a row for each value."""
+
+
+class Reporting(Bundle):
+    """How late the channels are known, and what a report says of the present."""
+
+    delay: int  # 0 for never
+    forecasts: Array  # for each link
+    values: Array
+    means: Array
+
+
+class Budget(Bundle):
+    limit: float
+    powers: Array  # for each link
+
+
 class Model(Bundle):
     """A scenario as tables.
 
@@ -96,6 +120,7 @@ class Model(Bundle):
 
     n_links: int
     bands: int
+    copies: int  # of each channel: one for each band, unless the bands are flat
     arrivals: Side
     channels: Side
     laws: Array
@@ -111,6 +136,8 @@ class Model(Bundle):
     statistics: Array  # float32, a row for each of STATIC_FEATURES
     terms: Any
     clocks: Any  # an array of CLOCK, or None
+    reporting: Any  # a Reporting, or None
+    budget: Any  # a Budget, or None
 
 
 RUN = _record(
@@ -140,29 +167,44 @@ POOL = _record(free="u4", unused="i8", in_use="i8")
 """The first of the released batches, if there are any, and the first that was never used."""
 
 
-TURN = _record(pick="i8", last_picks="i8", overridden="i8", expired="i8", failed="i8", lost_cost="f8")
-"""One run's slot so far: its picks, those of the slot before, and what went wrong."""
+TURN = _record(pick="i8", last_picks="i8", overridden="i8", expired="i8", failed="i8", lost_cost="f8",
+               power="f8", spent="f8", debt="f8")  # fmt: skip
+"""One run's slot so far: its picks, those of the slot before, and what went wrong.
+
+Under a budget, `power` is the last slot's spending, `spent` that of the whole run, and `debt` the virtual queue."""
+
+REPORT = _record(rate="i8", slot="i8")
+"""The newest value of a channel that is known, and the slot that it is of. Before any, those are 0 and -1."""
+
+SUMS = _record(arrived="f8", rates="f8", n_rates="f8")
+"""What a scheduler has seen of one link, for the features that are running means."""
 
 
 class Picks(Bundle):
     """A slot is built pick by pick, and nothing is sent before its last. Each array has a row for each run."""
 
     turns: Array
-    granted: Array  # for each link, what this slot's picks will send
+    granted: (
+        Array  # for each link, what this slot's picks will send. Under late reports, what they seem to, until the end.
+    )
     closed: Array  # for each link, the slot until which it may not be picked
     picked: Array  # the link of each pick, or -1 for a useless one
 
 
 class State(Bundle):
-    """Arrays with one row for each run. Single packets are followed only if `tracked`."""
+    """Arrays with one row for each run. Single packets are followed only if `tracked`.
+
+    In a family's env each run has a model of its own, and rows are as wide as its largest system.
+    """
 
     tracked: bool | None
     window: float  # of the throughput feature, or 0 if that is not kept up
+    most_batches: int  # that a slot can bring to one run
     runs: Array
     queues: Array
-    rates: Array  # the channels as last observed. This and `channel_phases` have a row for each band of each run.
+    rates: Array  # the channels as last observed, a row for each band of each run
     arrival_phases: Array  # a CHAIN's state or a REPLAY's position
-    channel_phases: Array
+    channel_phases: Array  # a row for each copy of each run's channels, as in `channel_gains` and `reports`
     arrival_gains: Any  # the latest knots of each fading link, real and imaginary, or None
     channel_gains: Any
     ledgers: Array
@@ -172,6 +214,10 @@ class State(Bundle):
     pool: Array
     delays: Array  # a histogram over all runs
     picks: Any
+    reports: Any  # an array of REPORT, or None
+    recent: Any  # beside the reports: the true channels of this slot and of those not yet reported, in a ring
+    sums: Any  # an array of SUMS, or None
+    models: Any  # the address of each run's own Model, or None
 
 
 EXACT_DELAY_BITS = 12
@@ -180,10 +226,11 @@ N_DELAY_BINS = (54 - EXACT_DELAY_BITS) << (EXACT_DELAY_BITS - 1)
 
 
 LINK = _record(index="i8", queue="i8", rate="i8", score="f8", priority="f8", max_weight_score="f8", rank="i8",
-               tie_breaker="i8", features=("f8", len(FEATURES)))  # fmt: skip
+               tie_breaker="i8", eligible="i8", features=("f8", len(FEATURES)))  # fmt: skip
 """What a scheduling rule sees of a link, and where it writes the link's score.
 
 `max_weight_score` is Q x S x `priority`, and is filled in only for the guard. `rank` and `tie_breaker` are for sorting.
+A link may be picked if its rate is above 0, or under late reports if it is `eligible`.
 Each feature is also a field under its own name."""
 _FIELDS: Any = dict(LINK.fields or {})
 _FIELDS |= {name: ("f8", _FIELDS["features"][1] + 8 * place) for place, name in enumerate(FEATURES)}
@@ -204,6 +251,11 @@ class Scheduler(Bundle):
     queue_blind: bool  # the rule sees every link, and may pick an empty queue
     separable: bool  # a pick changes no other link's rank, so a slot needs one round of scores
     exact: bool  # the schedule with the largest sum of the scores at the slot's start, and not pick by pick
+    late: bool | None  # None unless reports are late
+    scores_off_links: bool  # or else those that are reported OFF come last, the longest queue first
+    idles: bool | None  # a score below 0 does not send. None unless there is a budget.
+    no_pick: int  # the action when there is no link to pick
+    rereads: bool  # a pick changes the features of other links
     ties: int
     guard_slack: float  # on the scale of the priorities
     links: Array
@@ -230,7 +282,8 @@ class View(Bundle):
 
     features: Any  # an array, or None
     guarded: bool | None
-    guard_slack: float  # on the scale of the priorities
+    guard_slack: float
+    n_actions: int
     reward: int
     separate: float
     together: float

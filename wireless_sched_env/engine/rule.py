@@ -16,7 +16,7 @@ from .. import checks
 from ..capacity.independent_sets import NODE
 from ..checks import Floats
 from . import records as r
-from .records import Array, Diagram, Scheduler
+from .records import Array, Diagram, Model, Scheduler
 
 RULE_SIGNATURE = numba.void(numba.from_dtype(r.LINK)[::1], numba.from_dtype(r.SLOT), numba.float64[::1])
 
@@ -40,8 +40,13 @@ class Rule:
     separable: bool = False  # A pick changes no other link's rank.
     exact: bool = False  # It takes the schedule with the largest sum of the scores at the slot's start.
     diagram: Array = None  # The graph's independent sets, for an exact rule.
+    may_idle: bool = False  # Under a power budget, a link with a score below 0 does not send.
+    scores_off_links: bool = False  # Under late reports, its scores rank the links that are reported OFF too.
 
-    def scheduler(self, n_links: int, priority_scale: float = 1.0, *, picks: bool = False) -> Scheduler:
+    def scheduler(
+        self, n_links: int, priority_scale: float = 1.0, *, picks: bool = False, late: bool = False,
+        budget: bool = False,
+    ) -> Scheduler:  # fmt: skip
         """Fresh scratch space. `picks` is for kernels that go beyond the paper's model."""
         slack = r.NO_GUARD if self.guard_slack is None else self.guard_slack
         links = np.zeros(n_links, r.LINK)
@@ -52,8 +57,13 @@ class Rule:
             np.array(self.parameters, np.float64),
             feature_codes(self.features),
             self.queue_blind,
-            self.separable and not self.queue_blind,
+            self.separable and not self.queue_blind and "picks_left" not in self.features,
             self.exact,
+            True if late else None,
+            self.scores_off_links,
+            self.may_idle if budget else None,
+            n_links if budget else 0,
+            bool({"picks_left", *r.REPORT_FEATURES} & set(self.features)),
             r.TIE_RULES.index(self.ties),
             slack * priority_scale if slack > 0 else float(slack),
             links,
@@ -72,6 +82,12 @@ class Rule:
 
     def bad_score(self) -> ValueError:
         return ValueError(f"the rule {checks.shown(self.name)} gave a link the score NaN. Does it divide 0 by 0?")
+
+
+def scheduler_for(rule: Rule, model: Model, n_links: int) -> Scheduler:
+    terms, late, budget = model.terms, model.reporting is not None, model.budget is not None
+    scale = terms.priority_scale if terms else 1.0
+    return rule.scheduler(n_links, scale, picks=terms is not None, late=late, budget=budget)
 
 
 def feature_codes(names: tuple[str, ...]) -> Array:

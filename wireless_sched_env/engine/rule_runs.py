@@ -12,7 +12,7 @@ from . import records as r
 from . import scheduling
 from .model import priorities
 from .records import Array, Model
-from .rule import Rule
+from .rule import Rule, scheduler_for
 from .simulator import Simulator, SimulatorSettings
 from .streams import root_key
 
@@ -23,9 +23,8 @@ class RuleRun(Simulator):
     def __init__(self, model: Model, rule: Rule) -> None:
         settings = SimulatorSettings(rule.features, throughput_window=rule.throughput_window)
         super().__init__(model, 1, settings, tracked=True)
-        self._rule, terms = rule, model.terms
-        self._scheduler = rule.scheduler(model.n_links, terms.priority_scale if terms else 1.0, picks=terms is not None)
-        self._run = rule.bound(scheduling.run, self._scheduler, model, terms, self.state, 0)
+        self._rule, self._scheduler = rule, scheduler_for(rule, model, model.n_links)
+        self._run = rule.bound(scheduling.run, self._scheduler, model, model.terms, self.state, 0)
 
     @property
     def parameters(self) -> Floats:
@@ -48,7 +47,10 @@ class RuleChooser:
     def __init__(self, rule: Rule, scenario: Scenario | None, n_links: int, seed: int) -> None:
         self._rule, self._root = rule, np.array([root_key(seed)], np.uint64)
         self._priorities, scale = (np.ones(n_links), 1.0) if scenario is None else priorities(scenario)
-        self._scheduler = rule.scheduler(n_links, scale, picks=rule.diagram is not None)
+        terms = {} if scenario is None else scenario.terms
+        self._scheduler = rule.scheduler(
+            n_links, scale, picks=rule.diagram is not None, late="report_delay" in terms, budget="power_budget" in terms
+        )
         self._decide: Callable[..., int] | None = None
 
     def __call__(self, obs: Array, names: list[str], time: int, last: Ints) -> Ints:

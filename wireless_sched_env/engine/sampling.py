@@ -82,12 +82,12 @@ def set_clocks(clocks: Any, model: Model, state: State, row: int) -> None:
     if clocks is None:
         return
     for entry in clocks:
-        for band in range(model.bands if entry.is_channel else 1):
+        for band in range(model.copies if entry.is_channel else 1):
             # `move` uses the counters from 0 up. A replay is whole passes long, so one draw is one place in the pass.
-            u = draw(state.runs[row].keys[CHANNEL_MOVES], -2 - entry.clock * model.bands - band)
+            u = draw(state.runs[row].keys[CHANNEL_MOVES], -2 - entry.clock * model.copies - band)
             if entry.is_channel:
                 size = model.laws[model.channels.law[entry.link]].size
-                state.channel_phases[row * model.bands + band, entry.link] = u % size
+                state.channel_phases[row * model.copies + band, entry.link] = u % size
             else:
                 state.arrival_phases[row, entry.link] = u % model.laws[model.arrivals.law[entry.link]].size
 

@@ -10,7 +10,7 @@ import numpy as np
 from . import records as r
 from .choosing import NAN, NONE, best, guarded, mark_max_weight_set, max_weight_score, next_winner, start_tournament
 from .compiler import inline, kernel
-from .dynamics import channel, feature, finish_slot, grant, granted, is_open, serve, transmit
+from .dynamics import channel, feature, finish_slot, forgo, grant, granted, is_open, serve, transmit
 from .hints import pick, prefetch
 from .packets import has_room
 from .records import Array, Model, Scheduler, State
@@ -21,6 +21,8 @@ _WORK = 300_000
 """How many links a call looks at before it returns, so that progress shows and Ctrl-C is heard."""
 
 _CACHED_LINKS, _AHEAD = 4_096, 16
+_LAST = -1e300
+"""Over a queue's length, this is below any score that a rule gives, and higher for a longer queue."""
 
 
 @kernel
@@ -28,13 +30,13 @@ def run(rule: Any, how: Scheduler, model: Model, terms: Any, state: State, until
     """Take the state's one run towards slot `until`. It may return DONE before it is there."""
     this, work = state.runs[0], 0
     while this.slot < until and work < _WORK:
-        if not has_room(model, state, 1):
+        if not has_room(state, 1):
             return r.NEEDS_ROOM
         if len(model.bins) > _CACHED_LINKS and this.slot % _AHEAD == 0:
             _look_ahead(model, state)
         points = count_points(model, this, this.slot)  # Drawn early, so that it is ready when its loop needs it.
         links = how.links[: model.n_links if how.queue_blind else this.n_waiting]
-        work += 1 + len(links) + len(model.heavy)
+        work += 1 + len(links) + len(model.heavy) + (0 if model.reporting is None else model.n_links)
         for place in range(len(links)):
             link, index = links[place], np.uint32(place) if how.queue_blind else state.waiting[0, place]
             link.index, link.queue, link.rate = index, state.queues[0, index], channel(model, state, 0, 0, index)
@@ -60,7 +62,7 @@ def _serve_one(rule: Any, how: Scheduler, state: State, links: Array) -> bool:
         return False
     if how.guard_slack != r.NO_GUARD:
         for link in links:
-            link.max_weight_score = max_weight_score(link.queue, link.rate, 1.0)
+            link.max_weight_score = max_weight_score(link.queue, link.rate, 1.0, None)
         first = this.slot * how.slot[0].n_links
         asked, place = place, guarded(links, place, how.guard_slack, this.keys[TIES], first)
         this.overridden += place != asked
@@ -79,25 +81,32 @@ def pick_all(rule: Any, scores: Any, how: Scheduler, model: Model, state: State,
     terms, this = model.terms, state.runs[row]
     for link in links:
         link.priority = terms.priorities[np.uint64(link.index)]
-    if scores is not None:
-        _offer(scores, model, state, row, links, 0)
+    if scores is not None or how.late:
+        _offer(scores, how, model, state, row, links, 0)
     if terms.picks > model.bands and how.separable and how.guard_slack == r.NO_GUARD:
         return _pick_in_order(rule, how, model, state, row, links)
     for turn in range(terms.picks):
         band = turn if model.bands > 1 else 0
         time = this.slot * model.bands + band
         if turn:
-            _offer(scores, model, state, row, links, band)
+            _offer(scores, how, model, state, row, links, band)
         place = _choose(rule, how, links, this.keys[TIES], this.keys[POLICY], time)
         if place == NAN:
             return False
-        if how.guard_slack != r.NO_GUARD:
+        if how.guard_slack != r.NO_GUARD and not (how.idles and place == NONE):
             for link in links:
                 unsent = state.queues[row, link.index] - granted(state.picks, row, link.index)
                 offered = _rate(scores, model, state, row, band, link.index)
-                link.max_weight_score = max_weight_score(unsent, offered, link.priority)
-            asked, place = place, guarded(links, place, how.guard_slack, this.keys[TIES], time * model.n_links)
+                if how.late:
+                    unsent *= is_open(state.picks, state, row, np.uint32(link.index))
+                link.max_weight_score = max_weight_score(unsent, offered, link.priority, how.late)
+            slack = how.slot[0].guard_slack * terms.priority_scale
+            asked, place = place, guarded(links, place, slack, this.keys[TIES], time * model.n_links)
             state.picks.turns[row].overridden |= place != asked
+        if how.late and place == NONE:
+            _pick_none(rule, model, state, row)
+            if model.bands > 1:
+                continue
         if place == NONE and model.bands == 1:
             break
         index, rate = 0, 0
@@ -105,11 +114,15 @@ def pick_all(rule: Any, scores: Any, how: Scheduler, model: Model, state: State,
             index = this.last_link = how.slot[0].last_link = links[place].index
             rate = links[place].rate or _rate(scores, model, state, row, band, index)
         count = grant(model, state, row, np.uint32(index), rate)
+        if how.late and model.bands == 1:
+            useful = links[place].queue > 0
+            links = links[: _hide_closed(how, state, row, links)]
+            if terms.graph and not (useful and how.slot[0].backlog):
+                break
+            continue
         how.slot[0].backlog -= count
         if count and not how.exact:
             links[place].queue -= count
-            for which in how.features:
-                links[place].features[which] = feature(model, state, row, np.uint32(index), which)
             if not (links[place].queue or how.queue_blind):
                 links[place] = links[len(links) - 1]
                 links = links[:-1]
@@ -126,20 +139,52 @@ def _pick_in_order(rule: Any, how: Scheduler, model: Model, state: State, row: i
     size = start_tournament(how, links, this.keys[TIES], this.slot)
     for _ in range(size if model.terms.graph else min(size, model.terms.picks)):
         link = links[next_winner(how, links, size)]
+        if how.idles and link.score < 0:
+            break
         if is_open(state.picks, state, row, np.uint32(link.index)):
             grant(model, state, row, np.uint32(link.index), link.rate)
             this.last_link = link.index
+    if how.late and state.picks.turns[row].pick < (1 if model.terms.graph else model.terms.picks):
+        _pick_none(rule, model, state, row)
     return size != NAN
 
 
 @inline
-def _offer(scores: Any, model: Model, state: State, row: int, links: Array, band: int) -> None:
-    """Show the channels for the next pick. An action's score of minus infinity hides one."""
+def _pick_none(rule: Any, model: Model, state: State, row: int) -> None:
+    """Under late reports. A rule's `predict` must then give some action, and link 0's shows that link's channel."""
+    if rule is not None and model.budget is None:
+        grant(model, state, row, np.uint32(0), 0)
+    else:
+        forgo(state.picks, row)
+
+
+@inline
+def _hide_closed(how: Scheduler, state: State, row: int, links: Array) -> int:
+    """Under late reports, a link that may no longer be picked shows no queue. Returns how many are left to show."""
+    kept = how.slot[0].backlog = 0
+    for place in range(len(links)):
+        links[place].queue *= is_open(state.picks, state, row, np.uint32(links[place].index))
+        how.slot[0].backlog += links[place].queue
+        if links[place].queue or how.queue_blind:
+            links[kept] = links[place]
+            kept += 1
+    return kept
+
+
+@inline
+def _offer(scores: Any, how: Scheduler, model: Model, state: State, row: int, links: Array, band: int) -> None:
+    """Show the channels and features for the next pick. An action's score of minus infinity hides a link."""
     for link in links:
         link.rate = _rate(scores, model, state, row, band, link.index)
+        if how.late:
+            link.eligible = link.queue + link.rate * how.queue_blind > 0
         if scores is not None:
-            link.score = scores[row, band * model.n_links + link.index]
+            link.score = scores[row, band * state.queues.shape[1] + link.index]
             link.rate *= link.score > -math.inf
+            link.eligible *= link.score > -math.inf
+        elif how.rereads or link.index == how.slot[0].last_link:
+            for which in how.features:
+                link.features[which] = feature(model, state, row, np.uint32(link.index), link.rate, which)
 
 
 @inline
@@ -176,7 +221,8 @@ def decide(
                 link = how.links[seen]
                 link.index, link.queue, link.rate = index, obs[row, index], obs[row, n + index]
                 link.priority = priorities[index]
-                link.max_weight_score = max_weight_score(link.queue, link.rate, link.priority)
+                link.max_weight_score = max_weight_score(link.queue, link.rate, link.priority, how.late)
+                link.eligible = link.queue + link.rate > 0
                 for which in how.features:
                     link.features[which] = obs[row, blocks[which] * n + index]
                 slot.backlog += link.queue
@@ -186,9 +232,9 @@ def decide(
         place = _choose(rule, how, how.links[:seen], keys[0], keys[1], time)
         if place == NAN:
             return r.BAD_SCORE
-        if how.guard_slack != r.NO_GUARD:
+        if how.guard_slack != r.NO_GUARD and not (how.idles and place == NONE):
             place = guarded(how.links[:seen], place, how.guard_slack, keys[0], time * n)
-        actions[row] = 0
+        actions[row] = how.no_pick
         if place != NONE:
             actions[row] = last[row] = how.links[place].index
     return r.DONE
@@ -198,7 +244,7 @@ def decide(
 def _describe(how: Scheduler, model: Model, state: State, row: int, links: Array) -> None:
     for which in how.features:
         for link in links:
-            link.features[which] = feature(model, state, row, np.uint32(link.index), which)
+            link.features[which] = feature(model, state, row, np.uint32(link.index), link.rate, which)
     how.slot[0].backlog, how.slot[0].last_link = state.runs[row].backlog, state.runs[row].last_link
 
 
@@ -208,11 +254,14 @@ def _choose(rule: Any, how: Scheduler, links: Array, ties: np.uint64, policy: np
     count = 0
     for place in range(len(links)):
         how.tree[np.uint64(count)] = place
-        count += links[place].rate > 0
-    if count < 2:
+        count += links[place].eligible if how.late else links[place].rate > 0
+    if count < (1 if how.idles else 2):
         return pick(count > 0, np.int64(how.tree[0]), NONE)
     _score(rule, how, links, ties, policy, time)
-    return best(how, links, count, ties, time)
+    place = best(how, links, count, ties, time)
+    if how.idles and place != NAN and links[place].score < 0:
+        return NONE
+    return place
 
 
 @inline
@@ -221,6 +270,10 @@ def _score(rule: Any, how: Scheduler, links: Array, ties: np.uint64, policy: np.
         how.slot[0].uniform = draw(policy, time) / ONE
         rule(links, how.slot[0], how.parameters)
         mark_max_weight_set(how.diagram, how, links, ties, time)
+        if how.late and not how.scores_off_links:
+            for link in links:
+                if not link.rate:
+                    link.score = _LAST / max(link.queue, 1)
 
 
 @inline

@@ -2,29 +2,38 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from .. import checks
-from ..checks import Ints
+from ..checks import Floats, Ints
+from ..processes.basic import poisson_pmf
 from ..processes.clarke import MEMORY
+from ..processes.forecasts import NO_LAW
+from ..scenarios.families.family import Family
+from ..scenarios.scenario import Scenario
 from . import records as r
 from . import stepping
 from .compiler import bound
+from .model import LIGHT
 from .readings import Reading, last_picks
 from .records import Array, Model, Picks, Side, State, View
-from .rule import Rule, feature_codes
+from .rule import Rule, feature_codes, scheduler_for
 from .streams import root_key
+from .systems import Systems
 
 MAX_CELLS, MAX_RUNS = 100_000_000, 10_000_000
-"""The most runs x links x bands, and the most runs, in one simulator."""
+"""The most runs x links x bands x slots of unreported channels, and the most runs, in one simulator."""
 _FLOAT = np.dtype(np.float32)
 
 MAX_GAINS = 500_000
 """The most runs x links x bands with Clarke fading. Each takes 2 kB."""
+
+_RUNNING_MEANS = {"seen_arrival_rate", "seen_mean_rate"}
+_TRACKED_FEATURES = {"head_of_line", "throughput", *_RUNNING_MEANS}
 
 
 @dataclass(frozen=True)
@@ -40,34 +49,53 @@ class SimulatorSettings:
 
 
 class Simulator:
-    """Independent runs of one model. Single packets are followed if `tracked`, or where they must be."""
+    """Independent runs of one model, or of a family's. Single packets are followed if `tracked`, or if they must be."""
 
-    def __init__(self, model: Model, n_runs: int, settings: SimulatorSettings, *, tracked: bool = False) -> None:
-        n, terms = model.n_links, model.terms
-        if n_runs * n * model.bands > MAX_CELLS or n_runs > MAX_RUNS:
-            raise checks.TooLargeError(
-                f"{n_runs:,} runs of {n:,} links are more than {MAX_RUNS:,} runs or {MAX_CELLS:,} queues and channels."
-            )
-        averaged = "throughput" in settings.features
-        tracked = tracked or averaged or "head_of_line" in settings.features or bool(terms and len(terms.timed))
+    def __init__(
+        self, source: Model | Family, n_runs: int, settings: SimulatorSettings, *, tracked: bool = False
+    ) -> None:
+        self.systems: Systems | None = None
+        if isinstance(source, Family):
+            _check_size(n_runs, source.max_links, 1)
+            self.systems = Systems(source, n_runs, scored=settings.scored)
+            model, n, timed = self.systems.common, source.max_links, source.may_have("deadline")
+        else:
+            model, n, timed = source, source.n_links, bool(source.terms and len(source.terms.timed))
+        _check_size(n_runs, n, model.bands * (1 + model.reporting.delay if model.reporting else 1))
+        tracked = tracked or timed or bool(_TRACKED_FEATURES & set(settings.features))
         plain = not (tracked or settings.features) and settings.guard_slack is None
+        self.model, self._features = model, settings.features
+        self._check_law(model)
+        self.state = self._new_state(n_runs, n, settings, None if plain else tracked)
+        self.view = self._new_view(n_runs, n, settings, plain)
+        self._obs_shape = n_runs, (1 + (model.bands if settings.scored else 1) + len(settings.features)) * n
+        self._step: Callable[..., int] | None = None
+        self._restart: Callable[..., None] | None = None
+
+    def _new_state(self, n_runs: int, n: int, settings: SimulatorSettings, tracked: bool | None) -> State:
+        """A family's has room for any system of `n` links."""
+        model, family = self.model, self.systems is not None
+        terms, late = model.terms, model.reporting is not None
+        heavy, points = len(model.heavy), model.most_points
+        if family:
+            heavy, points = n, int(poisson_pmf(-n * np.log1p(-LIGHT)).values[-1])
 
         def per_link(dtype: Any, needed: Any = True, bands: int = 1) -> Array:
             return np.zeros((n_runs * bands, n if needed else 0), dtype)
 
-        self.model = model
-        self.state = State(
-            tracked=None if plain else tracked,
-            window=float(settings.throughput_window if averaged else 0),
+        return State(
+            tracked=tracked,
+            window=float(settings.throughput_window if "throughput" in settings.features else 0),
+            most_batches=heavy + points,
             runs=np.zeros(n_runs, r.RUN),
             queues=per_link(np.int64),
             rates=per_link(np.int64, bands=model.bands),
             arrival_phases=per_link(np.int64, len(model.arrivals.moving) or model.arrivals.fading),
-            channel_phases=per_link(np.int64, len(model.channels.moving) or model.channels.fading, model.bands),
+            channel_phases=per_link(np.int64, len(model.channels.moving) or model.channels.fading, model.copies),
             arrival_gains=_gains(model.arrivals, n_runs),
-            channel_gains=_gains(model.channels, n_runs * model.bands),
-            ledgers=per_link(r.LEDGER, tracked or len(model.bins)),
-            fresh=np.zeros((2, len(model.heavy) + 1), np.uint32),
+            channel_gains=_gains(model.channels, n_runs * model.copies),
+            ledgers=per_link(r.LEDGER, tracked or family or len(model.bins)),
+            fresh=np.zeros((2, heavy + 1), np.uint32),
             waiting=per_link(np.uint32, tracked),
             batches=np.zeros(1024 if tracked else 0, r.BATCH),
             pool=np.zeros(1, r.POOL),
@@ -77,34 +105,44 @@ class Simulator:
                 np.zeros(n_runs, r.TURN),
                 per_link(np.int64),
                 per_link(np.int64),
-                np.zeros((n_runs, terms.picks), np.int64),
+                np.zeros((n_runs, n if terms.graph else terms.picks), np.int64),
             ),
+            reports=per_link(r.REPORT, bands=model.copies) if late else None,
+            recent=np.zeros((n_runs * model.copies, model.reporting.delay + 1, n), np.int32) if late else None,
+            sums=per_link(r.SUMS) if _RUNNING_MEANS & set(settings.features) else None,
+            models=np.full(n_runs, model.address) if family else None,
         )
-        scale, slack = terms.priority_scale if terms else 1.0, settings.guard_slack
-        by_action = Rule("scores", None, guard_slack=slack, separable=True)
+
+    def _new_view(self, n_runs: int, n: int, settings: SimulatorSettings, plain: bool) -> View:
+        model, slack = self.model, settings.guard_slack
+        by_action = Rule("scores", None, guard_slack=slack, separable=True, may_idle=True)
         shown = model.bands if settings.scored else 1
-        self.view = View(
+        idling = model.budget is not None and not settings.scored
+        return View(
             None if plain else feature_codes(settings.features),
             None if plain else slack is not None,
-            r.NO_GUARD if slack is None else slack * scale,
+            r.NO_GUARD if slack is None else float(slack),
+            n + idling,
             r.REWARDS.index(settings.reward),
             float(settings.drift[0]),
             float(settings.drift[1]),
             links=np.zeros(0 if slack is None else n, r.LINK),
             actions=np.zeros(n_runs, np.int64),
             scores=np.zeros((n_runs, shown * n)) if settings.scored else None,
-            how=by_action.scheduler(n, scale, picks=True) if settings.scored else None,
+            how=scheduler_for(by_action, model, n) if settings.scored else None,
             idle=np.zeros(n_runs, np.bool_),
-            masks=np.zeros((n_runs, shown * n), np.int8),
+            masks=np.ones((n_runs, shown * n + idling), np.int8),
             rewards=np.zeros(n_runs),
-            counts=np.zeros((len(r.COUNTS) if terms else r.SLOT_ENDED, n_runs), np.int64),
+            counts=np.zeros((len(r.COUNTS) if model.terms else r.SLOT_ENDED, n_runs), np.int64),
         )
-        self._obs_shape = n_runs, (1 + shown + len(settings.features)) * n
-        self._step: Callable[..., int] | None = None
-        self._restart: Callable[..., None] | None = None
 
     def __getstate__(self) -> dict[str, Any]:
         return {**self.__dict__, "_step": None, "_restart": None}
+
+    def __setstate__(self, fields: dict[str, Any]) -> None:
+        vars(self).update(fields)
+        if self.systems:
+            self.state.models[:] = [model.address for model in self.systems.models]
 
     def seed(self, row: int, seed: int, episode: int = 0) -> None:
         """Make the run's next episode the given one of this seed."""
@@ -116,8 +154,16 @@ class Simulator:
         self.state.runs["root"], self.state.runs["episode"] = [root_key(seed) for seed in seeds], 0
         stepping.redraw(self.state.runs)
 
-    def restart(self, rows: Any, queues: Array | None = None) -> None:
-        """Begin the next episode in these runs. `queues` has a row for every run."""
+    def upcoming(self, row: int) -> Scenario:
+        """The system that a family's run draws for its next episode."""
+        assert self.systems is not None
+        return self.systems.upcoming(self.state.runs[row])
+
+    def restart(self, rows: Any, queues: Array | None = None, systems: Sequence[Scenario] | None = None) -> None:
+        """Begin the next episode in these runs. `queues` has a row for every run, `systems` one for each of these."""
+        if self.systems:
+            for row, s in zip(rows, systems or list(map(self.upcoming, rows)), strict=True):
+                self._enter(row, self.systems.enter(row, s))
         if queues is None:
             queues = np.zeros((0, 0), np.int64)
         while self.state.tracked and self.waiting_batches + queues.size > len(self.state.batches):
@@ -149,9 +195,7 @@ class Simulator:
             if idle is not None:
                 view.idle[:] = False
         if status:
-            raise bad_action(
-                view.actions[(view.actions < 0) | (view.actions >= self.model.n_links)][0], self.model.n_links
-            )
+            raise bad_action(view.actions[(view.actions < 0) | (view.actions >= view.n_actions)][0], view.n_actions)
         return obs
 
     def take(self, actions: Any) -> None:
@@ -170,7 +214,7 @@ class Simulator:
         self.view.actions[:] = array if array.ndim == 1 else array[:, 0]
 
     def _checked_scores(self, array: Array) -> Array:
-        shape, n, bands = self.view.scores.shape, self.model.n_links, self.model.bands
+        shape, n, bands = self.view.scores.shape, self.queues.shape[1], self.model.bands
         if array.shape not in (shape, (shape[0], bands, n)) or array.dtype.kind not in "fiub":
             what = f"{n} links on each of {bands} bands, band by band" if bands > 1 else f"{n} links"
             raise ValueError(
@@ -210,17 +254,53 @@ class Simulator:
         """A run's channels as last observed, a row for each band."""
         return self.state.rates[row * self.model.bands : (row + 1) * self.model.bands]
 
+    def true_rates(self, row: int) -> Ints | None:
+        """Under late reports, a run's present channels, a row for each band."""
+        if self.model.reporting is None:
+            return None
+        copies, recent = self.model.copies, self.state.recent
+        rates = recent[row * copies : (row + 1) * copies, self.slots[row] % recent.shape[1]]
+        return np.broadcast_to(rates, (self.model.bands, rates.shape[1])).astype(np.int64)
+
+    def powers(self) -> Floats:
+        """Under a budget, what each run spent in the slot that the last step ended, or 0 if that ended none."""
+        return self.state.picks.turns["power"] * self.view.counts[r.SLOT_ENDED]
+
     def last_picks(self, row: int) -> tuple[Ints, bool]:
         return last_picks(self.state, row)
 
     def reading(self, row: int) -> Reading:
-        return Reading.of(self.model, self.state, row)
+        return Reading.of(self.systems.models[row] if self.systems else self.model, self.state, row)
+
+    def _enter(self, row: int, model: Model) -> None:
+        """Give a family's run its model, and room for the gains of that model's fading links."""
+        self.state.models[row] = model.address
+        self._check_law(model)
+        for name, side in (("arrival_gains", model.arrivals), ("channel_gains", model.channels)):
+            held = getattr(self.state, name)
+            if len(side.fading.links) > held.shape[1]:
+                gains: Array = _gains(side, len(held))
+                gains[:, : held.shape[1]] = held
+                self.state = replace(self.state, **{name: gains})
+
+    def _check_law(self, model: Model) -> None:
+        if model.reporting and "expected_rate" in self._features and np.isnan(model.reporting.means).any():
+            raise ValueError(NO_LAW)
 
     def _grow(self) -> None:
         """Double the room for waiting packets."""
         batches = np.zeros(2 * len(self.state.batches), r.BATCH)
         batches[: len(self.state.batches)] = self.state.batches
         self.state = replace(self.state, batches=batches)
+
+
+def _check_size(n_runs: int, n_links: int, channels: int) -> None:
+    if n_runs * n_links * channels > MAX_CELLS or n_runs > MAX_RUNS:
+        held = f", with {channels:,} values of each channel," if channels > 1 else ""
+        raise checks.TooLargeError(
+            f"{n_runs:,} runs of {n_links:,} links{held} are more than {MAX_RUNS:,} runs or {MAX_CELLS:,} queues and "
+            "channels."
+        )
 
 
 def _gains(side: Side, rows: int) -> Array | None:
@@ -234,5 +314,5 @@ def _gains(side: Side, rows: int) -> Array | None:
     return np.zeros((rows, len(side.fading.links), MEMORY, 2))
 
 
-def bad_action(action: object, n_links: int) -> ValueError:
-    return ValueError(f"an action must be an integer from 0 to {n_links - 1}, got {checks.shown(action)}.")
+def bad_action(action: object, n_actions: int) -> ValueError:
+    return ValueError(f"an action must be an integer from 0 to {n_actions - 1}, got {checks.shown(action)}.")

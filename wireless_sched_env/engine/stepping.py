@@ -9,13 +9,15 @@ import numpy as np
 
 from ..scenarios.per_link import MAX_QUEUE
 from . import records as r
-from .choosing import guarded, max_weight_score, within_slack
+from .bundles import of_row
+from .choosing import NONE, guarded, max_weight_score, within_slack
 from .compiler import inline, kernel
 from .dynamics import (
     admit,
     begin,
     feature,
     finish_slot,
+    forgo,
     grant,
     granted,
     is_open,
@@ -37,9 +39,10 @@ from .streams import TIES
 def restart(model: Model, state: State, rows: Array, queues: Array) -> None:
     """Begin the next episode of each run in `rows`. Packets in `queues` count as arrived in slot -1."""
     for row in rows:
-        begin(model, state, row)
-        for link in range(queues.shape[1]):
-            admit(model, state, row, np.uint32(link), queues[row, link], -1)
+        own = of_row(model, state.models, row)
+        begin(own, state, row)
+        for link in range(min(queues.shape[1], own.n_links)):
+            admit(own, state, row, np.uint32(link), queues[row, link], -1)
 
 
 @kernel
@@ -51,27 +54,31 @@ def redraw(runs: Array) -> None:
 
 @kernel
 def step(model: Model, state: State, view: View, obs: Array) -> int:
-    """Take the view's action in each run that is not idle, and observe all. Nothing changes unless it returns DONE."""
+    """Take the view's action in each run that is not idle, and observe all. Nothing changes unless it returns DONE.
+
+    In a family's env, `model` stands for what all of its systems have in common.
+    """
     actions, idle, rewards, counts, outside = view.actions, view.idle, view.rewards, view.counts, False
     rows, shown = len(actions), n_bands(view.scores, model)
     for row in range(rows):
-        outside |= (actions[row] < 0) | (actions[row] >= model.n_links)
+        outside |= (actions[row] < 0) | (actions[row] >= view.n_actions)
     if outside:
         return r.BAD_ACTION
-    if not has_room(model, state, len(actions)):
+    if not has_room(state, len(actions)):
         return r.NEEDS_ROOM
     for kind in range(1, len(counts)):
         for row in range(rows):
             counts[kind, row] = 0
     # Short passes over all runs overlap in the processor, where one long pass would wait on each run in turn.
     for row in range(rows if view.reward == r.R_DRIFT else 0):
-        rewards[row] = _lyapunov(model, state, view, row)
+        rewards[row] = _lyapunov(state, view, row)
     for row in range(rows):
         if not idle[row]:
-            _act(model.terms, view.how, view.scores, model, state, view, row, actions[row], counts)
+            own = of_row(model, state.models, row)
+            _act(own.terms, view.how, view.scores, own, state, view, row, actions[row], counts)
     for row in range(rows):
         if not idle[row] and (model.terms is None or counts[r.SLOT_ENDED, row]):
-            _finish(model, state, view, row, rewards, counts)
+            _finish(of_row(model, state.models, row), state, view, row, rewards, counts)
         else:
             rewards[row] = 0
         counts[r.BACKLOG, row] = state.runs[row].backlog
@@ -79,11 +86,11 @@ def step(model: Model, state: State, view: View, obs: Array) -> int:
         if state.runs[row].unseen:
             state.runs[row].unseen = False
             for block in range(shown):
-                look_at_channels(model, state, row, _band(state.picks, model, row) + block)
+                look_at_channels(of_row(model, state.models, row), state, row, _band(state.picks, model, row) + block)
     for row in range(rows):
         for block in range(shown):
-            _observe(state.picks, model, state, view, row, block, obs)
-    _observe_features(view.features, model, state, (1 + shown) * model.n_links, obs)
+            _observe(state.picks, of_row(model, state.models, row), state, view, row, block, obs)
+    _observe_features(view.features, model, state, (1 + shown) * state.queues.shape[1], obs)
     return r.DONE
 
 
@@ -91,11 +98,17 @@ def step(model: Model, state: State, view: View, obs: Array) -> int:
 def _observe_features(features: Any, model: Model, state: State, start: int, obs: Array) -> None:
     if features is None:
         return
+    width = state.queues.shape[1]
     for block in range(len(features)):
-        which, first = features[block], start + block * model.n_links
+        which, first = features[block], start + block * width
         for row in range(len(obs)):
-            for link in range(model.n_links):
-                obs[row, np.uint64(first + link)] = feature(model, state, row, link, which)
+            own = of_row(model, state.models, row)
+            for link in range(own.n_links):
+                rate = np.int64(obs[row, np.uint64(width + link)])
+                obs[row, np.uint64(first + link)] = feature(own, state, row, link, rate, which)
+            if state.models is not None:
+                for link in range(own.n_links, width):
+                    obs[row, first + link] = 0
 
 
 @inline
@@ -104,7 +117,7 @@ def _act(
 ) -> None:
     """Make the action's picks, and if they end the slot, send."""
     run, link = state.runs[row], np.uint32(action)
-    if view.guarded and scores is None:
+    if view.guarded and scores is None and action < state.queues.shape[1]:
         link = np.uint32(_guarded(model, state, view, row, action))
         counts[r.OVERRIDDEN, row] = link != action
     if terms is None:
@@ -118,7 +131,7 @@ def _act(
         if not _pick(model, state, row, link):
             return
     else:
-        waiting = 0
+        waiting, how.slot[0].n_links = 0, model.n_links
         for index in range(model.n_links):
             how.links[waiting].index, how.links[waiting].queue = index, state.queues[row, index]
             waiting += state.queues[row, index] > 0
@@ -131,14 +144,20 @@ def _act(
 @inline
 def _pick(model: Model, state: State, row: int, link: Index) -> bool:
     """Make one pick, and say whether it was the slot's last."""
-    count = grant(model, state, row, link, _rate(model, state, row, 0, link))
+    terms, turn = model.terms, state.picks.turns[row]
     state.runs[row].unseen = model.bands > 1
-    if not model.terms.graph:
-        return state.picks.turns[row].pick == model.terms.picks
+    if (model.budget is not None or state.models is not None) and link >= model.n_links:
+        forgo(state.picks, row)
+        sends_no_more = link == state.queues.shape[1] and model.bands == 1
+        return sends_no_more or terms.graph or turn.pick == terms.picks
+    useful = terms.graph and _max_weight_score(terms, model, state, row, 0, link) >= 0
+    grant(model, state, row, link, _rate(model, state, row, 0, link))
+    if not terms.graph:
+        return turn.pick == terms.picks
     more = False
     for other in range(model.n_links):
-        more |= _queue(state, row, other) * _rate(model, state, row, 0, other) > 0
-    return not (count and more)
+        more |= _max_weight_score(terms, model, state, row, 0, np.uint32(other)) >= 0
+    return not (useful and more)
 
 
 @inline
@@ -161,7 +180,7 @@ def _finish(model: Model, state: State, view: View, row: int, rewards: Array, co
     elif view.reward == r.R_THROUGHPUT:
         rewards[row] = counts[r.SERVED, row]
     else:
-        rewards[row] -= _lyapunov(model, state, view, row)
+        rewards[row] -= _lyapunov(state, view, row)
 
 
 @inline
@@ -181,9 +200,9 @@ def _lost(picks: Any, row: int) -> float:
 
 
 @inline
-def _lyapunov(model: Model, state: State, view: View, row: int) -> float:
+def _lyapunov(state: State, view: View, row: int) -> float:
     squares = 0.0
-    for link in range(model.n_links):
+    for link in range(state.queues.shape[1]):
         queue = np.float64(state.queues[row, link])
         squares += queue * queue
     backlog = np.float64(state.runs[row].backlog)
@@ -196,48 +215,49 @@ def _guarded(model: Model, state: State, view: View, row: int, action: int) -> i
     for link in range(model.n_links):
         view.links[link].index = link
         view.links[link].max_weight_score = _max_weight_score(model.terms, model, state, row, 0, link)
-    time = run.slot * model.bands + _band(state.picks, model, row)
-    return guarded(view.links, action, view.guard_slack, run.keys[TIES], time * model.n_links)
+    n, time = model.n_links, run.slot * model.bands + _band(state.picks, model, row)
+    slack = view.guard_slack * (1.0 if model.terms is None else model.terms.priority_scale)
+    link = guarded(view.links[:n], action if action < n else NONE, slack, run.keys[TIES], time * n)
+    return action if link == NONE else link
 
 
 @inline
 def _observe(picks: Any, model: Model, state: State, view: View, row: int, block: int, obs: Array) -> None:
     """The queues, and the channels and the mask of the band that is `block` after the one in turn."""
-    n, useful = model.n_links, False
+    n, useful = state.queues.shape[1], False
     band = row * n_bands(model.terms, model) + _band(picks, model, row) + block
     shown, masked = row * obs.shape[1], row * view.masks.shape[1] + block * n
     for link in range(0, n, WIDTH):
         at, left = row * n + link, n - link
         queues, rates = load(state.queues, at, left), load(state.rates, band * n + link, left)
         if picks is not None:
-            queues = queues - load(picks.granted, at, left)
-            rates = rates * (load(picks.closed, at, left) < state.runs[row].slot + 1)
-        able = (0 < queues) & (0 < rates)  # noqa: SIM300 - lanes have no >
+            still_open = load(picks.closed, at, left) < state.runs[row].slot + 1
+            queues, rates = queues - load(picks.granted, at, left), rates * still_open
+        if model.reporting is None:
+            able = (0 < queues) & (0 < rates)  # noqa: SIM300 - lanes have no >
+        else:
+            queues = queues * still_open
+            able = 0 < queues  # noqa: SIM300
         store(obs, shown + link, left, smaller(queues, MAX_QUEUE))
         store(obs, shown + (1 + block) * n + link, left, rates)
         store(view.masks, masked + link, left, able)
         useful |= first_set(able) < WIDTH
-    if not useful:
+    if not useful and view.n_actions == n:  # The action that sends nothing, if there is one, is never masked.
         for link in range(0, n, WIDTH):
-            store(view.masks, masked + link, n - link, places() < WIDTH)
+            store(view.masks, masked + link, n - link, places() < model.n_links - link)
     elif view.guarded:
-        largest = 0.0
+        largest, slack = 0.0, view.guard_slack * (1.0 if model.terms is None else model.terms.priority_scale)
         for link in range(model.n_links):
             largest = max(largest, _max_weight_score(model.terms, model, state, row, block, link))
         for link in range(model.n_links):
             score = _max_weight_score(model.terms, model, state, row, block, link)
-            view.masks[row, block * n + link] &= within_slack(score, largest, view.guard_slack)
+            view.masks[row, block * n + link] &= within_slack(score, largest, slack)
 
 
 @inline
 def _band(picks: Any, model: Model, row: int) -> int:
     """The band in turn."""
     return 0 if picks is None else picks.turns[row].pick * (model.bands > 1)
-
-
-@inline
-def _queue(state: State, row: int, link: Index) -> int:
-    return state.queues[row, link] - granted(state.picks, row, link)
 
 
 @inline
@@ -249,4 +269,7 @@ def _rate(model: Model, state: State, row: int, block: int, link: Index) -> int:
 @inline
 def _max_weight_score(terms: Any, model: Model, state: State, row: int, block: int, link: Index) -> float:
     priority = 1.0 if terms is None else terms.priorities[link]
-    return max_weight_score(_queue(state, row, link), _rate(model, state, row, block, link), priority)
+    queue = state.queues[row, link] - granted(state.picks, row, link)
+    if model.reporting is not None:
+        queue *= is_open(state.picks, state, row, link)
+    return max_weight_score(queue, _rate(model, state, row, block, link), priority, model.reporting is not None)

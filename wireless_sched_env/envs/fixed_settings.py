@@ -2,46 +2,69 @@
 
 from __future__ import annotations
 
-from dataclasses import fields
 from typing import Any
 
 from ..lyapunov import Lyapunov
+from ..scenarios.families.family import Family
 from ..scenarios.keywords import KEYWORDS
 from ..scenarios.scenario import Scenario
-from .settings import Settings
+from .episodes import Episodes
+from .settings import ENV_KEYWORDS, Settings
+
+OF_THE_SYSTEM = ("scenario", "load", "n_links", *KEYWORDS)
 
 
 class FixedSettings:
-    """The simulator is built from the keywords once, so a new value would read back as changed and do nothing."""
+    """The simulator is built from the keywords once, so a new value would read back as changed and do nothing.
+
+    On a family, `scenario` and its keywords are those of the present system. A vector env gives one for each env.
+    """
 
     _settings: Settings
+    _episodes: Episodes
+    _is_vector = False
 
     scenario: Scenario
+    family: Family | None
     action: str
     reward: str | Lyapunov
     features: tuple[str, ...]
     guard_slack: float | None
     throughput_window: float
     preset: str | None
+    observation: str
+    max_links: int | None
 
     @property
     def wireless_sched_settings(self) -> Settings:
         """All of them, under a name that no wrapper has. Gymnasium's wrappers have methods `action` and `reward`."""
         return self._settings
 
+    @property
+    def wireless_sched_systems(self) -> list[Scenario]:
+        """The present system of each run, for the rules that follow a family's env."""
+        return self._episodes.systems
+
     def _on_read(self, keyword: str) -> None:
         """A benchmark's envs note here what a learner was told."""
 
 
 class _Keyword:
-    def __init__(self, name: str, *, of_scenario: bool) -> None:
-        self._name, self._of_scenario = name, of_scenario
+    def __init__(self, name: str) -> None:
+        self._name = name
 
     def __get__(self, env: FixedSettings | None, owner: type | None = None) -> Any:
         if env is None:
             return self
         env._on_read(self._name)
-        return getattr(env._settings.scenario if self._of_scenario else env._settings, self._name)
+        if self._name not in OF_THE_SYSTEM:
+            return getattr(env._settings, self._name)
+        if env._is_vector and env._settings.family:
+            return tuple(map(self._of, env._episodes.systems))
+        return self._of(env._episodes.systems[0])
+
+    def _of(self, s: Scenario) -> Any:
+        return s if self._name == "scenario" else getattr(s, self._name)
 
     def __set__(self, env: FixedSettings, value: Any) -> None:
         if value is not self.__get__(env):
@@ -51,7 +74,5 @@ class _Keyword:
             )
 
 
-for _field in fields(Settings):
-    setattr(FixedSettings, _field.name, _Keyword(_field.name, of_scenario=False))
-for _name in ("load", "n_links", *KEYWORDS):
-    setattr(FixedSettings, _name, _Keyword(_name, of_scenario=True))
+for _name in ("family", *ENV_KEYWORDS, *OF_THE_SYSTEM):
+    setattr(FixedSettings, _name, _Keyword(_name))

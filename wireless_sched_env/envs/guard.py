@@ -23,10 +23,11 @@ class Guard(NamedTuple):
         priority, scale = priorities(s)
         scores = queues.astype(np.float64) * rates * priority
         least = scores.max(axis=1, keepdims=True) - (np.inf if slack is None else slack * scale)
-        useful = (queues > 0) & (rates > 0)
+        useful = (queues > 0) & ((rates > 0) | (s.report_delay is not None))
         allowed = (useful & (scores >= least)) | ~useful.any(axis=1, keepdims=True)
         return cls(allowed, np.where(useful, scores, -1).argmax(axis=1))
 
     def applied(self, picks: Ints) -> Ints:
         """The links that are played. The last axis of `picks` is the batch's rows."""
-        return np.where(self.allowed[np.arange(len(self.allowed)), picks], picks, self.fallback)
+        allowed = np.pad(self.allowed, ((0, 0), (0, 1)), constant_values=True)  # Sending nothing always is.
+        return np.where(allowed[np.arange(len(allowed)), picks], picks, self.fallback)

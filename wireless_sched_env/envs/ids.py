@@ -1,14 +1,15 @@
-"""The ids: one for each named scenario, and Custom."""
+"""The ids: one for each named scenario and family, and Custom."""
 
 import gymnasium
 
+from ..scenarios.families.named import FAMILIES
 from ..scenarios.named import NAMED
 
 EPISODE_SLOTS = 1_000
 
 
 def register_all() -> None:
-    for name in [*NAMED, "Custom"]:
+    for name in [*NAMED, *FAMILIES, "Custom"]:
         gymnasium.register(
             f"WirelessSched/{name}-v0",
             entry_point="wireless_sched_env.envs.single:SchedulingEnv",

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..engine import COUNTS, Model, Simulator, SimulatorSettings
+from ..scenarios.families.family import Family
 
 PRESETS = ("learning",)
 
@@ -22,8 +23,10 @@ class LearningSimulator(Simulator):
     Each run has its own averages. They go on from one episode to the next, and begin anew with a seed.
     """
 
-    def __init__(self, model: Model, n_runs: int, settings: SimulatorSettings, *, tracked: bool = False) -> None:
-        super().__init__(model, n_runs, settings, tracked=tracked)
+    def __init__(
+        self, source: Model | Family, n_runs: int, settings: SimulatorSettings, *, tracked: bool = False
+    ) -> None:
+        super().__init__(source, n_runs, settings, tracked=tracked)
         self._seen, self._means, self._variances = np.zeros((3, n_runs))
 
     def seed(self, row: int, seed: int, episode: int = 0) -> None:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import warnings
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -13,7 +14,7 @@ from ..processes.process import Chain, Pmf
 from ..scenarios.scenario import Scenario
 
 
-def redraw(scenario: Scenario, generator: Any, simulator: Simulator | None) -> None:
+def redraw(systems: Sequence[Scenario], generator: Any, simulator: Simulator | None) -> None:
     """Keep the queues and the channels that were shown, and take the future from `generator`.
 
     `simulator` is None before the first reset, which draws its seed from the generator by itself.
@@ -23,10 +24,11 @@ def redraw(scenario: Scenario, generator: Any, simulator: Simulator | None) -> N
     if simulator is None:
         return
     simulator.redraw(generator.integers(2**63, size=len(simulator.slots)))
-    if _has_hidden_state(scenario):
+    if any(map(_has_hidden_state, {id(s): s for s in systems}.values())):
         warnings.warn(
-            "a reseeded env keeps its place in each trace and the present state of each chain or fading channel, "
-            "which observations do not show in full. A planner on such copies knows more than a policy can.",
+            "a reseeded env keeps its place in each trace, the present state of each chain or fading channel, and any "
+            "channels not yet reported, which observations do not show in full. A planner on such copies knows more "
+            "than a policy can.",
             stacklevel=3,
         )
 
@@ -39,4 +41,4 @@ def _has_hidden_state(s: Scenario) -> bool:
                 return True
         elif not isinstance(law, Pmf):
             return True
-    return False
+    return s.report_delay is not None

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, fields, replace
 from numbers import Real
 from typing import Any, TypeVar
@@ -13,22 +13,27 @@ from gymnasium import spaces
 
 from .. import bounds, checks, lyapunov
 from ..bounds.ceilings import usual_groups
-from ..checks import Ints
-from ..engine import FEATURES, REWARDS, THROUGHPUT_WINDOW, Simulator, SimulatorSettings, build_model
+from ..checks import Observations
+from ..engine import FEATURES, REPORT_FEATURES, REWARDS, THROUGHPUT_WINDOW, Simulator, SimulatorSettings, build_model
 from ..lyapunov import Lyapunov
 from ..observations import QUEUES, RATES, Blocks
 from ..processes.process import MAX_PACKETS
+from ..processes.process_list import MAX_LINKS
+from ..scenarios.families.family import Family
+from ..scenarios.families.named import get_family, is_family
 from ..scenarios.keywords import KEYWORDS
 from ..scenarios.named import NAMED, ScenarioLike, get_scenario, parameters
-from ..scenarios.per_link import MAX_QUEUE
+from ..scenarios.per_link import MAX_QUEUE, MAX_WEIGHT
 from ..scenarios.scenario import Scenario
+from .link_observations import LinkObservations, link_space
 from .preset import PRESETS, LearningSimulator
 
 RENDER_MODES = ["rgb_array", "human", "ansi"]
 ACTIONS = ("link", "scores")
+OBSERVATIONS = ("flat", "links")
 STAMP = "wireless_sched_keywords"
 """The attribute of a space that holds its env's keywords. An SB3 zip keeps the spaces, and not the env."""
-LAW_FEATURES = ("arrival_rate", "mean_rate", "p_off", "error_rate")
+LAW_FEATURES = ("arrival_rate", "mean_rate", "p_off", "error_rate", "expected_rate")
 """The features that tell a learner something of the distributions."""
 
 _Space = TypeVar("_Space")
@@ -37,6 +42,14 @@ _OF_NAMED_SCENARIOS = [key for name in NAMED for key in parameters(name)]
 
 def checked_action(action: Any) -> str:
     return checks.choice("action", action, ACTIONS)
+
+
+def checked_observation(observation: Any) -> str:
+    return checks.choice("observation", observation, OBSERVATIONS)
+
+
+def checked_max_links(max_links: Any) -> int | None:
+    return None if max_links is None else checks.integer("max_links", max_links, 1, MAX_LINKS)
 
 
 def checked_preset(preset: Any) -> str | None:
@@ -95,7 +108,7 @@ def _keyword(default: Any, check: Callable[[Any], Any], **traits: Any) -> Any:
 
 @dataclass(frozen=True)
 class Settings:
-    scenario: Scenario
+    scenario: Scenario | Family
     features: tuple[str, ...] = _keyword((), checked_features, observed=True, attribute=list | tuple)
     guard_slack: float | None = _keyword(None, checked_slack, attribute=Real)
     action: str = _keyword("link", checked_action, observed=True)
@@ -103,24 +116,40 @@ class Settings:
     reward: str | Lyapunov = _keyword("cost", checked_reward)  # noqa: RUF009 - it gives a field
     render_mode: str | None = _keyword(None, checked_render_mode, stamped=False)
     preset: str | None = _keyword(None, checked_preset, observed=True)
+    observation: str = _keyword("flat", checked_observation, observed=True)
+    max_links: int | None = _keyword(None, checked_max_links, observed=True)
 
     @classmethod
-    def checked(cls, scenario: ScenarioLike | None, given: Mapping[str, Any]) -> Settings:
+    def checked(cls, scenario: ScenarioLike | Family | None, given: Mapping[str, Any]) -> Settings:
         """`given` has keywords of the env and of the scenario."""
         if scenario is None:
-            raise ValueError("the Custom env needs scenario=: a Scenario, or its name, dict or file.")
-        known = dict.fromkeys([*_OF_NAMED_SCENARIOS, *KEYWORDS, *ENV_KEYWORDS])
+            raise ValueError("the Custom env needs scenario=: a Scenario, or its name, dict or file, or a Family.")
+        known = dict.fromkeys([*_OF_NAMED_SCENARIOS, *KEYWORDS, "split", *ENV_KEYWORDS])
         for key in given:
             if key not in known:  # In Python's own words, by which TorchRL learns what an env lacks.
                 advice = checks.suggestion(key, [*known, "scenario"])
                 raise checks.KeywordError(f"the env got an unexpected keyword argument {key!r}. {advice}")
-        built = get_scenario(scenario, **{key: value for key, value in given.items() if key not in ENV_KEYWORDS})
-        settings = cls(built, **{key: ENV_KEYWORDS[key].check(value) for key, value in env_keywords(given).items()})
+        own = {key: ENV_KEYWORDS[key].check(value) for key, value in env_keywords(given).items()}
+        built = _built(scenario, own.get("max_links"), {key: given[key] for key in given if key not in ENV_KEYWORDS})
+        own["max_links"] = built.max_links if isinstance(built, Family) else None
+        settings = cls(built, **own)
+        by_band = settings.system.bands > 1 and not settings.system.flat_bands
+        for name in set(REPORT_FEATURES) & set(settings.features) if settings.scored and by_band else ():
+            raise ValueError(f"{name} differs from band to band, which action='scores' cannot show. Use action='link'.")
         return replace(settings, reward=_reward_on(settings.reward, built))
 
     @property
+    def family(self) -> Family | None:
+        return self.scenario if isinstance(self.scenario, Family) else None
+
+    @property
+    def system(self) -> Scenario:
+        """The scenario, or a family's first, which shares a slot as all of its others do."""
+        return self.scenario.first if isinstance(self.scenario, Family) else self.scenario
+
+    @property
     def blocks(self) -> Blocks:
-        return Blocks(self.scenario.n_links, self.scenario.bands, self.scored, self.features)
+        return Blocks(self.max_links or self.system.n_links, self.system.bands, self.scored, self.features)
 
     @property
     def scored(self) -> bool:
@@ -138,51 +167,37 @@ class Settings:
         reward, drift = ("drift", (given.separate, given.together)) if isinstance(given, Lyapunov) else (given, (1, 0))
         settings = SimulatorSettings(self.features, self.slack, reward, drift, self.throughput_window, self.scored)
         kind = LearningSimulator if self.preset else Simulator
-        return kind(build_model(self.scenario, scored=self.scored), n_runs, settings, tracked=tracked)
+        return kind(self.family or build_model(self.system, scored=self.scored), n_runs, settings, tracked=tracked)
+
+    def link_observations(self, n_runs: int) -> LinkObservations | None:
+        if self.observation == "flat":
+            return None
+        return LinkObservations(n_runs, self.blocks.n_links, graph=self.system.conflicts is not None)
+
+    def observed(self, flat: Observations, systems: Sequence[Scenario]) -> Any:
+        """What the env shows for a simulator's batch, whose rows are of these systems."""
+        if (by_link := self.link_observations(len(flat))) is None:
+            return flat
+        by_link.enter(range(len(flat)), systems)
+        return by_link(flat)
 
     def action_space(self) -> spaces.Space[Any]:
-        n = self.scenario.n_links
+        n, s = self.blocks.n_links, self.system
         if self.scored:
-            return self._stamped(spaces.Box(-1, 1, (self.scenario.bands * n,), np.float32))
-        return self._stamped(spaces.Discrete(n))
+            return self._stamped(spaces.Box(-1, 1, (s.bands * n,), np.float32))
+        return self._stamped(spaces.Discrete(n + (s.power_budget is not None)))
 
-    def observation_space(self) -> spaces.Box[np.float32]:
-        s = self.scenario
-        # No bound is 0, as Gymnasium warns of a Box whose ends are equal.
-        peaks, queues = np.clip(s.channels.peaks, 1, MAX_PACKETS), s.buffer or MAX_QUEUE
-        highs: dict[str, Any] = {
-            QUEUES: queues,
-            RATES: peaks,
-            "head_of_line": MAX_QUEUE,
-            "throughput": peaks * s.bands,
-            "expiring": queues,
-            "start_queue": queues,
-            "arrival_rate": np.maximum(s.arrival_rates, 1),
-            "mean_rate": peaks,
-            "p_off": 1,
-            "weight": np.maximum(s.link_weights, 1),
-            "error_rate": 1,
-            "deadline": np.maximum(s.link_deadlines, 1),
-        }
-        high = self.blocks.joined(highs)
+    def observation_space(self) -> spaces.Space[Any]:
+        high = self.blocks.joined(_highest(self.scenario))
         if self.preset:
             high = np.log1p(high)
+        if self.observation == "links":
+            return self._stamped(link_space(high, self.blocks.n_links, graph=self.system.conflicts is not None))
         return self._stamped(spaces.Box(np.zeros_like(high), high, dtype=np.float32))
 
     def _stamped(self, space: _Space) -> _Space:
         setattr(space, STAMP, {key: getattr(self, key) for key in STAMPED})
         return space
-
-    def initial_queues(self, options: Mapping[str, Any], n_runs: int) -> Ints | None:
-        """`options["queues"]`, one list for all runs or one for each, as a row for each run."""
-        given, s = options.get("queues"), self.scenario
-        if given is None:
-            return None
-        nested = isinstance(given, list | tuple | np.ndarray) and len(given) == n_runs and np.ndim(given[0]) == 1
-        rows = [checks.counts("queues", row, s.n_links, MAX_QUEUE) for row in (given if nested else [given])]
-        if s.buffer is not None and (np.array(rows) > s.buffer).any():
-            raise ValueError(f"queues {checks.shown(given)} do not fit the buffer, {checks.shown(s.buffer)}.")
-        return np.broadcast_to(rows, (n_runs, s.n_links))
 
 
 ENV_KEYWORDS: dict[str, EnvKeyword] = {
@@ -196,10 +211,55 @@ def env_keywords(arguments: Mapping[str, Any]) -> dict[str, Any]:
     return {key: value for key, value in arguments.items() if key in ENV_KEYWORDS}
 
 
-def _reward_on(name: str | Lyapunov, s: Scenario) -> str | Lyapunov:
+def _built(given: Any, max_links: int | None, options: dict[str, Any]) -> Scenario | Family:
+    """A scenario that is padded to `max_links` is a family of one."""
+    if is_family(given):
+        family = get_family(given, **options)
+        return family if max_links is None else family.padded(max_links)
+    s = get_scenario(given, **options)
+    return s if max_links is None else Family([s], name=s.name).padded(max_links)
+
+
+def _highest(source: Scenario | Family) -> dict[str, Any]:
+    """The bound of each block. None is 0, as Gymnasium warns of a Box whose ends are equal."""
+    own: tuple[Any, ...]
+    if isinstance(source, Family):
+        s, own = source.first, (MAX_QUEUE, MAX_PACKETS, MAX_PACKETS, MAX_WEIGHT, MAX_QUEUE, source.max_links)
+    else:
+        s = source
+        own = s.buffer or MAX_QUEUE, s.channels.peaks, s.arrival_rates, s.link_weights, s.link_deadlines, s.n_links
+    queues, peaks, arrival_rates, weights, deadlines, n_links = (np.maximum(bound, 1) for bound in own)
+    peaks = np.minimum(peaks, MAX_PACKETS)
+    return {
+        QUEUES: queues,
+        RATES: peaks,
+        "head_of_line": MAX_QUEUE,
+        "throughput": peaks * s.bands,
+        "expiring": queues,
+        "start_queue": queues,
+        "picks_left": max(n_links, s.bands),
+        "seen_arrival_rate": MAX_PACKETS,
+        "seen_mean_rate": peaks,
+        "report_age": MAX_QUEUE,
+        "expected_rate": peaks,
+        "debt": MAX_QUEUE,
+        "arrival_rate": arrival_rates,
+        "mean_rate": peaks,
+        "p_off": 1,
+        "weight": weights,
+        "error_rate": 1,
+        "deadline": deadlines,
+    }
+
+
+def _reward_on(name: str | Lyapunov, s: Scenario | Family) -> str | Lyapunov:
     """A drift that takes its constant from a theorem becomes its Lyapunov function."""
     if isinstance(name, Lyapunov) or name in REWARDS:
         return name
+    if isinstance(s, Family):
+        raise ValueError(
+            f"reward {name!r} takes its constant from one system. On a family, pass lyapunov.pooled(theta)."
+        )
     theorem = bounds.general(s)
     if not theorem.applies:
         raise ValueError(

@@ -11,11 +11,13 @@ import numpy as np
 from gymnasium.error import ResetNeeded
 
 from .. import checks
-from ..checks import Flags, Observations
+from ..checks import Flags
 from ..engine import COUNTS, THROUGHPUT_WINDOW, bad_action
 from ..lyapunov import Lyapunov
+from ..scenarios.families.family import Family
 from ..scenarios.named import ScenarioLike
 from .drawing.screen import Screen
+from .episodes import OPTIONS, Episodes
 from .fixed_settings import FixedSettings
 from .reseeding import redraw
 from .settings import RENDER_MODES, Settings, env_keywords
@@ -25,7 +27,7 @@ _BACKLOG, _SERVED, _DROPPED, _OVERRIDDEN, _SLOT_ENDED, _EXPIRED, _FAILED = range
 _FLAGS = np.array(False), np.array(True)  # Arrays with no axes, as Gymnasium would batch NumPy's own as objects.
 
 
-class SchedulingEnv(FixedSettings, gymnasium.Env[Observations, Any]):
+class SchedulingEnv(FixedSettings, gymnasium.Env[Any, Any]):
     """N links, each with a queue and a random channel. In each slot, pick those that may send.
 
     A picked link sends min(Q, S) packets, oldest first. Then the slot's new packets arrive.
@@ -33,28 +35,33 @@ class SchedulingEnv(FixedSettings, gymnasium.Env[Observations, Any]):
     - Observation: float32 `[Q_1..Q_N, S_1..S_N]`, then N more values for each of `features`.
     - Action: `Discrete(N)`, one pick. Every action is legal, and one with Q = 0 or S = 0 wastes the pick. Where several
       links send in a slot, it takes several steps: Q is what the earlier picks leave, S is that of the band in turn,
-      and S is 0 for a link that has been picked or is blocked.
+      and S is 0 for a link that has been picked or is blocked. Under a power budget, action N sends nothing.
     - Reward: minus the slot's cost, with its last pick. Without weights and deadlines that is the total backlog.
-    - Start: empty queues, or `reset(options={"queues": [...]})`.
+    - Start: empty queues, or `reset(options={"queues": [...]})`. A family's env draws a system, or takes the option
+      "scenario".
     - End: never by itself. The registered ids truncate at 1,000 slots.
     - Info, on reset and on step: `action_mask`, `backlog`, `served`, `dropped` and `overridden`. Beyond the paper's
-      model, also `slot_ended`, `expired` and `failed`.
+      model, also `slot_ended`, `expired` and `failed`, and under a budget `power`.
 
     Args:
-        scenario: A Scenario, or its name, dict or file.
+        scenario: A Scenario, or its name, dict or file, or a Family or its name.
         action: "link", or "scores" for a whole slot in each step. That action is a Box with a score for each link on
             each band, and the observation has a block of S for each band.
         reward: "cost", "cost-after-service", "backlog", "backlog-after-service", "log-backlog", "throughput",
             "drift", "pooled-drift", "grouped-drift", or a function from `wireless_sched_env.lyapunov`.
-        features: Any of "head_of_line", "throughput", "expiring", "start_queue", "arrival_rate", "mean_rate",
-            "p_off", "weight", "error_rate" and "deadline".
+        features: Any of "head_of_line", "throughput", "expiring", "start_queue", "picks_left", "seen_arrival_rate",
+            "seen_mean_rate", "report_age", "expected_rate", "debt", "arrival_rate", "mean_rate", "p_off", "weight",
+            "error_rate" and "deadline".
         guard_slack: Allow only links that can send, and whose score under max-weight is within this of the largest.
             Any other pick is replaced by max-weight's.
         throughput_window: The feature "throughput" is an exponential average with 1 over this as its weight.
         render_mode: "rgb_array", "human" or "ansi".
         preset: "learning" suits a library's default settings. Observations are log(1 + x), the reward is centred
             and of unit scale, and a useless pick is replaced by max-weight's.
-        **options: The scenario's own keywords, such as `load`, `n_links`, `buffer` and `senders`.
+        observation: "flat", or "links" for a Dict of `links` (N x features, Q and S first), `present` (N) and on a
+            graph `conflicts` (N x N).
+        max_links: Pad each system to so many links, with ones that never send. By default a family's own.
+        **options: The scenario's own keywords, such as `load`, `n_links`, `buffer` and `senders`, and `split`.
 
     Example:
         >>> env = gymnasium.make("WirelessSched/TwoLink-v0", features=["head_of_line"])
@@ -67,7 +74,7 @@ class SchedulingEnv(FixedSettings, gymnasium.Env[Observations, Any]):
 
     def __init__(
         self,
-        scenario: ScenarioLike | None = None,
+        scenario: ScenarioLike | Family | None = None,
         *,
         action: str = "link",
         reward: str | Lyapunov = "cost",
@@ -76,6 +83,8 @@ class SchedulingEnv(FixedSettings, gymnasium.Env[Observations, Any]):
         throughput_window: float = THROUGHPUT_WINDOW,
         render_mode: str | None = None,
         preset: str | None = None,
+        observation: str = "flat",
+        max_links: int | None = None,
         **options: Any,
     ) -> None:
         settings = self._settings = Settings.checked(scenario, env_keywords(locals()) | options)
@@ -84,39 +93,39 @@ class SchedulingEnv(FixedSettings, gymnasium.Env[Observations, Any]):
         self.observation_space = settings.observation_space()
         self.action_space = settings.action_space()
         self._simulator = settings.simulator(1, tracked=self._follows_packets)
-        self._n_links = settings.scenario.n_links
+        self._n_actions = self._simulator.view.n_actions
+        self._episodes = Episodes(settings, 1)
+        self._flat, self._budgeted = settings.observation == "flat", settings.system.power_budget is not None
         self._begun = False
         self._limits = SlotLimits()
-        self._screen = Screen(settings.scenario, self.render_mode, self.metadata["render_fps"])
+        self._screen = Screen(self._episodes, self.render_mode, self.metadata["render_fps"])
 
-    def step(self, action: Any) -> tuple[Observations, float, bool, bool, dict[str, Any]]:
+    def step(self, action: Any) -> tuple[Any, float, bool, bool, dict[str, Any]]:
         if not self._begun:
             raise ResetNeeded("call reset() before step().")
         simulator = self._simulator
         if self._settings.action != "link":
             simulator.take(np.asarray(action)[None])
-        elif type(action) is int and 0 <= action < self._n_links:
+        elif type(action) is int and 0 <= action < self._n_actions:
             simulator.view.actions[0] = action
         else:
             simulator.view.actions[0] = self._checked_link(action)
-        obs, info = simulator.step()[0], self._report()
+        obs, info = simulator.step(), self._report()
         if not info.get("slot_ended", True):
             self._limits.skip_step()
-        return obs, simulator.view.rewards.item(), False, False, info
+        return obs[0] if self._flat else self._by_link(obs), simulator.view.rewards.item(), False, False, info
 
-    def reset(
-        self, *, seed: int | None = None, options: dict[str, Any] | None = None
-    ) -> tuple[Observations, dict[str, Any]]:
-        checks.keywords("reset's options", options or {}, ["queues", "reset_mask"])
-        queues = self._settings.initial_queues(options or {}, 1)
+    def reset(self, *, seed: int | None = None, options: dict[str, Any] | None = None) -> tuple[Any, dict[str, Any]]:
+        checks.keywords("reset's options", options or {}, OPTIONS)
         seed = None if seed is None else checks.integer("seed", seed)
         super().reset(seed=seed)
         if seed is not None or not self._begun:
             self._simulator.seed(0, int(self.np_random.integers(2**63)) if seed is None else seed)
-        self._simulator.restart([0], queues)
+        self._episodes.begin(self._simulator, [0], options or {})
         self._find_limits()
         self._begun = True
-        return self._simulator.observe()[0], self._report()
+        obs = self._simulator.observe()
+        return obs[0] if self._flat else self._by_link(obs), self._report()
 
     @property
     def np_random(self) -> np.random.Generator:
@@ -125,7 +134,7 @@ class SchedulingEnv(FixedSettings, gymnasium.Env[Observations, Any]):
 
     @np_random.setter
     def np_random(self, generator: np.random.Generator) -> None:
-        redraw(self._settings.scenario, generator, self._simulator if self._begun else None)
+        redraw(self._episodes.systems, generator, self._simulator if self._begun else None)
         self._np_random, self._np_random_seed = generator, -1
 
     def action_masks(self) -> Flags:
@@ -142,8 +151,11 @@ class SchedulingEnv(FixedSettings, gymnasium.Env[Observations, Any]):
     def close(self) -> None:
         self._screen.close()
 
+    def _by_link(self, flat: Any) -> dict[str, Any]:
+        return {key: batch[0] for key, batch in self._episodes.shown(flat).items()}
+
     def _find_limits(self) -> None:
-        if not self._settings.scenario.one_link:
+        if not self._settings.system.one_link:
             self._limits = SlotLimits.around(self) or self._limits  # `unwrapped.reset()` passes by none.
 
     def _checked_link(self, action: Any) -> int:
@@ -151,10 +163,10 @@ class SchedulingEnv(FixedSettings, gymnasium.Env[Observations, Any]):
             link = operator.index(action)
         except TypeError:
             if not (isinstance(action, np.ndarray) and action.size == 1 and action.dtype.kind in "iu"):
-                raise bad_action(action, self._n_links) from None
+                raise bad_action(action, self._n_actions) from None
             link = action.item()
-        if not 0 <= link < self._n_links:
-            raise bad_action(action, self._n_links)
+        if not 0 <= link < self._n_actions:
+            raise bad_action(action, self._n_actions)
         return link
 
     def _report(self) -> dict[str, Any]:
@@ -172,4 +184,6 @@ class SchedulingEnv(FixedSettings, gymnasium.Env[Observations, Any]):
         if len(counts) > _SLOT_ENDED:
             info["slot_ended"] = _FLAGS[counts[_SLOT_ENDED]].copy()
             info["expired"], info["failed"] = counts[_EXPIRED], counts[_FAILED]
+        if self._budgeted:
+            info["power"] = self._simulator.powers()[0]
         return info

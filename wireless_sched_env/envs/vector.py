@@ -11,10 +11,12 @@ from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 
 from .. import checks
-from ..checks import Flags, Floats, Ints, Masks, Observations
+from ..checks import Flags, Floats, Ints, Masks
 from ..engine import COUNTS
+from ..scenarios.families.family import Family
 from ..scenarios.named import ScenarioLike
 from .drawing.screen import Screen
+from .episodes import OPTIONS, Episodes
 from .fixed_settings import FixedSettings
 from .ids import EPISODE_SLOTS
 from .reseeding import redraw
@@ -34,11 +36,12 @@ class SchedulingVectorEnv(FixedSettings, VectorEnv):
     """
 
     metadata = {**SchedulingEnv.metadata, "autoreset_mode": AutoresetMode.NEXT_STEP}  # noqa: RUF012
+    _is_vector = True
 
     def __init__(
         self,
         num_envs: int = 1,
-        scenario: ScenarioLike | None = None,
+        scenario: ScenarioLike | Family | None = None,
         *,
         max_episode_steps: int | None = EPISODE_SLOTS,
         autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
@@ -58,6 +61,7 @@ class SchedulingVectorEnv(FixedSettings, VectorEnv):
         self.single_action_space = settings.action_space()
         try:
             self._simulator = settings.simulator(self.num_envs)
+            self._episodes = Episodes(settings, self.num_envs)
             self.observation_space = batch_space(self.single_observation_space, self.num_envs)
             self.action_space = batch_space(self.single_action_space, self.num_envs)
         except MemoryError:
@@ -65,10 +69,10 @@ class SchedulingVectorEnv(FixedSettings, VectorEnv):
                 f"{self.num_envs:,} envs of {settings.scenario.name} do not fit in memory."
             ) from None
         self._ended: Flags | None = None
-        self._begun = False
-        self._screen = Screen(settings.scenario, self.render_mode, self.metadata["render_fps"])
+        self._begun, self._budgeted = False, settings.system.power_budget is not None
+        self._screen = Screen(self._episodes, self.render_mode, self.metadata["render_fps"])
 
-    def step(self, actions: Any) -> tuple[Observations, Floats, Flags, Flags, dict[str, Any]]:
+    def step(self, actions: Any) -> tuple[Any, Floats, Flags, Flags, dict[str, Any]]:
         if not self._begun:
             raise ResetNeeded("call reset() before step().")
         if self._ended is not None and self.autoreset_mode is AutoresetMode.DISABLED:
@@ -78,25 +82,26 @@ class SchedulingVectorEnv(FixedSettings, VectorEnv):
             )
         simulator, view = self._simulator, self._simulator.view
         simulator.take(actions)
-        obs = simulator.step(self._ended)
+        obs = self._episodes.shown(simulator.step(self._ended))
         rewards, counts, final = view.rewards.copy(), view.counts.copy(), {}
+        powers = simulator.powers() if self._budgeted else None
         if self._ended is not None:
             obs = self._restart(self._ended, counts)
         truncated = self._truncated()
         if self._ended is not None and self.autoreset_mode is AutoresetMode.SAME_STEP:
-            final = _final(obs, _info(view.masks, counts, truncated), truncated)
+            final = _final(obs, _info(view.masks, counts, powers, truncated), truncated)
             obs, self._ended = self._restart(truncated, counts), None
+            powers = None if powers is None else powers * ~truncated
         if self._settings.render_mode:
             self._screen.record(simulator)
-        info = _info(view.masks, counts)
+        info = _info(view.masks, counts, powers)
         return obs, rewards, np.zeros(self.num_envs, _FLAG), truncated, info | final if final else info
 
     def reset(
         self, *, seed: int | Sequence[int | None] | None = None, options: dict[str, Any] | None = None
-    ) -> tuple[Observations, dict[str, Any]]:
+    ) -> tuple[Any, dict[str, Any]]:
         options = options or {}
-        checks.keywords("reset's options", options, ["queues", "reset_mask"])
-        queues = self._settings.initial_queues(options, self.num_envs)
+        checks.keywords("reset's options", options, OPTIONS)
         chosen = (
             self._checked_mask(options["reset_mask"]) if "reset_mask" in options else np.ones(self.num_envs, np.bool_)
         )
@@ -107,13 +112,14 @@ class SchedulingVectorEnv(FixedSettings, VectorEnv):
             own = seeds[row]
             if own is not None or not self._begun:
                 self._simulator.seed(row, int(self.np_random.integers(2**63)) if own is None else own)
-        self._simulator.restart(np.flatnonzero(chosen), queues)
+        self._episodes.begin(self._simulator, np.flatnonzero(chosen), options)
         if self._ended is not None:
             self._ended = self._ended & ~chosen if (self._ended & ~chosen).any() else None
-        obs, self._begun = self._simulator.observe(), True
+        obs, self._begun = self._episodes.shown(self._simulator.observe()), True
         if self.render_mode:
             self._screen.record(self._simulator)
-        return obs, _info(self._simulator.view.masks, self._simulator.view.counts, chosen)
+        view, powers = self._simulator.view, np.zeros(self.num_envs) if self._budgeted else None
+        return obs, _info(view.masks, view.counts, powers, chosen)
 
     @property
     def max_episode_steps(self) -> int | None:
@@ -132,7 +138,7 @@ class SchedulingVectorEnv(FixedSettings, VectorEnv):
 
     @np_random.setter
     def np_random(self, generator: np.random.Generator) -> None:
-        redraw(self._settings.scenario, generator, self._simulator if self._begun else None)
+        redraw(self._episodes.systems, generator, self._simulator if self._begun else None)
         self._np_random, self._np_random_seed = generator, -1
 
     def action_masks(self) -> Flags:
@@ -160,10 +166,10 @@ class SchedulingVectorEnv(FixedSettings, VectorEnv):
             self._ended = left <= 0
         return left <= 0
 
-    def _restart(self, chosen: Flags, counts: Ints) -> Observations:
+    def _restart(self, chosen: Flags, counts: Ints) -> Any:
         """Begin new episodes in the chosen envs, put their counts into `counts`, and observe all."""
-        self._simulator.restart(np.flatnonzero(chosen))
-        obs = self._simulator.observe()
+        self._episodes.begin(self._simulator, np.flatnonzero(chosen), {})
+        obs = self._episodes.shown(self._simulator.observe())
         counts[:, chosen] = self._simulator.view.counts[:, chosen]
         return obs
 
@@ -186,7 +192,7 @@ class SchedulingVectorEnv(FixedSettings, VectorEnv):
         return mask
 
 
-def _info(masks: Masks, counts: Ints, only: Flags | None = None) -> dict[str, Any]:
+def _info(masks: Masks, counts: Ints, powers: Floats | None, only: Flags | None = None) -> dict[str, Any]:
     """With `only`, the values of the other envs are zero, as in Gymnasium's vector envs. Else it keeps `counts`."""
     if only is None:
         present, masks = np.empty(len(masks), _FLAG), masks.copy()
@@ -197,11 +203,13 @@ def _info(masks: Masks, counts: Ints, only: Flags | None = None) -> dict[str, An
     for place in range(len(counts)):
         key, flag, is_count = _KEYS[place]
         info[key], info[flag] = counts[place] if is_count else counts[place].astype(_FLAG), present
+    if powers is not None:
+        info["power"], info["_power"] = powers * present, present
     return info
 
 
-def _final(obs: Observations, info: dict[str, Any], ended: Flags) -> dict[str, Any]:
+def _final(obs: Any, info: dict[str, Any], ended: Flags) -> dict[str, Any]:
     observations = np.full(len(ended), None, dtype=object)
     for row in np.flatnonzero(ended):
-        observations[row] = obs[row]
+        observations[row] = {key: batch[row] for key, batch in obs.items()} if isinstance(obs, dict) else obs[row]
     return {"final_obs": observations, "_final_obs": ended.copy(), "final_info": info, "_final_info": ended.copy()}

@@ -301,4 +301,4 @@ def _energy(load: float | None = None) -> Scenario:
 @_named("Battery")
 def _battery(load: float | None = None) -> Scenario:
     """Tiered, with the power to send in four slots of five."""
-    return Scenario(*_tiered(load), power_budget=0.8)
+    return get_scenario("Tiered", load=load, power_budget=0.8)

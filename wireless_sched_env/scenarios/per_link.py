@@ -13,7 +13,7 @@ from .. import checks
 MAX_QUEUE = 2**24
 """The largest queue that a float32 observation holds exactly."""
 
-MAX_POWER = 1e9
+MAX_WEIGHT = MAX_POWER = 1e9
 
 
 def buffers(keyword: str, given: Any, n_links: int) -> Any:
@@ -73,6 +73,6 @@ def _error_rate(what: str, value: Any) -> float:
 
 
 def _weight(what: str, value: Any) -> float:
-    if 0 < checks.number(what, value, 0, 1e9) < 1e-9:
+    if 0 < checks.number(what, value, 0, MAX_WEIGHT) < 1e-9:
         raise ValueError(f"{what} must be 0, or at least 1e-9, got {value:g}.")
     return float(value)

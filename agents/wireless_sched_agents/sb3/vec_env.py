@@ -14,10 +14,10 @@ from stable_baselines3.common.vec_env import VecEnv
 from stable_baselines3.common.vec_env.base_vec_env import VecEnvIndices, VecEnvStepReturn
 
 from wireless_sched_baselines import Task
-from wireless_sched_env import checks
-from wireless_sched_env.checks import Flags, Observations
+from wireless_sched_env import Family, checks
+from wireless_sched_env.checks import Flags
 from wireless_sched_env.engine import COUNTS
-from wireless_sched_env.envs.fixed_settings import FixedSettings
+from wireless_sched_env.envs.fixed_settings import OF_THE_SYSTEM, FixedSettings
 from wireless_sched_env.envs.vector import SchedulingVectorEnv
 from wireless_sched_env.scenarios.named import ScenarioLike
 
@@ -30,17 +30,19 @@ class SB3VecEnv(FixedSettings, VecEnv):
     For SB3's episode statistics, wrap it in `VecMonitor`.
 
     Args:
-        scenario: A Scenario, or its name, id, dict or file. Or a benchmark's task.
+        scenario: A Scenario, or its name, id, dict or file. Or a family, or a benchmark's task.
         num_envs: How many copies.
         **keywords: Those of `gymnasium.make`, such as `features`, `reward`, `load` and `max_episode_steps`.
     """
 
-    def __init__(self, scenario: ScenarioLike | Task, num_envs: int = 1, **keywords: Any) -> None:
+    _is_vector = True
+
+    def __init__(self, scenario: ScenarioLike | Family | Task, num_envs: int = 1, **keywords: Any) -> None:
         if "autoreset_mode" in keywords:
             raise checks.KeywordError("SB3VecEnv takes no 'autoreset_mode': SB3 always resets in the same step.")
         make = scenario.make_vec if isinstance(scenario, Task) else partial(SchedulingVectorEnv, scenario=scenario)
         env = self._env = make(num_envs, autoreset_mode=AutoresetMode.SAME_STEP, **keywords)
-        self._settings = env._settings
+        self._settings, self._episodes = env._settings, env._episodes
         self._actions: Any = None
         super().__init__(env.num_envs, env.single_observation_space, env.single_action_space)
         self.metadata["render_fps"] = env.metadata["render_fps"]
@@ -48,12 +50,10 @@ class SB3VecEnv(FixedSettings, VecEnv):
     def _on_read(self, keyword: str) -> None:
         self._env._on_read(keyword)
 
-    def reset(self) -> Observations:
+    def reset(self) -> Any:
         for own in self._options:
-            checks.keywords("reset's options", own, ["queues"])
-        options = None
-        if any(self._options):
-            options = {"queues": [own.get("queues", [0] * self._settings.scenario.n_links) for own in self._options]}
+            checks.keywords("reset's options", own, ["queues", "scenario"])
+        options = {key: [own.get(key) for own in self._options] for key in set().union(*self._options)}
         obs, info = self._env.reset(seed=self._seeds, options=options)
         self.reset_infos = _rows(info)
         self._reset_seeds()
@@ -85,6 +85,8 @@ class SB3VecEnv(FixedSettings, VecEnv):
 
     def get_attr(self, attr_name: str, indices: VecEnvIndices = None) -> list[Any]:
         value = getattr(self._env, _SINGLE.get(attr_name, attr_name))
+        if self._settings.family and attr_name in OF_THE_SYSTEM:
+            return [value[row] for row in self._get_indices(indices)]
         return [value for _ in self._get_indices(indices)]
 
     def set_attr(self, attr_name: str, value: Any, indices: VecEnvIndices = None) -> None:
@@ -104,7 +106,7 @@ class SB3VecEnv(FixedSettings, VecEnv):
 
 def _rows(info: dict[str, Any], stepped: bool = False) -> list[dict[str, Any]]:
     """A dict for each env. This takes longer than the step itself, so each is a copy of one, with fixed keys."""
-    rare = [key for key in COUNTS[2:] if key in info]
+    rare = [key for key in (*COUNTS[2:], "power") if key in info]
     blank = dict.fromkeys(["action_mask", "backlog", "served"]) | {key: info[key].dtype.type().item() for key in rare}
     blank |= {"TimeLimit.truncated": False} if stepped else {}
     rows: list[dict[str, Any]] = []

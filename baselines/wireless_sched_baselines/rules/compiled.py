@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 import copy
+import dataclasses
 import warnings
 from abc import ABC, abstractmethod
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -49,6 +51,8 @@ class CompiledPolicy(ABC):
     throughput_window = THROUGHPUT_WINDOW
     queue_blind = False
     separable = False
+    may_idle = False  # Under a power budget, a link with a score below 0 does not send.
+    scores_off_links = False  # Under late reports, its scores rank the links that are reported OFF too.
     proven_for: tuple[str, ...] | None = None  # the keywords that its proof of stability covers, if it has one
     without_env = ""  # how `predict` differs for want of an env, if it does
 
@@ -60,7 +64,7 @@ class CompiledPolicy(ABC):
             attribute_of(env, "scenario")  # This is how a benchmark's env learns that its laws were told.
 
     def __getstate__(self) -> dict[str, Any]:
-        return {**self.__dict__, "_prepared": None}
+        return {**self.__dict__, "_prepared": None, "_followers": {}}
 
     def __repr__(self) -> str:
         return f"<policy {self.name!r}>"
@@ -93,12 +97,14 @@ class CompiledPolicy(ABC):
         """The rule as the engine runs it on this system, under a guard of this slack."""
         parameters = self.parameters(scenario, n_links)
         traits = self.throughput_window, self.queue_blind, self.separable
-        return Rule(self.name, self.rule(), parameters, self.features, self.ties, slack, *traits)
+        flags: dict[str, Any] = {"may_idle": self.may_idle, "scores_off_links": self.scores_off_links}
+        return Rule(self.name, self.rule(), parameters, self.features, self.ties, slack, *traits, **flags)
 
     def read(self, layout: Layout) -> None:
         """Make `predict` take observations with this layout."""
         self._layout, self._last = layout, np.zeros(0, np.int64)
         self._prepared: tuple[int, Rule, RuleChooser] | None = None
+        self._followers: dict[int, CompiledPolicy] = {}  # on a family's env, a copy for each row's present system
 
     def for_scenario(self, scenario: Scenario, features: tuple[str, ...]) -> CompiledPolicy:
         """A copy whose `predict` reads observations of this scenario."""
@@ -108,7 +114,7 @@ class CompiledPolicy(ABC):
 
     def predict(
         self,
-        observation: ArrayLike,
+        observation: ArrayLike | Mapping[str, Any],
         state: Any = None,
         episode_start: ArrayLike | None = None,
         deterministic: bool = False,
@@ -118,7 +124,9 @@ class CompiledPolicy(ABC):
 
         `deterministic` does not change how ties are broken, and masks are not needed.
         """
-        given, s = np.asarray(observation), self._layout.scenario
+        given, s = self._layout.flat(observation), self._layout.scenario
+        if self._layout.max_links:
+            return self._follow(given, episode_start), None
         obs, n = self._layout.checked(self.name, given)
         if self._prepared is None or self._prepared[0] != n:
             if s is None and self.without_env and not self._calls:
@@ -132,10 +140,27 @@ class CompiledPolicy(ABC):
             self._last[np.asarray(episode_start, bool).reshape(-1)] = -1
         actions: NDArray[Any]
         if self._layout.scored:
-            actions = scores_from_picks(self._prepared[1], self._needed(s), obs, self._pick)
+            actions = scores_from_picks(
+                self._prepared[1], self._needed(s), obs, self._layout.features or (), self._pick
+            )
         else:
             actions = self._pick(obs)
         return (actions if given.ndim == 2 else actions[0]), None
+
+    def _follow(self, given: NDArray[Any], episode_start: ArrayLike | None) -> Any:
+        """On a family's env, each row is cut to its own system and put to a copy of the rule that knows that one."""
+        layout = self._layout
+        rows, systems = layout.padded_rows(self.name, given)
+        starts = np.broadcast_to(False if episode_start is None else np.reshape(episode_start, -1), len(rows))
+        actions = []
+        for row, (obs, s) in enumerate(zip(rows, systems, strict=True)):
+            twin = self._followers.get(row)
+            if twin is None or twin._layout.scenario != s:
+                twin = self._followers[row] = copy.copy(self)
+                twin._seed += row
+                twin.read(dataclasses.replace(layout, scenario=s, max_links=None, env=None))
+            actions.append(layout.padded_action(twin.predict(obs[:, : s.n_links].ravel(), None, starts[row])[0], s))
+        return np.array(actions) if given.ndim == 2 else actions[0]
 
     def _pick(self, obs: Observations) -> Ints:
         assert self._prepared is not None

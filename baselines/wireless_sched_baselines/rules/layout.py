@@ -13,20 +13,28 @@ from numpy.typing import NDArray
 from wireless_sched_env import Scenario, checks, get_scenario
 from wireless_sched_env.checks import Observations
 from wireless_sched_env.engine import THROUGHPUT_WINDOW
+from wireless_sched_env.envs.link_observations import flattened
 from wireless_sched_env.envs.preset import unscaled
 from wireless_sched_env.envs.settings import ENV_KEYWORDS
 from wireless_sched_env.observations import Blocks
+from wireless_sched_env.scenarios.families.named import is_family
 
 
 @dataclass(frozen=True)
 class Layout:
-    """The scenario and the features are None where they are not known."""
+    """The scenario and the features are None where they are not known.
+
+    For a family, `scenario` is its first system, and `env` is asked for the present ones.
+    """
 
     scenario: Scenario | None = None
     features: tuple[str, ...] | None = None
     action: str = "link"
     throughput_window: float = THROUGHPUT_WINDOW
     preset: str | None = None
+    observation: str = "flat"
+    max_links: int | None = None
+    env: Any = None
 
     @property
     def scored(self) -> bool:
@@ -38,6 +46,33 @@ class Layout:
         if self.features:
             return f"It reads an env made with features={list(self.features)}. Pass any other env {how}."
         return f"If the env has features, pass it {how}."
+
+    def flat(self, observation: Any) -> NDArray[Any]:
+        by_link = isinstance(observation, Mapping) and "links" in observation
+        return flattened(observation) if by_link else np.asarray(observation)
+
+    def padded_rows(self, name: str, given: NDArray[Any]) -> tuple[NDArray[Any], list[Scenario]]:
+        """A family's observations as rows x blocks x links, and the present system of each."""
+        assert self.scenario is not None
+        assert self.max_links is not None
+        systems, blocks = (
+            present_systems(self.env),
+            Blocks(self.max_links, self.scenario.bands, self.scored, self.features or ()),
+        )
+        if np.atleast_2d(given).shape != (len(systems), blocks.size):
+            raise ValueError(
+                f"{name} follows the systems of its env, so it expected {blocks.size} values from each of those "
+                f"{len(systems)}, got an array of shape {given.shape}. {self.advice}"
+            )
+        return given.reshape(len(systems), -1, self.max_links), systems
+
+    def padded_action(self, action: Any, s: Scenario) -> Any:
+        """A family's action, from that of the system's own env."""
+        assert self.max_links is not None
+        if self.scored:
+            padding = (0, 0), (0, self.max_links - s.n_links)
+            return np.pad(action.reshape(s.bands, -1), padding, constant_values=-1).ravel()
+        return np.int64(self.max_links) if action == s.n_links else action
 
     def checked(self, name: str, given: NDArray[Any]) -> tuple[Observations, int]:
         """A copy of the observations as a batch, and their number of links."""
@@ -70,17 +105,26 @@ def layout_of(env: Any) -> Layout:
     """`env` may be wrapped or vectorised in any way, or be a scenario or None."""
     if env is None:
         return Layout()
+    if is_family(env):
+        raise ValueError("a rule follows a family's systems through its env. Pass the env, and not the family.")
     if isinstance(env, Scenario | str | PathLike | Mapping):
         return Layout(get_scenario(env))
     try:
         settings = attribute_of(env, "wireless_sched_settings")
     except AttributeError:
         raise ValueError(f"expected a WirelessSched env or a scenario, got {checks.shown(env)}.") from None
-    understood = [field.name for field in fields(Layout)]
+    understood = [field.name for field in fields(Layout) if field.name in ENV_KEYWORDS]
     for key, keyword in ENV_KEYWORDS.items():
         if keyword.observed and key not in understood and getattr(settings, key) != keyword.default:
             raise ValueError(f"a rule's predict cannot read the observations of an env made with {key}=.")
-    return Layout(**{key: getattr(settings, key) for key in understood})
+    keywords = {key: getattr(settings, key) for key in understood}
+    return Layout(settings.system, **keywords, env=env if settings.family else None)
+
+
+def present_systems(env: Any) -> list[Scenario]:
+    """Of an env, or of each one in a vector."""
+    core, name = getattr(env, "unwrapped", env), "wireless_sched_systems"
+    return getattr(core, name) if hasattr(core, name) else [systems[0] for systems in core.get_attr(name)]
 
 
 def attribute_of(env: Any, name: str) -> Any:

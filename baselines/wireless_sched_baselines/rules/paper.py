@@ -45,7 +45,7 @@ def _max_weight(links: Array, slot: Record, parameters: Array) -> None:
 class MaxWeight(Baseline, name="max-weight", scores=_max_weight):
     """The schedule with the largest sum of Q x S, times weight x (1 - error rate) where links have those."""
 
-    proven_for = (*SHARING, "buffer", "weights", "deadline", "error_rate")
+    proven_for = (*SHARING, "flat_bands", "buffer", "weights", "deadline", "error_rate")
     law_free = True
     without_env = f"{UNWEIGHTED}, and is the greedy rule on bands and graphs"
 
@@ -68,7 +68,7 @@ class GreedyMaxWeight(Baseline, name="greedy-max-weight", scores=_max_weight):
 
     law_free = True
     without_env = UNWEIGHTED
-    proven_for = ("senders", "bands", "buffer", "weights", "deadline", "error_rate")
+    proven_for = ("senders", "bands", "flat_bands", "buffer", "weights", "deadline", "error_rate")
 
 
 @kernel

@@ -13,7 +13,7 @@ from wireless_sched_env.engine import Rule
 
 
 def scores_from_picks(
-    rule: Rule, s: Scenario, obs: Observations, pick: Callable[[Observations], Ints]
+    rule: Rule, s: Scenario, obs: Observations, features: tuple[str, ...], pick: Callable[[Observations], Ints]
 ) -> NDArray[np.float32]:
     """`obs` has a block of S for each band. `pick` takes observations as the action "link" would show them."""
     if s.bands > 1 and (stale := {"head_of_line", "expiring"} & set(rule.features)):
@@ -28,19 +28,26 @@ def scores_from_picks(
     wasteful = rule.queue_blind or (rule.exact and s.bands > 1)
     scores = np.full((len(obs), s.bands, s.n_links), -np.inf if wasteful else -1, np.float32)
     ends, others = np.concatenate([s.sharing.pairs, s.sharing.pairs[:, ::-1]]).T
-    picks = s.n_links if graph else max(s.senders, s.bands)
+    picks, late = s.n_links if graph else max(s.senders, s.bands), s.report_delay is not None
+    going = np.ones(len(obs), np.bool_)  # whose slot has not ended
     for turn in range(picks):
         band = turn if s.bands > 1 else 0
         if s.bands > 1:
             rates[:] = blocks[:, 1 + band]
-        links = pick(shown.reshape(len(obs), -1).copy())
-        sent = np.minimum(queues[rows, links], rates[rows, links])
-        scores[rows[sent > 0], band, links[sent > 0]] = 1 - turn / picks
+        if "picks_left" in features:
+            shown[:, 2 + features.index("picks_left")] = picks - turn
+        actions = pick(shown.reshape(len(obs), -1).copy())
+        links = np.minimum(actions, s.n_links - 1)
+        sent = np.minimum(queues[rows, links], rates[rows, links]) * (actions < s.n_links)
+        useful = going & (actions < s.n_links) & ((queues[rows, links] if late else sent) > 0)
+        scores[rows[useful], band, links[useful]] = 1 - turn / picks
         queues[rows, links] -= 0 if rule.exact else sent
-        rates[rows, links] = 0
-        if graph:
-            row, pair = np.nonzero(ends == links[:, None])
-            rates[row, others[pair]] = rates[sent == 0] = 0
-            if not (queues * rates).any():
-                break
+        if s.bands > 1:
+            continue
+        row, pair = np.nonzero(ends == links[:, None])
+        for block in (queues, rates) if late else (rates,):
+            block[rows, links] = block[row, others[pair]] = 0
+        going &= useful if graph else actions < s.n_links
+        if not going.any():
+            break
     return scores.reshape(len(obs), -1)

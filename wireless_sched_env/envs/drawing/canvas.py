@@ -32,7 +32,7 @@ class Canvas:
         else:
             self._figure = Picture(8, 5.6, dpi=100, layout=None)
             FigureCanvasAgg(self._figure)
-        self._window = window
+        self.scenario, self._window = scenario, window
         panel = BandGrid if scenario.bands > 1 else None if scenario.conflicts is None else ConflictGraph
         self._senders = panel and panel(self._figure.add_axes((0.67, 0.2, 0.31, 0.58)), scenario, _CHOSEN)
         layout = {"left": 0.13, "right": 0.6 if panel else 0.97, "top": 0.86, "bottom": 0.09, "hspace": 0.55}
@@ -54,19 +54,28 @@ class Canvas:
         (self._line,) = history.plot([], [], color="0.2")
         self._title = self._figure.suptitle("")
         keys: list[Any] = [Patch(color=_ON, label="channel ON"), Patch(color=_OFF, label="channel OFF")]
+        report: dict[str, Any] = {"marker": "o", "color": "0.1", "markerfacecolor": "white", "linestyle": ""}
+        (self._reports,) = channels.plot([], [], clip_on=False, **report)
+        if scenario.report_delay is not None:
+            keys.append(Line2D([], [], label="newest report", **report))
         keys.append(Line2D([], [], label="chosen", **marker))
         self._legend = self._figure.legend(
-            handles=keys, loc="upper center", bbox_to_anchor=(0.5, 0.945), ncols=3, frameon=False
+            handles=keys, loc="upper center", bbox_to_anchor=(0.5, 0.945), ncols=len(keys), frameon=False
         )
 
     def draw(self, shot: Snapshot) -> None:
         queues, channels, history = self._axes
         n = len(shot.queues)
         group = -(-n // _MOST_BARS)
-        for bars, heights in zip(self._bars, (shot.queues, shot.queues * (shot.rates > 0), shot.rates), strict=True):
+        rates = shot.rates if shot.true_rates is None else shot.true_rates
+        if shot.true_rates is not None:
+            self._reports.set_data(np.arange(0, n, group), np.maximum.reduceat(shot.rates, np.arange(0, n, group)))
+        for bars, heights in zip(self._bars, (shot.queues, shot.queues * (rates > 0), rates), strict=True):
             bars.set_data(*_steps(heights, group))
         queues.set(xlim=(-0.5, n - 0.5), ylim=(0, _room(max(shot.queues.max(), 3))))
-        channels.set(xlim=(-0.5, n - 0.5), ylim=(0, max(shot.rates.max(), 1, round(channels.get_ylim()[1]))))
+        channels.set(
+            xlim=(-0.5, n - 0.5), ylim=(0, max(shot.rates.max(), rates.max(), 1, round(channels.get_ylim()[1])))
+        )
         for axes in (queues, channels):
             axes.set_xlabel("link" if group == 1 else f"link (each bar is the highest of {group:,})", labelpad=1)
         chosen = shot.chosen

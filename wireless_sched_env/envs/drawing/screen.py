@@ -9,7 +9,7 @@ import numpy as np
 
 from ...checks import Ints
 from ...engine import Simulator
-from ...scenarios.scenario import Scenario
+from ..episodes import Episodes
 from .snapshot import HISTORY, Snapshot, as_text
 
 if TYPE_CHECKING:
@@ -19,8 +19,8 @@ if TYPE_CHECKING:
 class Screen:
     """The recent backlog of each run, and a canvas once one is needed. Mode "human" shows run 0."""
 
-    def __init__(self, scenario: Scenario, mode: str | None, fps: int) -> None:
-        self._scenario, self._mode, self._fps = scenario, mode, fps
+    def __init__(self, episodes: Episodes, mode: str | None, fps: int) -> None:
+        self._episodes, self._mode, self._fps = episodes, mode, fps
         self._backlogs: Ints | None = None  # a row for each run, which goes round as its slots go by
         self._canvas: Canvas | None = None
 
@@ -53,13 +53,18 @@ class Screen:
         assert self._backlogs is not None
         slot, (picks, under_way) = int(simulator.slots[row]), simulator.last_picks(row)
         backlogs = self._backlogs[row, np.arange(max(0, slot + 1 - HISTORY), slot + 1) % HISTORY]
-        rates = simulator.rates(row)[len(picks) if under_way and self._scenario.bands > 1 else 0]
-        return Snapshot(self._scenario, slot, simulator.queues[row], rates, picks, under_way, backlogs)
+        s, true_rates = self._episodes.systems[row], simulator.true_rates(row)
+        shown = len(picks) if under_way and s.bands > 1 else 0, slice(s.n_links)
+        rates, true_rates = simulator.rates(row)[shown], None if true_rates is None else true_rates[shown]
+        picks = np.where(picks < s.n_links, picks, -1)
+        return Snapshot(s, slot, simulator.queues[row, : s.n_links], rates, picks, under_way, backlogs, true_rates)
 
     def _drawn(self, snapshot: Snapshot) -> Canvas:
+        if self._canvas and self._canvas.scenario is not snapshot.scenario:
+            self.close()
         if self._canvas is None:
             from .canvas import Canvas
 
-            self._canvas = Canvas(self._scenario, window=self._mode == "human")
+            self._canvas = Canvas(snapshot.scenario, window=self._mode == "human")
         self._canvas.draw(snapshot)
         return self._canvas

@@ -24,6 +24,7 @@ class Snapshot:
     picks: Ints  # the link of each, or -1
     under_way: bool  # whether the picks are this slot's so far, and not those of the slot before
     backlogs: Ints  # up to this slot
+    true_rates: Ints | None = None  # where `rates` are late reports
 
     @property
     def chosen(self) -> Ints:
@@ -45,10 +46,15 @@ def as_text(shot: Snapshot) -> str:
         longest = np.argsort(-shot.queues, kind="stable")[:_ROWS]
         links = links[np.isin(links, longest[shot.queues[longest] > 0]) | np.isin(links, shot.chosen[:_ROWS])]
     scale = min(1.0, _BAR / max(shot.queues.max(), 1))
-    lines = [f"{printable(shot.scenario.name)}: {shot.status}", "    link  channel  queue"]
+    channels = (
+        {"channel": shot.rates} if shot.true_rates is None else {"report": shot.rates, "channel": shot.true_rates}
+    )
+    heads = "".join(f"{head:>9}" for head in channels)
+    lines = [f"{printable(shot.scenario.name)}: {shot.status}", f"    link{heads}  queue"]
     for link in links:
         mark, bar = ">" if link in shot.chosen else " ", "█" * int(np.ceil(shot.queues[link] * scale))
-        lines.append(f"{mark}{link:7}  {shot.rates[link] or 'OFF':>7}  {shot.queues[link]:5} {bar}".rstrip())
+        cells = "".join(f"{rates[link] or 'OFF':>9}" for rates in channels.values())
+        lines.append(f"{mark}{link:7}{cells}  {shot.queues[link]:5} {bar}".rstrip())
     if hidden := len(shot.queues) - len(links):
         lines.append(f"  {hidden:,} other links hold {shot.queues.sum() - shot.queues[links].sum():,} packets")
     recent = shot.backlogs[-_SPARK:]

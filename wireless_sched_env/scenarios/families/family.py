@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
+from copy import copy
 from functools import partial
 from typing import Any
 
@@ -98,6 +99,11 @@ class Family:
                 f"a family's systems must share a slot in the same way, but {checks.shown(s.name)} has "
                 f"{_in_words(s, key)} and {checks.shown(self.first.name)} has {_in_words(self.first, key)}."
             )
+        for key in s.terms.keys() - self._keywords:
+            raise ValueError(
+                f"{checks.shown(s.name)} has {key}, and no system of the family {checks.shown(self.name)} has. "
+                "Make a Family that lists such a system, or one that draws its systems."
+            )
         return s
 
     def may_have(self, keyword: str) -> bool:
@@ -113,6 +119,14 @@ class Family:
         changed = Family(partial(_changed, self, options), self.max_links, name=self.name)
         changed._keywords = self._keywords | frozenset(changed.first.terms)
         return changed
+
+    def padded(self, max_links: int) -> Family:
+        """The same systems, for an env with room for so many links."""
+        twin = copy(self)
+        twin.max_links = max_links
+        for s in self.systems or [self.first]:
+            twin.checked(s)
+        return twin
 
     def _drawn(self, seed: int) -> Scenario:
         assert self._draw is not None

@@ -87,8 +87,8 @@ class MeteredSimulator:
             raise AttributeError(name)
         return getattr(self._simulator, name)
 
-    def restart(self, rows: Any, queues: Any = None) -> None:
-        self._simulator.restart(rows, queues)
+    def restart(self, rows: Any, queues: Any = None, systems: Any = None) -> None:
+        self._simulator.restart(rows, queues, systems)
         self._under_way[rows] = False
 
     def step(self, idle: NDArray[np.bool_] | None = None) -> NDArray[np.float32]:
@@ -121,6 +121,6 @@ class LifelongSimulator(MeteredSimulator):
     def redraw(self, seeds: Any) -> None:
         """Likewise."""
 
-    def restart(self, rows: Any, queues: Any = None) -> None:
+    def restart(self, rows: Any, queues: Any = None, systems: Any = None) -> None:
         if queues is not None:
             raise ValueError("the queues of an online task cannot be set.")

@@ -1,0 +1,85 @@
+"""Max-weight's forms for channels that are reported late, and for a power budget."""
+
+from __future__ import annotations
+
+import dataclasses
+from typing import Any
+
+import numpy as np
+
+from wireless_sched_env import Scenario, checks
+from wireless_sched_env.checks import Floats
+from wireless_sched_env.engine import Array, Record, Rule, kernel, priorities
+from wireless_sched_env.processes.forecasts import NO_LAW, has_law
+
+from .base import UNWEIGHTED, Baseline
+from .paper import MaxWeight
+
+_UNLESS_NO_OTHER = 1e-12
+
+
+@kernel
+def _expected_max_weight(links: Array, slot: Record, parameters: Array) -> None:
+    for link in links:
+        link.score = link.queue * link.expected_rate * link.priority
+
+
+class ExpectedMaxWeight(MaxWeight, name="expected-max-weight", scores=_expected_max_weight):
+    """Max-weight, with the mean of the present channel given its report in place of the report.
+
+    Where reports are late, `predict` needs the feature `expected_rate`.
+    """
+
+    proven_for = MaxWeight.proven_for
+    features = ("expected_rate",)
+    scores_off_links = True
+
+    def reads_laws(self, scenario: Scenario) -> bool:
+        return scenario.report_delay is not None or super().reads_laws(scenario)
+
+    def check_scenario(self, scenario: Scenario) -> None:
+        super().check_scenario(scenario)
+        if scenario.report_delay is not None and not all(map(has_law, scenario.channels.others)):
+            raise ValueError(f"{self.name} cannot run: {NO_LAW}")
+
+    def compiled(self, scenario: Scenario | None, n_links: int, slack: float | None) -> Rule:
+        self.check_scenario(s := self._needed(scenario))
+        rule = super().compiled(s, n_links, slack)
+        return rule if s.report_delay is not None else dataclasses.replace(rule, scores=MaxWeight().rule(), features=())
+
+
+@kernel
+def _drift_plus_penalty(links: Array, slot: Record, parameters: Array) -> None:
+    for link in links:
+        gain = link.queue * max(link.rate, 1) * link.priority - link.debt * parameters[link.index]
+        if gain <= 0 and link.debt > 0:
+            link.score = -1
+        else:  # A link that is reported OFF may be ON by now, but is tried only if no other is worth its power.
+            link.score = gain if link.rate else gain * _UNLESS_NO_OTHER
+
+
+class DriftPlusPenalty(Baseline, name="drift-plus-penalty", scores=_drift_plus_penalty):
+    """The largest Q x S - step x Z x power, if that is positive, pick by pick. Z is the debt to the power budget.
+
+    It is from Neely, "Energy Optimal Control for Time-Varying Wireless Networks", 2006. Under a budget `predict` needs
+    the feature `debt`. With no budget it is greedy max-weight.
+
+    Args:
+        step: How fast the price of power follows the debt. A smaller one gives shorter queues, and settles later.
+    """
+
+    law_free = True
+    without_env = UNWEIGHTED
+    may_idle = scores_off_links = True
+
+    def __init__(self, env: Any = None, *, step: float = 0.01, ties: str = "random", seed: int = 0) -> None:
+        super().__init__(env, ties=ties, seed=seed)
+        self.step = checks.number("step", step, 1e-6, 1e6)
+
+    def parameters(self, scenario: Scenario | None, n_links: int) -> Floats:
+        s = self._needed(scenario)
+        return np.array(self.step * s.link_powers * priorities(s)[1])
+
+    def compiled(self, scenario: Scenario | None, n_links: int, slack: float | None) -> Rule:
+        rule = super().compiled(scenario, n_links, slack)
+        return rule if self._needed(scenario).power_budget is None else dataclasses.replace(rule, features=("debt",))
