@@ -25,8 +25,8 @@ def is_light(s):
     [
         ("Cells", "test", "0a8b69db2d32f666"),
         ("Cells", "larger", "306fa3a6d7b1ef4a"),
-        ("Graphs", "test", "b8a485245f940571"),
-        ("Graphs", "larger", "1389f18efb9aa530"),
+        ("Graphs", "test", "268dfdc67b141f9c"),
+        ("Graphs", "larger", "605cc8cca26ecb8c"),
     ],
 )
 def test_the_fixed_splits_never_change(name, split, pinned):
@@ -40,14 +40,16 @@ def test_graphs_have_the_stated_sizes_and_rates_and_traffic_on_every_link(split,
     for s in systems:
         assert fewest <= s.n_links <= most
         assert 1 <= s.channels.peaks.min() <= s.channels.peaks.max() <= 100
-        assert s.conflicts and s.arrival_rates.min() > 0
+        assert s.conflicts
+        assert s.arrival_rates.min() > 0
 
 
 def test_a_quarter_of_the_graphs_are_stars_and_an_eighth_have_like_links_at_large_rates():
     systems = [get_family("Graphs").draw(seed) for seed in range(300)]
     stars = [s for s in systems if set(Counter(np.ravel(s.conflicts)).values()) == {1, s.n_links - 1}]
     light = list(filter(is_light, systems))
-    assert 55 <= len(stars) <= 95 and 23 <= len(light) <= 53
+    assert 55 <= len(stars) <= 95
+    assert 23 <= len(light) <= 53
     assert all(np.ptp(s.channels.means) == 0 and s.channels.peaks.min() >= 50 for s in light)
     assert set(stars) & set(light)
 

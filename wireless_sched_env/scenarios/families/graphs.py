@@ -24,6 +24,7 @@ LOADS, LIGHT_LOADS = (0.55, 0.9), (0.08, 0.3)
 LIGHT_SHARE = 1 / 8
 """So many systems have links that are all alike, with a high peak and light traffic."""
 _DEGREES = 2, 6
+_SPREAD = 8  # of one system's peaks. The time that max-weight takes to settle grows with its square.
 _ROUNDS, _SLOTS = 12, 1_000
 
 Uniform = Callable[[], float]
@@ -41,7 +42,8 @@ def draw(seed: int, fewest: int, most: int, name: str) -> Scenario:
         peaks = [_between(uniform, HIGHEST_PEAK // 2, HIGHEST_PEAK)]
     else:
         highest = 2 * (HIGHEST_PEAK / 2) ** uniform()
-        peaks = [round(highest), *(round(highest ** uniform()) for _ in range(_between(uniform, *_KINDS) - 1))]
+        below = [min(highest, _SPREAD) ** uniform() for _ in range(_between(uniform, *_KINDS) - 1)]
+        peaks = [round(highest / factor) for factor in (1, *below)]
     catalogue = [(peak, _between(uniform, 0, len(_SHAPES) - 1)) for peak in peaks]
     kinds = [catalogue[_between(uniform, 0, len(catalogue) - 1)] for _ in range(n_links)]
     shares = [1.0 if light else 0.5 + uniform() for _ in kinds]
