@@ -21,6 +21,8 @@ from .experiments.sweeps.grid import sweep
 from .optimum.solver import Optimal, Optimum, solve_optimal
 from .reports.comparison import Comparison
 from .reports.decisions import decision_map
+from .reports.family_comparison import FamilyComparison
+from .reports.family_standing import FamilyStanding
 from .rules.custom import index_rule
 
 __all__ = [
@@ -35,6 +37,8 @@ __all__ = [
     "Evaluation",
     "ExpRule",
     "ExpectedMaxWeight",
+    "FamilyComparison",
+    "FamilyStanding",
     "GreedyMaxWeight",
     "LargestConnectedGroup",
     "LogRule",

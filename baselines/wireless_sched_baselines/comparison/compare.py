@@ -4,37 +4,72 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
+from dataclasses import asdict, dataclass, replace
 from functools import cache, partial
+from typing import Any, overload
 
-from wireless_sched_env import Scenario, bounds, get_scenario
+from wireless_sched_env import Family, Scenario, bounds, checks, get_scenario
 from wireless_sched_env.bounds import Bound
 from wireless_sched_env.bounds.best import Floor, best_floor
 from wireless_sched_env.engine import compile_ahead
+from wireless_sched_env.io.terminal import progress_bar
+from wireless_sched_env.scenarios.families.named import FamilyLike, is_family
 from wireless_sched_env.scenarios.named import ScenarioLike
 
 from ..evaluation.bench import Bench
 from ..evaluation.differences import difference, unseen_cost
-from ..evaluation.plan import REPLICATIONS, make_plan
+from ..evaluation.fit import fitted
+from ..evaluation.plan import REPLICATIONS, USUAL_SLOTS, make_plan
 from ..evaluation.result import Evaluation
 from ..evaluation.runs import usable_cores
 from ..evaluation.setups import Setup
 from ..evaluation.standing import Standing
+from ..evaluation.systems import FAMILY_SLOTS, finite_family
 from ..optimum.solver import Optimal, Optimum, has_policy, optimum_if_cheap, solve_optimal
 from ..reports.comparison import Comparison
+from ..reports.family_comparison import FamilyComparison
 from ..rules import names
+from ..rules.base import Baseline
 from ..rules.compiled import CompiledPolicy
-from ..rules.paper import GreedyMaxWeight, MaxWeight
 from ..rules.policy import Policies, Policy
 from .gaps import Target
 from .yardsticks import acts_as_max_weight, max_weight_is_optimal, reference_rule, tightest_ceiling
 
 _CHEAP = 2e10
+_NO_FLOOR_FOR_EPISODES = Bound("lower", False, reason="needs a steady state, got `episode_slots`")
 
 
-def compare(
+@dataclass(frozen=True)
+class _Options:
+    """The keywords of `compare` that bear on its figures."""
+
+    slots: int | None
+    seed: int
+    guard_slack: float | None
+    features: Sequence[str] | None
+    action: str | None
+    batch: int
+    optimum: bool | None
+    hindsight: bool | None
+    episode_slots: int | None
+
+    @property
+    def usual(self) -> Setup:
+        return Setup.checked(features=self.features, guard_slack=self.guard_slack, action=self.action)
+
+    @property
+    def given(self) -> dict[str, Any]:
+        values = asdict(self) | {"batch": None if self.batch == REPLICATIONS else self.batch}
+        return {key: value for key, value in values.items() if value is not None}
+
+
+@overload
+def compare(policies: Policies, scenario: Family, **options: Any) -> FamilyComparison: ...
+@overload
+def compare(policies: Policies, scenario: ScenarioLike, **options: Any) -> Comparison: ...
+def compare(  # type: ignore[misc]
     policies: Policies,
-    scenario: ScenarioLike,
+    scenario: Any,
     *,
     slots: int | None = None,
     seed: int = 0,
@@ -46,14 +81,18 @@ def compare(
     hindsight: bool | None = None,
     threads: int | None = None,
     progress: bool = True,
-) -> Comparison:
+    episode_slots: int | None = None,
+) -> Comparison | FamilyComparison:
     """Evaluate policies on the same arrivals and channels, beside max-weight, the optimum and the bounds.
 
     Args:
         policies: A list of anything that `evaluate` takes, or a dict from labels to such things. Max-weight is added
-            if it is not among them, or its greedy form on a graph too large for it.
-        scenario: A Scenario, or its name, dict or file.
-        slots, seed, guard_slack, features, action, batch, threads, progress: As in `evaluate`.
+            if it is not among them, or its greedy form on a graph too large for it. Under a power budget,
+            drift-plus-penalty takes its place.
+        scenario: A Scenario, or its name, dict or file. Or a Family with a list of systems, which gives a
+            `FamilyComparison`. A family's name stands for its split "test". Each of its systems gets 160,000 slots or
+            more by default, and the optimum and the hindsight floor only if they are asked for.
+        slots, seed, guard_slack, features, action, batch, threads, progress, episode_slots: As in `evaluate`.
         optimum: Whether to solve for the exact optimum. By default it is done if it takes a few seconds at most.
         hindsight: Whether to give the hindsight floor its full effort. By default it gets a few seconds, where the
             optimum is not known.
@@ -63,20 +102,64 @@ def compare(
         >>> result["modified-max-weight"].difference_interval[1] < 0  # surely ahead of max-weight
         True
     """
+    if episode_slots is not None and (optimum or hindsight):
+        raise ValueError(
+            f"{'optimum' if optimum else 'hindsight'} is a figure of the steady state, which does not hold for "
+            "episodes. Leave out one of it and episode_slots."
+        )
+    options = _Options(slots, seed, guard_slack, features, action, batch, optimum, hindsight, episode_slots)
+    if is_family(scenario):
+        return _on_family(policies, scenario, options, threads, progress)
     s = get_scenario(scenario)
-    rule = reference_rule(s)
-    reference, chosen = _with_reference(names.labelled(policies), rule)
-    usual = Setup.checked(features=features, guard_slack=guard_slack, action=action)
+    reference, chosen = _with_reference(names.labelled(policies), reference_rule(s))
+    _compile_ahead(s, chosen, threads)
+    return _on_system(s, chosen, reference, options, threads, progress, USUAL_SLOTS)
+
+
+def _on_family(
+    policies: Policies, given: FamilyLike, options: _Options, threads: int | None, progress: bool
+) -> FamilyComparison:
+    family, systems = finite_family(given)
+    reference, chosen = _with_reference(names.labelled(policies), reference_rule(*systems))
+    for s in systems:  # Any policy that does not fit is refused before the long work.
+        with checks.located(f"on {checks.shown(s.name)}"):
+            for name, policy in chosen.items():
+                if name != reference:
+                    fitted(name, policy, s, options.usual)
+    _compile_ahead(systems[0], chosen, threads)
+    each = replace(options, optimum=bool(options.optimum), hindsight=bool(options.hindsight))
+    found = []
+    with progress_bar(family.name, len(systems), progress) as report:
+        for s in systems:
+            found.append(_on_system(s, chosen, reference, each, threads, False, FAMILY_SLOTS))
+            report(len(found))
+    return FamilyComparison(family, tuple(found), options.given)
+
+
+def _compile_ahead(s: Scenario, chosen: dict[str, Policy], threads: int | None) -> None:
     if (threads or usable_cores()) != 1:
         compile_ahead(s, [policy.rule() for policy in chosen.values() if isinstance(policy, CompiledPolicy)])
-    bench = Bench(s, make_plan(s, chosen.values(), slots, batch), seed, usual, threads, progress)
+
+
+def _on_system(
+    s: Scenario,
+    chosen: dict[str, Policy],
+    reference: str,
+    options: _Options,
+    threads: int | None,
+    progress: bool,
+    usual_slots: int,
+) -> Comparison:
+    plan = make_plan(s, chosen.values(), options.slots, options.batch, options.episode_slots, usual_slots)
+    bench = Bench(s, plan, options.seed, options.usual, threads, progress)
     for name, policy in chosen.items():  # Any that does not fit is refused before the long work.
         bench.check(name, policy)
-    symmetric = max_weight_is_optimal(s)
+    steady, hindsight = plan.episode_slots is None, options.hindsight
+    symmetric = steady and max_weight_is_optimal(s)
     listed = {name: policy for name, policy in chosen.items() if isinstance(policy, Optimal)}
-    solved = _optimum(s, list(listed.values()), optimum, symmetric, progress)
+    solved = _optimum(s, list(listed.values()), options.optimum, symmetric, progress) if steady else None
     floor_is_needless = hindsight is None and (solved is not None or symmetric)
-    floor = _floor(s, False if floor_is_needless else hindsight, progress)
+    floor = _floor(s, False if floor_is_needless else hindsight, progress) if steady else _NO_FLOOR_FOR_EPISODES
 
     results = {name: bench.measure(name, policy) for name, policy in chosen.items()}
     max_weight = results[reference]
@@ -85,7 +168,7 @@ def compare(
         best = max_weight
     elif solved and has_policy(s):
         best = _optimal_run(bench, solved, [results[name] for name in listed])
-    if best and not 0 < best.cost < math.inf:
+    if best and not 0 < best.ranked_cost < math.inf:
         best = None
     floor_was_beaten = isinstance(floor, Floor) and floor.kind == "hindsight" and _beats(floor, results, solved)
     if floor_was_beaten:
@@ -98,7 +181,7 @@ def compare(
     for name, result in results.items():
         # Among several links a slot, a guard may change even max-weight's picks.
         plain = acts_as_max_weight(chosen[name], s) and (s.one_link or result.guard_slack is None)
-        own_ceiling = ceiling(None if plain else result.guard_slack)
+        own_ceiling = ceiling(None if plain else result.guard_slack) if steady else None
         excess, excess_interval = difference(s, result, max_weight)
         gap, gap_interval = target.gap(result)
         standings[name] = Standing(
@@ -111,20 +194,17 @@ def compare(
             ceiling=own_ceiling,
             ceiling_is_proven=own_ceiling is not None and (plain or result.guard_slack is not None),
         )
-    given = {"slots": slots, "seed": seed, "guard_slack": guard_slack, "features": features, "action": action}
-    given |= {"batch": None if batch == REPLICATIONS else batch, "optimum": optimum, "hindsight": hindsight}
-    arguments = {key: value for key, value in given.items() if value is not None}
+    rule: Any = chosen[reference]
     return Comparison(
-        s, standings, reference, floor, solved, best, nothing_to_learn, arguments, rule.name, floor_was_beaten
+        s, standings, reference, floor, solved, best, nothing_to_learn, options.given, rule.name, floor_was_beaten
     )
 
 
-def _with_reference(
-    policies: dict[str, Policy], rule: type[MaxWeight | GreedyMaxWeight]
-) -> tuple[str, dict[str, Policy]]:
+def _with_reference(policies: dict[str, Policy], rule: type[Baseline]) -> tuple[str, dict[str, Policy]]:
     """The label of the reference rule, and the policies with it among them."""
+    step = getattr(rule(), "step", None)
     for name, policy in policies.items():
-        if type(policy) is rule and policy.ties == "random":
+        if type(policy) is rule and policy.ties == "random" and getattr(policy, "step", None) == step:
             return name, policies
     name = names.unused(f"{rule.name} (reference)" if rule.name in policies else rule.name, policies)
     return name, {name: rule(), **policies}
@@ -153,7 +233,7 @@ def _floor(s: Scenario, hindsight: bool | None, progress: bool) -> Bound:
 
 def _beats(floor: Bound, results: Mapping[str, Evaluation], solved: Optimum | None) -> bool:
     """Whether a settled run, or the optimum, is surely under an estimated floor."""
-    upper_ends = [result.cost_interval[1] for result in results.values() if math.isfinite(result.cost)]
+    upper_ends = [result.cost_interval[1] for result in results.values() if math.isfinite(result.ranked_cost)]
     if solved:
         upper_ends.append(solved.cost + solved.error)
     return min(upper_ends, default=math.inf) < (floor.cost or 0.0)

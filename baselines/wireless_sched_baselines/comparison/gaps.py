@@ -32,7 +32,7 @@ class Target:
 
     def gap(self, result: Evaluation) -> tuple[float, Interval]:
         """How far the cost is above it, as a share of it."""
-        if not math.isfinite(result.cost) or math.isnan(self.cost):
+        if not math.isfinite(result.ranked_cost) or math.isnan(self.cost):
             return UNKNOWN
         if self.run:  # It met the same slots, so most of the noise cancels.
             low, high = ratio_interval(result.cost_replications, self.run.cost_replications)

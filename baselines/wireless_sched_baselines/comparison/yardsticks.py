@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import math
+
 import numpy as np
 
 from wireless_sched_env import Scenario
@@ -11,10 +13,11 @@ from wireless_sched_env.bounds.hypotheses import has_on_off_channels, unmet
 from wireless_sched_env.scenarios.validity import covers
 
 from ..evaluation.bench import evaluate
-from ..rules.base import BASELINES
+from ..rules.base import BASELINES, Baseline
+from ..rules.beyond import DriftPlusPenalty
 from ..rules.cellular import MaxWeightAlpha
 from ..rules.compiled import runs_on
-from ..rules.names import policy_names
+from ..rules.names import policy_names, resolve
 from ..rules.paper import LCQ, GreedyMaxWeight, MaxWeight, ModifiedMaxWeight
 from ..rules.policy import Policy
 
@@ -32,16 +35,31 @@ def max_weight_is_optimal(s: Scenario) -> bool:
     return bool(same_traffic and same_channels and single_packets)
 
 
-def reference_rule(s: Scenario) -> type[MaxWeight | GreedyMaxWeight]:
-    return MaxWeight if runs_on(MaxWeight(), s) else GreedyMaxWeight
+def reference_rule(*systems: Scenario) -> type[Baseline]:
+    """One rule for all of these systems, which share a slot in the same way."""
+    if systems[0].power_budget is not None:
+        return DriftPlusPenalty
+    return MaxWeight if all(runs_on(MaxWeight(), s) for s in systems) else GreedyMaxWeight
 
 
-def usual_policies(s: Scenario) -> list[str]:
-    """The shipped policies that a scheduler for this scenario should be held against."""
-    names = ["lcq", reference_rule(s).name]
-    if not _greedy_is_exact(s):
+def usual_policies(*systems: Scenario) -> list[str]:
+    """The shipped policies that a scheduler for these systems should be held against. Each runs on all of them."""
+    reference = reference_rule(*systems).name
+    names = _worth_showing(max(systems, key=lambda s: s.n_links), reference)
+    policies = {name: resolve(name) for name in names if name in policy_names()}
+    return [name for name, policy in policies.items() if name == reference or all(runs_on(policy, s) for s in systems)]
+
+
+def _worth_showing(s: Scenario, reference: str) -> list[str]:
+    one_at_a_time = s.bands == 1 and s.conflicts is None
+    if s.power_budget is not None:  # Of the rules that ignore it, one is enough.
+        return [reference, "max-weight" if one_at_a_time else "greedy-max-weight", "priced-index"]
+    names = ["lcq", reference]
+    if not one_at_a_time:
         names.append("greedy-max-weight")
     names.append("modified-max-weight")
+    if s.report_delay is not None:
+        names.append("expected-max-weight")
     if s.deadline is not None:
         names.append("edf")
     names.append("priced-index")
@@ -51,17 +69,17 @@ def usual_policies(s: Scenario) -> list[str]:
     picks = s.senders * s.bands if s.conflicts is None else s.n_links
     if s.one_link or picks * s.n_links <= _MOST_SCORES:
         names.append("pretrained-2")
-    return [name for name in dict.fromkeys(names) if name in policy_names()]
+    return names
 
 
 def strongest_rule(s: Scenario, seed: int) -> str:
-    """The baseline with the least cost in a short run, with the usual settings."""
+    """The baseline with the least cost in a short run, with the usual settings. It must keep any budget."""
     slots = max(16_000, 2_000_000 // (s.n_links * s.bands))
     costs = {}
     for name, rule in BASELINES.items():
         if name != "optimal" and not rule.queue_blind and runs_on(rule(), s):
             result = evaluate(name, s, slots=slots, seed=seed, progress=False)
-            costs[name] = sum(result.cost_replications)
+            costs[name] = math.inf if result.over_budget else sum(result.cost_replications)
     return min(costs, key=lambda name: costs[name])
 
 

@@ -6,9 +6,10 @@ import copy
 from collections.abc import Sequence
 from dataclasses import replace
 
-from wireless_sched_env import Scenario, bounds, checks, get_scenario
+from wireless_sched_env import Scenario, bounds, checks
 from wireless_sched_env.engine import build_model
 from wireless_sched_env.io.terminal import progress_bar
+from wireless_sched_env.scenarios.families.named import FamilyLike
 from wireless_sched_env.scenarios.named import ScenarioLike
 from wireless_sched_env.scenarios.validity import covers
 
@@ -21,10 +22,11 @@ from .plan import REPLICATIONS, Plan, make_plan
 from .result import Evaluation
 from .runs import Job, Overflow, usable_cores
 from .setups import Setup, tighter
+from .systems import FAMILY_SLOTS, finite_family, one_system
 from .verdict import Known, judge
 
 # On a graph the guard keeps close to greedy only.
-_GUARD_PROVEN_FOR = ("senders", "bands", "buffer", "weights", "deadline", "error_rate")
+_GUARD_PROVEN_FOR = ("senders", "bands", "buffer", "weights", "deadline", "error_rate", "flat_bands")
 _MANY_PICKS = 0.1
 _WASTEFUL = (
     "{:.0%} of its picks were of a link that could send nothing, while another could. "
@@ -44,6 +46,7 @@ def evaluate(
     batch: int = REPLICATIONS,
     threads: int | None = None,
     progress: bool = True,
+    episode_slots: int | None = None,
 ) -> Evaluation:
     """A policy's steady-state cost, backlog, delay, losses and stability, from 16 independent replications.
 
@@ -61,16 +64,37 @@ def evaluate(
         batch: How many runs there are, a multiple of 16. A Python policy gets one observation of each at a time.
         threads: By default one for each core. The result does not depend on it.
         progress: Draw a bar, if stderr is a terminal.
+        episode_slots: Score episodes of so many slots from empty, and not the steady state. `slots` is then rounded
+            up to whole batches of episodes. By default there are at most 2,048.
 
     Example:
         >>> result = evaluate("max-weight", "Symmetric")
         >>> result.verdict, round(result.backlog)
         ('stable', 4)
     """
-    s, resolved = get_scenario(scenario), names.resolve(policy)
+    s, resolved = one_system(scenario, "evaluate"), names.resolve(policy)
     usual = Setup.checked(features=features, guard_slack=guard_slack, action=action)
-    bench = Bench(s, make_plan(s, [resolved], slots, batch), seed, usual, threads, progress)
+    bench = Bench(s, make_plan(s, [resolved], slots, batch, episode_slots), seed, usual, threads, progress)
     return bench.measure(names.label(policy, resolved), resolved)
+
+
+def evaluate_on_family(
+    policy: PolicyLike,
+    family: FamilyLike,
+    *,
+    slots: int | None = None,
+    seed: int = 0,
+    usual: Setup | None = None,
+    batch: int = REPLICATIONS,
+    threads: int | None = None,
+) -> list[Evaluation]:
+    """One policy on each system, with no floor and no reference. `slots` are those of each system."""
+    resolved, results = names.resolve(policy), []
+    for s in finite_family(family)[1]:
+        plan = make_plan(s, [resolved], slots, batch, usual_slots=FAMILY_SLOTS)
+        bench = Bench(s, plan, seed, usual or Setup(), threads, progress=False, floor=False)
+        results.append(bench.measure(names.label(policy, resolved), resolved))
+    return results
 
 
 def proven_stable(policy: Policy, s: Scenario, slack: float | None) -> bool:
@@ -83,17 +107,26 @@ def proven_stable(policy: Policy, s: Scenario, slack: float | None) -> bool:
 class Bench:
     """One system, plan and seed, on which any number of policies are measured.
 
-    `usual` has the guard that all run under, and what Python policies are shown if they do not say.
+    `usual` has the guard that all run under, and what Python policies are shown if they do not say. With `floor`, a
+    run whose cost is under the proven floor counts as not settled.
     """
 
     def __init__(
-        self, scenario: Scenario, plan: Plan, seed: int, usual: Setup, threads: int | None, progress: bool
+        self,
+        scenario: Scenario,
+        plan: Plan,
+        seed: int,
+        usual: Setup,
+        threads: int | None,
+        progress: bool,
+        floor: bool = True,
     ) -> None:
         self._scenario, self._plan, self._progress = scenario, plan, progress
         self._seed, self._slack = checks.integer("seed", seed), usual.guard_slack
         self._usual = replace(usual, guard_slack=None)
         self._threads = min(usable_cores() if threads is None else checks.integer("threads", threads, 1), REPLICATIONS)
-        self._model, self._floor = build_model(scenario), bounds.lower(scenario).cost
+        self._model = build_model(scenario)
+        self._floor = bounds.lower(scenario).cost if floor and not plan.episode_slots else None
 
     def measure(self, name: str, policy: Policy) -> Evaluation:
         s, plan, overflowed = self._scenario, self._plan, False
@@ -106,9 +139,16 @@ class Bench:
                     tally, wasted = job.run(plan)
                     break
                 except Overflow as overflow:
+                    if plan.episode_slots:
+                        raise checks.TooLargeError(
+                            f"{checks.shown(name)} let millions of packets pile up within {overflow.slot:,} slots, so "
+                            "its episodes cannot be finished. Lower episode_slots."
+                        ) from None
                     part = max(1, min(overflow.slot, plan.marks[-1]) // 20)
                     plan, overflowed = Plan(part, 2 * part, ample=True, runs=plan.runs), True
-        known = Known(proven_stable(policy, s, slack), self._floor, settling_time(s, [fit.policy]))
+        known = Known(False, None, 0.0)
+        if not plan.episode_slots:
+            known = Known(proven_stable(policy, s, slack), self._floor, settling_time(s, [fit.policy]))
         verdict = judge(s, plan, tally, known, overflowed=overflowed)
         result = Evaluation.of(name, plan, tally, verdict, self._seed, slack)
         wasteful = not verdict.settled and slack is None and not fit.setup.preset and wasted > _MANY_PICKS

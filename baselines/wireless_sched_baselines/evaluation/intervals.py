@@ -30,3 +30,12 @@ def ratio_interval(samples: ArrayLike, references: ArrayLike) -> Interval:
     ratio, base = float(values.mean() / bases.mean()), float(bases.mean())
     low, high = mean_interval(values - ratio * bases)
     return ratio + low / base, ratio + high / base
+
+
+def share_interval(count: int, total: int) -> Interval:
+    """Clopper and Pearson's 95% interval of a share."""
+    from scipy.special import betaincinv
+
+    low = betaincinv(count, total - count + 1, 0.025) if count else 0
+    high = betaincinv(count + 1, total - count, 0.975) if count < total else 1
+    return float(low), float(high)

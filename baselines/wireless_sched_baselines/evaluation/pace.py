@@ -12,10 +12,14 @@ from wireless_sched_env.checks import Floats
 from wireless_sched_env.processes.process import Chain, Gain, Replay
 from wireless_sched_env.scenarios.scenario import known_load
 
+from ..rules.compiled import CompiledPolicy
 from ..rules.policy import Policy
+from .budget import least_power
 
 _RELAXATIONS = 40
 _LEAST_VARIANCE = 0.1
+_UNKNOWN_LOAD = 0.9
+_LONGEST_CLIMB = 250_000  # Longer climbs are left to the test of growth, as their times are rough guesses.
 
 
 def lasting_rates(s: Scenario) -> Floats:
@@ -29,6 +33,11 @@ def load_of(s: Scenario, rates: Floats) -> float | None:
 
 def settling_time(s: Scenario, policies: list[Policy]) -> float:
     """Slots in which a good policy forgets its empty start, many times over."""
+    first_report = s.report_delay if isinstance(s.report_delay, int) else 0
+    return max(_time_of_queues(s, policies), _time_of_debt(s, policies)) + first_report
+
+
+def _time_of_queues(s: Scenario, policies: list[Policy]) -> float:
     everything = _queueing_time(s, s.arrival_rates, policies)
     if not s.link_weights.all():  # The cost may settle though links of weight 0 overload the system.
         everything = max(everything, _queueing_time(s, s.arrival_rates * (s.link_weights > 0), policies))
@@ -52,8 +61,7 @@ def _queueing_time(s: Scenario, traffic: Floats, policies: list[Policy]) -> floa
     A queue relaxes in about variance / drift^2 slots. The slowest of several views of the system counts: all
     traffic pooled, each link alone, the rarest channel, and a queue-blind policy's round of N links.
     """
-    load, used = load_of(s, traffic), traffic > 0
-    load = 0.9 if load is None else load
+    load, used = _effective_load(s, traffic), traffic > 0
     if load == 0 or (load >= 1 and s.buffer is None):
         return 0.0
     rates, delivered = traffic[used], s.bands * (1 - s.link_error_rates[used])
@@ -66,13 +74,49 @@ def _queueing_time(s: Scenario, traffic: Floats, policies: list[Policy]) -> floa
         rarest = 0.25 / (s.channels.p_positive[used] * delivered)[means > 0].min(initial=1)
         pooled = max(1, rarest, visits, variances.sum() * (load / rates.sum()) ** 2) / (1 - load) ** 2
         alone = np.nan_to_num((variances + squares - means**2) / (means - rates) ** 2).max()
-        slots = _RELAXATIONS * slow * max(pooled, alone)
+        slots = max(_RELAXATIONS * slow * max(pooled, alone), _time_of_slow_links(s, traffic, float(load)))
         if s.buffer is not None:  # Buffers fill at the excess rate, or else the backlog wanders through them.
             room = float(np.broadcast_to(s.buffer, s.n_links)[used].sum())
             filling = 8 * room / (rates.sum() * (1 - 1 / load)) if load > 1 else 0
             slots = min(max(slots, filling), 4 * slow * room**2 / max(variances.sum(), _LEAST_VARIANCE))
     residue = 0 if has_on_off_channels(s) else 10 * used.sum() / min(rates.sum(), 1)
     return float(max(slots, residue))
+
+
+def _effective_load(s: Scenario, traffic: Floats) -> float:
+    """A guess at the share that this traffic takes of what can be carried, with late reports and a budget."""
+    load = load_of(s, traffic)
+    load = _UNKNOWN_LOAD if load is None else load
+    if not 0 < load < 1:
+        return load
+    if s.report_delay is not None:
+        # A scheduler that never looks at a channel needs these shares of the slots, and reports can only help.
+        used = traffic > 0
+        shares = traffic[used] / (s.bands * s.channels.means * (1 - s.link_error_rates))[used]
+        blind = max(shares.sum() / s.senders, shares.max())
+        load = max(load, min(blind, max(_UNKNOWN_LOAD, (1 + load) / 2)))
+    if s.power_budget and (least := least_power(s)) is not None and least < s.power_budget:
+        load = max(load, least / s.power_budget)
+    return float(load)
+
+
+def _time_of_slow_links(s: Scenario, traffic: Floats, load: float) -> float:
+    """Max-weight neglects a link of low rates until its own arrivals have raised its Q x S to that of the others."""
+    peaks = s.channels.peaks[traffic > 0]
+    gains = traffic[traffic > 0] * peaks
+    if load >= 1 or peaks.min() == peaks.max():
+        return 0.0
+    level = min(gains.sum(), peaks.max() ** 2) / (1 - load)
+    return float(min(2 * level / gains[peaks < peaks.max()].min(), _LONGEST_CLIMB))
+
+
+def _time_of_debt(s: Scenario, policies: list[Policy]) -> float:
+    """A rule that prices power at step x debt overspends until that price has risen to a usual Q x S."""
+    steps = [step for policy in policies if isinstance(policy, CompiledPolicy) and (step := getattr(policy, "step", 0))]
+    if not (s.power_budget and steps and s.link_powers.any()) or (load := _effective_load(s, s.arrival_rates)) >= 1:
+        return 0.0
+    debt = s.channels.peaks.max() ** 2 / (1 - load) / (min(steps) * s.link_powers.max())
+    return float(min(10 * debt / s.power_budget, _LONGEST_CLIMB))
 
 
 def longest_trace(s: Scenario) -> int:

@@ -21,6 +21,7 @@ REPLICATIONS = 16
 USUAL_SLOTS = 1_000_000
 MAX_SLOTS = 10**12
 MAX_BATCH = 65_536
+USUAL_EPISODES, MAX_EPISODES = 2_048, 1_000_000
 _SLOTS_TO_CLIMB = 10  # for each unit of the weights' ratio, at a light load
 _MOST_COMPILED, _MOST_COPIED, _MOST_IN_PYTHON = 4_000_000, 1_000_000, 250_000  # slots in a run, by default
 
@@ -29,7 +30,8 @@ _MOST_COMPILED, _MOST_COPIED, _MOST_IN_PYTHON = 4_000_000, 1_000_000, 250_000  #
 class Plan:
     """Each run starts empty, takes `warm_up` slots, and is measured over two halves of `half` slots.
 
-    Run i is episode i of the seed, and belongs to replication i mod 16.
+    Run i is episode i of the seed, and belongs to replication i mod 16. With `episode_slots`, a run is measured
+    over so many slots from its start, and nothing is left out.
     """
 
     warm_up: int
@@ -37,29 +39,52 @@ class Plan:
     ample: bool  # long enough, beside the system's own time scales, for growth to mean instability
     runs: int = REPLICATIONS
     runaway: float = math.inf  # A Python policy's runs are cut once so many batches of packets wait in each.
+    episode_slots: int | None = None
+    batch: int | None = None  # how many runs a Python policy makes at a time, if not all
 
     @property
     def marks(self) -> tuple[int, int, int]:
+        if self.episode_slots:
+            return 0, self.half, self.episode_slots
         return self.warm_up, self.warm_up + self.half, self.warm_up + 2 * self.half
 
     @property
     def slots(self) -> int:
-        return self.runs * 2 * self.half
+        return self.runs * (self.marks[-1] - self.warm_up)
 
 
-def make_plan(scenario: Scenario, policies: Iterable[Policy], slots: int | None, batch: int = REPLICATIONS) -> Plan:
+def make_plan(
+    scenario: Scenario,
+    policies: Iterable[Policy],
+    slots: int | None,
+    batch: int = REPLICATIONS,
+    episode_slots: int | None = None,
+    usual_slots: int = USUAL_SLOTS,
+) -> Plan:
     """One plan for all the policies, so that they are measured on the very same slots."""
     policies, runs = list(policies), checks.integer("batch", batch, REPLICATIONS, MAX_BATCH)
     if runs % REPLICATIONS:
         raise ValueError(f"batch must be a multiple of {REPLICATIONS}, the number of replications, got {runs}.")
+    slots = checked_slots(slots)
+    if episode_slots is not None:
+        return _episodes(checks.integer("episode_slots", episode_slots, 1, MAX_SLOTS), slots, runs, usual_slots)
     most = min(map(_most_slots, policies), default=_MOST_COMPILED)
     needed = max(longest_trace(scenario), settling_time(scenario, policies))
     wanted = max(needed, _time_under_weights(scenario))
-    slots = checked_slots(slots)
-    length = max(USUAL_SLOTS / runs, min(4 * wanted, most)) if slots is None else slots / runs
+    length = max(usual_slots / runs, min(4 * wanted, most)) if slots is None else slots / runs
     half = int(np.ceil(length / 2))
     warm_up = int(max(half / 2, min(wanted, most / 4), 1_000))
     return Plan(warm_up, half, ample=2 * half >= max(needed, 10_000), runs=runs)
+
+
+def _episodes(length: int, slots: int | None, batch: int, usual_slots: int) -> Plan:
+    """Whole batches of episodes."""
+    wanted = min(usual_slots / length, USUAL_EPISODES) if slots is None else slots / length
+    if wanted > MAX_EPISODES:
+        raise checks.TooLargeError(
+            f"{slots:,} slots are {wanted:,.0f} episodes of {length:,}, and the most is {MAX_EPISODES:,}. Lower slots."
+        )
+    return Plan(0, length // 2, ample=False, runs=batch * math.ceil(wanted / batch), episode_slots=length, batch=batch)
 
 
 def checked_slots(slots: Any) -> int | None:

@@ -13,6 +13,7 @@ from wireless_sched_env.checks import Floats, Ints
 from wireless_sched_env.engine import longest_delay_in
 from wireless_sched_env.io.text import figure, printable
 
+from .budget import keeps_budget
 from .intervals import Interval, mean_interval
 from .plan import Plan
 from .tally import Tally
@@ -27,6 +28,9 @@ class Evaluation:
     Where the verdict is "unstable", backlogs, delays and the cost are infinite. Where it is "undecided" because the
     run had not settled, they are NaN. `run_backlog` is the plain average of the run in any case. Links of weight 0 do
     not count in the cost, so it is given if all others have settled.
+
+    With `episode_slots` the figures are means over episodes from empty, and the verdict is "not judged". Under a power
+    budget, `within_budget` says whether `power` is at most 1% over it, which allows for noise.
     """
 
     policy: str
@@ -59,6 +63,10 @@ class Evaluation:
     advice: str = ""  # for a policy that did not settle, and wasted many picks
     preset: str | None = None  # of the policy's env, where max-weight's pick replaces a useless one
     labels: tuple[str, ...] = ()  # what the policy's name leaves out, such as "guarded" under the preset
+    episode_slots: int | None = None
+    power: float = math.nan  # the mean spending of a slot, under a budget
+    power_interval: Interval = (math.nan, math.nan)
+    within_budget: bool | None = None  # None without a budget
 
     @classmethod
     def of(cls, name: str, plan: Plan, tally: Tally, verdict: Verdict, seed: int, slack: float | None) -> Evaluation:
@@ -102,6 +110,10 @@ class Evaluation:
             loss_rate_interval=tally.loss_rate_interval(),
             link_loss_rates=checks.frozen(link_loss_rates),
             _delays=(longest_delay_in(bins), tally.delays[bins]),
+            episode_slots=plan.episode_slots,
+            power=tally.power,
+            power_interval=tally.power_interval(),
+            within_budget=keeps_budget(tally.scenario, tally.power),
         )
 
     def delay_quantile(self, q: float) -> float:
@@ -120,6 +132,15 @@ class Evaluation:
     def title(self) -> str:
         """What tables call the policy."""
         return f"{self.policy} ({', '.join(self.labels)})" if self.labels else self.policy
+
+    @property
+    def over_budget(self) -> bool:
+        return self.within_budget is False
+
+    @property
+    def ranked_cost(self) -> float:
+        """The cost, or NaN if the policy is over its budget."""
+        return math.nan if self.over_budget else self.cost
 
     @property
     def guarded(self) -> bool:
@@ -143,7 +164,10 @@ class Evaluation:
         return plain | quantiles | {"fairness": self.fairness}
 
     def __repr__(self) -> str:
-        head = f"{printable(self.title)}: {self.verdict}"
+        kind = f"{self.episode_slots:,}-slot episodes from empty" if self.episode_slots else self.verdict
+        head = f"{printable(self.title)}: {kind}"
+        if self.within_budget is not None:
+            head += f", power {figure(self.power)} ({'over' if self.over_budget else 'within'} budget)"
         remarks = "".join(f" {sentence}" for sentence in (self.advice, *self.assumed) if sentence)
         if not math.isfinite(self.backlog):
             cost = f", cost {figure(self.cost)}" if math.isfinite(self.cost) else ""

@@ -10,11 +10,11 @@ from collections import deque
 from collections.abc import Callable
 from concurrent.futures import CancelledError, Future, ThreadPoolExecutor, wait
 from dataclasses import dataclass, replace
-from typing import Any
+from functools import partial
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from wireless_sched_env import Scenario
 from wireless_sched_env.checks import Ints
 from wireless_sched_env.engine import (
     Model,
@@ -63,15 +63,15 @@ class Job:
         """The runs' totals, and the share of a Python policy's picks that were useless where others were not."""
         if isinstance(self.fit.policy, CompiledPolicy):
             return _Threads(self, plan).run(), 0.0
-        in_python = _in_one_batch if self.fit.setup.wrapper is None else _in_wrapped_envs
         try:
-            return in_python(self, plan, actor(self.fit, plan.runs))
+            return _in_python(self, plan, copied=True)
         except Unfaithful:
-            return in_python(self, plan, actor(self.fit))
+            return _in_python(self, plan, copied=False)
 
     def check_room(self, waiting_batches: int, plan: Plan, slot: int) -> None:
         """For runs that are all under way at once."""
-        if waiting_batches > min(2 * self.room + 16 * plan.runs * self.model.n_links, plan.runs * plan.runaway):
+        runs = plan.batch or plan.runs
+        if waiting_batches > min(2 * self.room + 16 * runs * self.model.n_links, runs * plan.runaway):
             raise Overflow(slot)
 
 
@@ -136,12 +136,39 @@ class _Threads:
         return readings
 
 
-def _in_one_batch(job: Job, plan: Plan, act: Act) -> tuple[Tally, float]:
-    s, setup, rows = job.fit.scenario, job.fit.setup, range(plan.runs)
+class _Batch(NamedTuple):
+    """What some runs showed."""
+
+    readings: list[list[Reading]]  # of each run, at each mark
+    delays: Ints
+    wasted: float
+
+
+def _in_python(job: Job, plan: Plan, *, copied: bool) -> tuple[Tally, float]:
+    """Each batch of runs gets a new actor, which remembers nothing of the one before."""
+    run_batch, rows = _in_one_simulator if job.fit.setup.wrapper is None else _in_wrapped_envs, plan.batch or plan.runs
+    tally, readings, wasted = Tally(job.fit.scenario, plan), [], []
+    for first in range(0, plan.runs, rows):
+        part = replace(job, report=partial(_report_part, job, first / plan.runs, rows / plan.runs))
+        batch = run_batch(part, plan, actor(job.fit, rows if copied else 0), range(first, first + rows))
+        readings += batch.readings
+        wasted.append(batch.wasted)
+        tally.delays += batch.delays
+    for replication in range(REPLICATIONS):
+        tally.add(readings[replication::REPLICATIONS])
+    return tally, float(np.mean(wasted))
+
+
+def _report_part(job: Job, start: float, share: float, done: float) -> None:
+    job.report(start + share * done)
+
+
+def _in_one_simulator(job: Job, plan: Plan, act: Act, runs: range) -> _Batch:
+    s, setup, rows = job.fit.scenario, job.fit.setup, range(len(runs))
     settings = replace(setup, guard_slack=job.guard_slack, reward=None).env(s).wireless_sched_settings
-    simulator = settings.simulator(plan.runs, tracked=True)
-    for row in rows:
-        simulator.seed(row, job.seed, row)
+    simulator = settings.simulator(len(runs), tracked=True)
+    for row, run in enumerate(runs):
+        simulator.seed(row, job.seed, run)
     simulator.restart(rows)
     obs, masks, slots = simulator.observe(), simulator.view.masks, simulator.slots
     readings: list[list[Reading]] = [[] for _ in rows]
@@ -158,21 +185,21 @@ def _in_one_batch(job: Job, plan: Plan, act: Act) -> tuple[Tally, float]:
                     simulator.take(actions)
                     obs = simulator.step(waiting)
                 except ValueError as error:
-                    raise ValueError(f"the policy got a batch of {plan.runs} observations: {error}") from None
+                    raise ValueError(f"the policy got a batch of {len(runs)} observations: {error}") from None
                 if allowed is not None:
                     wasted.append(1 - allowed[rows, actions].mean())
             job.check_room(simulator.waiting_batches, plan, slowest)
             job.report(slowest / plan.marks[-1])
-        if mark == plan.warm_up:
+        if not readings[0]:
             simulator.delays[:] = 0
         for row in rows:
             readings[row].append(simulator.reading(row))
-    return _tallied(s, plan, readings, simulator.delays), float(np.mean(wasted or [0]))
+    return _Batch(readings, simulator.delays, float(np.mean(wasted or [0])))
 
 
-def _in_wrapped_envs(job: Job, plan: Plan, act: Act) -> tuple[Tally, float]:
+def _in_wrapped_envs(job: Job, plan: Plan, act: Act, runs: range) -> _Batch:
     s, setup = job.fit.scenario, replace(job.fit.setup, guard_slack=job.guard_slack)
-    envs, end = WrappedEnvs(s, setup, job.seed, plan.runs, plan.marks), plan.marks[-1]
+    envs, end = WrappedEnvs(s, setup, job.seed, runs, plan.marks), plan.marks[-1]
     while (slowest := min(core.slot for core in envs.cores)) < end:
         for _ in range(min(_BLOCK, end - slowest)):
             envs.step(act(*envs.observe()))
@@ -180,12 +207,4 @@ def _in_wrapped_envs(job: Job, plan: Plan, act: Act) -> tuple[Tally, float]:
         job.report(slowest / end)
     delays = np.sum([core.delays for core in envs.cores], axis=0)
     wasted = sum(core.wasted for core in envs.cores) / sum(core.steps for core in envs.cores)
-    return _tallied(s, plan, [core.readings for core in envs.cores], delays), wasted
-
-
-def _tallied(s: Scenario, plan: Plan, readings: list[list[Reading]], delays: Ints) -> Tally:
-    tally = Tally(s, plan)
-    for replication in range(REPLICATIONS):
-        tally.add(readings[replication::REPLICATIONS])
-    tally.delays += delays
-    return tally
+    return _Batch([core.readings for core in envs.cores], delays, wasted)

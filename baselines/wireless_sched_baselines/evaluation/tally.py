@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 from functools import reduce
 
@@ -45,12 +46,14 @@ class Tally:
     """
 
     def __init__(self, s: Scenario, plan: Plan) -> None:
-        self._half = plan.slots // (2 * REPLICATIONS)  # of all the runs of one replication
+        self._half = plan.slots / (2 * REPLICATIONS)  # of all the runs of one replication
+        self.scenario = s
         self._weights, self.weighted = s.link_weights, s.link_weights > 0
         self._cost_event, self._loss_event = costliest_burst(s), float(loss_bursts(s).max())
         self.backlogs: list[float] = []
         self.costs: list[float] = []
         self.losses: list[int] = []
+        self.powers: list[float] = []  # under a budget only
         self.lasting = Trend(s.link_deadlines == 0)
         self.costly = Trend(self.lasting.links & self.weighted)
         self.link_backlogs: Floats = np.zeros(s.n_links)  # the mean over replications, once all are in
@@ -71,6 +74,8 @@ class Tally:
         self.backlogs.append(float(backlogs.sum()))
         self.costs.append(float((weights * np.where(lasts, backlogs, lost / (2 * self._half))).sum()))
         self.losses.append(int(lost.sum()))
+        if self.scenario.power_budget is not None:
+            self.powers.append((end.spent - start.spent) / (2 * self._half))
         self.lasting.add(backlogs, rises, end.ages)
         self.costly.add(backlogs, rises, end.ages)
         self.link_backlogs += backlogs / REPLICATIONS
@@ -80,6 +85,13 @@ class Tally:
         self.arrived += end.arrived - start.arrived
         self.dropped += int(dropped.sum())
         self.overridden += end.overridden - start.overridden
+
+    @property
+    def power(self) -> float:
+        return float(np.mean(self.powers)) if self.powers else math.nan
+
+    def power_interval(self) -> Interval:
+        return rare_interval(self.powers, 0) if self.powers else (math.nan, math.nan)
 
     def cost_interval(self, tail: float = 0.025) -> Interval:
         return rare_interval(self.costs, self._cost_event / (2 * self._half * REPLICATIONS), tail)

@@ -18,13 +18,17 @@ from wireless_sched_env.scenarios.keywords import SHARING
 from wireless_sched_env.scenarios.scenario import known_load
 from wireless_sched_env.scenarios.validity import covers
 
+from .budget import budget_is_too_small, keeps_budget, least_power
 from .intervals import mean_interval, t_quantile
 from .pace import lasting_rates, load_of, may_move_in_step
 from .plan import REPLICATIONS, USUAL_SLOTS, Plan
 from .tally import Tally, Trend
 
 STABLE, UNSTABLE, UNDECIDED = "stable", "unstable", "undecided"
-_THEORY_VALID_FOR = (*SHARING, "buffer", "weights", "deadline", "error_rate")
+NOT_JUDGED = "not judged"
+_THEORY_VALID_FOR = (*SHARING, "buffer", "weights", "deadline", "error_rate", "flat_bands")
+# Late reports and a budget can only lower what is carried.
+_OVERLOAD_VALID_FOR = (*_THEORY_VALID_FOR, "report_delay", "power_budget", "power")
 _FALSE_ALARM = 1e-4
 _CLEAR, _SLIGHT = 0.5, 0.05
 _WIDE = 0.15
@@ -49,6 +53,10 @@ class Known(NamedTuple):
 
 def judge(s: Scenario, plan: Plan, tally: Tally, known: Known, *, overflowed: bool) -> Verdict:
     """The verdict on all links. Where they have not settled, those that count in the cost are judged on their own."""
+    if plan.episode_slots:
+        return Verdict(NOT_JUDGED, "Episodes from empty say nothing of stability.", True)
+    if s.power_budget is not None and tally.power > s.power_budget:
+        known = known._replace(floor=None)  # It holds only within the budget.
     weightless = (lasting_rates(s) > 0) & (s.link_weights == 0)
     if not weightless.any():
         return _judge_links(s, plan, tally, tally.lasting, known, overflowed=overflowed)
@@ -71,8 +79,11 @@ def _judge_links(s: Scenario, plan: Plan, tally: Tally, trend: Trend, known: Kno
     bounded = s.buffer is not None or (not trend.links.all() and not rates.any())
     margin = ROUNDING + (s.capacity_region.load_error if known_load(s) is not None else 0)
     whose = "The load" if s.deadline is None else "The load of the links with no deadline"
-    if load is not None and load > 1 + margin and theory and not bounded:
+    limits_hold = covers(s, _OVERLOAD_VALID_FOR) and not may_move_in_step(s) and not bounded
+    if load is not None and load > 1 + margin and limits_hold:
         return Verdict(UNSTABLE, f"{whose} is {load:.4g}, and no policy carries more than 1.", False)
+    if limits_hold and (least := _lacks_power(s, tally)):
+        return Verdict(UNSTABLE, f"It keeps the budget, and the traffic needs a power of {least:.4g} or more.", False)
     proven = known.proven and theory and load is not None and load < 1 - margin
     may_diverge = not (proven or bounded)
     growth, what = _least_growth(plan, tally, trend)
@@ -102,6 +113,14 @@ def _judge_links(s: Scenario, plan: Plan, tally: Tally, trend: Trend, known: Kno
     if most > _CLEAR and not bounded:
         return Verdict(UNDECIDED, f"The run is too noisy to rule out growth. {_LONGER}", True)
     return Verdict(STABLE, "Neither the backlog nor any one queue grows.", True)
+
+
+def _lacks_power(s: Scenario, tally: Tally) -> float | None:
+    """The least power, if the run keeps a budget that is under it by more than the allowance for noise."""
+    least = least_power(s)
+    if least is None or not budget_is_too_small(s) or keeps_budget(s, least):
+        return None
+    return least if keeps_budget(s, tally.power) else None
 
 
 def _least_growth(plan: Plan, tally: Tally, trend: Trend) -> tuple[float, str]:

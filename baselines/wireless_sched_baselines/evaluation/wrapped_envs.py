@@ -36,6 +36,7 @@ class MeasuredEnv(SchedulingEnv):
         self.readings: list[Reading] = []
         self.delays: Ints = self._simulator.delays
         self.steps = self.wasted = 0
+        self._read()
 
     @property
     def slot(self) -> int:
@@ -59,26 +60,30 @@ class MeasuredEnv(SchedulingEnv):
             self.wasted += not simulator.view.masks[0, self._checked_link(action)]
         outcome = super().step(action)
         self.steps += 1
-        if not self.finished and self.slot == self._marks[len(self.readings)]:
+        self._read()
+        return outcome
+
+    def _read(self) -> None:
+        simulator = self._simulator
+        while not self.finished and self.slot == self._marks[len(self.readings)]:
             if not self.readings:
                 simulator.delays[:] = 0
             self.readings.append(simulator.reading(0))
             self.delays = simulator.delays.copy()
-        return outcome
 
 
 class WrappedEnvs:
     """A wrapped env for each run, so that a wrapper with a memory keeps the runs apart."""
 
-    def __init__(self, scenario: Scenario, setup: Setup, seed: int, runs: int, marks: Sequence[int]) -> None:
+    def __init__(self, scenario: Scenario, setup: Setup, seed: int, runs: range, marks: Sequence[int]) -> None:
         assert setup.wrapper is not None
-        self.cores = [MeasuredEnv(scenario, setup, seed, run, marks) for run in range(runs)]
+        self.cores = [MeasuredEnv(scenario, setup, seed, run, marks) for run in runs]
         self._envs = [wrapped(setup.wrapper, core) for core in self.cores]
         self._masks = [env.get_wrapper_attr("action_masks") for env in self._envs]
         self._seen = [env.reset()[0] for env in self._envs]
-        self._actions = batch_space(self._envs[0].action_space, runs)
+        self._actions = batch_space(self._envs[0].action_space, len(runs))
         # A wrapper may build one action from many of its own, but not from ever more.
-        self._stalls, self._most_stalls = [0] * runs, 1_000 + 10 * scenario.n_links * scenario.bands
+        self._stalls, self._most_stalls = [0] * len(runs), 1_000 + 10 * scenario.n_links * scenario.bands
 
     def observe(self) -> tuple[Any, Flags]:
         """The batch of observations, and that of masks."""

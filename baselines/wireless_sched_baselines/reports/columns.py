@@ -12,6 +12,7 @@ from wireless_sched_env import Scenario
 from wireless_sched_env.io.text import figure
 from wireless_sched_env.scenarios.scenario import known_load
 
+from ..evaluation.budget import budget_is_too_small
 from ..evaluation.intervals import Interval
 from ..evaluation.losses import can_lose
 from ..evaluation.standing import Standing
@@ -24,6 +25,7 @@ COST = ("verdict", "cost", "versus", "gap", "gain taken")
 DELAY = ("delay", "p99", "worst link", "fairness", "throughput", "lost", "ceiling", "ratio")
 PAPER = ("verdict", "cost", "versus", "gap", "delay", "p99", "lost")
 _MOST_LINKS = 8
+OVER_BUDGET = "over budget"
 
 
 def with_margin(value: float, interval: Interval, sign: str = "") -> str:
@@ -78,6 +80,11 @@ def _lost(row: Standing) -> str:
     return f"< {figure(100 * most, 2)}%" if most > 2 * row.loss_rate else f"{figure(100 * row.loss_rate, 3)}%"
 
 
+def _power(row: Standing) -> str:
+    text = with_margin(row.power, row.power_interval) if row.power_interval[1] - row.power > 5e-5 else figure(row.power)
+    return f"{text} (over)" if row.over_budget else text
+
+
 def _fairness(row: Standing) -> str:
     return "1.00" if row.fairness >= 0.995 else figure(row.fairness, 2)
 
@@ -90,6 +97,7 @@ _CELLS: dict[str, Callable[[Standing], str]] = {
     "verdict": lambda row: row.verdict,
     "cost": lambda row: with_margin(row.cost, row.cost_interval),
     "backlog": lambda row: with_margin(row.backlog, row.backlog_interval),
+    "power": _power,
     "difference": _difference,
     "versus": _versus,
     "gap": _gap,
@@ -103,6 +111,11 @@ _CELLS: dict[str, Callable[[Standing], str]] = {
     "ceiling": _ceiling,
     "ratio": lambda row: figure(row.ceiling_ratio, 2),
 }
+
+
+def marked(row: Standing) -> str:
+    """A policy's name, for where its power is not shown."""
+    return f"{row.policy} ({OVER_BUDGET})" if row.over_budget else row.policy
 
 
 def cost_name(s: Scenario) -> str:
@@ -121,9 +134,13 @@ def tables(findings: Findings) -> list[Table]:
 
 
 def cells(findings: Findings, names: tuple[str, ...]) -> Table:
-    """The header and the rows. A column with nothing in it is left out, and losses stand in every table."""
+    """The header and the rows. A column with nothing in it is left out. Losses and power stand in every table."""
     s = findings.scenario
     shown = [name for name in names if name != "lost" or can_lose(s)]
+    if findings.episode_slots and "verdict" in shown:
+        shown.remove("verdict")
+    if s.power_budget is not None:
+        shown.insert(shown.index("cost") + 1 if "cost" in shown else 0, "power")
     if can_lose(s) and "lost" not in shown:
         shown.append("lost")
     filled = {}
@@ -151,7 +168,7 @@ def _losses_by_link(findings: Findings) -> Table:
     which = "link" if len(links) == rates.shape[1] else "worst links"
     texts = [[figure(100 * rate, 2) if rate else "none seen" for rate in row] for row in rates[:, links]]
     header = [f"% {loss_name(findings.scenario)} on {which}", *map(str, links)]
-    return header, [[name, *row] for name, row in zip(findings, texts, strict=True)]
+    return header, [[marked(own), *row] for own, row in zip(findings.values(), texts, strict=True)]
 
 
 def records(findings: Findings) -> list[dict[str, Any]]:
@@ -171,6 +188,11 @@ def records(findings: Findings) -> list[dict[str, Any]]:
         record |= _with_ends(row, "cost", "loss_rate")
         record["worst_link_loss_rate"] = float(np.nan_to_num(row.link_loss_rates).max())
         record |= {"floor_kind": findings.floor_kind, "reference": findings.reference_rule}
+        if row.episode_slots:
+            record["episode_slots"] = row.episode_slots
+        if s.power_budget is not None:
+            record |= _with_ends(row, "power") | {"power_budget": s.power_budget, "within_budget": row.within_budget}
+            record["budget_too_small"] = budget_is_too_small(s)
         if row.labels:
             record["labels"] = ", ".join(row.labels)
         if row.assumed:

@@ -37,16 +37,19 @@ class Comparison(Findings):
         return "\n\n".join([terminal.paragraph(notes.heading(self)), *tables, remarks])
 
     def ranked(self) -> Comparison:
-        """The same, from the least cost to the most. Infinite costs come last, after those that are not known."""
+        """The same, from the least cost to the most. Infinite costs come last, after those that are not known.
 
-        def rank(name: str) -> float:
-            cost = self[name].cost
-            return sys.float_info.max if math.isnan(cost) else cost
+        Policies that are over their budget are not ranked: they follow all others, in the order that they had.
+        """
+
+        def rank(name: str) -> tuple[bool, float]:
+            cost = self[name].ranked_cost
+            return self[name].over_budget, sys.float_info.max if math.isnan(cost) else cost
 
         return dataclasses.replace(self, _standings={name: self[name] for name in sorted(self, key=rank)})
 
     def without(self, labels: Container[str]) -> Comparison:
-        """The same, less these policies. Max-weight always stays."""
+        """The same, less these policies. The reference always stays."""
         kept = {name: row for name, row in self.items() if name == self.reference or name not in labels}
         return dataclasses.replace(self, _standings=kept)
 

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from wireless_sched_env import Scenario, checks, get_scenario
+from wireless_sched_env import Scenario, checks
 from wireless_sched_env.checks import Ints
 from wireless_sched_env.engine import STATIC_FEATURES, link_statistics
 from wireless_sched_env.envs.guard import Guard
@@ -18,6 +18,7 @@ from wireless_sched_env.scenarios.named import ScenarioLike
 
 from ..evaluation.actor import actor
 from ..evaluation.fit import fitted
+from ..evaluation.systems import one_system
 from ..rules import names
 from ..rules.compiled import CompiledPolicy
 from ..rules.policy import Policies
@@ -52,7 +53,7 @@ def decision_map(
     """
     from .maps import map_figure
 
-    s, size = get_scenario(scenario), checks.integer("max_queue", max_queue, 1, 200) + 1
+    s, size = one_system(scenario, "a decision map"), checks.integer("max_queue", max_queue, 1, 200) + 1
     if s.n_links < 2:
         raise ValueError(f"a decision map needs two links, and {s.name} has one.")
     pair = checks.counts("links", links, 2, s.n_links - 1)

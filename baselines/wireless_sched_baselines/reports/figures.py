@@ -14,7 +14,8 @@ from wireless_sched_env.io.pictures import Picture, colour, plain, plain_log_tic
 from wireless_sched_env.io.text import figure
 
 from ..evaluation.standing import Standing
-from ..evaluation.verdict import STABLE
+from ..evaluation.verdict import UNDECIDED, UNSTABLE
+from .columns import OVER_BUDGET
 from .findings import Findings
 
 _MOST_LINKS = 40
@@ -28,7 +29,8 @@ def cost_figure(findings: Findings) -> Picture:
         if math.isfinite(row.cost):
             low, high = row.cost_interval
             margins = np.maximum([[row.cost - low], [high - row.cost]], 0)
-            axes.errorbar(row.cost, place, xerr=margins, fmt="o", markersize=5, capsize=5, color=colour(place))
+            marker, shade = ("x", "0.55") if row.over_budget else ("o", colour(place))
+            axes.errorbar(row.cost, place, xerr=margins, fmt=marker, markersize=5, capsize=5, color=shade)
         else:
             where = axes.get_yaxis_transform()
             axes.text(0.5, place, row.verdict, transform=where, ha="center", va="center", backgroundcolor="white")
@@ -39,6 +41,8 @@ def cost_figure(findings: Findings) -> Picture:
         if bound and bound.cost:
             axes.axvline(bound.cost, color="0.3", linestyle=style, linewidth=1, label=f"{name} {figure(bound.cost)}")
     what = "backlog (packets)" if findings.scenario.cost_is_backlog else "cost"
+    if findings.episode_slots:
+        what += f" in {findings.episode_slots:,}-slot episodes from empty"
     axes.set_yticks(range(len(rows)), [_label(row) for row in rows])
     axes.set(ylim=(len(rows) - 0.5, -0.5), xlabel=f"mean {what}, with 95% interval")
     shown = [row.cost for row in rows if math.isfinite(row.cost)]
@@ -98,10 +102,12 @@ def _by_link(findings: Findings, of: Callable[[Standing], Floats], noun: str, la
 def _label(row: Standing) -> str:
     """A policy's name, with whatever must be known to read its figures."""
     remarks = list(row.labels)
+    if row.within_budget is not None:
+        remarks += [f"power {figure(row.power, 3)}", *[OVER_BUDGET] * row.over_budget]
     if row.loss_rate:
         how = "dropped" if row.loss_rate == row.drop_rate else "lost"
         remarks.append(f"{figure(100 * row.loss_rate, 2)}% {how}")
-    if row.verdict != STABLE and math.isfinite(row.cost):
+    if row.verdict in (UNSTABLE, UNDECIDED) and math.isfinite(row.cost):
         remarks.append(row.verdict)
     name = plain(row.policy, 32)
     return f"{name} ({', '.join(remarks)})" if remarks else name

@@ -26,7 +26,7 @@ class Findings(Mapping[str, Standing]):
     best: Evaluation | None  # an optimal policy on the same slots
     nothing_to_learn: str | None
     arguments: dict[str, Any]
-    reference_rule: str = "max-weight"  # or "greedy-max-weight", on a graph too large for the exact one
+    reference_rule: str = "max-weight"  # "greedy-max-weight" on too large a graph, "drift-plus-penalty" under a budget
     floor_was_beaten: bool = False  # The estimated floor came out above a settled run, so `floor` is an exact one.
 
     def __getitem__(self, label: str) -> Standing:
@@ -37,6 +37,11 @@ class Findings(Mapping[str, Standing]):
 
     def __len__(self) -> int:
         return len(self._standings)
+
+    @property
+    def episode_slots(self) -> int | None:
+        """The length of the episodes that were scored, or None for the steady state."""
+        return self[self.reference].episode_slots
 
     @property
     def floor_kind(self) -> str | None:

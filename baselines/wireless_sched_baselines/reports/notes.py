@@ -5,27 +5,40 @@ from __future__ import annotations
 import math
 
 from wireless_sched_env import Scenario
-from wireless_sched_env.io.text import figure
+from wireless_sched_env.io.text import counted, figure
 
+from ..evaluation.budget import ALLOWANCE, budget_is_too_small, least_power
 from ..evaluation.differences import difference
 from ..evaluation.losses import can_lose
-from ..evaluation.verdict import STABLE, UNDECIDED
-from ..rules.paper import MaxWeight
+from ..evaluation.verdict import UNDECIDED, UNSTABLE
+from ..rules.paper import GreedyMaxWeight
 from .columns import cost_name, with_margin
 from .findings import Findings
+
+BUDGET_RULE = f"A policy over the budget by more than {ALLOWANCE:.0%}, which allows for noise, is not ranked."
+EPISODES = (
+    "No floor, optimum, ceiling or verdict of the steady state applies to episodes. "
+    "Delays are those of the packets that left before the end."
+)
 
 
 def heading(findings: Findings) -> str:
     reference, s = findings[findings.reference], findings.scenario
-    sentences = [f"{s.summary}.", f"{reference.slots:,} slots, seed {reference.seed}."]
+    sentences = [f"{s.summary}.", f"{run_length(reference.slots, findings.episode_slots)}, seed {reference.seed}."]
     if reference.guard_slack is not None:
         sentences.append(f"Every policy is guarded, with slack {reference.guard_slack:g}.")
     if not s.cost_is_backlog:
-        sentences.append(f"Cost is {_cost_in_words(s)}.")
+        sentences.append(f"Cost is {cost_in_words(s)}.")
     return " ".join([*sentences, "Backlog in packets, delay in slots, ± for 95% intervals."])
 
 
-def _cost_in_words(s: Scenario) -> str:
+def run_length(slots: int, episode_slots: int | None) -> str:
+    if episode_slots is None:
+        return f"{slots:,} slots"
+    return f"{slots // episode_slots:,} episodes of {counted(episode_slots, 'slot')} from empty"
+
+
+def cost_in_words(s: Scenario) -> str:
     parts = []
     if (s.link_deadlines == 0).any():
         parts.append("backlog")
@@ -39,7 +52,7 @@ def remarks(findings: Findings, *, brief: bool = False) -> list[str]:
     """All that a reader needs to take the tables rightly. The brief form goes with the table for papers."""
     found = [f"Nothing to learn here: {findings.nothing_to_learn}."] if findings.nothing_to_learn else []
     found += lead(findings) + best_possible(findings)
-    if findings.reference_rule != MaxWeight.name:
+    if findings.reference_rule == GreedyMaxWeight.name:
         found.append("This graph is too large for exact max-weight, so its greedy form is the reference.")
     if not brief:
         found += higher_floor(findings)
@@ -49,11 +62,21 @@ def remarks(findings: Findings, *, brief: bool = False) -> list[str]:
     if can_lose(findings.scenario):
         verb = "drops" if findings.scenario.deadline is None else "loses"
         found.append(f"A policy that {verb} more packets can show less backlog and delay. Read them together.")
-    return found + verdicts(findings) + about_models(findings)
+    return found + about_budget(findings) + verdicts(findings) + about_models(findings)
 
 
 def verdicts(findings: Findings) -> list[str]:
-    return [f"{row.policy} is {row.verdict}. {row.reason}" for row in findings.values() if row.verdict != STABLE]
+    doubtful = [row for row in findings.values() if row.verdict in (UNSTABLE, UNDECIDED)]
+    return [f"{row.policy} is {row.verdict}. {row.reason}" for row in doubtful]
+
+
+def about_budget(findings: Findings) -> list[str]:
+    if findings.scenario.power_budget is None:
+        return []
+    if not budget_is_too_small(findings.scenario):
+        return [BUDGET_RULE]
+    least = figure(least_power(findings.scenario))
+    return [f"The budget is too small: no policy carries the traffic with less power than {least}.", BUDGET_RULE]
 
 
 def about_models(findings: Findings) -> list[str]:
@@ -70,7 +93,7 @@ def about_models(findings: Findings) -> list[str]:
 
 def lead(findings: Findings) -> list[str]:
     """The best two policies, paired. The table has that already if one of them is the reference."""
-    rows = sorted((row for row in findings.values() if math.isfinite(row.cost)), key=lambda row: row.cost)[:2]
+    rows = sorted((row for row in findings.values() if math.isfinite(row.ranked_cost)), key=lambda row: row.cost)[:2]
     if len(rows) < 2 or any(row.policy == findings.reference or row.verdict == UNDECIDED for row in rows):
         return []
     best, second = rows
@@ -87,6 +110,8 @@ def higher_floor(findings: Findings) -> list[str]:
 
 
 def best_possible(findings: Findings) -> list[str]:
+    if findings.episode_slots:
+        return [EPISODES]
     found = [*certificate(findings), _yardsticks(findings)]
     if findings.floor_was_beaten:
         found.append("The hindsight floor is left out, as its estimate is above a cost that was reached.")
@@ -106,10 +131,15 @@ def certificate(findings: Findings) -> list[str]:
     return [f"{opening}{best.policy} is within {share:,.1f}% of the best possible."]
 
 
+def floor_in_words(findings: Findings) -> str:
+    whom = "every policy" if findings.scenario.power_budget is None else "every policy within the budget"
+    return f"Floor under {whom}: {figure(findings.floor.cost)} ({findings.floor_kind})."
+
+
 def _yardsticks(findings: Findings) -> str:
-    floor, optimum, best = findings.floor, findings.optimum, findings.best
+    optimum, best = findings.optimum, findings.best
     if findings.floor_kind:
-        text = f"Floor under every policy: {figure(floor.cost)} ({findings.floor_kind})."
+        text = floor_in_words(findings)
     elif optimum or findings.arguments.get("hindsight"):
         text = "No floor above 0 is known."
     else:

@@ -5,6 +5,8 @@ from __future__ import annotations
 import html
 import math
 import pprint
+from collections.abc import Iterable
+from typing import Any
 
 import wireless_sched_env
 
@@ -27,23 +29,30 @@ def page(findings: Findings, command: str | None) -> str:
         plots |= {"Delay tails": figures.tail_figure, "Delay of each link": figures.link_figure}
     if any(row.loss_rate for row in findings.values()):
         plots["Losses of each link"] = figures.loss_figure
-    recipe = html_parts.escaped(command) if command else html.escape(_code(findings))
-    version = f"<p>With wireless-sched-env {wireless_sched_env.__version__}:</p>"
     return html_parts.page(
         f"Schedulers on {findings.scenario.name}",
         fragment(findings, columns.tables(findings), notes.remarks(findings)),
         {name: draw(findings) for name, draw in plots.items()},
-        ["<h2>How to reproduce</h2>", version, f"<pre>{recipe}</pre>"],
+        how_to_reproduce(command, _as_code(findings.scenario), findings, findings.arguments),
     )
 
 
-def _code(findings: Findings) -> str:
-    scenario = pprint.pformat(findings.scenario.to_dict(), width=100, sort_dicts=False)
-    if len(scenario) > _LONGEST_SCENARIO:
-        scenario = "...  # too long to show; to_dict() holds it"
-    arguments = "".join(f", {key}={value!r}" for key, value in findings.arguments.items())
+def how_to_reproduce(command: str | None, scenario: str, labels: Iterable[str], arguments: dict[str, Any]) -> list[str]:
+    """The end of a page. `scenario` is Python code."""
+    recipe = html_parts.escaped(command) if command else html.escape(_code(scenario, labels, arguments))
+    version = f"<p>With wireless-sched-env {wireless_sched_env.__version__}:</p>"
+    return ["<h2>How to reproduce</h2>", version, f"<pre>{recipe}</pre>"]
+
+
+def _as_code(s: wireless_sched_env.Scenario) -> str:
+    code = pprint.pformat(s.to_dict(), width=100, sort_dicts=False)
+    return code if len(code) <= _LONGEST_SCENARIO else "...  # too long to show; to_dict() holds it"
+
+
+def _code(scenario: str, labels: Iterable[str], given: dict[str, Any]) -> str:
+    arguments = "".join(f", {key}={value!r}" for key, value in given.items())
     lines = ["from wireless_sched_baselines import compare", "", f"scenario = {scenario}", "policies = {"]
-    for label in findings:
+    for label in labels:
         named = label.partition(":")[0] in policy_names()
         lines.append(f"    {label!r}: {label!r}," if named else f"    {label!r}: ...,  # your policy")
     return "\n".join([*lines, "}", f"print(compare(policies, scenario{arguments}))"])

@@ -11,7 +11,6 @@ from wireless_sched_env.io import terminal
 from wireless_sched_env.io.text import figure, printable
 
 from ..evaluation.losses import can_lose
-from ..evaluation.verdict import STABLE
 from . import columns, notes
 from .findings import Findings
 
@@ -24,13 +23,13 @@ _LAYOUTS = (
     ("verdict", "cost", "difference", "delay"),
     ("verdict", "cost", "delay"),
 )
-"""From the fullest to the barest. `columns.cells` adds the losses to each."""
+"""From the fullest to the barest. `columns.cells` adds the losses and the power to each."""
 _DETAILS = "--details or .details()"
 
 
 def text(findings: Findings) -> str:
     heading = "\n".join(_wrapped(notes.heading(findings)))
-    return "\n\n".join([heading, _fitted_table(findings), "\n".join(_lines(remarks(findings)))])
+    return "\n\n".join([heading, _fitted_table(findings), "\n".join(packed(remarks(findings)))])
 
 
 def cells(findings: Findings) -> columns.Table:
@@ -66,10 +65,10 @@ def remarks(findings: Findings) -> list[str]:
     pointer = [f"For all figures, use {_DETAILS}."]
 
     def fit(*parts: list[str]) -> bool:
-        return len(_lines([sentence for part in parts for sentence in part])) <= MOST_LINES
+        return len(packed([sentence for part in parts for sentence in part])) <= MOST_LINES
 
     if verdicts and not fit(yardsticks, conclusions[:1], verdicts, warnings):
-        doubtful = sum(row.verdict != STABLE for row in findings.values())
+        doubtful = len(verdicts)
         subject = "One policy is" if doubtful == 1 else f"{doubtful} policies are"
         verdicts, pointer = [f"{subject} not shown to be stable: {_DETAILS} says why."], []
     while conclusions and not fit(yardsticks, conclusions, verdicts, warnings):
@@ -82,10 +81,12 @@ def remarks(findings: Findings) -> list[str]:
 
 
 def _yardsticks(findings: Findings) -> list[str]:
+    if findings.episode_slots:
+        return [notes.EPISODES]
     if findings.optimum:
         found = [f"Exact optimum: {figure(findings.optimum.cost)}."]
     elif findings.floor_kind:
-        found = [f"Floor under every policy: {figure(findings.floor.cost)} ({findings.floor_kind})."]
+        found = [notes.floor_in_words(findings)]
     else:
         found = ["No floor above 0 is known."]
     if ceiling := findings[findings.reference].ceiling:
@@ -101,10 +102,10 @@ def _warnings(findings: Findings) -> list[str]:
         found.append("The hindsight floor was beaten, and is left out.")
     if can_lose(findings.scenario):
         found.append("Losing more packets can lower backlog and delay.")
-    return found + notes.about_models(findings)
+    return found + notes.about_budget(findings) + notes.about_models(findings)
 
 
-def _lines(sentences: list[str]) -> list[str]:
+def packed(sentences: list[str]) -> list[str]:
     """Sentences share a line where they fit in it whole."""
     lines: list[str] = []
     for sentence in map(printable, sentences):

@@ -1,0 +1,24 @@
+"""What a power budget means for a run."""
+
+from __future__ import annotations
+
+from wireless_sched_env import Scenario
+from wireless_sched_env.bounds.power import power_needed
+
+ALLOWANCE = 0.01
+"""The share by which a run may pass the budget, for its noise."""
+
+
+def keeps_budget(s: Scenario, power: float) -> bool | None:
+    """None where there is no budget."""
+    return None if s.power_budget is None else bool(power <= (1 + ALLOWANCE) * s.power_budget)
+
+
+def least_power(s: Scenario) -> float | None:
+    """No policy carries the traffic with less. It is `bounds.least_power` where that is exact. None with no budget."""
+    return None if s.power_budget is None else float(power_needed(s)[0])
+
+
+def budget_is_too_small(s: Scenario) -> bool:
+    """Whether the channels could carry the traffic, but not within the budget."""
+    return s.power_budget is not None and s.power_budget * (1 + 1e-9) < power_needed(s)[0] < float("inf")

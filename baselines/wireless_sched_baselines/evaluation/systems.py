@@ -1,0 +1,31 @@
+"""Which systems a policy is scored on: one, or those of a family."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from wireless_sched_env import Family, Scenario, get_family, get_scenario
+from wireless_sched_env.scenarios.families.named import FamilyLike, is_family
+
+FAMILY_SLOTS = 160_000
+"""On each system of a family, by default. Its intervals are over systems, which differ by more than a run's noise."""
+
+
+def one_system(given: Any, who: str) -> Scenario:
+    if is_family(given):
+        raise ValueError(
+            f"{who} takes one system, and {get_family(given).name} is a family. "
+            "Use compare(policies, family), or pass one of its systems, such as family.draw(0)."
+        )
+    return get_scenario(given)
+
+
+def finite_family(given: FamilyLike) -> tuple[Family, tuple[Scenario, ...]]:
+    """The family and its systems. A name alone stands for its split "test"."""
+    family = given if isinstance(given, Family) else get_family(given, split="test")
+    if family.systems is None:
+        raise ValueError(
+            f"the family {family.name} is endless, and scoring needs a fixed list of systems. Take a named family's "
+            "split 'test' or 'larger', or Family([family.draw(seed) for seed in range(50)])."
+        )
+    return family, family.systems

@@ -1,0 +1,82 @@
+"""The result of `compare` on a family, and its forms: terminal, JSON, CSV, Markdown, LaTeX and HTML."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+import wireless_sched_env
+from wireless_sched_env.io import terminal
+
+from . import columns, family_tables, formats, html_parts, page, summary
+from .family_findings import FamilyFindings
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+FORMAT_VERSION = 1
+
+
+class FamilyComparison(FamilyFindings):
+    """Each policy's `FamilyStanding` by its label. `systems` has the `Comparison` on each system of `family`."""
+
+    def __repr__(self) -> str:
+        return self._text([family_tables.overall(self)], "For each system, use --details or .details().")
+
+    def details(self) -> str:
+        """With each policy's cost on each system, as text to print."""
+        return self._text([family_tables.overall(self), family_tables.by_system(self)])
+
+    def _text(self, tables: list[columns.Table], *pointer: str) -> str:
+        above, below = ([family_tables.heading(self)], [*family_tables.remarks(self), *pointer])
+        parts = [summary.packed(above), *([terminal.table(*table)] for table in tables), summary.packed(below)]
+        return "\n\n".join("\n".join(lines) for lines in parts)
+
+    def _repr_html_(self) -> str:
+        return self._fragment([family_tables.overall(self)])
+
+    def _fragment(self, tables: list[columns.Table]) -> str:
+        return html_parts.fragment(family_tables.heading(self), tables, family_tables.remarks(self))
+
+    def to_dict(self) -> dict[str, Any]:
+        """Every figure and every system, as plain Python values."""
+        return {
+            "format_version": FORMAT_VERSION,
+            "version": wireless_sched_env.__version__,
+            "family": self.family.name,
+            "reference": self.reference_rule,
+            "episode_slots": self.episode_slots,
+            "policies": [row.to_dict() for row in self.values()],
+            "systems": [each.to_dict() for each in self.systems],
+        }
+
+    def to_csv(self) -> str:
+        """A row for each system and policy, at full precision: a comparison's columns, and the ratio."""
+        rows = []
+        for index, each in enumerate(self.systems):
+            start = {"format_version": FORMAT_VERSION, "family": self.family.name, "system": index}
+            rows += [start | row | {"ratio": self[row["policy"]].ratios[index]} for row in columns.records(each)]
+        return formats.csv_text(rows)
+
+    def to_markdown(self) -> str:
+        """The table for a paper, with its heading and remarks."""
+        heading, *remarks = map(formats.markdown_text, [family_tables.heading(self), *family_tables.remarks(self)])
+        return "\n\n".join([heading, formats.markdown_table(*family_tables.overall(self)), *remarks]) + "\n"
+
+    def to_latex(self) -> str:
+        """A `table` that needs no package."""
+        caption = " ".join([family_tables.heading(self), *family_tables.remarks(self)])
+        return formats.latex_table(*family_tables.overall(self), caption)
+
+    def to_html(self, command: str | None = None) -> str:
+        """One self-contained page. `command` is shown as the way to reproduce it, in place of Python code."""
+        top = self._fragment([family_tables.overall(self), family_tables.by_system(self)])
+        family = f"...  # the family {self.family.name!r}; to_dict() holds its systems"
+        end = page.how_to_reproduce(command, family, self, self.arguments)
+        picture: Any = self.plot()
+        return html_parts.page(f"Schedulers on {self.family.name}", top, {"Ratios": picture}, end)
+
+    def plot(self) -> Figure:
+        """Each policy's ratio on each system, and their mean."""
+        from .family_figure import ratio_figure  # It loads matplotlib.
+
+        return ratio_figure(self)
