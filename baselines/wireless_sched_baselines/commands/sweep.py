@@ -11,12 +11,15 @@ from wireless_sched_env.commands import options
 from wireless_sched_env.io.terminal import as_json, paragraph, table
 from wireless_sched_env.io.text import counted, figure, printable
 
-from ..experiments.sweeps.cells import MAX_CELLS
+from ..evaluation.systems import one_system
+from ..experiments.sweeps.cells import MAX_CELLS, column_of
 from ..experiments.sweeps.grid import sweep
-from ..rules.names import parsed
+from ..rules.compiled import runs_on
+from ..rules.names import parsed, resolve
 from . import shared
 
 _SHOWN = 40
+_SWITCHES = {"true": True, "false": False}
 _POLICY_HELP = f"{shared.POLICIES_HELP} train:ppo and the like train in each cell. It may be repeated."
 
 
@@ -37,10 +40,11 @@ def command(
     overwrite: options.Overwrite = False,
 ) -> None:
     """Run scenarios x parameters x policies x seeds into one CSV, with plots. The same command resumes it."""
+    parameters = {key: _values(text) for key, text in changes.items()}
     rows = sweep(
         scenarios,
-        shared.expanded(policy or ["max-weight"]),
-        parameters={key: _values(text) for key, text in changes.items()},
+        shared.expanded(policy or _usual_policies(scenarios, parameters)),
+        parameters=parameters,
         seeds=_values(seeds),
         slots=slots,
         steps=steps,
@@ -53,8 +57,13 @@ def command(
     if json:
         print(as_json({"format_version": 1, "results": rows}))
     else:
-        keys = list(dict.fromkeys(["scenario", "n_links", "load", *changes, "policy", "seed", "verdict"]))
+        keys = list(
+            dict.fromkeys(["scenario", "n_links", "load", *map(column_of, changes), "policy", "seed", "verdict"])
+        )
         keys += ["cost"] * any(row.get("cost") != row.get("backlog") for row in rows) + ["backlog", "delay"]
+        if any(row.get("power_budget") is not None for row in rows):
+            keys += ["power", "within_budget"]
+            keys += ["budget_too_small"] * any(row.get("budget_too_small") for row in rows)
         if any(row.get("loss_rate") for row in rows):
             keys.append(
                 "drop_rate" if all(row.get("loss_rate") == row.get("drop_rate") for row in rows) else "loss_rate"
@@ -67,6 +76,16 @@ def command(
         raise Exit(1)
 
 
+def _usual_policies(scenarios: list[str], parameters: dict[str, list[Any]]) -> list[str]:
+    systems = [one_system(name, "a sweep") for name in scenarios]
+    if "power_budget" in parameters or all(s.power_budget is not None for s in systems):
+        return ["drift-plus-penalty"]
+    late = "report_delay" in parameters or all(s.report_delay is not None for s in systems)
+    if late and all(runs_on(resolve("expected-max-weight"), s.replace(report_delay=1)) for s in systems):
+        return ["max-weight", "expected-max-weight"]
+    return ["max-weight"]
+
+
 def _values(text: str) -> list[Any]:
     values: list[Any] = []
     for word in text.split(","):
@@ -76,7 +95,7 @@ def _values(text: str) -> list[Any]:
                 int(first), 1 + checks.integer(f"the end of {word}", int(last), int(first), int(first) + MAX_CELLS)
             )
         else:
-            values.append(parsed(word.strip()))
+            values.append(_SWITCHES.get(word.strip().lower(), parsed(word.strip())))
     return values
 
 

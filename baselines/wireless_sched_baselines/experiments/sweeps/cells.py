@@ -19,6 +19,7 @@ from wireless_sched_env.scenarios.named import NAMED, parameters
 from wireless_sched_env.scenarios.scenario import known_load
 
 from ...comparison.compare import compare
+from ...evaluation.systems import one_system
 from ...evaluation.trained import is_sb3_model, with_setup
 from ...reports.columns import records, rounded
 from ...rules import names
@@ -47,10 +48,14 @@ class Cell:
     def system(self) -> Scenario:
         return get_scenario(self.scenario, **self.options)
 
+    @property
+    def _parameters(self) -> Row:
+        return {column_of(key): value for key, value in self.options.items()}
+
     def failed(self, error: BaseException) -> Row:
         s = self.system()
         row = {"scenario": self.name, "n_links": s.n_links, "load": known_load(s), "policy": self.label}
-        return rounded(row | self.options | {"seed": self.seed, "error": f"{type(error).__name__}: {error}"})
+        return rounded(row | self._parameters | {"seed": self.seed, "error": f"{type(error).__name__}: {error}"})
 
     def run(self) -> Row:
         s, policy, settings = self.system(), self.policy, dict(self.settings)
@@ -62,7 +67,12 @@ class Cell:
             {self.label: policy}, s, seed=self.seed, hindsight=False, threads=1, progress=False, **settings
         )
         row = next(row for row in records(result) if row["policy"] == self.label)
-        return rounded(row | self.options | {"scenario": self.name})
+        return rounded(row | self._parameters | {"scenario": self.name})
+
+
+def column_of(parameter: str) -> str:
+    """The column `power` is what a policy spent."""
+    return "power_of_a_pick" if parameter == "power" else parameter
 
 
 def list_cells(
@@ -97,7 +107,7 @@ def list_cells(
 
 def _systems(given: Any, grid: Mapping[str, Sequence[Any]]) -> list[tuple[str | Scenario, dict[str, Any], str]]:
     """A scenario at each point of the grid, without the parameters that it does not take, and its identity."""
-    s = get_scenario(given)
+    s = one_system(given, "a sweep")
     named = isinstance(given, str) and s.name in NAMED and s == get_scenario(s.name)
     keys = [key for key in grid if key in ("load", *with_flags()) or (named and key in parameters(s.name))]
     source, identity = (s.name, s.name) if named else (s, digest(s.to_dict()))

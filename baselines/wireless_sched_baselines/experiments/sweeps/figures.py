@@ -1,6 +1,7 @@
 """A sweep's plots: delay against one parameter, with a panel for each setting of the others.
 
-Where a panel's cost is not its backlog, it shows the cost in place of the delay.
+Where a panel's cost is not its backlog, it shows the cost in place of the delay. A sweep over the budget shows
+the power that was spent, so that its curves are the trade-off of delay against power.
 """
 
 from __future__ import annotations
@@ -11,30 +12,43 @@ from typing import Any
 
 import numpy as np
 
-from wireless_sched_env.io.pictures import Picture, colour, plain_log_ticks, told_apart
+from wireless_sched_env.io.pictures import Picture, colour, plain, plain_log_ticks, told_apart
 from wireless_sched_env.io.text import figure
 
 from ...evaluation.intervals import mean_interval
 from ..cell_folder import Row
-from .cells import Cell
+from .cells import Cell, column_of
 
-_AXES = {"load": "load (share of capacity)", "n_links": "number of links, N"}
+_AXES = {
+    "load": "load (share of capacity)",
+    "n_links": "number of links, N",
+    "report_delay": "report delay (slots)",
+    "power": "power of a pick",
+    "power_budget": "mean power spent (for the floor, the budget)",
+}
 _MOST_PANELS, _ACROSS = 24, 3
 _FLOOR = "floor under every policy"
 
-Panel = dict[str, dict[float, list[Row]]]  # by policy, then by the parameter's value
+Panel = dict[str, dict[float, list[Row]]]  # by policy, then by the place of the parameter's value
 
 
 def delay_figure(cells: Sequence[Cell], rows: Sequence[Row], parameter: str) -> Picture | None:
     """None if the sweep does not vary the parameter."""
     panels: dict[tuple[str, ...], Panel] = {}  # by the scenario and its other parameters
     by_cost = set()
+    given = [cell.options.get(parameter) for cell in cells]
+    values: list[Any] = list(dict.fromkeys(value for value in given if isinstance(value, int | float | str)))
+    named = any(isinstance(value, str | bool) for value in values)  # Such as "never", which has no place on a scale.
+    if named:
+        values.sort(key=lambda value: math.inf if isinstance(value, str) else value)
     for cell, row in zip(cells, rows, strict=True):
-        if isinstance(cell.options.get(parameter), int | float) and not row["error"]:
+        if isinstance(value := cell.options.get(parameter), int | float | str) and not row["error"]:
             others = [f"{key} {value}" for key, value in cell.options.items() if key != parameter]
             panel = panels.setdefault((cell.name, *others), {})
             by_cost |= {(cell.name, *others)} if row["cost"] != row["backlog"] else set()
-            panel.setdefault(cell.label, {}).setdefault(row[parameter], []).append(row)
+            panel.setdefault(cell.label, {}).setdefault(
+                values.index(value) if named else row[column_of(parameter)], []
+            ).append(row)
     if len({value for panel in panels.values() for points in panel.values() for value in points}) < 2:
         return None
     shown, policies = list(panels)[:_MOST_PANELS], list(dict.fromkeys(cell.label for cell in cells))
@@ -45,30 +59,36 @@ def delay_figure(cells: Sequence[Cell], rows: Sequence[Row], parameter: str) -> 
         axes = picture.add_subplot(down, across, place + 1)
         axes.set(xlabel=_AXES.get(parameter, parameter), ylabel="cost" if key in by_cost else "mean delay (slots)")
         axes.set_title(", ".join([name, *key[1:]]), fontsize=10)
-        legend |= _draw(axes, panels[key], policies, by_cost=key in by_cost, logarithmic=parameter == "n_links")
+        legend |= _draw(axes, panels[key], policies, parameter, by_cost=key in by_cost)
+        if named:
+            axes.set_xticks(range(len(values)), [plain(str(value)) for value in values])
     labels = told_apart([_FLOOR if name is None else name for name in legend])
     picture.legend(legend.values(), labels, loc="outside right center", frameon=False)
     rest = f" The first {len(shown)} of {len(panels)} panels." if len(shown) < len(panels) else ""
     rest += "\nA percentage is the share of packets lost." if any(row.get("loss_rate") for row in rows) else ""
+    if any(row.get("power_budget") is not None for row in rows):
+        rest += "\nA cross is over its budget." + " P is the mean power spent." * (parameter != "power_budget")
     picture.supxlabel(f"Bars are 95% intervals. A point with no steady state is left out.{rest}", fontsize=9)
     return picture
 
 
-def _draw(axes: Any, panel: Panel, policies: list[str], *, by_cost: bool, logarithmic: bool) -> dict[str | None, Any]:
+def _draw(axes: Any, panel: Panel, policies: list[str], parameter: str, *, by_cost: bool) -> dict[str | None, Any]:
     handles: dict[str | None, Any] = {}
-    seen = False
+    seen, logarithmic, by_power = False, parameter == "n_links", parameter == "power_budget"
     floors: dict[float, float] = {}
     for policy, points in panel.items():
         values = sorted(points)
         delays, margins = np.array([_point(points[value], by_cost) for value in values]).T
+        places = np.array([_mean(points[value], "power") if by_power else value for value in values])
+        over = np.array([any(row.get("within_budget") is False for row in points[value]) for value in values])
         style = {"fmt": "o-", "markersize": 4, "capsize": 3, "color": colour(policies.index(policy))}
-        handles[policy] = axes.errorbar(values, delays, margins, **style)
-        for value, delay in zip(values, delays, strict=True):
-            if dropped := np.mean([row["loss_rate"] for row in points[value]]):
+        handles[policy] = axes.errorbar(places, np.where(over, np.nan, delays), margins, **style)
+        if over.any():
+            axes.plot(places[over], delays[over], "x", color=style["color"])
+        for value, place, delay in zip(values, places, delays, strict=True):
+            if remark := _remark(points[value], with_power=not by_power):
                 text = {"textcoords": "offset points", "ha": "center", "fontsize": 7, "color": style["color"]}
-                axes.annotate(
-                    f"{figure(100 * float(dropped), 2)}%", (value, delay), (0, 5 + 8 * policies.index(policy)), **text
-                )
+                axes.annotate(remark, (place, delay), (0, 5 + 8 * policies.index(policy)), **text)
         for value, (row, *_) in points.items():
             if row["floor"] and (by_cost or not row["loss_rate_high"]):  # Little's law needs every packet to count.
                 floors[value] = row["floor"] / (1 if by_cost else row["arrival_rate"])
@@ -83,6 +103,20 @@ def _draw(axes: Any, panel: Panel, policies: list[str], *, by_cost: bool, logari
         for axis in [axes.xaxis] * logarithmic + [axes.yaxis] * (not by_cost):
             plain_log_ticks(axis)
     return handles
+
+
+def _mean(seeds: list[Row], key: str) -> float:
+    return float(np.mean([row[key] for row in seeds]))
+
+
+def _remark(seeds: list[Row], *, with_power: bool) -> str:
+    """What must be known to read a point: its losses, and its power."""
+    parts = []
+    if lost := _mean(seeds, "loss_rate"):
+        parts.append(f"{figure(100 * lost, 2)}%")
+    if with_power and seeds[0].get("power_budget") is not None:
+        parts.append(f"P {figure(_mean(seeds, 'power'), 3)}")
+    return ", ".join(parts)
 
 
 def _point(seeds: list[Row], by_cost: bool) -> tuple[float, float]:
