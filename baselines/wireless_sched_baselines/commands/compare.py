@@ -7,12 +7,14 @@ from typing import Annotated, Any
 
 from typer import Argument, Option
 
-from wireless_sched_env import Scenario, get_scenario
+from wireless_sched_env import get_family, get_scenario
 from wireless_sched_env.commands import options
 from wireless_sched_env.io.terminal import as_json
+from wireless_sched_env.scenarios.families.named import is_family
 
 from ..comparison.compare import compare
 from ..comparison.yardsticks import usual_policies
+from ..evaluation.systems import finite_family
 from ..reports.decisions import decision_map
 from ..rules import names
 from ..rules.policy import Policy
@@ -21,7 +23,9 @@ from . import shared
 
 @options.scenario_flags()
 def command(
-    scenario: options.ScenarioName,
+    scenario: Annotated[
+        str, Argument(metavar="SCENARIO", help="A scenario or family from `wireless-sched list`, or a file.")
+    ],
     policies: Annotated[list[str] | None, Argument(metavar="[POLICY]...", help=shared.POLICIES_HELP)] = None,
     *,
     changes: dict[str, Any],
@@ -40,12 +44,21 @@ def command(
         Path | None, shared.file_option("a decision map of links 0 and 1 (.png, .svg or .pdf)")
     ] = None,
     overwrite: options.Overwrite = False,
+    split: Annotated[str | None, Option(help="Of a family: test, which is the default, or larger.")] = None,
+    episode_slots: Annotated[int | None, Option(help="Score episodes of so many slots from empty.")] = None,
 ) -> None:
     """Evaluate policies on the same arrivals and channels, beside max-weight, the optimum and the bounds."""
     extras = options.given(optimum=optimum, hindsight=hindsight)
-    run = options.given(slots=slots, seed=seed, guard_slack=guard_slack)
-    s = get_scenario(scenario, **changes)
-    wanted = shared.expanded(policies or usual_policies(s), s)
+    run = options.given(slots=slots, seed=seed, guard_slack=guard_slack, episode_slots=episode_slots)
+    s: Any
+    if is_family(scenario):
+        s, systems = finite_family(get_family(scenario, split="test" if split is None else split, **changes))
+    elif split is None:
+        s = get_scenario(scenario, **changes)
+        systems = (s,)
+    else:
+        raise ValueError(f"only a family has splits, and {scenario} is not one. Leave out --split.")
+    wanted = shared.expanded(policies or usual_policies(*systems), *systems)
     chosen = names.labelled(wanted)
     shared.check_outputs([html, csv, markdown, latex, decisions], overwrite)
     picture = _decision_picture(decisions, chosen, s) if decisions else b""
@@ -55,7 +68,7 @@ def command(
         print(as_json(result.to_dict()))
     else:
         print(result.details() if details else result)
-    flags = options.as_flags(changes | run | extras)
+    flags = options.as_flags(options.given(split=split) | changes | run | extras)
     line = shlex.join(["wireless-sched", "compare", scenario, *wanted, *flags])
     forms: list[tuple[Path | None, Callable[[], str | bytes]]] = [
         (csv, result.to_csv),
@@ -67,7 +80,7 @@ def command(
     shared.write_outputs(forms, overwrite)
 
 
-def _decision_picture(path: Path, policies: dict[str, Policy], scenario: Scenario) -> bytes:
+def _decision_picture(path: Path, policies: dict[str, Policy], scenario: Any) -> bytes:
     form = path.suffix.lower().removeprefix(".")
     if form not in ("png", "svg", "pdf"):
         raise ValueError(f"--decisions must end in .png, .svg or .pdf, got {path}.")

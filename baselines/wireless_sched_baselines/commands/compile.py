@@ -8,9 +8,10 @@ from typing import Annotated, Any
 import gymnasium
 from typer import Argument, Option
 
-from wireless_sched_env import Scenario, checks, get_scenario
+from wireless_sched_env import Family, Scenario, checks, get_family, get_scenario
 from wireless_sched_env.engine import can_cache
 from wireless_sched_env.io.text import printable
+from wireless_sched_env.scenarios.families.named import FAMILIES, is_family
 from wireless_sched_env.scenarios.named import NAMED
 
 from ..comparison.compare import compare
@@ -30,7 +31,9 @@ def command(
     """Compile what envs, vector envs and `compare` need on these scenarios, so that later runs start at once."""
     from loky import ProcessPoolExecutor
 
-    chosen = {name: get_scenario(name) for name in scenarios or NAMED}
+    chosen = {
+        name: get_family(name) if is_family(name) else get_scenario(name) for name in scenarios or [*NAMED, *FAMILIES]
+    }
     workers = usable_cores() if workers is None else checks.integer("--workers", workers, 1)
     if not can_cache():
         raise OSError("no cache folder is writable, so nothing would be kept. Set NUMBA_CACHE_DIR to one that is.")
@@ -51,7 +54,7 @@ def _hide_notice() -> None:
     logging.getLogger("wireless_sched_env").addFilter(lambda record: "compiling the" not in record.getMessage())
 
 
-def _step_envs(s: Scenario) -> None:
+def _step_envs(s: Scenario | Family) -> None:
     """Any feature, or a guard, leads to the same code as any other."""
     for action, features in product(("link", "scores"), ((), ("head_of_line",))):
         options: dict[str, Any] = {"scenario": s, "action": action, "features": features}
@@ -60,5 +63,6 @@ def _step_envs(s: Scenario) -> None:
             env.step(env.action_space.sample())
 
 
-def _run_a_comparison(s: Scenario) -> None:
+def _run_a_comparison(given: Scenario | Family) -> None:
+    s = given.first if isinstance(given, Family) else given
     compare(usual_policies(s), s, slots=_SLOTS, threads=1, progress=False)

@@ -43,13 +43,18 @@ def write_outputs(forms: Iterable[tuple[Path | None, Callable[[], str | bytes]]]
             print(f"wrote {printable(str(path))}", file=sys.stderr)
 
 
-def expanded(policies: list[str], s: Scenario | None = None) -> list[str]:
-    """`all` leaves out the policies that refuse the scenario."""
+def expanded(policies: list[str], *systems: Scenario) -> list[str]:
+    """`all` leaves out the policies that refuse any of the systems."""
     found = []
     for given in policies:
         if given.lower() != "all":
             found.append(given)
             continue
         every = [name for name in policy_names() if name != "optimal"]
-        found += [name for name in every if s is None or not is_shipped(name) or runs_on(resolve(name), s)]
+        found += [name for name in every if not (systems and is_shipped(name)) or _runs_on_all(name, systems)]
     return found
+
+
+def _runs_on_all(name: str, systems: Iterable[Scenario]) -> bool:
+    policy = resolve(name)
+    return all(runs_on(policy, s) for s in systems)
