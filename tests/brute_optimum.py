@@ -58,6 +58,14 @@ def offers(s, rates):
     }
 
 
+def slots_of(s, outcomes):
+    """Each state of all bands: its chance, and a row of rates for each band."""
+    if s.flat_bands:
+        return [(p, [rates] * s.bands) for rates, p in outcomes]
+    every = itertools.product(outcomes, repeat=s.bands)
+    return [(math.prod(p for _, p in bands), [rates for rates, _ in bands]) for bands in every]
+
+
 def phases(processes):
     """The chain of all links' Markov states, and for each of its states every vector of values with its chance."""
     if processes.iid:
@@ -77,13 +85,7 @@ def optimum(s, cap=25, tolerance=1e-6):
     links = [Link(s, link, most) for link, most in enumerate(np.broadcast_to(cap, s.n_links).tolist())]
     (arrival_moves, batches), (channel_moves, channels) = phases(s.arrivals), phases(s.channels)
     assert s.bands == 1 or len(channels) == 1
-    slots = [
-        [
-            (math.prod(p for _, p in bands), offers(s, [rates for rates, _ in bands]))
-            for bands in itertools.product(outcomes, repeat=s.bands)
-        ]
-        for outcomes in channels
-    ]
+    slots = [[(p, offers(s, rates)) for p, rates in slots_of(s, outcomes)] for outcomes in channels]
     every = {offer for outcomes in slots for _, choices in outcomes for offer in choices}
     served = [{offer[i]: link.served(offer[i]) for offer in every} for i, link in enumerate(links)]
     holding, shape = sum(np.ix_(*(link.holding for link in links))), [len(link.states) for link in links]

@@ -30,7 +30,7 @@ from wireless_sched_env.scenarios import scenario
 from wireless_sched_env.scenarios.keywords import KEYWORDS, SHARING, Keyword, newest_format
 
 PLAIN = Scenario.on_off([0.2, 0.2], 0.5)
-BOUNDS = [name for name in bounds.__all__ if inspect.isfunction(getattr(bounds, name))]
+BOUNDS = [name for name in bounds.__all__ if inspect.isfunction(getattr(bounds, name)) and name != "least_power"]
 
 
 @pytest.fixture
@@ -81,6 +81,7 @@ def test_lower_does_not_lend_a_keyword_to_its_parts(unproven, monkeypatch):
     "method",
     [
         solve_optimal,
+        bounds.least_power,
         link_values.link_values,
         SchedulingEnv,
         lambda s: evaluate("lcq", s),

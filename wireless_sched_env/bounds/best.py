@@ -53,5 +53,7 @@ def _sure(bound: Bound) -> float:
 
 
 def _worth_a_try(s: Scenario) -> bool:
+    if (s.report_delay is not None or s.power_budget is not None) and lower(s).applies:
+        return False  # The priced floor counts what those two cost, and the hindsight floor does not.
     exact = costly(s).sum() == 1 and s.deadline is None and not with_memory(s)
     return s.n_links * s.bands <= _QUICK_CHANNELS and not exact

@@ -13,7 +13,7 @@ from ..scenarios.validity import refusal
 from .hypotheses import Bound, costly, fails, holds, with_memory
 
 NO_GUARD_ON_GRAPHS = "is not proven for a guard under `conflicts`"
-_VALID_FOR = (*SHARING, "weights", "error_rate")
+_VALID_FOR = (*SHARING, "weights", "error_rate", "flat_bands")
 _ERRORS = 3  # A sampled load is raised by so many times its error.
 
 
@@ -58,6 +58,7 @@ def _constant(s: Scenario) -> float:
     used, m = costly(s), s.bands
     rates, moments, success = s.arrival_rates[used], s.arrivals.second_moments[used], 1 - s.link_error_rates[used]
     mean, square, peak = s.channels.means[used], s.channels.second_moments[used], s.channels.peaks[used]
-    service = np.minimum(success * (m * square + m * (m - 1) * mean**2), rates * (2 * m * peak - 1))
-    updates = np.minimum(success * m * mean**2 / 2, rates * peak) * (m - 1)
+    of_two_bands = square if s.flat_bands else mean**2  # the mean product of a link's rates
+    service = np.minimum(success * (m * square + m * (m - 1) * of_two_bands), rates * (2 * m * peak - 1))
+    updates = np.minimum(success * m * of_two_bands / 2, rates * peak) * (m - 1)
     return float(s.link_weights[used] @ ((moments + service) / 2 - rates**2 + updates))

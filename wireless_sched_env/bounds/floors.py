@@ -8,24 +8,29 @@ import numpy as np
 
 from ..checks import Floats
 from ..processes.basic import poisson_pmf
-from ..processes.process import Pmf
+from ..processes.process import Chain, Pmf
 from ..processes.process_list import BERNOULLI, POISSON, ProcessList
 from ..scenarios.keywords import SHARING
 from ..scenarios.named import ScenarioLike, get_scenario
 from ..scenarios.scenario import Scenario
 from ..scenarios.validity import covers, refusal
 from .best_channel import best_channel
-from .hypotheses import Bound, costly, fails, has_on_off_channels, holds, overloaded, with_memory
-from .prices import MAX_GROUPS, link_kinds, priced, quick_load
+from .hypotheses import Bound, costly, fails, has_on_off_channels, holds, overloaded
+from .power import underpowered
+from .prices import MAX_GROUPS, beyond_chains, link_kinds, priced, quick_load
 from .remembering import remembered
 
 METHODS = {"pooled": "pooled queue", "residual": "residual packets", "separate": "separate links", "priced": "priced"}
 
-_VALID_FOR = (*SHARING, "buffer", "weights", "deadline", "error_rate")
-_SIMPLE_VALID_FOR = ("weights", "error_rate")
+_VALID_FOR = (
+    *(*SHARING, "buffer", "weights", "deadline", "error_rate"),
+    *("report_delay", "flat_bands", "power_budget", "power"),
+)
+_SIMPLE_VALID_FOR = ("weights", "error_rate", "report_delay", "power_budget", "power")
 
 _NEGLIGIBLE = 1e-17
 _MAX_WIDTH = 10_000
+_QUICK_ATOMS = 8  # pairs of a chain's state and a value that it emits
 _MAX_BANDED_WORK = 2e9
 _MAX_CHAIN_WORK = 10**8
 
@@ -52,11 +57,14 @@ def _lower(s: Scenario) -> Bound:
         return fails("lower", reason)
     if not costly(s).any():
         return fails("lower", "needs some traffic")
-    if reason := with_memory(s) or overloaded(s, solve=s.one_link or quick_load(s)):
+    if reason := beyond_chains(s) or overloaded(s, solve=(s.one_link and s.channels.iid) or quick_load(s)):
+        return fails("lower", reason)
+    if reason := underpowered(s, solve=quick_load(s)) or _slow_for_little(s):
         return fails("lower", reason)
     floors = {}
-    # Errors only lengthen queues, and no packet counts for less than the least weight.
-    if covers(s, _SIMPLE_VALID_FOR) and s.link_weights[s.arrival_rates > 0].all():
+    # Errors only lengthen queues, and no packet counts for less than the least weight. A budget, or late reports,
+    # only take policies away.
+    if covers(s, _SIMPLE_VALID_FOR) and s.channels.iid and s.link_weights[s.arrival_rates > 0].all():
         weight = s.link_weights[s.arrival_rates > 0].min()
         floors = {key: weight * floor(s) for key, floor in _SIMPLE.items()}
     # There every packet takes one pick, so the best price is 0 and the links are separate.
@@ -69,6 +77,16 @@ def _lower(s: Scenario) -> Bound:
         return fails("lower", str(by_prices.reason))
     best = max(floors, key=lambda key: floors[key] * (1 - 1e-9 * list(floors).index(key)))
     return holds("lower", s, floors[best], method=METHODS[best], **floors)
+
+
+def _slow_for_little(s: Scenario) -> str | None:
+    """The priced floor takes seconds on large chains. With no delay or budget, the hindsight floor serves there."""
+    if s.channels.iid or s.report_delay is not None or s.power_budget is not None:
+        return None
+    laws = (process.law() for process in s.channels.others)
+    if any(isinstance(law, Chain) and sum(len(pmf.values) for pmf in law.emissions) > _QUICK_ATOMS for law in laws):
+        return "needs channels that are i.i.d. over slots, or small Markov chains"
+    return None
 
 
 def _pooled(s: Scenario) -> float:

@@ -70,6 +70,11 @@ def lasting(scenario: Scenario) -> Flags:
     return costly(scenario) & (scenario.link_deadlines == 0) & np.isinf(link_buffers(scenario))
 
 
+def channels_of_a_link(scenario: Scenario) -> int:
+    """How many independent copies of its channel a link has."""
+    return 1 if scenario.flat_bands else scenario.bands
+
+
 def with_memory(scenario: Scenario) -> str | None:
     sides = [side for side in ("arrivals", "channels") if not getattr(scenario, side).iid]
     return f"needs {sides[0]} that are i.i.d. over slots" if sides else None

@@ -8,13 +8,18 @@ import numpy as np
 
 from ..checks import Floats, Ints
 from ..scenarios.keywords import SHARING
+from ..scenarios.per_link import MAX_POWER
 from ..scenarios.scenario import Scenario
 from ..scenarios.validity import require
-from .hypotheses import costly, least_load
-from .prices import LagrangianDual, lagrangian_dual
+from .hypotheses import channels_of_a_link, costly, least_load
+from .power import power_needed
+from .prices import LagrangianDual, lagrangian_dual, quick_load
 from .remembering import remembered
 
-_VALID_FOR = (*SHARING, "buffer", "weights", "deadline", "error_rate")
+_VALID_FOR = (
+    *(*SHARING, "buffer", "weights", "deadline", "error_rate"),
+    *("report_delay", "flat_bands", "power_budget", "power"),
+)
 _HIGHEST_LOAD = 0.98
 
 
@@ -44,20 +49,19 @@ class LinkValues:
 
 @remembered
 def link_values(s: Scenario) -> LinkValues:
-    """They come from the scenario's stationary laws, with no buffers, and below overload.
+    """They come from the scenario's stationary laws, with channels that are known, as `carried` eases it.
 
     A link whose own problem is too large gets the parabola that its values approach on a long queue.
     """
     require("the priced index", s, _VALID_FOR)
     timed, weights = s.link_deadlines > 0, s.link_weights
-    lasting = costly(s) & ~timed & (s.channels.means > 0)
-    load, service = least_load(s, lasting)[0], s.bands * s.channels.means * (1 - s.link_error_rates)
-    share = 1.0 if load <= _HIGHEST_LOAD else 0.9 / load
+    eased, share = carried(s if s.report_delay is None else s.replace(report_delay=None))
+    service = s.bands * s.channels.means * (1 - s.link_error_rates)
     curvatures = weights / np.maximum(service - share * s.arrival_rates, 1e-3 * service + 1e-12)
     slopes, prices = curvatures / 2, np.zeros(s.n_links)
     tables = [np.zeros(1), weights[timed]]
     starts, sizes = np.where(timed, np.cumsum(timed), 0), np.ones(s.n_links, np.int64)
-    if found := lagrangian_dual(s if s.buffer is None else s.replace(buffer=None), share):
+    if found := lagrangian_dual(eased, share, False):
         staying = _chances_of_staying(s, found)
         for group, response in enumerate(found.responses):
             links = np.flatnonzero(found.groups == group)
@@ -74,6 +78,17 @@ def link_values(s: Scenario) -> LinkValues:
     return LinkValues(np.concatenate(tables), starts, sizes, slopes, curvatures, prices)
 
 
+def carried(s: Scenario) -> tuple[Scenario, float]:
+    """The scenario with no buffers and enough power, and a share of its batches that is below overload."""
+    load = least_load(s, costly(s) & (s.link_deadlines == 0) & (s.channels.means > 0))[0]
+    share = 1.0 if load <= _HIGHEST_LOAD else 0.9 / load
+    s = s if s.buffer is None else s.replace(buffer=None)
+    if s.power_budget is not None and _HIGHEST_LOAD * s.power_budget < (needed := power_needed(s, quick_load(s))[0]):
+        enough = needed / _HIGHEST_LOAD
+        s = s.replace(power_budget=enough) if enough <= MAX_POWER else s.replace(power_budget=None, power=None)
+    return s, share
+
+
 def _chances_of_staying(s: Scenario, found: LagrangianDual) -> Floats:
     """For each link, roughly how often a packet that is offered for sending is still there a slot later.
 
@@ -85,5 +100,5 @@ def _chances_of_staying(s: Scenario, found: LagrangianDual) -> Floats:
     else:
         pairs = s.sharing.pairs
         contention = np.bincount(pairs.ravel(), picks[pairs[:, ::-1].ravel()], s.n_links)
-    leaves = (1 - (1 - s.channels.p_positive) ** s.bands) * (1 - s.link_error_rates)
+    leaves = (1 - (1 - s.channels.p_positive) ** channels_of_a_link(s)) * (1 - s.link_error_rates)
     return 1 - leaves * (1 - np.minimum(contention, 1) / 2)

@@ -31,6 +31,7 @@ class Link:
     error_rate: float
     deadline: int
     buffer: float
+    flat: bool = False  # It has one channel on all bands.
 
     @property
     def rate(self) -> float:
@@ -51,6 +52,7 @@ class Response(NamedTuple):
     picks: float
     values: Floats  # what `Queue` and `Packets` each say
     work: float  # about a microsecond each
+    sends: float  # the picks that send anything, which pay the toll for their power on top of the price
 
 
 def problem(link: Link, work: float) -> Queue | Packets:
@@ -70,12 +72,12 @@ class Packets:
 
     def __init__(self, link: Link) -> None:
         self._link = link
-        rates, chances = (part[::-1] for part in best_of(link.channel, link.bands))
+        rates, chances = (part[::-1] for part in best_of(link.channel, 1 if link.flat else link.bands))
         usable = (rates > 0) & (chances > 0)
         self._shares, self._chances = 1 / rates[usable], chances[usable]
 
-    def respond(self, price: float) -> Response:
-        link, values = self._link, np.zeros(0)
+    def respond(self, price: float, toll: float = 0.0) -> Response:
+        link, values, price = self._link, np.zeros(0), price + toll
         if link.deadline:
             values, picks = self._with_deadline(price)
             value = values[-1]
@@ -88,7 +90,7 @@ class Packets:
             value, picks = link.weight / leaves[best] + price * each[best], each[best]
         least, picks = link.rate * value, link.rate * picks
         work = (3 + len(values)) * (10 + len(self._shares) / 100)
-        return Response(least * (1 - 1e-12), least - price * picks, picks, values, work)
+        return Response(least * (1 - 1e-12), least - price * picks, picks, values, work, picks)
 
     def _with_deadline(self, price: float) -> tuple[Floats, float]:
         link, success = self._link, 1 - self._link.error_rate
@@ -109,7 +111,7 @@ class Queue:
 
     def __init__(self, link: Link, work: float) -> None:
         self._link, self._work = link, work
-        self._offers, self._chances = band_offers(link.channel, link.bands)
+        self._offers, self._chances = band_offers(link.channel, link.bands, link.flat)
         likely = link.arrivals.values[link.arrivals.probabilities > 1e-6 * link.rate].max(initial=1)
         self.cap = int(min(link.buffer, 32 + 4 * likely + 2 * min(self._offers.max(), 256)))
         self._values = np.zeros(0)
@@ -118,10 +120,10 @@ class Queue:
         width = min(self._link.arrivals.values[-1], cap) + min(self._offers.max(), cap) + 1.0
         return 150 + cap * (width**2 / 5_000 + width / 40 + self._offers.size / 80)
 
-    def respond(self, price: float) -> Response:
+    def respond(self, price: float, toll: float = 0.0) -> Response:
         work = 0.0
         while True:
-            response, crowded = self._solve(price)
+            response, crowded = self._solve(price + toll)
             work += response.work
             larger = int(min(2 * self.cap, self._link.buffer, _MAX_TABLE))
             if not crowded or larger == self.cap or self.step_work(larger) > self._work:
@@ -156,7 +158,7 @@ class Queue:
             if means[0] - least <= 1e-7 * means[0] + 2 * rounding:
                 break
         self._values, cost = after, means[0] - price * means[1]
-        response = Response(least, cost, means[1], after - after[0], steps * self.step_work(self.cap))
+        response = Response(least, cost, means[1], after - after[0], steps * self.step_work(self.cap), means[1])
         return response, link.weight * means[2] > 1e-3 * cost
 
     def _departures(self, sent: Ints) -> Floats:
@@ -168,9 +170,11 @@ class Queue:
         return leaving
 
 
-def band_offers(channel: Pmf, bands: int) -> tuple[Ints, Floats]:
+def band_offers(channel: Pmf, bands: int, flat: bool = False) -> tuple[Ints, Floats]:
     """For each outcome of the channels, what its best 0, 1, 2, ... bands carry together; and its chance."""
     values, chances = channel
+    if flat:
+        return values[:, None] * np.arange(bands + 1), chances
     if bands == 1 or math.comb(bands + len(values) - 1, bands) > _MAX_OUTCOMES:
         values, chances = best_of(channel, bands)  # Every band counts as the best one, which only helps the link.
         return values[:, None] * np.arange(bands + 1), chances

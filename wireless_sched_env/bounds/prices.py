@@ -9,14 +9,16 @@ from typing import Any
 import numpy as np
 
 from ..checks import Floats, Ints
-from ..processes.process import Pmf
+from ..processes.process import Chain, Pmf
 from ..scenarios.keywords import SHARING
 from ..scenarios.named import ScenarioLike, get_scenario
 from ..scenarios.scenario import Scenario
 from ..scenarios.validity import refusal
+from .chain_link import ChainQueue, Knowledge, as_chain, chain_problem
 from .cliques import Cliques, numbered
 from .hypotheses import (
     Bound,
+    channels_of_a_link,
     costly,
     fails,
     has_on_off_channels,
@@ -24,18 +26,24 @@ from .hypotheses import (
     link_buffers,
     overloaded,
     poisson_atoms,
-    with_memory,
 )
 from .lone_link import Link, Packets, Queue, Response, problem
+from .power import underpowered
 from .remembering import remembered
 
-_VALID_FOR = (*SHARING, "buffer", "weights", "deadline", "error_rate")
+_VALID_FOR = (
+    *(*SHARING, "buffer", "weights", "deadline", "error_rate"),
+    *("report_delay", "flat_bands", "power_budget", "power"),
+)
 MAX_GROUPS = 400
 """The most unlike links that get a problem of their own."""
 
 _WORK, _LEAST_STEP = 4e6, 600  # about a microsecond each
+_CHAIN_STEPS = 1.5e5  # for one step of all the links that are solved on a chain
 _MAX_ATOMS = 2e6
 _QUICK_LOAD = 32
+
+Problem = Queue | Packets | ChainQueue
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,12 +54,15 @@ class LagrangianDual:
     groups: Ints  # for each link, or -1 if it can cost nothing
     prices: Floats  # of a pick, for each group
     responses: list[Response]
+    power_price: float  # of a unit of power
+    known: list[Knowledge | None]  # for each group that is solved on a chain
 
 
 def priced(scenario: ScenarioLike) -> Bound:
     """A cost that no policy gets under, from links that each plan alone and pay a price for each pick.
 
-    It needs i.i.d. slots. `constants["price"]` is the links' mean price.
+    It needs i.i.d. arrivals, and channels that are i.i.d. or small Markov chains. `constants["price"]` is the links'
+    mean price of a pick. Under a budget, `constants["power_price"]` is that of a unit of power.
 
     Args:
         scenario: A Scenario, or its name, dict or file.
@@ -61,16 +72,47 @@ def priced(scenario: ScenarioLike) -> Bound:
         14.72
     """
     s = get_scenario(scenario)
-    if reason := refusal(s, _VALID_FOR) or with_memory(s):
+    if reason := refusal(s, _VALID_FOR) or beyond_chains(s):
         return fails("priced", reason)
     if not costly(s).any():
         return fails("priced", "needs some traffic")
-    if reason := overloaded(s, solve=quick_load(s)):
+    if reason := overloaded(s, solve=quick_load(s)) or underpowered(s, solve=quick_load(s)):
         return fails("priced", reason)
-    found = lagrangian_dual(s, 1.0)
+    found = lagrangian_dual(s, 1.0, on_chains(s))
+    if found is None and not s.channels.iid:
+        return fails("priced", "needs channels that are i.i.d. over slots, or fewer and smaller Markov chains")
     if found is None:
         return holds("priced", s, _unpriced(s), price=0.0)
-    return holds("priced", s, found.floor, price=found.prices[found.groups[found.groups >= 0]].mean())
+    of_power = {} if s.power_budget is None else {"power_price": found.power_price}
+    return holds("priced", s, found.floor, price=found.prices[found.groups[found.groups >= 0]].mean(), **of_power)
+
+
+def slots_late(s: Scenario) -> float:
+    return math.inf if isinstance(s.report_delay, str) else s.report_delay or 0
+
+
+def on_chains(s: Scenario) -> bool:
+    """Whether what a link knows of its channel is part of its state."""
+    return s.report_delay is not None or not s.channels.iid
+
+
+def beyond_chains(s: Scenario) -> str | None:
+    """Why the links' own problems cannot hold the memory of this scenario's processes, if they cannot."""
+    return channels_beyond_chains(s) if s.arrivals.iid else "needs arrivals that are i.i.d. over slots"
+
+
+def channels_beyond_chains(s: Scenario) -> str | None:
+    if s.channels.iid:
+        return None
+    laws = [process.law() for process in s.channels.others]
+    if not all(isinstance(law, Pmf | Chain) for law in laws):
+        return "needs channels that are i.i.d. over slots, or Markov chains"
+    if s.bands > 1 and not s.flat_bands:
+        return "needs channels that are i.i.d. over slots with `bands`, or else `flat_bands`"
+    chains = np.isin(s.channels.codes, [code for code, law in enumerate(laws) if isinstance(law, Chain)])
+    if (chains & costly(s) & (s.link_deadlines > 0)).any():
+        return "needs channels that are i.i.d. over slots on the links with a `deadline`"
+    return None
 
 
 def quick_load(s: Scenario) -> bool:
@@ -83,12 +125,16 @@ def quick_load(s: Scenario) -> bool:
 def link_kinds(s: Scenario, links: Ints) -> Ints:
     """A number for each of these links, shared by those that differ in nothing but their conflicts."""
     columns = s.arrivals.codes, s.arrivals.means, s.channels.codes, s.channels.means, link_buffers(s)
-    return numbered(*(part[links] for part in (*columns, s.link_weights, s.link_error_rates, s.link_deadlines)))
+    terms = s.link_weights, s.link_error_rates, s.link_deadlines, s.link_powers
+    return numbered(*(part[links] for part in (*columns, *terms)))
 
 
 @remembered
-def lagrangian_dual(s: Scenario, share: float) -> LagrangianDual | None:
-    """The relaxation of the stationary laws, with that share of the batches. None if too many links are unlike."""
+def lagrangian_dual(s: Scenario, share: float, chains: bool) -> LagrangianDual | None:
+    """The relaxation with that share of the batches. None if too many links are unlike, or a chain is too large.
+
+    With `chains` it follows Markov channels and late reports. Without, it has the stationary laws, known at once.
+    """
     links = np.flatnonzero(costly(s))
     kinds = link_kinds(s, links)
     if not len(links) or kinds.max() >= MAX_GROUPS:
@@ -101,19 +147,42 @@ def lagrangian_dual(s: Scenario, share: float) -> LagrangianDual | None:
     if len(first) > MAX_GROUPS or atoms > _MAX_ATOMS:
         return None
     unit = float(s.link_weights[links].max())
-    problems = [
-        problem(_link(s, link, share, unit), max(_WORK / 100 / len(first), _LEAST_STEP)) for link in links[first]
-    ]
+    problems = []
+    for link in links[first]:
+        if (own := _problem(s, link, _link(s, link, share, unit), chains, len(first))) is None:
+            return None
+        problems.append(own)
     uses = np.zeros((len(first), sets.max(initial=-1) + 1))  # how many sets of each group a link is in
     entries = cliques.members[:, first].tocoo()
     np.add.at(uses, (entries.col, sets[entries.row]), 1)
     room = np.bincount(sets, cliques.room * s.bands).astype(np.float64)
-    floor, prices, responses = _best_prices(problems, sizes, uses, room)
+    spends, power_unit = np.zeros(uses.shape), float(s.link_powers[links].max()) or 1.0
+    if s.power_budget is not None:  # It is one more limit, and has the last price.
+        uses, room = np.pad(uses, ((0, 0), (0, 1))), np.append(room, s.power_budget / power_unit)
+        spends = np.column_stack([spends, s.link_powers[links[first]] / power_unit])
+    floor, prices, responses = _best_prices(problems, sizes, uses, spends, room)
     every = np.full(s.n_links, -1)
     every[links] = groups
     return LagrangianDual(
-        unit * floor, every, unit * prices, [one._replace(values=unit * one.values) for one in responses]
+        unit * floor,
+        every,
+        unit * (uses @ prices),
+        [one._replace(values=unit * one.values) for one in responses],
+        0.0 if s.power_budget is None else unit * prices[-1] / power_unit,
+        [one.known if isinstance(one, ChainQueue) else None for one in problems],
     )
+
+
+def _problem(s: Scenario, place: int, link: Link, chains: bool, n_groups: int) -> Problem | None:
+    """Where a late i.i.d. channel cannot be followed it counts as known, which only helps the link."""
+    law = s.channels[place].law() if chains else link.channel
+    assert isinstance(law, Pmf | Chain)
+    delay = slots_late(s)
+    if chains and (delay or isinstance(law, Chain)) and not link.deadline and (link.bands == 1 or link.flat):
+        found = chain_problem(link, as_chain(law), delay, _CHAIN_STEPS / n_groups)
+        if found or isinstance(law, Chain):
+            return found
+    return problem(link, max(_WORK / 100 / n_groups, _LEAST_STEP))
 
 
 def _link(s: Scenario, link: int, share: float, unit: float) -> Link:
@@ -121,47 +190,52 @@ def _link(s: Scenario, link: int, share: float, unit: float) -> Link:
     if share < 1:
         arrivals = Pmf.mixture(np.array([1 - share, share]), [Pmf.of([0], [1.0]), arrivals])
     terms = s.link_weights[link] / unit, s.link_error_rates[link], int(s.link_deadlines[link]), link_buffers(s)[link]
-    return Link(arrivals, s.channels[link].marginal(), s.bands, *terms)
+    return Link(arrivals, s.channels[link].marginal(), s.bands, *terms, bool(s.flat_bands))
 
 
 def _best_prices(
-    problems: list[Queue | Packets], sizes: Ints, uses: Floats, room: Floats
+    problems: list[Problem], sizes: Ints, uses: Floats, spends: Floats, room: Floats
 ) -> tuple[float, Floats, list[Response]]:
-    """Kelley's cutting planes. Any prices give a floor, so stopping early is safe."""
+    """Kelley's cutting planes. Any prices give a floor, so stopping early is safe.
+
+    `uses` is what a pick of each group takes of each limit's room, and `spends` what it takes if it sends anything.
+    """
     prices, limit, work, top = np.zeros(len(room)), 4.0, 0.0, math.inf
     best: tuple[float, Floats, list[Response]] = -1.0, prices, []
     lines = []
     for _ in range(60):
-        responses = [one.respond(price) for one, price in zip(problems, uses @ prices, strict=True)]
-        least, costs, picks = np.array([response[:3] for response in responses]).T * sizes
+        responses = [one.respond(*own) for one, *own in zip(problems, uses @ prices, spends @ prices, strict=True)]
+        least, costs, picks, sends = np.array([(*response[:3], response.sends) for response in responses]).T * sizes
         if (floor := float(least.sum() * (1 - 1e-12) - room @ prices)) > best[0]:
-            best = floor, uses @ prices, responses
-        lines.append((costs, picks))
+            best = floor, prices, responses
+        lines.append((costs, picks, sends))
         work += sum(response.work for response in responses) + 10 * len(lines) * len(problems)
-        free = not prices.any() and (picks @ uses <= room).all()
+        free = not prices.any() and (picks @ uses + sends @ spends <= room).all()
         if free or work > _WORK or top - best[0] <= 1e-5 * best[0]:
             break
-        prices, top = _highest(lines, uses, room, limit)
+        prices, top = _highest(lines, uses, spends, room, limit)
         if prices.max() > 0.99 * limit:
             limit, top = min(3 * limit, 1e9), math.inf
     return best
 
 
-def _highest(lines: list[Any], uses: Floats, room: Floats, limit: float) -> tuple[Floats, float]:
+def _highest(lines: list[Any], uses: Floats, spends: Floats, room: Floats, limit: float) -> tuple[Floats, float]:
     """The best prices up to `limit`, and their floor, if the links had only the responses that they gave so far."""
     from scipy import optimize, sparse
 
     n, own = len(room), sparse.eye_array(len(uses), format="csr")[np.tile(np.arange(len(uses)), len(lines))]
-    paid = sparse.diags_array(np.concatenate([picks for _, picks in lines])) @ own @ sparse.csr_array(uses)
+    costs, picks, sends = (np.concatenate(part) for part in zip(*lines, strict=True))
+    paid = sparse.diags_array(picks) @ own @ sparse.csr_array(uses)
+    paid += sparse.diags_array(sends) @ own @ sparse.csr_array(spends)
     rows = sparse.hstack([-paid, own])
     ranges = [(0, limit)] * n + [(None, None)] * len(uses)
-    found = optimize.linprog(np.append(room, -np.ones(len(uses))), rows, np.ravel([c for c, _ in lines]), bounds=ranges)
+    found = optimize.linprog(np.append(room, -np.ones(len(uses))), rows, costs, bounds=ranges)
     return (np.maximum(found.x[:n], 0), -found.fun) if found.success else (np.zeros(n), 0.0)
 
 
 def _unpriced(s: Scenario) -> float:
     """With free picks, a packet that plans alone leaves in the first slot that it can."""
-    stays = 1 - (1 - (1 - s.channels.p_positive) ** s.bands) * (1 - s.link_error_rates)
+    stays = 1 - (1 - (1 - s.channels.p_positive) ** channels_of_a_link(s)) * (1 - s.link_error_rates)
     waits = np.where(np.isinf(link_buffers(s)), 1 / np.maximum(1 - stays, 1e-6), 0)
     each = np.where(s.link_deadlines > 0, stays**s.link_deadlines, waits)
     return float(s.link_weights * s.arrival_rates @ each * (1 - 1e-9))

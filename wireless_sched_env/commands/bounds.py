@@ -1,19 +1,22 @@
 """`wireless-sched bounds`."""
 
 import dataclasses
+import math
 from typing import Annotated, Any
 
 from typer import Option
 
-from ..bounds import Bound, Estimate
+from ..bounds import Bound, Estimate, least_power
 from ..bounds.best import floors, highest
 from ..bounds.ceilings import ceilings
 from ..bounds.floors import METHODS
-from ..checks import shown
+from ..bounds.power import power_needed, underpowered
+from ..checks import TooLargeError, shown
 from ..io.terminal import as_json, paragraph, table
 from ..io.text import figure
 from ..scenarios.named import get_scenario
 from ..scenarios.scenario import Scenario, known_load
+from ..scenarios.validity import NotValidError
 from . import options
 
 Hindsight = Annotated[
@@ -41,9 +44,11 @@ def command(
     if json:
         facts = {"format_version": 1, "scenario": s.name, "n_links": s.n_links, "load": known_load(s)}
         facts |= {"arrival_rate": rate, "guard_slack": guard_slack, "best_floor": best and dataclasses.asdict(best)}
+        if s.power_budget is not None:
+            facts |= {"least_power": _least_power(s), "budget_too_low": underpowered(s) is not None}
         print(as_json(facts | {"bounds": [dataclasses.asdict(b) for b in (*below, *above)]}))
         return
-    print(paragraph(f"{s.summary}, {figure(rate)} packets a slot.{_bottleneck(s)}"), "\n")
+    print(paragraph(f"{s.summary}, {figure(rate)} packets a slot.{_bottleneck(s)}{_power(s)}"), "\n")
     header = ["bound", "backlog (packets)" if s.cost_is_backlog else "cost", "delay (slots)", ""]
     print(table(header, [row for bound in (*below, *above) for row in _rows(bound)], left=(0, 3)))
     subject = "max-weight" if guard_slack is None else f"any policy under a guard of slack {guard_slack:g}"
@@ -58,6 +63,23 @@ def _bottleneck(s: Scenario) -> str:
     links = s.capacity_region.bottleneck()
     tight = "all links" if len(links) == s.n_links else f"links {shown(links)}"
     return f" Bottleneck: {tight if links else 'none'}."
+
+
+def _least_power(s: Scenario) -> float | None:
+    try:
+        return least_power(s)
+    except (NotValidError, TooLargeError):
+        return None
+
+
+def _power(s: Scenario) -> str:
+    if s.power_budget is None:
+        return ""
+    needed, exact = power_needed(s)
+    if needed == math.inf:
+        return " No power carries this traffic."
+    under = " The budget is under it." if underpowered(s) else ""
+    return f" The least power that carries the traffic is {figure(needed, 6)}{'' if exact else ' or more'}.{under}"
 
 
 def _rows(bound: Bound) -> list[list[str]]:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 import itertools
 import math
 from collections.abc import Callable
@@ -40,7 +41,8 @@ class Bellman:
     """The operator V -> cost + E min over schedules of E V(next state), on the costly links.
 
     A packet that finds its queue at the cap costs what one more packet would cost in such a backlog, at this `load`.
-    Were it free, the best policy would abandon a full queue.
+    Were it free, the best policy would abandon a full queue. Under a budget it also spends the least power that could
+    have sent it.
     """
 
     def __init__(self, s: Scenario, states: list[Queue | TimedQueue], load: float) -> None:
@@ -61,12 +63,23 @@ class Bellman:
         self._scratch = np.zeros((len(choices.first_terms) + choices.outcomes.shape[1], kernels.BLOCK))
         self._shifts = np.zeros((len(choices.links) + 1, kernels.BLOCK), np.int32)
         cost = sum(np.ix_(*(own.cost for own in states)), np.zeros(self._sizes))
-        losses = np.zeros(self._sizes)
+        losses, lost_power = np.zeros(self._sizes), np.zeros(self._sizes if s.power_budget is not None else 1)
         for link, own, lost in zip(links, states, np.ix_(*(own.lost() for own in states)), strict=True):
             margin = (1 - load) * s.channels.means[link] * s.bands * (1 - s.link_error_rates[link])
             losses += lost * (own.weight if isinstance(own, TimedQueue) else (cost + own.weight) / margin)
+            if s.power_budget is not None and isinstance(own, Queue):
+                most_sent = s.channels[link].marginal().values[-1] * (1 - s.link_error_rates[link])
+                lost_power += lost * s.link_powers[link] / most_sent
         self._cost, self._losses = cost.ravel(), losses.ravel()
+        self.budget, self._powers, self._lost_power = s.power_budget or 0.0, offers_of(s).powers, lost_power.ravel()
         self._buffers = np.zeros((2, cost.size))
+
+    def at_price(self, price: float) -> Bellman:
+        """The operator whose cost has price x (power - budget) added."""
+        priced = copy.copy(self)
+        priced._cost, priced._losses = self._cost - price * self.budget, self._losses + price * self._lost_power
+        priced._choices = self._choices._replace(tolls=price * self._powers)
+        return priced
 
     def after(self, values: Floats) -> Floats:
         total = self._losses.copy()
@@ -87,9 +100,10 @@ class Bellman:
         out -= values
         return out
 
-    def solve(self, start: Floats, tolerance: float, charge: Callable[[int], None]) -> Solved:
-        """Iterate until the bracket is within `tolerance` of the cost. `charge` is told of each batch of sweeps.
+    def solve(self, start: Floats, tolerance: float, charge: Callable[[int], None], scale: float = 0.0) -> Solved:
+        """Iterate until the bracket is within `tolerance` of the cost, or of `scale` if that is more.
 
+        `charge` is told of each batch of sweeps.
         Near load 1 plain iteration crawls, so Anderson's method extrapolates from the last few batches.
         """
         values = start.ravel()
@@ -99,7 +113,7 @@ class Bellman:
             for _ in range(_SWEEPS):
                 gains = self.gains(moved)
                 least, most = float(gains.min()), float(gains.max())
-                if most - least <= max(tolerance * least, NEGLIGIBLE):
+                if most - least <= max(tolerance * max(least, scale), NEGLIGIBLE):
                     return Solved(least, most, moved.reshape(start.shape), self.after(moved).reshape(start.shape))
                 gains -= gains[0]
                 gains *= 1 - _DAMPING
@@ -167,6 +181,7 @@ def _choices(s: Scenario, states: list[Queue | TimedQueue], steps: Ints) -> kern
         outcomes,
         np.append(0, (outcomes[1:] != outcomes[:-1]).argmax(axis=1)),
         np.bincount(index.ravel(), offers.probabilities).astype(np.float64),
+        np.zeros(len(offers.rates)),
     )
 
 

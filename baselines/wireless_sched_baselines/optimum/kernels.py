@@ -29,6 +29,7 @@ class Choices(NamedTuple):
     outcomes: Array  # a sorted row for each state of the channels: the offer of each schedule
     shared: Array  # how many leading schedules each state has in common with the one before
     probabilities: Array  # of each state
+    tolls: Array  # what each offer pays for its power
 
 
 @kernel
@@ -97,8 +98,9 @@ def _spread(drops: Array, out: Array, start: int, size: int, stride: int) -> Non
 @inline
 def _after_offer(after: Array, out: Array, start: int, choices: Choices, offer: int, shifts: Array) -> None:
     shift = shifts[-1]
+    toll = choices.tolls[offer]
     for i in range(len(out)):
-        out[i] = 0.0
+        out[i] = toll
     for term in range(choices.first_terms[offer], choices.first_terms[offer + 1]):
         for i in range(len(out)):
             shift[i] = start + i

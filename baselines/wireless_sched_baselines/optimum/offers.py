@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from wireless_sched_env import Scenario
+from wireless_sched_env.bounds.hypotheses import channels_of_a_link
 from wireless_sched_env.checks import Floats, Ints, TooLargeError
 
 from .link_states import costly_links
@@ -24,6 +25,7 @@ class Offers(NamedTuple):
     rates: Ints  # a row for each offer
     outcomes: Ints  # a row for each state of the channels: the offer of each schedule
     probabilities: Floats  # of each state
+    powers: Floats  # what each offer spends of a budget
 
 
 @lru_cache(maxsize=4)
@@ -38,26 +40,36 @@ def offers_of(s: Scenario) -> Offers:
         _check(math.prod(len(pmf.values) for pmf in pmfs), MAX_OUTCOMES, "channel states")
         rates = np.stack(np.meshgrid(*(pmf.values for pmf in pmfs), indexing="ij"), axis=-1).reshape(-1, len(links))
         probabilities = np.prod(np.meshgrid(*(pmf.probabilities for pmf in pmfs), indexing="ij"), axis=0).ravel()
-    states = math.comb(len(rates) + s.bands - 1, s.bands)  # The order of the bands does not matter.
+    copies = channels_of_a_link(s)
+    states = math.comb(len(rates) + copies - 1, copies)  # The order of the bands does not matter.
     _check(states, MAX_OUTCOMES, "channel states")
     sets = _schedules(s, links)
     _check(states * len(sets) ** s.bands, MAX_CHOICES, "pairs of a channel state and a schedule")
-    bands = np.array(list(itertools.combinations_with_replacement(range(len(rates)), s.bands)))
-    orders = [math.factorial(s.bands) / math.prod(map(math.factorial, Counter(row).values())) for row in bands.tolist()]
-    offered = np.einsum("obl,sbl->osl", rates[bands], np.array(list(itertools.product(sets, repeat=s.bands))))
-    distinct, index = np.unique(offered.reshape(-1, len(links)), axis=0, return_inverse=True)
-    return Offers(distinct, index.reshape(states, -1), probabilities[bands].prod(axis=1) * orders)
+    bands = np.array(list(itertools.combinations_with_replacement(range(len(rates)), copies)))
+    orders = [math.factorial(copies) / math.prod(map(math.factorial, Counter(row).values())) for row in bands.tolist()]
+    seen, ways = rates[bands].repeat(s.bands // copies, axis=1), np.array(list(itertools.product(sets, repeat=s.bands)))
+    offered = np.einsum("obl,sbl->osl", seen, ways).reshape(-1, len(links))
+    powers = s.link_powers[links] * (s.power_budget is not None)
+    spent = np.einsum("obl,sbl->os", (seen > 0) * powers, ways).ravel()
+    distinct, index = np.unique(np.column_stack([offered, spent]), axis=0, return_inverse=True)
+    chances = probabilities[bands].prod(axis=1) * orders
+    return Offers(distinct[:, :-1].astype(np.int64), index.reshape(states, -1), chances, distinct[:, -1].copy())
 
 
 def _schedules(s: Scenario, links: Ints) -> list[Ints]:
-    """The largest sets of links that may share a band, as rows of 0 and 1. Sending more never does harm."""
+    """The sets of links that may share a band, as rows of 0 and 1.
+
+    With no budget sending more never does harm, so the largest sets are enough.
+    """
     if s.conflicts is None:
-        sets = [set(chosen) for chosen in itertools.combinations(links, min(s.senders, len(links)))]
+        most = min(s.senders, len(links))
+        sizes = [most] if s.power_budget is None else range(most + 1)
+        sets = [set(chosen) for size in sizes for chosen in itertools.combinations(links, size)]
     else:
         pairs, sets = set(s.conflicts), [set()]
         for link in links:
             sets += [chosen | {link} for chosen in sets if not any((other, link) in pairs for other in chosen)]
-        known = set(map(frozenset, sets))
+        known = set(map(frozenset, sets)) if s.power_budget is None else set()
         sets = [chosen for chosen in sets if not any(chosen | {link} in known for link in set(links) - chosen)]
     return [np.isin(links, list(chosen)).astype(np.int64) for chosen in sets]
 

@@ -12,6 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from wireless_sched_env import Scenario, bounds, checks, get_scenario
+from wireless_sched_env.bounds.power import underpowered
 from wireless_sched_env.capacity.region import ROUNDING
 from wireless_sched_env.checks import Floats, Ints, TooLargeError
 from wireless_sched_env.io.terminal import progress_bar
@@ -25,10 +26,11 @@ from ..rules.policy import PolicyLike
 from . import kernels
 from .bellman import NEGLIGIBLE, Bellman, strides, work_per_state
 from .link_states import costly_links, link_states
+from .power_price import best_price
 
 MAX_STATES = 8_000_000
 TOLERANCE = 1e-4
-_VALID_FOR = (*SHARING, "weights", "deadline", "error_rate")
+_VALID_FOR = (*SHARING, "weights", "deadline", "error_rate", "flat_bands", "power_budget", "power")
 _POLICY_VALID_FOR = ("buffer", "weights", "error_rate")
 _MAX_WORK = 5e11  # states x sweeps x the cost of a state: some minutes
 _FIRST_DEPTH, _GROWTH = 4.0, 1.3
@@ -55,7 +57,7 @@ class Optimum:
 
     @property
     def policy(self) -> Optimal:
-        """The optimal policy, ready for `predict` on this scenario. It needs one link a slot and no deadline."""
+        """The optimal policy, ready for `predict`. It needs one link a slot, no deadline and no budget."""
         _check_has_policy(self.scenario)
         policy = Optimal(self.scenario)
         policy.optimum = self
@@ -78,7 +80,10 @@ class Optimal(Baseline, name="optimal", scores=kernels.by_table, throughput_opti
 
 
 def has_policy(s: Scenario) -> bool:
-    """Whether the optimum comes with a policy. A rule sees neither all bands at once nor each packet's age."""
+    """Whether the optimum comes with a policy. A rule sees neither all bands at once nor each packet's age.
+
+    Under a budget the optimal policy draws lots in some state, which a table of values does not say.
+    """
     return covers(s, _POLICY_VALID_FOR)
 
 
@@ -95,7 +100,8 @@ def solve_optimal(scenario: ScenarioLike, *, tolerance: float = TOLERANCE, progr
     """Solve a small i.i.d. system by relative value iteration, to a relative error of `tolerance`.
 
     The queues are truncated, and the truncation grows until the answer stops moving. A system that would need
-    more than 8 million states is refused with a ValueError that gives its size.
+    more than 8 million states is refused with a ValueError that gives its size. So is a power budget under
+    `bounds.least_power`. Under any other, the figure is the least cost of the policies that keep it.
 
     Args:
         scenario: A Scenario, or its name, dict or file.
@@ -152,13 +158,22 @@ def _solve(s: Scenario, tolerance: float, budget: float) -> Optimum:
     capped, load = s.link_deadlines[links] == 0, _checked_load(s)
     _check_size(s, np.full(len(links), _MARGIN + 3), load, budget)
     rule = "modified-max-weight" if s.one_link else "max-weight"
-    means, least = _mean_backlogs(rule, s), _largest_batches(s, tolerance) + 1
+    free = s if s.power_budget is None else s.replace(power_budget=None, power=None)
+    means, least = _mean_backlogs(rule, free), _largest_batches(s, tolerance) + 1
+    if s.power_budget is not None:
+        means = _raised(s, means, bounds.lower(s).cost or 0.0)
     _check_size(s, np.maximum(_caps(s, means, max(_FIRST_DEPTH, -math.log(tolerance))), least), load, budget)
     depth, caps = _FIRST_DEPTH, np.maximum(_caps(s, means, _FIRST_DEPTH), least)
     floor, spend = bounds.lower(s).cost or 0.0, _Budget(s, budget)
     values, previous = np.zeros([own.size for own in link_states(s, caps)]), math.inf
+    price, step = _first_price(s)
     while True:
-        solved = Bellman(s, link_states(s, caps), load).solve(values, tolerance / 4, spend.charger(values.size))
+        bellman, charge = Bellman(s, link_states(s, caps), load), spend.charger(values.size)
+        if s.power_budget is None:
+            solved = bellman.solve(values, tolerance / 4, charge)
+        else:
+            price, solved = best_price(bellman, values, price, step, tolerance / 2, charge)
+            step = price / 10 or step
         cost, all_caps = max((solved.low + solved.high) / 2, 0.0), np.zeros(s.n_links, np.int64)
         error = (abs(cost - previous) if capped.any() else 0) + (solved.high - solved.low) / 2
         all_caps[links] = caps * capped
@@ -170,6 +185,7 @@ def _solve(s: Scenario, tolerance: float, budget: float) -> Optimum:
         # The optimal policy may keep one queue far longer than max-weight does, so the caps follow its means.
         depth, previous = depth * _GROWTH, cost
         means = _mean_backlogs(optimum.policy, s) if has_policy(s) else means
+        means = means if s.power_budget is None else _raised(s, means, cost)
         caps = np.maximum(_caps(s, means, depth), np.ceil(1.15 * caps).astype(np.int64))
         _check_size(s, caps, load, budget)
         values = _extended(solved.values, [own.size for own in link_states(s, caps)])
@@ -188,7 +204,25 @@ def _checked_load(s: Scenario) -> float:
     load = s.capacity_region.load(s.arrival_rates * (s.link_deadlines == 0) * (s.link_weights > 0))
     if load >= 1 - ROUNDING:
         raise ValueError(f"the exact optimum needs a load below 1, got {load:.6g}.")
+    if reason := underpowered(s):
+        raise ValueError(f"the exact optimum {reason}.")
     return load
+
+
+def _first_price(s: Scenario) -> tuple[float, float]:
+    """Where the search for the price of power starts, and its first step."""
+    if s.power_budget is None:
+        return 0.0, 0.0
+    links = costly_links(s)
+    price = bounds.priced(s).constants.get("power_price", 0.0)
+    return price, max(price / 2, s.link_weights[links].max() / (s.link_powers[links].max() or 1.0))
+
+
+def _raised(s: Scenario, means: Floats, cost: float) -> Floats:
+    """The mean backlogs, scaled up to that cost, as a budget lengthens the queues."""
+    links = costly_links(s)
+    usual = float(means @ (s.link_weights * (s.link_deadlines == 0))[links])
+    return means * max(cost / usual, 1) if usual else means
 
 
 def _mean_backlogs(policy: PolicyLike, s: Scenario) -> Floats:

@@ -3,19 +3,23 @@
 from __future__ import annotations
 
 import dataclasses
+from typing import Any
 
 import numpy as np
 
-from wireless_sched_env import Scenario
+from wireless_sched_env import Scenario, checks
 from wireless_sched_env.bounds.link_values import link_values
+from wireless_sched_env.bounds.pick_values import PickTable, PickValues, pick_values
 from wireless_sched_env.checks import Floats
 from wireless_sched_env.engine import Array, Record, Rule, inline, kernel
+from wireless_sched_env.processes.forecasts import has_law
 
 from .base import Baseline
 
 # The parameters are a row of these for each link, and then the tables.
 _START, _LAST, _SLOPE, _CURVATURE, _SUCCESS, _DEADLINE, _WIDTH = range(7)
 _MOST_AGES = 32
+_UNLESS_NO_OTHER = 1e-12  # A link that is reported OFF may be ON by now, but comes after all that are reported ON.
 
 
 @inline
@@ -38,36 +42,131 @@ def _loss_saving(parameters: Array, row: int, link: Record, sent: int) -> float:
     return total * sent / max(samples, 1)
 
 
+@inline
+def _saving(parameters: Array, link: Record, rate: int) -> float:
+    row, sent = link.index * _WIDTH, min(link.queue, rate)
+    if parameters[row + _DEADLINE]:
+        return parameters[row + _SUCCESS] * _loss_saving(parameters, row, link, sent)
+    return parameters[row + _SUCCESS] * _queue_saving(parameters, row, link.queue, sent)
+
+
 @kernel
 def priced_index(links: Array, slot: Record, parameters: Array) -> None:
     for link in links:
-        row, sent = link.index * _WIDTH, min(link.queue, link.rate)
-        if parameters[row + _DEADLINE]:
-            link.score = parameters[row + _SUCCESS] * _loss_saving(parameters, row, link, sent)
-        else:
-            link.score = parameters[row + _SUCCESS] * _queue_saving(parameters, row, link.queue, sent)
+        link.score = _saving(parameters, link, link.rate)
+
+
+# The other kernels' parameters begin with each link's step x power.
+
+
+@kernel
+def _by_report(links: Array, slot: Record, parameters: Array) -> None:
+    tables = parameters[slot.n_links :]
+    for link in links:
+        gain = _saving(tables, link, max(link.rate, 1)) - link.debt * parameters[link.index]
+        link.score = gain if link.rate or gain < 0 else gain * _UNLESS_NO_OTHER
+
+
+@kernel
+def _by_expected_rate(links: Array, slot: Record, parameters: Array) -> None:
+    tables = parameters[slot.n_links :]
+    for link in links:
+        whole = int(link.expected_rate)
+        low, high = _saving(tables, link, whole), _saving(tables, link, whole + 1)
+        link.score = low + (link.expected_rate - whole) * (high - low) - link.debt * parameters[link.index]
+
+
+@kernel
+def _by_chain_state(links: Array, slot: Record, parameters: Array) -> None:
+    for link in links:
+        at = int(parameters[slot.n_links + link.index])
+        n_reports, n_ages, n_queues = int(parameters[at]), int(parameters[at + 1]), int(parameters[at + 2])
+        report = 0
+        while report + 1 < n_reports and parameters[at + 3 + report] < link.rate:
+            report += 1
+        age, queue = min(max(int(link.report_age), 1), n_ages) - 1, min(link.queue, n_queues - 1)
+        cell = at + 3 + n_reports + (report * n_ages + age) * (2 + n_queues)
+        worth = parameters[cell + 2 + queue] + (link.queue - queue) * parameters[cell]
+        link.score = worth - link.debt * parameters[link.index] * parameters[cell + 1]
+
+
+def _packed(values: PickValues) -> Floats:
+    """Where each link's table starts, and the tables: three sizes, the reports, and a cell for each report and age.
+
+    A cell is the slope, the chance of sending, and the worth at each queue.
+    """
+    worthless = PickTable(np.zeros(1, np.int64), np.zeros((1, 1, 1)), np.zeros((1, 1)), np.ones((1, 1)))
+    tables = [
+        np.concatenate([one.worths.shape, one.reports, np.dstack([one.slopes, one.chances, one.worths]).ravel()])
+        for one in (*values.tables, worthless)
+    ]
+    starts = 2 * len(values.groups) + np.cumsum([0, *map(len, tables[:-1])])
+    return np.concatenate([starts[values.groups], *tables])
 
 
 class PricedIndex(Baseline, name="priced-index", scores=priced_index):
     """The largest u(Q) - u(Q - min(Q, S)), where u is the link's value after service at the priced floor's prices.
 
-    Where a scenario has deadlines, `predict` needs the feature `head_of_line`.
+    Under a power budget it takes step x Z x power off that, and sends nothing at a loss. Under late reports the score
+    is the worth of a pick, given the report and its age, which counts what the pick will reveal.
+
+    `predict` needs the feature `head_of_line` with deadlines, and `debt` under a budget. Under late reports it needs
+    `report_age`, or `expected_rate` where it goes by the stationary laws.
+
+    Args:
+        step: How fast the price of power follows the debt Z to a budget.
+        channel_model: "stationary" plans on each channel's stationary law. Under late reports S is then the expected
+            rate, or with traces the report. "chain" plans on the state of each Markov channel. By default it is
+            "chain" under late reports, if that can be solved, and otherwise "stationary".
     """
 
-    proven_for = ("senders", "bands", "buffer", "weights", "deadline", "error_rate")
-    separable = True
+    proven_for = ("senders", "bands", "flat_bands", "buffer", "weights", "deadline", "error_rate")
+    separable = may_idle = scores_off_links = True
+    step: float = 0.01
+    channel_model: str | None = None
+
+    def __init__(
+        self,
+        env: Any = None,
+        *,
+        ties: str = "random",
+        seed: int = 0,
+        step: float = step,
+        channel_model: str | None = None,
+    ) -> None:
+        super().__init__(env, ties=ties, seed=seed)
+        self.step = checks.number("step", step, 1e-6, 1e6)
+        if channel_model is not None:
+            self.channel_model = checks.choice("channel_model", channel_model, ("stationary", "chain"))
 
     def parameters(self, scenario: Scenario | None, n_links: int) -> Floats:
+        """Those of the kernel `priced_index`."""
         s = self._needed(scenario)
         values = link_values(s)
         own = values.starts + n_links * _WIDTH, values.sizes - 1, values.slopes, values.curvatures
         return np.append(np.column_stack([*own, 1 - s.link_error_rates, s.link_deadlines]), values.tables)
 
+    def check_scenario(self, scenario: Scenario) -> None:
+        if self.channel_model == "chain" and isinstance(reason := pick_values(scenario), str):
+            raise ValueError(f"{self.name} with channel_model='chain' {reason}.")
+
     def compiled(self, scenario: Scenario | None, n_links: int, slack: float | None) -> Rule:
-        rule = super().compiled(scenario, n_links, slack)
-        return (
-            rule if self._needed(scenario).deadline is None else dataclasses.replace(rule, features=("head_of_line",))
-        )
+        self.check_scenario(s := self._needed(scenario))
+        rule, late, budget = super().compiled(s, n_links, slack), s.report_delay is not None, s.power_budget is not None
+        features = ["head_of_line"] * (s.deadline is not None) + ["debt"] * budget
+        wants_chains = self.channel_model == "chain" or (late and self.channel_model is None)
+        if wants_chains and isinstance(values := pick_values(s), PickValues):
+            scores, tables = _by_chain_state, _packed(values)
+            features += ["report_age"] * late
+        elif late and all(map(has_law, s.channels.others)):
+            scores, tables = _by_expected_rate, rule.parameters
+            features += ["expected_rate"]
+        elif late or budget:
+            scores, tables = _by_report, rule.parameters
+        else:
+            return dataclasses.replace(rule, features=tuple(features))
+        parameters = np.append(self.step * s.link_powers * budget, tables)
+        return dataclasses.replace(rule, scores=scores, parameters=parameters, features=tuple(features))
 
     def proven_stable(self, scenario: Scenario) -> bool:
         """Its scores are within a constant of a max-weight rule's. On a graph it is only greedy."""

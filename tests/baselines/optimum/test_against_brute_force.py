@@ -17,7 +17,8 @@ def cases(some, many):
 
 
 def test_the_quick_systems_have_every_keyword():
-    assert {key for seed in SOME for key in brute_optimum.random_system(seed).terms} == set(KEYWORDS) - {"buffer"}
+    tested_apart = {"buffer", "report_delay", "flat_bands", "power_budget", "power"}
+    assert {key for seed in SOME for key in brute_optimum.random_system(seed).terms} == set(KEYWORDS) - tested_apart
 
 
 @pytest.mark.parametrize("seeds", cases(SOME, range(100)))

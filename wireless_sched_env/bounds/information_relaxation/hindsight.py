@@ -14,10 +14,11 @@ from ...scenarios.named import ScenarioLike, get_scenario
 from ...scenarios.scenario import Scenario
 from ...scenarios.validity import refusal
 from ..hypotheses import Bound, costly, holds, overloaded
+from ..power import underpowered
 from ..prices import quick_load
 from ..remembering import remembered
 
-_VALID_FOR = (*SHARING, "buffer", "weights", "deadline", "error_rate")
+_VALID_FOR = (*SHARING, "buffer", "weights", "deadline", "error_rate", "report_delay", "power_budget", "power")
 _LEAST_SLOTS = 100
 MAX_LINKS, MAX_CHANNELS, MAX_CELLS = 500, 5_000, 10_000_000
 """The most links, links x bands, and links x bands x slots."""
@@ -33,7 +34,7 @@ class Estimate(Bound):
 def hindsight(scenario: ScenarioLike, slots: int | None = None, seed: int = 0, *, progress: bool = True) -> Estimate:
     """A cost that no policy gets under, from a scheduler that knows the path and pays penalties for using that.
 
-    It takes any process, and by default about half a minute.
+    It takes any process, and by default about half a minute. It makes no use of a power budget or of late reports.
 
     Args:
         scenario: A Scenario, or its name, dict or file.
@@ -68,8 +69,9 @@ def estimated(s: Scenario, thorough: bool, slots: int | None, seed: int, *, prog
 
     if reason := _unmet(s):
         return Estimate("hindsight", False, reason=reason)
+    relaxed = s.replace(report_delay=None, power_budget=None, power=None)  # Both only take policies away.
     with progress_bar(f"the hindsight floor of {s.name}", 1, progress) as report:
-        floors, length, may_miss_regimes = path_floors(s, THOROUGH if thorough else QUICK, slots, seed, report)
+        floors, length, may_miss_regimes = path_floors(relaxed, THOROUGH if thorough else QUICK, slots, seed, report)
     mean, margin = floors.mean(), stdtrit(len(floors) - 1, 0.975) * floors.std(ddof=1) / np.sqrt(len(floors))
     least = lower_limit(floors, 0.025) if may_miss_regimes else mean - margin
     low, cost, high = (max(float(end), 0.0) for end in (least, mean, mean + margin))
@@ -84,4 +86,4 @@ def _unmet(s: Scenario) -> str | None:
     for what, count, most in ("links", s.n_links, MAX_LINKS), ("links x bands", s.n_links * s.bands, MAX_CHANNELS):
         if count > most:
             return f"needs at most {most:,} {what}, got {count:,}"
-    return overloaded(s, solve=quick_load(s))
+    return overloaded(s, solve=quick_load(s)) or underpowered(s, solve=quick_load(s))
