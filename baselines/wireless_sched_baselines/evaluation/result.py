@@ -160,6 +160,8 @@ class Evaluation:
             key: np.asarray(value).tolist() if isinstance(value, tuple | np.ndarray) else value
             for key, value in public.items()
         }
+        if self.within_budget is None:  # NaN would make equal results unequal, and is not JSON.
+            plain |= {"power": None, "power_interval": None}
         quantiles = {f"delay_p{percent}": self.delay_quantile(percent / 100) for percent in (50, 95, 99)}
         return plain | quantiles | {"fairness": self.fairness}
 
