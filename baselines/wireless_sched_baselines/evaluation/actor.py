@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import inspect
 import math
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 from gymnasium.spaces import Box, Space
@@ -12,7 +12,6 @@ from gymnasium.spaces import Box, Space
 from wireless_sched_env import checks
 from wireless_sched_env.checks import Flags, Masks, Observations
 
-from ..rules.policy import Act
 from .fit import Fitted
 from .perceptron import audited_copy
 
@@ -24,27 +23,31 @@ _CONTRACT = (
 )
 
 
-def actor(fit: Fitted, copied_rows: int = 0) -> Act:
-    """A function from the observations and masks of the policy's env to actions, for one run of rows that never reset.
+class Actor(Protocol):
+    """From a batch of observations and masks to actions. `starts` marks the rows in which a later episode begins."""
+
+    def __call__(self, obs: Any, masks: Masks | Flags, starts: Flags | None = None, /) -> Any: ...
+
+
+def actor(fit: Fitted, copied_rows: int = 0) -> Actor:
+    """The policy for one batch of runs, from their first slot on. It carries a recurrent policy's state.
 
     Given how many rows there are, a stock SB3 model runs as a copy without torch, which may raise `Unfaithful`.
     """
-    call, setup = _caller(fit.policy, fit.action_space, fit.scenario.n_links), fit.setup
-    if copied_rows:
-        call = audited_copy(fit.policy, call, copied_rows)
-    if not setup.transforms:
-        return call
+    setup = fit.setup
+    call = _caller(fit.policy, fit.action_space, setup.blocks(fit.scenario).n_links)
+    copy = audited_copy(fit.policy, call, copied_rows) if copied_rows else None
     transforms = [step.started() for step in setup.transforms]
 
-    def act(obs: Observations, masks: Masks | Flags) -> Any:
+    def act(obs: Any, masks: Masks | Flags, starts: Flags | None = None) -> Any:
         for transform in transforms:
             obs = transform(obs)
-        return call(obs, masks)
+        return copy(obs, masks) if copy else call(obs, masks, starts)
 
     return act
 
 
-def _caller(policy: Any, space: Space[Any], n_links: int) -> Act:
+def _caller(policy: Any, space: Space[Any], n_links: int) -> Actor:
     """Each policy gets what its signature asks for. Its actions must be of the kind that `space` holds."""
     predicts = hasattr(policy, "predict")
     function = policy.predict if predicts else getattr(policy, "forward", policy)
@@ -66,12 +69,12 @@ def _caller(policy: Any, space: Space[Any], n_links: int) -> Act:
             options["state"] = given[1]
         return given[0]
 
-    def act(obs: Observations, masks: Masks | Flags) -> Any:
+    def act(obs: Observations, masks: Masks | Flags, starts: Flags | None = None) -> Any:
         nonlocal first
         if "action_masks" in takes:
             options["action_masks"] = masks.astype(np.bool_)
         if predicts and "episode_start" in takes:
-            options["episode_start"] = np.full(len(masks), first)
+            options["episode_start"] = np.full(len(masks), first) if first or starts is None else starts
         try:
             given = answer(obs)
         except (TypeError, ValueError, IndexError, AttributeError, RuntimeError) as error:
@@ -107,16 +110,16 @@ def _actions(given: Any, rows: int, space: Space[Any], n_links: int) -> Any:
     return actions.reshape(shape)
 
 
-def _in_evaluation_mode(act: Act, policy: Any) -> Act:
+def _in_evaluation_mode(act: Actor, policy: Any) -> Actor:
     """Torch layers in training mode would drop units and update their statistics. Each gets its mode back."""
     holders: list[Any] = [x for x in (policy, getattr(policy, "policy", None)) if hasattr(x, "named_modules")]
     layers = [vars(layer) for holder in holders for layer in holder.modules() if vars(layer).get("training")]
 
-    def calm(obs: Observations, masks: Masks | Flags) -> Any:
+    def calm(obs: Observations, masks: Masks | Flags, starts: Flags | None = None) -> Any:
         for layer in layers:
             layer["training"] = False
         try:
-            return act(obs, masks)
+            return act(obs, masks, starts)
         finally:
             for layer in layers:
                 layer["training"] = True

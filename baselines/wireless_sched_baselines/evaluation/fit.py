@@ -7,18 +7,18 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
-from gymnasium.spaces import Box, Discrete, Space
+from gymnasium.spaces import Discrete, Space
 
 from wireless_sched_env import Scenario, checks
 from wireless_sched_env.envs.settings import checked_slack
 
 from ..rules.compiled import CompiledPolicy
 from ..rules.policy import Policy
-from .setups import Setup, Stacking
+from .setups import Setup, Shapes, Stacking, joined, shapes_of
 from .trained import with_setup
 from .wrapped_envs import wrapped
 
-_STATE_IT = "Say how it was trained, with the features, frame_stack or wrapper of `as_trained`."
+_STATE_IT = "Say how it was trained, with the observation, features, frame_stack or wrapper of `as_trained`."
 
 
 @dataclass(frozen=True)
@@ -45,44 +45,78 @@ def fitted(name: str, policy: Policy, s: Scenario, usual: Setup | None = None) -
     if hasattr(policy, "check_scenario"):
         policy.check_scenario(s)
     setup = replace(replace(own, features=()), **usual.keywords() | own.keywords())
-    bands = setup.blocks(s).bands_shown
-    shape: Any = (setup.blocks(s).size,)
-    actions: Space[Any] = Box(-1, 1, (bands * s.n_links,)) if setup.scored else Discrete(s.n_links)
-    if setup.wrapper is not None:
+    if setup.max_links and s.n_links > setup.max_links:
+        raise checks.TooLargeError(
+            f"{checks.shown(name)} was made for up to {setup.max_links:,} links, but {s.name} has {s.n_links:,}. "
+            f"Train it on an env with max_links={s.n_links} or more. If its network takes any number of links, "
+            "evaluate a function that calls it, with no max_links."
+        )
+    observations: Space[Any]
+    if setup.wrapper is None:
+        settings = setup.settings(s)
+        observations, actions = settings.observation_space(), settings.action_space()
+    else:
         env = wrapped(setup.wrapper, setup.env(s))
-        shape, actions = env.observation_space.shape, env.action_space
+        observations, actions = env.observation_space, env.action_space
     fit = Fitted(policy, s, setup, actions)
-    _check_spaces(name, fit, shape)
+    _check_spaces(name, fit, _transformed(name, fit, shapes_of(observations)))
     for sentence in setup.assumed:
         warnings.warn(f"{checks.shown(name)}: {sentence}", stacklevel=2)
     return fit
 
 
-def _check_spaces(name: str, fit: Fitted, given: Any) -> None:
-    """`given` is the shape of the env's observations."""
-    s, setup = fit.scenario, fit.setup
-    for step in setup.transforms:
+def _transformed(name: str, fit: Fitted, shapes: Shapes) -> Shapes:
+    """What the policy is given, from what its env gives."""
+    s = fit.scenario
+    for step in fit.setup.transforms:
         if isinstance(step, Stacking):
-            given = (*given[:-1], given[-1] * step.frames)
-        elif step.mean.shape != given:
+            shapes = {key: (*shape[:-1], shape[-1] * step.frames) for key, shape in shapes.items()}
+        elif step.mean.shape != shapes.get(step.key):
             raise ValueError(
-                f"{checks.shown(name)} has statistics for observations of shape {step.mean.shape}, but {s.name} "
-                f"has {s.n_links} links and gives {given}. Pass the scenario that it was trained on. {_STATE_IT}"
+                f"{checks.shown(name)} has statistics for observations of shape {joined({step.key: step.mean.shape})}, "
+                f"but {s.name} has {s.n_links} links and gives {joined(shapes)}. "
+                f"Pass the scenario that it was trained on. {_STATE_IT}"
             )
-    shape = getattr(getattr(fit.policy, "observation_space", None), "shape", None)
+    return shapes
+
+
+def _check_spaces(name: str, fit: Fitted, given: Shapes) -> None:
+    s, setup = fit.scenario, fit.setup
+    shapes = shapes_of(getattr(fit.policy, "observation_space", None))
+    observations_fit = shapes in ({None: None}, given)
     own, wanted = getattr(fit.policy, "action_space", None), fit.action_space
     if not isinstance(own, Space):
         own = wanted
     if type(own) is not type(wanted) or (setup.wrapper is not None and _size(own) != _size(wanted)):
         raise ValueError(f"{checks.shown(name)} has actions in {own}, but its env takes {wanted}. {_STATE_IT}")
-    bands = setup.blocks(s).bands_shown
-    links = s.n_links if setup.wrapper is not None else _size(own) / bands
-    if links != s.n_links or shape not in (None, given):
+    if observations_fit and _size(own) == _size(wanted):
+        return
+    blocks, budgeted = setup.blocks(s), s.power_budget is not None
+    if shapes == given and isinstance(own, Discrete) and own.n == blocks.n_links + (not budgeted):
+        has, trained = ("a", "without") if budgeted else ("no", "under")
         raise ValueError(
-            f"{checks.shown(name)} was made for {links:g} links{f' on {bands} bands' * (bands > 1)} and observations "
-            f"of shape {shape}, but {s.name} has {s.n_links} links and gives {np.prod(given)} values. "
-            + (_STATE_IT if links == s.n_links else "Pass the scenario that it was trained on.")
+            f"{checks.shown(name)} has {own.n} actions, as if trained {trained} a power budget, but {s.name} has "
+            f"{has} budget and takes {_size(wanted)}. Only under a budget is there an action that sends nothing."
         )
+    if "links" in shapes and "links" in given and ("conflicts" in shapes) != ("conflicts" in given):
+        kind, has = ("with", "none") if "conflicts" in shapes else ("without", "one")
+        raise ValueError(f"{checks.shown(name)} was made for systems {kind} a conflict graph, but {s.name} has {has}.")
+    bands, same_links = blocks.bands_shown, _size(own) == _size(wanted)
+    links = blocks.n_links if same_links else _size(own) / bands
+    counted = f"{links:g} links{f' on {bands} bands' * (bands > 1)}"
+    if isinstance(own, Discrete) and (budgeted or not _shows_links(shapes, own.n)):
+        counted = f"{own.n} actions"  # One of them may send nothing.
+    values = f"{np.prod(given[None])} values" if None in given else given
+    raise ValueError(
+        f"{checks.shown(name)} was made for {counted} and observations of shape {joined(shapes)}, "
+        f"but {s.name} has {s.n_links} links and gives {values}. "
+        + (_STATE_IT if same_links else "Pass the scenario that it was trained on.")
+    )
+
+
+def _shows_links(shapes: Shapes, n_links: Any) -> bool:
+    """Whether flat observations of this shape can be of so many links."""
+    return None in shapes and (shapes[None] is None or np.prod(shapes[None]) % n_links == 0)
 
 
 def _size(space: Space[Any]) -> int:

@@ -126,10 +126,10 @@ def _array(tensor: Any) -> NDArray[np.floating[Any]]:
     return tensor.detach().cpu().numpy()
 
 
-def audited_copy(model: Any, own: Act, rows: int) -> Act:
-    """What acts as `own` does, and now and then asks it. It is `own` itself where the model cannot be copied."""
+def audited_copy(model: Any, own: Act, rows: int) -> Act | None:
+    """What acts as `own` does, and now and then asks it. None where the model cannot be copied."""
     if (layers := actor_layers(model)) is None:
-        return own
+        return None
     network, space, calls = Perceptron(layers, rows), model.action_space, 0
     masked, scored = type(model.policy).__name__.startswith("Maskable"), isinstance(space, Box)
     flat = len(model.observation_space.shape) == 1

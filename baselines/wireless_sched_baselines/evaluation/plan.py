@@ -31,7 +31,7 @@ class Plan:
     """Each run starts empty, takes `warm_up` slots, and is measured over two halves of `half` slots.
 
     Run i is episode i of the seed, and belongs to replication i mod 16. With `episode_slots`, a run is measured
-    over so many slots from its start, and nothing is left out.
+    over so many slots from its start, in one piece.
     """
 
     warm_up: int
@@ -45,7 +45,7 @@ class Plan:
     @property
     def marks(self) -> tuple[int, int, int]:
         if self.episode_slots:
-            return 0, self.half, self.episode_slots
+            return 0, 0, self.episode_slots
         return self.warm_up, self.warm_up + self.half, self.warm_up + 2 * self.half
 
     @property
@@ -84,7 +84,7 @@ def _episodes(length: int, slots: int | None, batch: int, usual_slots: int) -> P
         raise checks.TooLargeError(
             f"{slots:,} slots are {wanted:,.0f} episodes of {length:,}, and the most is {MAX_EPISODES:,}. Lower slots."
         )
-    return Plan(0, length // 2, ample=False, runs=batch * math.ceil(wanted / batch), episode_slots=length, batch=batch)
+    return Plan(0, 0, ample=False, runs=batch * math.ceil(wanted / batch), episode_slots=length, batch=batch)
 
 
 def checked_slots(slots: Any) -> int | None:

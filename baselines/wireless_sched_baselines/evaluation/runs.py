@@ -23,7 +23,7 @@ from wireless_sched_env.engine import (
 )
 
 from ..rules.compiled import CompiledPolicy
-from .actor import Act, actor
+from .actor import Actor, actor
 from .fit import Fitted
 from .perceptron import Unfaithful
 from .plan import REPLICATIONS, Plan
@@ -163,13 +163,15 @@ def _report_part(job: Job, start: float, share: float, done: float) -> None:
     job.report(start + share * done)
 
 
-def _in_one_simulator(job: Job, plan: Plan, act: Act, runs: range) -> _Batch:
+def _in_one_simulator(job: Job, plan: Plan, act: Actor, runs: range) -> _Batch:
     s, setup, rows = job.fit.scenario, job.fit.setup, range(len(runs))
-    settings = replace(setup, guard_slack=job.guard_slack, reward=None).env(s).wireless_sched_settings
+    settings = replace(setup, guard_slack=job.guard_slack).settings(s)
     simulator = settings.simulator(len(runs), tracked=True)
     for row, run in enumerate(runs):
         simulator.seed(row, job.seed, run)
     simulator.restart(rows)
+    if by_link := settings.link_observations(len(runs)):
+        by_link.enter(rows, [s] * len(runs))
     obs, masks, slots = simulator.observe(), simulator.view.masks, simulator.slots
     readings: list[list[Reading]] = [[] for _ in rows]
     wasted: list[float] = []
@@ -179,7 +181,7 @@ def _in_one_simulator(job: Job, plan: Plan, act: Act, runs: range) -> _Batch:
             idle = slots >= mark
             waiting = idle if idle.any() else None
             for step in range(min(_BLOCK, mark - slots[~idle].max())):
-                actions = act(obs, masks)
+                actions = act(by_link(obs) if by_link else obs, masks)
                 allowed = None if step or setup.scored else masks.copy()
                 try:
                     simulator.take(actions)
@@ -197,7 +199,7 @@ def _in_one_simulator(job: Job, plan: Plan, act: Act, runs: range) -> _Batch:
     return _Batch(readings, simulator.delays, float(np.mean(wasted or [0])))
 
 
-def _in_wrapped_envs(job: Job, plan: Plan, act: Act, runs: range) -> _Batch:
+def _in_wrapped_envs(job: Job, plan: Plan, act: Actor, runs: range) -> _Batch:
     s, setup = job.fit.scenario, replace(job.fit.setup, guard_slack=job.guard_slack)
     envs, end = WrappedEnvs(s, setup, job.seed, runs, plan.marks), plan.marks[-1]
     while (slowest := min(core.slot for core in envs.cores)) < end:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, make_dataclass
 from typing import Any
 
@@ -12,41 +12,47 @@ import numpy as np
 from wireless_sched_env import Scenario, checks
 from wireless_sched_env.checks import Floats, Observations
 from wireless_sched_env.engine import Array, kernel
-from wireless_sched_env.envs.settings import ENV_KEYWORDS, STAMPED
+from wireless_sched_env.envs.settings import ENV_KEYWORDS, STAMPED, Settings
 from wireless_sched_env.envs.single import SchedulingEnv
 from wireless_sched_env.lyapunov import Lyapunov
 from wireless_sched_env.observations import Blocks
 
+Shapes = dict[str | None, Any]
+"""The shape of each part of an observation, by the keys of `parts_of`."""
+
 
 @dataclass(frozen=True, eq=False)
 class Normalising:
-    """The statistics of SB3's `VecNormalize`, held still."""
+    """The statistics of SB3's `VecNormalize`, held still. With a `key`, they are of that part of a Dict."""
 
     mean: Floats
     deviation: Floats
     clip: float
+    key: str | None = None
 
     @classmethod
-    def of(cls, vec_normalize: Any) -> Normalising | None:
-        """None if it scales only rewards."""
+    def of(cls, vec_normalize: Any) -> tuple[Normalising, ...]:
+        """One for each part that it scales, and so none if it scales only rewards."""
         if not vec_normalize.norm_obs:
-            return None
-        moments = vec_normalize.obs_rms
-        if isinstance(moments, dict):
-            raise ValueError("VecNormalize over a dict of observations cannot be applied. Pass a function instead.")
-        deviation = np.sqrt(moments.var + vec_normalize.epsilon)
-        return cls(checks.frozen(np.array(moments.mean)), checks.frozen(deviation), float(vec_normalize.clip_obs))
+            return ()
+        found, clip = [], float(vec_normalize.clip_obs)
+        for key, moments in parts_of(vec_normalize.obs_rms).items():
+            deviation = np.sqrt(moments.var + vec_normalize.epsilon)
+            found.append(cls(checks.frozen(np.array(moments.mean)), checks.frozen(deviation), clip, key))
+        return tuple(found)
 
-    def started(self) -> Callable[[Observations], Observations]:
+    def started(self) -> Callable[[Any], Any]:
         mean, deviation = self.mean.flatten(), self.deviation.flatten()
 
         def normalised(obs: Observations) -> Observations:
             rows = np.asarray(obs, np.float64).reshape(-1, len(mean))
             out = np.empty(rows.shape, np.float32)
             _normalise(rows, mean, deviation, self.clip, out)
-            return out.reshape(obs.shape)
+            return out.reshape(np.shape(obs))
 
-        return normalised
+        if self.key is None:
+            return normalised
+        return lambda obs: {**obs, self.key: normalised(obs[self.key])}
 
 
 @kernel
@@ -64,14 +70,29 @@ class Stacking:
 
     frames: int
 
-    def started(self) -> Callable[[Observations], Observations]:
-        recent: list[Observations] = []
+    def started(self) -> Callable[[Any], Any]:
+        recent: dict[str | None, list[Observations]] = {}
 
-        def stacked(obs: Observations) -> Observations:
-            recent[:] = [*(recent or [np.zeros_like(obs)] * self.frames)[1:], obs.copy()]
-            return np.concatenate(recent, axis=-1)
+        def stacked(obs: Any) -> Any:
+            for key, part in parts_of(obs).items():
+                recent[key] = [*(recent.get(key) or [np.zeros_like(part)] * self.frames)[1:], part.copy()]
+            return joined({key: np.concatenate(frames, axis=-1) for key, frames in recent.items()})
 
         return stacked
+
+
+def parts_of(whole: Any) -> dict[str | None, Any]:
+    """A Dict's parts, be it a space or an observation. Anything else is one part, with the key None."""
+    return dict(whole.items()) if isinstance(whole, Mapping) else {None: whole}
+
+
+def joined(parts: dict[str | None, Any]) -> Any:
+    """The inverse of `parts_of`."""
+    return parts.get(None, parts)
+
+
+def shapes_of(space: Any) -> Shapes:
+    return {key: getattr(part, "shape", None) for key, part in parts_of(space).items()}
 
 
 _Stamped: Any = make_dataclass("_Stamped", [(key, Any, None) for key in STAMPED], frozen=True)
@@ -85,6 +106,7 @@ class Setup(_Stamped):
     guard_slack: float | None = None
     reward: str | Lyapunov | None = None  # Only a wrapper can pass it on to a policy.
     preset: str | None = None
+    max_links: int | None = None
     wrapper: Callable[[gymnasium.Env], gymnasium.Env] | None = None  # the user's own, which come first
     transforms: tuple[Normalising | Stacking, ...] = ()  # from the env outwards
     bare: bool = False  # The user has stated that there was no wrapper.
@@ -100,10 +122,14 @@ class Setup(_Stamped):
 
     def blocks(self, s: Scenario) -> Blocks:
         """Of the env's observations, before any wrapper."""
-        return Blocks(s.n_links, s.bands, self.scored, self.features or ())
+        return Blocks(self.max_links or s.n_links, s.bands, self.scored, self.features or ())
 
     def keywords(self) -> dict[str, Any]:
         return {key: value for key in STAMPED if (value := getattr(self, key)) is not None}
+
+    def settings(self, scenario: Scenario) -> Settings:
+        """Those of the env under the wrappers, less its reward."""
+        return Settings.checked(scenario, {key: value for key, value in self.keywords().items() if key != "reward"})
 
     def env(self, scenario: Scenario) -> SchedulingEnv:
         """The env under the wrappers."""

@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 import copy
+import math
 import os
 import pickle
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any, Literal
@@ -14,6 +15,7 @@ import gymnasium
 import numpy as np
 
 from wireless_sched_env import checks
+from wireless_sched_env.envs.link_observations import flattened
 from wireless_sched_env.envs.preset import unscaled
 from wireless_sched_env.envs.settings import ENV_KEYWORDS, STAMP, STAMPED, checked_slack, env_keywords
 from wireless_sched_env.lyapunov import Lyapunov
@@ -22,7 +24,7 @@ from wireless_sched_env.observations import Blocks
 from ..rules import names
 from ..rules.compiled import CompiledPolicy
 from ..rules.policy import Policy, PolicyLike
-from .setups import Normalising, Setup, Stacking, tighter
+from .setups import Normalising, Setup, Stacking, parts_of, shapes_of, tighter
 from .wrappers import Stack, read_stack
 
 _MOST_FRAMES = 1_000
@@ -41,6 +43,8 @@ def as_trained(
     frame_stack: int | None = None,
     reward: str | Lyapunov | None = None,
     preset: str | None = None,
+    observation: str | None = None,
+    max_links: int | None = None,
 ) -> Trained:
     """A policy with the parts of its training set-up that it does not hold itself. `evaluate` applies them.
 
@@ -56,6 +60,8 @@ def as_trained(
         frame_stack: The `n_stack` of a `VecFrameStack`.
         reward: That of the env, if a wrapper shows it to the policy.
         preset: That of the env.
+        observation: That of the env, "flat" or "links".
+        max_links: The size to which that env padded its systems. A larger system is refused.
 
     Example:
         >>> def oldest_first(obs):
@@ -110,7 +116,7 @@ class Trained:
         if not self.setup.memoryless:
             raise ValueError(f"{self.name} reads its env through wrappers. Call its own predict on the wrapped env.")
         for step in self.setup.transforms:
-            observation = step.started()(np.asarray(observation))
+            observation = step.started()(observation)
         return self.policy.predict(observation, *arguments, **keywords)
 
 
@@ -204,11 +210,17 @@ def _check_last_observations(model: Any, setup: Setup) -> None:
     last, original = vars(model)["_last_obs"], vars(model).get("_last_original_obs")
     normalised = any(isinstance(step, Normalising) for step in setup.transforms)
     space = model.action_space
-    size = Blocks(int(space.n)).n_counts if hasattr(space, "n") else int(np.prod(space.shape))
+    frames = math.prod(step.frames for step in setup.transforms if isinstance(step, Stacking))
 
     def raw(obs: Any) -> bool:
+        if isinstance(obs, Mapping) and "links" in obs:
+            obs = flattened(obs)
         if not isinstance(obs, np.ndarray):
             return False
+        size = int(np.prod(space.shape))
+        if hasattr(space, "n"):
+            under_budget = Blocks(int(space.n) - 1, features=setup.features or ())  # One action sends nothing.
+            size = (under_budget if obs.shape[-1] == frames * under_budget.size else Blocks(int(space.n))).n_counts
         counts = unscaled(obs[..., :size].clip(max=30)) if setup.preset else obs[..., :size]
         return bool(((counts >= 0) & (counts % 1 == 0)).all())
 
@@ -228,7 +240,8 @@ def _check_attached_env(model: Any, raw: bool) -> None:
     statistics = model.get_vec_normalize_env()
     if not raw:
         raise ValueError(_WRAPPED)
-    if statistics is not None and statistics.norm_obs and statistics.obs_rms.count < 1:
+    scaled = parts_of(statistics.obs_rms).values() if statistics is not None and statistics.norm_obs else ()
+    if any(moments.count < 1 for moments in scaled):
         raise ValueError("its VecNormalize is new, and lacks the statistics of training. Use VecNormalize.load.")
 
 
@@ -255,8 +268,7 @@ def _with_statistics(stated: Setup, path: Path, model: Any) -> Setup:
         raise ValueError(f"{path} is not a file that VecNormalize saved: it holds a {type(saved).__name__}.")
     stamp = getattr(saved.observation_space, STAMP, {})
     stated = replace(stated, **{key: stamp[key] for key in STAMPED if key in stamp} | stated.keywords())
-    if (normalising := Normalising.of(saved)) is None:
-        return stated
+    scaling, shapes = Normalising.of(saved), shapes_of(getattr(model, "observation_space", None))
     # The statistics have the model's own shape only if they were taken after the stacking.
-    last = normalising.mean.shape == getattr(getattr(model, "observation_space", None), "shape", None)
-    return replace(stated, transforms=(*stated.transforms, normalising) if last else (normalising, *stated.transforms))
+    last = all(part.mean.shape == shapes.get(part.key) for part in scaling)
+    return replace(stated, transforms=(*stated.transforms, *scaling) if last else (*scaling, *stated.transforms))

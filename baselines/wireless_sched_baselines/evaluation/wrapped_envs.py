@@ -11,7 +11,7 @@ from gymnasium.vector.utils import batch_space, iterate
 from gymnasium.wrappers import NormalizeObservation
 
 from wireless_sched_env import Scenario, checks
-from wireless_sched_env.checks import Flags, Ints, Observations
+from wireless_sched_env.checks import Flags, Ints
 from wireless_sched_env.engine import Reading
 from wireless_sched_env.envs.single import SchedulingEnv
 
@@ -50,11 +50,12 @@ class MeasuredEnv(SchedulingEnv):
     def waiting_batches(self) -> int:
         return self._simulator.waiting_batches
 
-    def reset(self, **ignored: Any) -> tuple[Observations, dict[str, Any]]:
+    def reset(self, **ignored: Any) -> tuple[Any, dict[str, Any]]:
         self._find_limits()
-        return self._simulator.observe()[0], self._report()
+        obs = self._simulator.observe()
+        return obs[0] if self._flat else self._by_link(obs), self._report()
 
-    def step(self, action: Any) -> tuple[Observations, float, bool, bool, dict[str, Any]]:
+    def step(self, action: Any) -> tuple[Any, float, bool, bool, dict[str, Any]]:
         simulator = self._simulator
         if not self._settings.scored:
             self.wasted += not simulator.view.masks[0, self._checked_link(action)]
@@ -81,13 +82,14 @@ class WrappedEnvs:
         self._envs = [wrapped(setup.wrapper, core) for core in self.cores]
         self._masks = [env.get_wrapper_attr("action_masks") for env in self._envs]
         self._seen = [env.reset()[0] for env in self._envs]
+        self._starts = np.zeros(len(runs), np.bool_)
         self._actions = batch_space(self._envs[0].action_space, len(runs))
         # A wrapper may build one action from many of its own, but not from ever more.
         self._stalls, self._most_stalls = [0] * len(runs), 1_000 + 10 * scenario.n_links * scenario.bands
 
-    def observe(self) -> tuple[Any, Flags]:
-        """The batch of observations, and that of masks."""
-        return _batch(self._seen), np.array([mask() for mask in self._masks], np.bool_)
+    def observe(self) -> tuple[Any, Flags, Flags]:
+        """The batch of observations, that of masks, and the runs whose episode a wrapper has just ended."""
+        return _batch(self._seen), np.array([mask() for mask in self._masks], np.bool_), self._starts.copy()
 
     def step(self, actions: Any) -> None:
         """Step each run that has not finished. An episode's end resets the wrappers, and the queues go on."""
@@ -97,7 +99,8 @@ class WrappedEnvs:
                 continue
             steps = core.steps
             self._seen[run], _, terminated, truncated, _ = env.step(action)
-            if terminated or truncated:
+            self._starts[run] = terminated or truncated
+            if self._starts[run]:
                 self._seen[run] = env.reset()[0]
             self._stalls[run] = 0 if core.steps > steps else self._stalls[run] + 1
             if self._stalls[run] > self._most_stalls:

@@ -11,10 +11,10 @@ import gymnasium
 import numpy as np
 from numpy.typing import NDArray
 
-from wireless_sched_env.checks import Flags, Ints, Observations
+from wireless_sched_env.checks import Flags, Ints
 from wireless_sched_env.envs.settings import STAMPED
 
-from .setups import Normalising, Setup, Stacking
+from .setups import Normalising, Setup, Stacking, joined, parts_of
 
 _HARMLESS = {
     *("Monitor", "VecMonitor", "VecCheckNan", "VecVideoRecorder"),
@@ -51,7 +51,7 @@ def read_stack(env: Any) -> Stack:
     for layer in reversed(layers):
         name = type(layer).__name__
         if name == "VecNormalize":
-            stack.transforms += filter(None, [Normalising.of(layer)])
+            stack.transforms += Normalising.of(layer)
         elif name == "VecFrameStack":
             stack.transforms.append(Stacking(layer.stacked_obs.n_stack))
         elif not _is_harmless(layer, scenario, stack):
@@ -71,7 +71,7 @@ def _read_core(core: Any, stack: Stack) -> Any:
         if key != "reward" and any(getattr(other, key) != getattr(first, key) for other in others):
             raise ValueError(f"the copies of the model's env differ in {key}. Give it an env with one: set_env.")
         stack.keywords[key] = getattr(first, key)
-    scenario = first.scenario
+    scenario = first.system
     if "envs" in vars(core):
         kinds = {type(layer): layer for env in core.envs for layer in layers_of(env)}
         stack.unknown += [k.__name__ for k, each in kinds.items() if not _is_harmless(each, scenario, stack)]
@@ -127,7 +127,7 @@ def _passes_all_on(layer: Any, setup: Setup, scenario: Any) -> bool:
         spy.queues = np.minimum(30**episode - 1, scenario.buffer or 1_000) + np.zeros(scenario.n_links, int)
         obs = twin.reset()[0] if single else twin.reset()
         for _ in range(_TRIAL_STEPS):
-            if obs is not spy.given or not np.array_equal(obs, spy.original):
+            if obs is not spy.given or not all(map(np.array_equal, parts_of(obs).values(), spy.original)):
                 return False
             if single and not np.array_equal(twin.get_wrapper_attr("action_masks")(), spy.action_masks()):
                 return False
@@ -160,8 +160,8 @@ class _Spy(gymnasium.Wrapper):
     def action_masks(self) -> Flags:
         return self.env.get_wrapper_attr("action_masks")()
 
-    def _noted(self, obs: Observations) -> Observations:
-        self.given, self.original = obs, obs.copy()
+    def _noted(self, obs: Any) -> Any:
+        self.given, self.original = obs, [part.copy() for part in parts_of(obs).values()]
         return obs
 
 
@@ -173,7 +173,7 @@ class _VecSpy(_Spy):
         self.num_envs = num_envs
 
     def reset(self, **ignored: Any) -> Any:
-        return self._noted(np.tile(super().reset()[0], (self.num_envs, 1)))
+        return self._for_all(super().reset()[0])
 
     def step_async(self, actions: NDArray[Any]) -> None:
         self.actions.append(actions)
@@ -181,4 +181,7 @@ class _VecSpy(_Spy):
     def step_wait(self) -> Any:
         obs, reward, _, _, info = self.env.step(self.actions[-1][0])
         n = self.num_envs
-        return self._noted(np.tile(obs, (n, 1))), np.full(n, reward), np.zeros(n, bool), [dict(info) for _ in range(n)]
+        return self._for_all(obs), np.full(n, reward), np.zeros(n, bool), [dict(info) for _ in range(n)]
+
+    def _for_all(self, obs: Any) -> Any:
+        return self._noted(joined({key: np.stack([part] * self.num_envs) for key, part in parts_of(obs).items()}))

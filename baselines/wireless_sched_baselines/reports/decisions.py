@@ -73,10 +73,10 @@ def choices(name: str, policy: Any, s: Scenario, pair: Ints, rates: Ints, size: 
     """FIRST, SECOND, EITHER or NEITHER for each [length of the second queue, length of the first]."""
     compiled, fit = isinstance(policy, CompiledPolicy), fitted(name, policy, s)
     features = fit.features
-    if not fit.setup.memoryless:
+    if not fit.setup.memoryless or hasattr(getattr(fit.policy, "policy", fit.policy), "lstm_actor"):
         raise ValueError(
-            f"{checks.shown(name)} has a frame stack or a wrapper, so it may read past slots, which the lengths of "
-            "the queues do not fix. If it does not, map a function of raw observations."
+            f"{checks.shown(name)} has a frame stack or a wrapper, or is recurrent, so it may read past slots, which "
+            "the lengths of the queues do not fix. If it does not, map a function of raw observations."
         )
     fixed = (*STATIC_FEATURES, "start_queue")
     read = policy.compiled(s, s.n_links, None).features if compiled else features
@@ -88,22 +88,33 @@ def choices(name: str, policy: Any, s: Scenario, pair: Ints, rates: Ints, size: 
     channels[:, pair] = rates
     blocks = replace(fit.setup.blocks(s), features=features)
     values = dict(zip(fixed, [*link_statistics(s), queues], strict=True))
-    obs = blocks.joined(values | {QUEUES: queues, RATES: channels})
+    values |= {QUEUES: queues, RATES: channels}
+    obs = blocks.joined({key: _padded(value, blocks.n_links) for key, value in values.items()})
     if fit.setup.preset:
         obs = np.log1p(obs)
-    slack, useful = fit.setup.guard_slack, queues * channels > 0
+    slack, useful = fit.setup.guard_slack, (queues > 0) & ((channels > 0) | (s.report_delay is not None))
     guard = Guard.of(s, queues, channels, slack)
-    masks = np.tile(guard.allowed, blocks.bands_shown).view(np.int8)
+    masks = np.tile(_padded(guard.allowed, blocks.n_links), blocks.bands_shown).view(np.int8)
+    budgeted, shown = s.power_budget is not None, fit.setup.settings(s).observed
+    if budgeted and not fit.setup.scored:
+        masks = np.pad(masks, ((0, 0), (0, 1)), constant_values=1)
     act = actor(replace(fit, policy=policy.for_scenario(s, features)) if compiled else fit)
-    picks = np.array([act(obs.copy(), masks.copy()) for _ in range(_TRIES)])
+    picks = np.array([act(shown(obs.copy(), [s] * len(obs)), masks.copy()) for _ in range(_TRIES)])
     if fit.setup.scored:  # The env breaks ties at random.
         scores = np.where(useful, picks[..., : s.n_links], -np.inf)
-        picks = np.concatenate([scores.argmax(axis=2), s.n_links - 1 - scores[..., ::-1].argmax(axis=2)])
+        picks = np.array([scores.argmax(axis=2), s.n_links - 1 - scores[..., ::-1].argmax(axis=2)])
+        picks = np.concatenate(np.where(budgeted & (scores.max(axis=2) < 0), blocks.n_links, picks))
     if slack is not None or fit.setup.preset:
+        guard = guard._replace(allowed=_padded(guard.allowed, blocks.n_links))
         picks = guard.applied(picks)
     first, second = ((picks == link).any(axis=0) for link in pair)
     found = np.select([first & second, first, second], [EITHER, FIRST, SECOND], NEITHER)
     return np.where(useful.any(axis=1), found, NEITHER).reshape(size, size)
+
+
+def _padded(by_link: Any, n_links: int) -> Any:
+    """With zeros for the links that a padded env adds."""
+    return np.pad(by_link, [(0, 0)] * (by_link.ndim - 1) + [(0, n_links - by_link.shape[-1])])
 
 
 def _usual_rate(s: Scenario, link: int) -> int:

@@ -277,7 +277,7 @@ def test_wrappers_that_leave_observations_and_actions_alone_pass_untouched():
     log = copy.copy(inner.log)
     with pytest.warns(UserWarning, match="Counting and VecHalving changed nothing in a short trial"):
         setup = fitted("it", model, S).setup
-    assert replace(setup, assumed=()) == Setup((), 3, "link", 100, "cost")
+    assert replace(setup, assumed=()) == Setup((), 3, "link", 100, "cost", observation="flat")
     assert fitted("it", as_trained(model, wrapper="none"), S).setup.assumed == ()
     assert inner.log == log
 

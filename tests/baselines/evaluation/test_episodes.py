@@ -70,3 +70,28 @@ def test_a_comparison_of_episodes_says_so_and_shows_nothing_of_the_steady_state(
 def test_what_cannot_go_with_episodes_is_refused_by_name(options, cause):
     with pytest.raises(ValueError, match=cause):
         compare(["lcq"], "TwoLink", **options)
+
+
+def test_a_function_of_links_is_shown_a_dict_and_scores_as_its_flat_twin():
+    by_link = as_trained(lambda obs: obs["links"].prod(axis=2).argmax(axis=1), observation="links")
+    costs = [evaluate(policy, "MultiRate", episode_slots=9, slots=144).cost for policy in (by_link, first_heaviest)]
+    assert costs[0] == costs[1]
+    with pytest.raises(ValueError, match="up to 2 links, but MultiRate has 3"):
+        evaluate(as_trained(first_heaviest, max_links=2), "MultiRate")
+
+
+@pytest.mark.parametrize(
+    ("wrapper", "ages"),
+    [(None, [0, 1, 2, 3, 4]), (lambda env: gymnasium.wrappers.TimeLimit(env, 3), [0, 1, 2, 0, 1])],
+)
+def test_a_state_is_carried_through_an_episode_and_reset_where_the_next_begins(wrapper, ages):
+    seen = []
+
+    class Counting:
+        def predict(self, obs, state=None, episode_start=None):
+            state = np.where(episode_start, 0, 0 if state is None else state + 1)
+            seen.append(state[0])
+            return first_heaviest(obs), state
+
+    evaluate(as_trained(Counting(), wrapper=wrapper), "MultiRate", episode_slots=5, slots=5 * 32)
+    assert seen == ages * 2
