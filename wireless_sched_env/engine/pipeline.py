@@ -25,6 +25,7 @@ _NEEDLESS_PASSES = (
     untyped_passes.InlineInlinables,
     untyped_passes.FindLiterallyCalls,
     untyped_passes.LiteralUnroll,
+    typed_passes.InlineOverloads,
     typed_passes.NopythonRewrites,
     typed_passes.IRLegalization,  # It marks where each variable dies, for reference counting.
 )
@@ -64,6 +65,30 @@ class _FoldAbsentFields(FunctionPass):
         return True
 
 
+@register_pass(mutates_CFG=False, analysis_only=False)
+class _FoldTruthOfNone(FunctionPass):
+    """Makes False of `bool(None)`, the one overload that Numba must inline.
+
+    After inlining any, Numba removes dead code, and takes a store such as `link.features[i] = x` for that.
+    """
+
+    _name = "fold_truth_of_none"
+
+    def __init__(self) -> None:
+        super().__init__()
+
+    def run_pass(self, state: Any) -> bool:
+        for block in state.func_ir.blocks.values():
+            for assignment in block.find_insts(ir.Assign):
+                call = assignment.value
+                if not (isinstance(call, ir.Expr) and call.op == "call"):
+                    continue
+                function, *arguments = (state.typemap[each.name] for each in (call.func, *call.args))
+                if getattr(function, "typing_key", None) is bool and arguments == [types.none]:
+                    assignment.value = ir.Const(False, call.loc)
+        return True
+
+
 class _UnfinishedLibrary(JITCodeLibrary):
     """LLVM code that is only ever linked into its callers, so it needs no module passes and no machine code."""
 
@@ -79,6 +104,7 @@ class KernelCompiler(compiler.CompilerBase):
         pipeline = compiler.DefaultPassBuilder.define_nopython_pipeline(self.state)
         pipeline.passes = [each for each in pipeline.passes if each[0] not in _NEEDLESS_PASSES]
         pipeline.add_pass_after(_FoldAbsentFields, untyped_passes.IRProcessing)
+        pipeline.add_pass_after(_FoldTruthOfNone, typed_passes.NopythonTypeInference)
         pipeline.finalize()
         return [pipeline]
 

@@ -7,7 +7,7 @@ import numba
 import numpy as np
 import pytest
 
-from wireless_sched_env.engine import inline, uncached
+from wireless_sched_env.engine import LINK, inline, uncached
 from wireless_sched_env.engine.bundles import Bundle
 
 
@@ -30,6 +30,20 @@ def doubled(value):
 
 def test_a_branch_that_a_field_of_none_rules_out_is_not_compiled():
     assert uncached(lambda pair: corner(pair))(Pair(np.arange(6).reshape(2, 3), None)) == 5 + 3
+
+
+@inline
+def store_unless_extra(pair, links):
+    for link in links:
+        if pair.extra:
+            continue
+        link.features[link.index] = 7
+
+
+def test_a_store_into_a_records_array_outlives_a_pruned_branch():
+    links = np.zeros(1, LINK)
+    uncached(lambda pair, links: store_unless_extra(pair, links))(Pair(np.zeros((1, 1)), None), links)
+    assert links["features"][0, 0] == 7
 
 
 def test_an_inline_function_is_compiled_once_for_all_constants_and_python_cannot_call_it():
