@@ -5,9 +5,11 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from plain_model import PlainModel, random_scenario, schedules
+from plain_model import PlainModel, random_scenario, random_scenario_with_limits, schedules
 from wireless_sched_baselines import evaluate
+from wireless_sched_baselines.rules.compiled import runs_on
 from wireless_sched_baselines.rules.names import factory
+from wireless_sched_env.engine import RuleRun, build_model
 from wireless_sched_env.envs.single import SchedulingEnv
 
 seeds = st.integers(0, 2**32)
@@ -17,7 +19,7 @@ SLOTS = 60
 def check_slot(ended, reward, info):
     assert reward == pytest.approx(-ended["cost"] if ended else 0)
     assert bool(info.get("slot_ended", True)) == bool(ended)
-    for key in ("served", "expired", "dropped", "failed"):
+    for key in ("served", "expired", "dropped", "failed", "power"):
         assert info.get(key, 0) == (ended[key] if ended else 0)
 
 
@@ -27,31 +29,36 @@ def check_totals(model, info):
     assert all(1 <= delay <= (deadlines[link] or delay) for link, delay in model.delays)
 
 
-@settings(max_examples=150)
+@settings(max_examples=200)
 @given(seeds)
 def test_picks_do_what_the_plain_model_does(seed):
-    s, rng = random_scenario(seed), np.random.default_rng(seed)
-    env, model = SchedulingEnv(s, features=["head_of_line", "expiring", "start_queue"]), PlainModel(s, seed, SLOTS)
+    s, rng = random_scenario_with_limits(seed), np.random.default_rng(seed)
+    features = ["head_of_line", "expiring", "start_queue", "report_age", "debt", "picks_left"]
+    env, model = SchedulingEnv(s, features=features), PlainModel(s, seed, SLOTS)
+    picks = s.senders * s.bands if s.conflicts is None else s.n_links
     obs, info = env.reset(seed=seed)
     while model.slot < SLOTS:
         blocks = [*model.seen(), model.head_of_line(), model.expiring(), [len(queue) for queue in model.queues]]
-        assert obs.reshape(5, -1).tolist() == blocks
+        blocks += [[model.slot - slot for slot in model.report_slots(model.band)], [model.debt] * s.n_links]
+        assert obs.reshape(8, -1).tolist() == [*blocks, [picks - model.picks] * s.n_links]
         assert obs in env.observation_space
-        assert np.flatnonzero(info["action_mask"]).tolist() == (model.useful() or list(range(s.n_links)))
+        allowed = model.useful() + [s.n_links] * (s.power_budget is not None)
+        assert np.flatnonzero(info["action_mask"]).tolist() == (allowed or list(range(s.n_links)))
         link = int(rng.choice(np.flatnonzero(info["action_mask"] | (rng.random() < 0.2))))
         obs, reward, _, _, info = env.step(link)
         check_slot(model.pick(link), reward, info)
     check_totals(model, info)
 
 
+@pytest.mark.parametrize("draw", [random_scenario, pytest.param(random_scenario_with_limits, marks=pytest.mark.slow)])
 @settings(max_examples=100)
-@given(seeds)
-def test_scores_do_what_the_plain_model_does(seed):
-    s, rng = random_scenario(seed), np.random.default_rng(seed)
+@given(seed=seeds)
+def test_scores_do_what_the_plain_model_does(draw, seed):
+    s, rng = draw(seed), np.random.default_rng(seed)
     env, model = SchedulingEnv(s, action="scores"), PlainModel(s, seed, SLOTS)
     obs, info = env.reset(seed=seed)
     while model.slot < SLOTS:
-        assert obs.reshape(-1, s.n_links).tolist() == [model.seen()[0], *model.channels[model.slot]]
+        assert obs.reshape(-1, s.n_links).tolist() == [model.seen()[0], *map(model.reports, range(s.bands))]
         scores = rng.normal(size=env.action_space.shape)
         obs, reward, _, _, info = env.step(scores)
         check_slot(model.by_scores(scores), reward, info)
@@ -115,6 +122,33 @@ def test_predict_on_either_kind_of_env_repeats_the_evaluators_run(name, seed):
             obs, *_, info = env.step(policy.predict(obs)[0])
             backlogs += [info["backlog"]] * bool(info.get("slot_ended", True))
         assert np.mean(backlogs[-51:-1]) == pytest.approx(result.replications[0])
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", [*RULES[:-1], "m-lwdf", "expected-max-weight", "drift-plus-penalty", "priced-index"])
+@pytest.mark.parametrize("slack", [None, 3])
+def test_predict_repeats_the_evaluators_run_under_late_reports_flat_bands_and_a_budget(name, slack):
+    name, features, compared = name.partition(":")[0], ["head_of_line", "throughput", "start_queue", "debt"], 0
+    for seed in range(60):
+        s, policy = random_scenario_with_limits(seed).with_buffer(6), factory(name)(ties="last")
+        if not runs_on(policy, s):
+            continue
+        rule = policy.compiled(s, s.n_links, slack)
+        run = RuleRun(build_model(s), rule)
+        run.seed(0, seed)
+        run.restart([0])
+        env = SchedulingEnv(s, features=[*features, "report_age", "expected_rate"], guard_slack=slack)
+        policy, (obs, _) = factory(name)(env, ties="last"), env.reset(seed=seed)
+        policy.guard_slack = slack
+        for slot in range(1, 60):
+            ended = False
+            while not ended:
+                obs, *_, info = env.step(policy.predict(obs)[0])
+                ended = info.get("slot_ended", True)
+            run.advance(slot)
+            assert obs[: s.n_links].tolist() == run.queues[0].tolist(), (s.summary, slot)
+        compared += 1
+    assert compared > 20
 
 
 @settings(max_examples=60)

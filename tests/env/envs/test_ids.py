@@ -24,15 +24,27 @@ def make(name, **options):
 
 def test_every_scenario_has_an_id():
     names = "Symmetric Heterogeneous Residual Asymmetric NearFar MultiRate Tiered TwoLink FourLink Bursty Fading Custom"
-    names += " MultiUser Ofdma Grid Star Deadlines Lossy Clarke"
+    names += " MultiUser Ofdma Grid Star Deadlines Lossy Clarke Late Unseen Energy Battery Cells Graphs"
     assert sorted(IDS) == sorted(f"WirelessSched/{name}-v0" for name in names.split())
 
 
+EVERYTHING = {"features": list(FEATURES), "guard_slack": 2, "buffer": 9}
+
+
 @pytest.mark.parametrize("name", IDS)
-@pytest.mark.parametrize("options", [{}, {"features": list(FEATURES), "guard_slack": 2, "buffer": 9}])
-@pytest.mark.parametrize("action", ["link", "scores"])
-def test_both_checkers_pass_with_no_warning(name, options, action):
-    options = options | {"action": action}
+@pytest.mark.parametrize(
+    "options",
+    [
+        {},
+        *(
+            pytest.param(options, marks=pytest.mark.slow)  # Each has kernels of its own to compile.
+            for options in ({"action": "scores"}, EVERYTHING, EVERYTHING | {"action": "scores"})
+        ),
+    ],
+)
+def test_both_checkers_pass_with_no_warning(name, options):
+    if "Ofdma" in name and "action" in options and "features" in options:
+        options = options | {"flat_bands": True}  # Or a report's age would differ from band to band.
     make(name, **options).reset()  # The first call may compile.
     with warnings.catch_warnings():
         warnings.simplefilter("error")
