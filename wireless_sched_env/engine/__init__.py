@@ -22,7 +22,7 @@ from .records import (
     Model,
     Record,
 )
-from .rule import RULE_SIGNATURE, Rule
+from .rule import RULE_SIGNATURE, Rule, feature_codes
 from .rule_runs import RuleChooser, RuleRun
 from .simulator import Simulator, SimulatorSettings, bad_action
 
@@ -40,5 +40,5 @@ __all__ = [  # noqa: RUF022 - grouped by use
     "can_cache", "compile_ahead",
     # Writing a rule, or any other kernel.
     "kernel", "inline", "uncached", "bound", "Array", "Record", "LINK", "SLOT", "NO_GUARD", "RULE_SIGNATURE",
-    "within_slack",
+    "within_slack", "feature_codes",
 ]  # fmt: skip

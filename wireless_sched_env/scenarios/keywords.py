@@ -147,6 +147,8 @@ KEYWORDS: dict[str, Keyword] = {
 
 SHARING = ("senders", "bands", "conflicts")
 """The ways to share a slot. A scenario has one at most."""
+STRUCTURE = tuple(name for name, keyword in KEYWORDS.items() if keyword.structure)
+"""What a base station knows of its system. Any other keyword tells a law."""
 
 
 def with_flags() -> list[str]:

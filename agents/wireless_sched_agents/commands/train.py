@@ -62,9 +62,10 @@ def command(
 def _outcome(result: Comparison) -> str:
     """Where the agent, which comes last, stands beside the best of the others."""
     *others, own = result.values()
-    best = min((row for row in others if math.isfinite(row.cost)), key=lambda row: row.cost, default=None)
-    if not math.isfinite(own.cost):
-        return f"The agent is {own.verdict}" + (f", and {best.policy} is not. Use that rule." if best else ".")
+    best = min((row for row in others if math.isfinite(row.ranked_cost)), key=lambda row: row.cost, default=None)
+    if not math.isfinite(own.ranked_cost):
+        fault = "over its budget" if own.over_budget else own.verdict
+        return f"The agent is {fault}" + (f", and {best.policy} is not. Use that rule." if best else ".")
     if best is None:
         return "Only the agent has settled."
     change, (low, high) = difference(result.scenario, own, best)

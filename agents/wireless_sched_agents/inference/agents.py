@@ -20,6 +20,7 @@ from wireless_sched_env.envs.settings import checked_slack
 
 from . import storage
 from .networks import ALGORITHMS, COMPILED, EVOLUTION, NETWORKS, features_read
+from .priced_inputs import DEADLINE_FEATURES
 from .storage import Tensors
 
 SCORER = "scorer."
@@ -68,7 +69,8 @@ class LinkAgent(Agent, CompiledPolicy):
     ) -> None:
         self._adopt(record, scenario, _checked_weights(weights, COMPILED[record["network"]].SHAPES))
         CompiledPolicy.__init__(self, scenario if env is None else env, ties=ties, seed=seed)
-        self.features = features_read(record["network"], self._layout.scenario)
+        self.features = self._features_on(self._layout.scenario)
+        self.may_idle, self.scores_off_links = "debt" in self.features, "report_age" in self.features
         if env is None:  # Or twice as many links would pass as extra features.
             self.read(Layout(scenario, tuple(name for name in self.features if name not in STATIC_FEATURES)))
 
@@ -84,15 +86,22 @@ class LinkAgent(Agent, CompiledPolicy):
 
     def check_scenario(self, scenario: Scenario) -> None:
         own = self._weights.get("own.weight")
-        if own is not None and len(own) != scenario.n_links:
+        if own is not None and len(own) not in (1, scenario.n_links):
             raise ValueError(
                 f"this agent has learned weights for each of {len(own)} links, but {scenario.name} has "
                 f"{scenario.n_links}. Train one on {scenario.name}, or use the priced network, which fits any N."
             )
 
     def compiled(self, scenario: Scenario | None, n_links: int, slack: float | None) -> Rule:
-        features = features_read(self.record["network"], scenario)
-        return dataclasses.replace(super().compiled(scenario, n_links, slack), features=features)
+        return dataclasses.replace(super().compiled(scenario, n_links, slack), features=self._features_on(scenario))
+
+    def _features_on(self, scenario: Scenario | None) -> tuple[str, ...]:
+        """A shared network reads those that it was trained with, but for deadlines, which follow the system."""
+        read = features_read(self.record["network"], scenario)
+        if self.record["network"] != "shared":
+            return read
+        trained = (name for name in self.record["features"] if name not in DEADLINE_FEATURES)
+        return (*(name for name in read if name in DEADLINE_FEATURES), *trained)
 
     def _needed(self, scenario: Scenario | None) -> Scenario:
         if scenario is None and type(self) is LinkAgent:
@@ -101,6 +110,10 @@ class LinkAgent(Agent, CompiledPolicy):
 
     def parameters(self, scenario: Scenario | None, n_links: int) -> Floats:
         self.check_scenario(s := self._needed(scenario))
+        if not self.may_idle and s.power_budget is not None:
+            s = s.replace(power_budget=None, power=None)  # It knows nothing of power, and spends what it likes.
+        if not self.scores_off_links and s.report_delay is not None:
+            s = s.replace(report_delay=None)  # It takes a report for the channel.
         network = COMPILED[self.record["network"]]
         network.install(parameters := network.blank(s), self._weights)
         return parameters
@@ -170,9 +183,9 @@ def make_agent(record: Mapping[str, Any], scenario: Scenario | None, tensors: Te
 
 def _checked_weights(weights: Tensors, shapes: Mapping[str, tuple[int | None, ...]]) -> Tensors:
     for name, shape in shapes.items():
-        found = weights[name].shape if name in weights else "none"
-        if found != tuple(size or found[0] for size in shape):
-            raise ValueError(f"the tensor {SCORER}{name} must have the shape {shape}, got {found}.")
+        found = weights[name].shape if name in weights else ()
+        if len(found) != len(shape) or any(size not in (None, own) for size, own in zip(shape, found, strict=True)):
+            raise ValueError(f"the tensor {SCORER}{name} must have the shape {shape}, got {found or 'none'}.")
         if not np.isfinite(weights[name]).all():
             raise ValueError(f"the tensor {SCORER}{name} is not finite. Training diverged: lower the learning_rate.")
     return weights

@@ -13,7 +13,7 @@ from .storage import Tensors
 
 class Network(Protocol):
     READS_LAWS: bool
-    SHAPES: dict[str, Any]  # None stands for the number of links.
+    SHAPES: dict[str, Any]  # None stands for any size.
     score_links: Any
 
     def features_read(self, scenario: Scenario | None) -> tuple[str, ...]: ...

@@ -5,52 +5,40 @@ It sees the queues and the channels as they are now, and the system's structure.
 
 from __future__ import annotations
 
-from typing import Any, Protocol
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from wireless_sched_env.checks import Floats
+from wireless_sched_env.checks import Floats, Ints
 from wireless_sched_env.engine import LINK, Array, Record, inline, kernel
 from wireless_sched_env.scenarios.per_link import spread
 
 from .link_inputs import Batch, empty_batch
-from .priced_inputs import DEADLINE_FEATURES, quick_log
+from .priced_inputs import quick_log
 
 INPUTS = (
     "queue", "rate", "weight", "sent", "mean_queue", "fill", "emptied", "connected", "one",
     "age", "urgency", "expiring",
     "share", "rivals_shares", "lead", "few_rivals",
+    "fresh", "stale", "fresh_rate", "stale_connected",
+    "seen_arrival_rate", "seen_mean_rate", "good_channel", "work",
 )  # fmt: skip
-N_INPUTS = len(INPUTS)
+N_INPUTS, N_USUAL_INPUTS = len(INPUTS), INPUTS.index("fresh")
+"""A network has the usual ones alone, unless reports are late or it is for a family."""
+
+USUAL_DEBT = 200.0
+"""In picks of the mean power. At this debt a network scores as it was trained to."""
+_DEBT_STEP = 0.01  # what each further pick of debt takes off a score
 
 # The table has a row of these for each link, and then each link's rivals. `survey` fills in the last two.
-_LOG_WEIGHT, _WEIGHT, _DEADLINE, _FIRST_RIVAL, _END_OF_RIVALS, _CLAIM, _SHARE, _ROW = range(8)
+_LOG_WEIGHT, _WEIGHT, _DEADLINE, _POWER, _MEAN_POWER, _FIRST_RIVAL, _END_OF_RIVALS, _CLAIM, _SHARE, _ROW = range(10)
 _TINY = 1e-6
+_OLDEST = 100.0  # All reports that are older count as this old.
 
 
-class Structure(Protocol):
-    """What a `Scenario` and a benchmark's `Task` both tell."""
-
-    @property
-    def n_links(self) -> int: ...
-    @property
-    def senders(self) -> int: ...
-    @property
-    def bands(self) -> int: ...
-    @property
-    def conflicts(self) -> Any: ...
-    @property
-    def weights(self) -> float | tuple[float, ...] | None: ...
-    @property
-    def deadline(self) -> int | tuple[int | None, ...] | None: ...
-
-
-def features_read(system: Structure | None) -> tuple[str, ...]:
-    return () if system is None or system.deadline is None else DEADLINE_FEATURES
-
-
-def table_of(n_links: int, conflicts: Any, weights: Any, deadline: Any) -> Floats:
+def table_of(n_links: int, conflicts: Any, weights: Any, deadline: Any, powers: Floats | None) -> Floats:
+    """`powers` is None if there is no budget."""
     pairs = np.array(conflicts or (), np.int64).reshape(-1, 2)
     ends, others = np.concatenate([pairs, pairs[:, ::-1]]).T
     degrees, rows = np.bincount(ends, minlength=n_links), np.zeros((n_links, _ROW))
@@ -58,13 +46,37 @@ def table_of(n_links: int, conflicts: Any, weights: Any, deadline: Any) -> Float
     relative = spread(weights, n_links, 1.0) / (spread(weights, n_links, 1.0).max() or 1)
     rows[:, _WEIGHT], rows[:, _LOG_WEIGHT] = relative, np.log(relative + _TINY)
     rows[:, _DEADLINE] = spread(deadline, n_links, 0)
+    rows[:, _MEAN_POWER] = mean_power(powers)
+    rows[:, _POWER] = 0 if powers is None else powers / mean_power(powers)
     rows[:, _END_OF_RIVALS] = rows.size + np.cumsum(degrees)
     rows[:, _FIRST_RIVAL] = rows[:, _END_OF_RIVALS] - degrees
     return np.append(rows, _ROW * others[np.argsort(ends, kind="stable")])
 
 
+def table_for_family(n_links: int, *, graph: bool) -> Floats:
+    """It has room for any conflicts, which `enter_system` fills in."""
+    return np.append(table_of(n_links, None, None, None, None), np.zeros(n_links**2 + 1 if graph else 0))
+
+
+def mean_power(powers: Floats | None) -> float:
+    return 1.0 if powers is None else float(powers.mean()) or 1.0
+
+
 @inline
-def survey(links: Array, n_links: int, table: Array) -> float:
+def may_send(link: Record) -> bool:
+    """A report has an age only if it is late, and then the channel may be ON whatever it says."""
+    return (link.rate > 0) | (link.report_age > 0)
+
+
+@inline
+def debt_penalty(link: Record, table: Array) -> float:
+    """What is taken off a score under a budget. It rises with the debt, so any network keeps the budget."""
+    row = link.index * _ROW
+    return _DEBT_STEP * table[row + _POWER] * (link.debt / table[row + _MEAN_POWER] - USUAL_DEBT)
+
+
+@inline
+def survey(links: Array, n_links: int, real_links: int, table: Array) -> float:
     """Pass two rounds of messages on the graph, and return the input that all links share.
 
     A link's claim is weight x Q x min(Q, S), and its share is that over the claims of itself and its rivals.
@@ -81,7 +93,7 @@ def survey(links: Array, n_links: int, table: Array) -> float:
         for link in links:
             row = link.index * _ROW
             table[row + _SHARE] = table[row + _CLAIM] / (table[row + _CLAIM] + _rivals(row, table)[0] + _TINY)
-    return quick_log(1 + backlog / n_links)
+    return quick_log(1 + backlog / real_links)
 
 
 @inline
@@ -101,6 +113,13 @@ def describe(link: Record, mean_queue: float, table: Array, out: Array) -> None:
         claim = table[row + _CLAIM] + _TINY
         out[12], out[13] = quick_log(table[row + _SHARE] + 1e-3), quick_log(1 + 2 * shares)
         out[14], out[15] = 2 * claim / (claim + largest) - 2, 2 / (1 + count) - 2
+    if link.report_age:
+        fresh, stale = 1 / link.report_age, quick_log(min(link.report_age, _OLDEST))
+        out[16], out[17], out[18], out[19] = fresh, stale, fresh * out[1], stale * out[7]
+    if link.seen_mean_rate:
+        usual = link.seen_mean_rate
+        out[20], out[21] = quick_log(link.seen_arrival_rate / usual + 0.01) / 2, quick_log(1 + usual)
+        out[22], out[23] = 4 * rate / (rate + usual) - 2, quick_log(1 + queue / usual)
 
 
 @inline
@@ -116,38 +135,59 @@ def _rivals(row: int, table: Array) -> tuple[float, float, float, int]:
 
 
 @inline
-def gather(blocks: Array, row: int, links: Array) -> int:
+def gather(blocks: Array, row: int, features: Array, links: Array) -> int:
     """Put an observation's non-empty queues first in `links`, and count them."""
-    size, last = 0, blocks.shape[1] - 1
+    size = 0
     for index in range(blocks.shape[2]):
         link = links[size]
         link.index, link.queue, link.rate = index, blocks[row, 0, index], blocks[row, 1, index]
-        link.head_of_line, link.expiring = blocks[row, last - 1, index], blocks[row, last, index]  # with deadlines
+        for place in range(len(features)):
+            link.features[features[place]] = blocks[row, 2 + place, index]
         size += link.queue > 0
     return size
+
+
+@inline
+def enter_system(blocks: Array, row: int, features: Array, table: Array) -> int:
+    """The number of an observation's real links. If it shows its conflicts, put those into the table."""
+    n, present = blocks.shape[2], 2 + len(features)
+    if blocks.shape[1] == present:
+        return n
+    real, end = 0, n * _ROW
+    for index in range(n):
+        real += blocks[row, present, index] > 0
+    for index in range(real if blocks.shape[1] > present + 1 else 0):
+        table[index * _ROW + _FIRST_RIVAL] = end
+        for rival in range(real):
+            table[end] = rival * _ROW
+            end += blocks[row, present + 1 + index, rival] > 0
+        table[index * _ROW + _END_OF_RIVALS] = end
+    return real
 
 
 def in_blocks(obs: NDArray[Any], n_links: int) -> NDArray[np.float32]:
     return np.ascontiguousarray(obs, np.float32).reshape(len(obs), -1, n_links)
 
 
-def encode(obs: NDArray[Any], table: Floats, n_links: int) -> Batch:
-    """The inputs for a batch of observations whose blocks are Q, S and, with deadlines, DEADLINE_FEATURES."""
+def encode(obs: NDArray[Any], features: Ints, table: Floats, n_links: int) -> Batch:
+    """The inputs for a batch of flat observations, with `debt_penalty` in place of each link's share.
+
+    Their blocks are Q, S and the features. A family's go on with the links that are present, and any conflicts.
+    """
     blocks = in_blocks(obs, n_links)
-    batch = empty_batch(blocks, N_INPUTS, slice(0, 0))
-    _encode(blocks, table, np.zeros(n_links, LINK), batch.inputs, batch.rows, batch.links, batch.allowed)
+    batch = empty_batch(blocks, len(INPUTS), slice(0, 0))
+    _encode(blocks, features, table, np.zeros(n_links, LINK), batch)
     return batch
 
 
 @kernel
-def _encode(
-    blocks: Array, table: Array, scratch: Array, inputs: Array, rows: Array, indices: Array, allowed: Array
-) -> None:
+def _encode(blocks: Array, features: Array, table: Array, scratch: Array, batch: Batch) -> None:
     entry = 0
     for row in range(len(blocks)):
-        links = scratch[: gather(blocks, row, scratch)]
-        mean_queue = survey(links, len(scratch), table)
+        links = scratch[: gather(blocks, row, features, scratch)]
+        mean_queue = survey(links, len(scratch), enter_system(blocks, row, features, table), table)
         for link in links:
-            describe(link, mean_queue, table, inputs[entry])
-            rows[entry], indices[entry], allowed[entry] = row, link.index, link.rate > 0
+            describe(link, mean_queue, table, batch.inputs[entry])
+            batch.rows[entry], batch.links[entry], batch.allowed[entry] = row, link.index, may_send(link)
+            batch.shares[entry] = debt_penalty(link, table)
             entry += 1

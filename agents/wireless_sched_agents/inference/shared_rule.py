@@ -14,80 +14,107 @@ from wireless_sched_env.checks import Floats, Ints
 from wireless_sched_env.engine import LINK, Array, Record, inline, kernel
 
 from .link_rule import WIDTH, dot, layer
-from .shared_inputs import N_INPUTS, describe, gather, in_blocks, survey, table_of
-from .shared_inputs import features_read as features_read
+from .shared_inputs import (
+    N_INPUTS,
+    N_USUAL_INPUTS,
+    debt_penalty,
+    describe,
+    enter_system,
+    gather,
+    in_blocks,
+    may_send,
+    survey,
+    table_of,
+)
+from .structure import features_read as features_read
 
 READS_LAWS = False
 EMBEDDING = 4
 SHAPES = {
-    "first.weight": (WIDTH, N_INPUTS + EMBEDDING),
+    "first.weight": (WIDTH, None),
     "first.bias": (WIDTH,),
     "last.weight": (1, WIDTH),
-    "direct.weight": (1, N_INPUTS),
-    "own.weight": (None, N_INPUTS + EMBEDDING),
+    "direct.weight": (1, None),
+    "own.weight": (None, None),
 }
-"""The scorer's tensors. `own` has a row for each link: a linear path of its own, and then its embedding."""
+"""The scorer's tensors. `own` has a row for each link: a linear path of its own, and then its embedding.
+
+A network for a family has one such row for all links, and so fits any number of them."""
 
 # Where each part starts in the rule's parameters. The links' own rows and the table of the structure come last.
 _OWN_ROW = N_INPUTS + EMBEDDING
 _LAST = (_OWN_ROW + 1) * WIDTH
 _INPUTS = _LAST + WIDTH
 _HIDDEN = _INPUTS + _OWN_ROW
-_OWN = _HIDDEN + WIDTH
+_N_LINKS = _HIDDEN + WIDTH
+_OWN = _N_LINKS + 1
 
 
 def blank(scenario: Scenario) -> Floats:
     """The parameters of `score_links` for one scenario, with no weights yet. Only its structure is read."""
     s = scenario
-    return blank_for(s.n_links, table_of(s.n_links, s.conflicts, s.weights, s.deadline))
+    powers = None if s.power_budget is None else s.link_powers
+    return blank_for(s.n_links, table_of(s.n_links, s.conflicts, s.weights, s.deadline, powers))
 
 
 def blank_for(n_links: int, table: Floats) -> Floats:
-    return np.append(np.zeros(_OWN + n_links * _OWN_ROW), table)
+    parameters = np.append(np.zeros(_OWN + n_links * _OWN_ROW), table)
+    parameters[_N_LINKS] = n_links
+    return parameters
 
 
 def install(parameters: Floats, weights: Mapping[str, NDArray[Any]]) -> None:
-    parameters[:_INPUTS] = np.concatenate([weights[name].T.ravel() for name in list(SHAPES)[:3]])
-    own = weights["own.weight"] + np.append(weights["direct.weight"], np.zeros(EMBEDDING))
-    parameters[_OWN : _OWN + own.size] = own.ravel()
+    """Inputs that the network lacks get weights of 0."""
+    first, direct, own = (weights[f"{name}.weight"] for name in ("first", "direct", "own"))
+    n_inputs = direct.shape[1]
+    if n_inputs not in (N_USUAL_INPUTS, N_INPUTS) or not first.shape[1] == own.shape[1] == n_inputs + EMBEDDING:
+        raise ValueError(f"the shared network's tensors must be for {N_USUAL_INPUTS} or {N_INPUTS} inputs.")
+    own = own + np.append(direct, np.zeros(EMBEDDING))
+    first, own = (np.insert(each, [n_inputs] * (N_INPUTS - n_inputs), 0, axis=1) for each in (first, own))
+    parameters[:_INPUTS] = np.concatenate([first.T.ravel(), weights["first.bias"], weights["last.weight"][0]])
+    parameters[_OWN : _OWN + int(parameters[_N_LINKS]) * _OWN_ROW].reshape(-1, _OWN_ROW)[:] = own
 
 
 @inline
-def _score(links: Array, n_links: int, parameters: Array) -> None:
-    inputs, hidden = parameters[_INPUTS:_HIDDEN], parameters[_HIDDEN:_OWN]
+def _score(links: Array, n_links: int, real_links: int, parameters: Array) -> None:
+    inputs, hidden = parameters[_INPUTS:_HIDDEN], parameters[_HIDDEN:_N_LINKS]
     table = parameters[_OWN + n_links * _OWN_ROW :]
-    mean_queue = survey(links, n_links, table)
+    mean_queue = survey(links, n_links, real_links, table)
     for link in links:
         link.score = -math.inf
-        if link.rate:
+        if may_send(link):
             own = parameters[_OWN + link.index * _OWN_ROW :]
             describe(link, mean_queue, table, inputs)
             for place in range(N_INPUTS, _OWN_ROW):
                 inputs[place] = own[place]
             layer(parameters, inputs, _OWN_ROW, hidden)
-            link.score = dot(parameters[_LAST:], hidden) + dot(own, inputs[:N_INPUTS])
+            link.score = dot(parameters[_LAST:], hidden) + dot(own, inputs[:N_INPUTS]) - debt_penalty(link, table)
 
 
 @kernel
 def score_links(links: Array, slot: Record, parameters: Array) -> None:
-    _score(links, slot.n_links, parameters)
+    _score(links, slot.n_links, slot.n_links, parameters)
 
 
-def sample(obs: NDArray[Any], parameters: Floats, noise: Floats) -> Ints:
-    """For each observation, the link with the largest sum of its score and its noise.
+def sample(obs: NDArray[Any], features: Ints, parameters: Floats, n_links: int, noise: Floats) -> Ints:
+    """For each observation, the action with the largest sum of its score and its noise. Sending nothing scores 0.
 
     With Gumbel noise that is a draw from the softmax of the scores.
     """
-    picks, n_links = np.zeros(len(obs), np.int64), noise.shape[1]
-    _sample(in_blocks(obs, n_links), parameters, noise, np.empty(n_links, LINK), picks)
+    picks = np.zeros(len(obs), np.int64)
+    _sample(in_blocks(obs, n_links), features, parameters, noise, np.zeros(n_links, LINK), picks)
     return picks
 
 
 @kernel
-def _sample(blocks: Array, parameters: Array, noise: Array, scratch: Array, picks: Array) -> None:
+def _sample(blocks: Array, features: Array, parameters: Array, noise: Array, scratch: Array, picks: Array) -> None:
+    n_links = len(scratch)
+    table = parameters[_OWN + n_links * _OWN_ROW :]
     for row in range(len(blocks)):
-        links, best = scratch[: gather(blocks, row, scratch)], -math.inf
-        _score(links, len(scratch), parameters)
+        links, best = scratch[: gather(blocks, row, features, scratch)], -math.inf
+        if noise.shape[1] > n_links:
+            picks[row], best = n_links, noise[row, n_links]
+        _score(links, n_links, enter_system(blocks, row, features, table), parameters)
         for link in links:
             if link.score + noise[row, link.index] > best:
                 picks[row], best = link.index, link.score + noise[row, link.index]

@@ -24,7 +24,8 @@ _ADAM = {"optimizer_kwargs": {"eps": 1e-5, "fused": True}}
 def shared(task: Task, **changes: Any) -> None:
     """The shared network under SlotPPO, with the recipe of `wireless-sched train --network shared`."""
     settings = shared_settings(task, task.slots, online=task.online) | changes
-    keywords: dict[str, Any] = {"reward": "cost-after-service", "max_episode_steps": None}
+    keywords: dict[str, Any] = {"reward": "cost-after-service"}
+    keywords |= {"observation": "links"} if task.max_links else {"max_episode_steps": None}
     env = SB3VecEnv(task, settings.pop("n_envs"), features=SharedPolicy.features_for(task), **keywords)
     rate = _falling(task, settings.pop("learning_rate"))
     model = SlotPPO(

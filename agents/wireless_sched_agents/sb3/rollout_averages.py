@@ -27,8 +27,9 @@ class RolloutAverages(nn.Module):
         self.register_buffer("slots", torch.zeros((), dtype=torch.int64))
         self.register_buffer("rewards", torch.zeros(3, dtype=torch.float64))  # fading sums of 1, r and r^2
         self.register_buffer("products", torch.zeros(n_links, 2, 3, dtype=torch.float64))
+        self._episodes = np.zeros((2, 0))  # each env's slots and rewards
 
-    def scaled(self, rewards: NDArray[np.float32], ended: NDArray[np.bool_]) -> Floats:
+    def scaled(self, rewards: NDArray[Any], ended: NDArray[np.bool_]) -> Floats:
         paid, sums = rewards[ended].astype(np.float64), self.rewards.numpy()
         self.slots += len(paid)
         sums *= _MEMORY
@@ -36,6 +37,18 @@ class RolloutAverages(nn.Module):
         _, mean, square = sums / max(sums[0], 1)
         deviation = np.sqrt(max(square - mean**2, 0)) or 1.0
         return (rewards - mean * ended) / (_REWARD_SCALE * deviation)
+
+    def by_episode(self, rewards: Floats, ended: NDArray[np.bool_], done: NDArray[np.bool_]) -> Floats:
+        """Each reward less the mean of its episode so far, as the systems of a family differ in theirs."""
+        if self._episodes.shape[1] != rewards.shape[1]:
+            self._episodes = np.zeros((2, rewards.shape[1]))
+        centred, (slots, paid) = np.empty(rewards.shape), self._episodes
+        for step in range(len(rewards)):
+            slots += ended[step]
+            paid += rewards[step]
+            centred[step] = rewards[step] - ended[step] * paid / np.maximum(slots, 1)
+            self._episodes[:, done[step]] = 0
+        return centred
 
     def innovations(self, changes: NDArray[Any], sent: NDArray[Any], ended: NDArray[np.bool_]) -> Floats:
         """Each queue's change less its least-squares prediction from the slot's end and from what was sent.

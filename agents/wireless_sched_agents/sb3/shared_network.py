@@ -2,87 +2,35 @@
 
 from __future__ import annotations
 
+import math
+from collections.abc import Mapping
 from typing import Any
 
-import numpy as np
 import torch
 from gymnasium import spaces
 from stable_baselines3.common.policies import ActorCriticPolicy
+from stable_baselines3.common.torch_layers import BaseFeaturesExtractor
 from stable_baselines3.common.type_aliases import Schedule
 from torch import Tensor, nn
 
+from wireless_sched_env import Family
 from wireless_sched_env.envs.settings import STAMP
+from wireless_sched_env.scenarios.per_link import spread
 
-from ..inference import shared_inputs
-from ..inference.link_inputs import Batch
-from ..inference.link_rule import WIDTH
-from ..inference.priced_inputs import DEADLINE_FEATURES
-from ..inference.shared_inputs import INPUTS, N_INPUTS, Structure
-from ..inference.shared_rule import EMBEDDING
-from .link_network import ScoringNetwork
+from ..inference.structure import Structure, features_read, is_of_family, shared_features, structure_of
+from .lagrangian import Multiplier
 from .rollout_averages import RolloutAverages
+from .shared_layers import FamilyNetwork, SystemNetwork
 
-INVERSE_TEMPERATURE = 2.0
-"""Training draws its picks from the softmax of the scores times this."""
-_SHARPNESS = 4.0  # the first weights of max-weight's factors
-_QUEUE_UNIT = 10.0
-
-
-class SharedNetwork(ScoringNetwork):
-    """A scorer and a critic, each with 32 hidden units that all links share and a few weights of each link's own."""
-
-    def __init__(self, n_links: int, conflicts: Any, weights: Any, deadline: Any) -> None:
-        super().__init__(n_links)
-        self.table = shared_inputs.table_of(n_links, conflicts, weights, deadline)
-        self.lasting = np.array([not limit for limit in np.broadcast_to(np.array(deadline), n_links)])
-        self.scorer, self.link_values = _PerLink(n_links), _PerLink(n_links)
-        for name in "queue", "rate", "weight":  # A soft max-weight.
-            self.scorer.direct.weight.data[0, INPUTS.index(name)] = _SHARPNESS
-        self.quadratic = nn.Parameter(torch.zeros(2 * n_links + 1, 2 * n_links + 1))
-
-    def lyapunov_gradient(self, obs: Tensor) -> Tensor:
-        """How the critic's quadratic form rises with each queue."""
-        return (self._variables(obs) @ (self.quadratic + self.quadratic.T))[..., : self.n_links] / _QUEUE_UNIT
-
-    def _encode(self, obs: Any) -> Batch:
-        return shared_inputs.encode(obs, self.table, self.n_links)
-
-    def _link_scores(self, batch: Batch, chosen: Tensor) -> Tensor:
-        inputs, links = batch.inputs.index_select(0, chosen), batch.links.index_select(0, chosen)
-        return INVERSE_TEMPERATURE * self.scorer(inputs, links)
-
-    def _values(self, obs: Tensor, batch: Batch) -> Tensor:
-        variables = self._variables(obs)
-        values = ((variables @ self.quadratic) * variables).sum(dim=1)
-        return values.index_add(0, batch.rows, self.link_values(batch.inputs, batch.links))[:, None]
-
-    def _variables(self, obs: Tensor) -> Tensor:
-        """Those of the quadratic form: the queues, the channels, and a 1 for its linear terms and its constant."""
-        queues, rates = obs[..., : self.n_links], obs[..., self.n_links : 2 * self.n_links]
-        return torch.cat([queues / _QUEUE_UNIT, rates.log1p(), torch.ones_like(obs[..., :1])], dim=-1)
-
-
-class _PerLink(nn.Module):
-    """What `shared_rule.score_links` computes. It starts at 0."""
-
-    def __init__(self, n_links: int) -> None:
-        super().__init__()
-        self.first, self.last = nn.Linear(N_INPUTS + EMBEDDING, WIDTH), nn.Linear(WIDTH, 1, bias=False)
-        self.direct, self.own = nn.Linear(N_INPUTS, 1, bias=False), nn.Embedding(n_links, N_INPUTS + EMBEDDING)
-        for part in self.last, self.direct, self.own:
-            nn.init.zeros_(part.weight)
-
-    def forward(self, inputs: Tensor, links: Tensor) -> Tensor:
-        path, embedding = self.own.weight.index_select(0, links).split([N_INPUTS, EMBEDDING], dim=1)
-        hidden = self.first(torch.cat([inputs, embedding], dim=1)).relu_()
-        return self.last(hidden)[:, 0] + ((path + self.direct.weight) * inputs).sum(dim=1)
+_OF_ONE_SYSTEM = ("conflicts", "weights", "deadline", "power_budget", "power")
 
 
 class SharedPolicy(ActorCriticPolicy):
-    """For `SlotPPO` or SB3's PPO, on an env with plain observations and the features of `features_for`.
+    """For `SlotPPO` or SB3's PPO, on an env with the features of `features_for` and no preset.
 
     It never picks a link that cannot send while another can. Its shape is fixed: `net_arch` has no effect.
     `policy_kwargs=SharedPolicy.keywords_for(system)` tells it the structure. `SlotPPO` reads that from its env.
+    A family's env must have `observation="links"`. The network then has no weights of a link's own, and fits any N.
     """
 
     def __init__(
@@ -93,39 +41,85 @@ class SharedPolicy(ActorCriticPolicy):
         conflicts: Any = None,
         weights: Any = None,
         deadline: Any = None,
+        report_delay: int | str | None = None,
+        power_budget: float | None = None,
+        power: Any = None,
+        family: bool = False,
         **keywords: Any,
     ) -> None:
-        self._structure = {"conflicts": conflicts, "weights": weights, "deadline": deadline}
-        self.features = () if deadline is None else DEADLINE_FEATURES
-        stamp = getattr(observation_space, STAMP, {})
-        fits = tuple(stamp.get("features", self.features)) == self.features and not stamp.get("preset")
-        n_links = int(action_space.n) if isinstance(action_space, spaces.Discrete) else 0
-        if not (fits and observation_space.shape == ((2 + len(self.features)) * n_links,)):
-            raise ValueError(
-                f"the shared network needs an env made with features={list(self.features)}, the action 'link' and no "
-                f"preset, got observations of shape {observation_space.shape} and actions in {action_space}. "
-                "With deadlines, give it policy_kwargs=SharedPolicy.keywords_for(system)."
-            )
-        self.n_links = n_links
+        self._structure = {key: value for key, value in locals().items() if key in _KEYWORDS}
+        budget = power_budget is not None
+        self.features = shared_features(
+            deadlines=deadline is not None, late=report_delay is not None, budget=budget, family=family
+        )
+        self.n_links = int(action_space.n) - budget if isinstance(action_space, spaces.Discrete) else 0
+        self._check_spaces(observation_space, action_space)
+        if family:
+            keywords["features_extractor_class"] = _FlattenLinks
         super().__init__(observation_space, action_space, *arguments, **keywords)
 
     @staticmethod
-    def features_for(system: Structure) -> tuple[str, ...]:
-        """The features that the env of a task or a scenario must have: none, or two if there are deadlines."""
-        return shared_inputs.features_read(system)
+    def features_for(system: Structure | Family) -> tuple[str, ...]:
+        """The features that the env of a task, a scenario or a family must have. The paper's model needs none."""
+        return features_read(system)
 
     @staticmethod
-    def keywords_for(system: Structure) -> dict[str, Any]:
-        """The `policy_kwargs` for a task or a scenario."""
-        return {key: getattr(system, key) for key in ("conflicts", "weights", "deadline")}
+    def keywords_for(system: Structure | Family) -> dict[str, Any]:
+        """The `policy_kwargs` for a task, a scenario or a family."""
+        s = structure_of(system)
+        if not is_of_family(system):
+            return {key: getattr(s, key) for key in (*_OF_ONE_SYSTEM, "report_delay")}
+        for key in ("weights", "deadline", "power_budget"):
+            if getattr(s, key) is not None:
+                raise ValueError(f"on a family, the shared network needs systems without `{key}`.")
+        return {"report_delay": s.report_delay, "family": True}
+
+    def _check_spaces(self, observed: spaces.Space[Any], actions: spaces.Space[Any]) -> None:
+        stamp, family, blocks = getattr(observed, STAMP, {}), self._structure["family"], 2 + len(self.features)
+        shape = observed["links"].shape if isinstance(observed, spaces.Dict) else observed.shape
+        fits = shape == ((self.n_links, blocks) if family else (blocks * self.n_links,))
+        if not fits or tuple(stamp.get("features", self.features)) != self.features or stamp.get("preset"):
+            raise ValueError(
+                f"the shared network needs an env made with features={list(self.features)}, the action 'link', "
+                f"observation={'links' if family else 'flat'!r} and no preset, got observations of shape {shape} and "
+                f"actions in {actions}. Under PPO, give it policy_kwargs=SharedPolicy.keywords_for(system)."
+            )
 
     def _get_constructor_parameters(self) -> dict[str, Any]:
         return super()._get_constructor_parameters() | self._structure
 
     def _build(self, lr_schedule: Schedule) -> None:
-        self.mlp_extractor: Any = SharedNetwork(self.n_links, **self._structure)
-        self.averages = RolloutAverages(self.n_links)
+        given, n, space = self._structure, self.n_links, self.observation_space
+        self.multiplier = None if given["power_budget"] is None else Multiplier(given["power_budget"])
+        self.mlp_extractor: Any
+        if isinstance(space, spaces.Dict):
+            self.mlp_extractor = FamilyNetwork(n, self.features, graph="conflicts" in space.spaces)
+        else:
+            power = tuple(given["power"]) if isinstance(given["power"], list) else given["power"]
+            powers = spread(power, n, 1.0) if self.multiplier else None
+            structure = given["conflicts"], given["weights"], given["deadline"], powers
+            self.mlp_extractor = SystemNetwork(n, self.features, *structure)
+        self.averages = RolloutAverages(n)
         self.action_net: Any = nn.Identity()
         self.value_net: Any = nn.Identity()
         settings: dict[str, Any] = {"lr": lr_schedule(1), **self.optimizer_kwargs}
         self.optimizer = self.optimizer_class(self.parameters(), **settings)
+
+
+_KEYWORDS = (*_OF_ONE_SYSTEM, "report_delay", "family")
+
+
+class _FlattenLinks(BaseFeaturesExtractor):
+    def __init__(self, observation_space: spaces.Dict) -> None:
+        super().__init__(observation_space, sum(math.prod(part.shape or ()) for part in observation_space.values()))
+
+    def forward(self, observations: Mapping[str, Tensor]) -> Tensor:
+        return in_one_row(observations)
+
+
+def in_one_row(obs: Mapping[str, Tensor]) -> Tensor:
+    """A family's observations as `shared_inputs.encode` takes them."""
+    parts = [obs["links"].transpose(-1, -2), obs["present"].unsqueeze(-2)]
+    if "conflicts" in obs:
+        parts.append(obs["conflicts"])
+    return torch.cat(parts, dim=-2).flatten(-2)

@@ -13,21 +13,25 @@ from stable_baselines3.common.callbacks import BaseCallback
 from stable_baselines3.common.vec_env import VecEnv
 
 from wireless_sched_baselines.rules.layout import attribute_of
+from wireless_sched_env.checks import Flags, Floats, Ints
 from wireless_sched_env.envs.settings import STAMP
+from wireless_sched_env.observations import RATES
 
 from ..inference import shared_rule
 from ..inference.agents import LinkAgent
 from ..inference.storage import Tensors
-from .shared_network import INVERSE_TEMPERATURE, SharedPolicy
+from .shared_layers import INVERSE_TEMPERATURE, SystemNetwork
+from .shared_network import SharedPolicy, in_one_row
 
 
 class SlotPPO(PPO):
-    """PPO with `SharedPolicy`, for envs that never end. It takes PPO's arguments.
+    """PPO with `SharedPolicy`, for envs that never end, or for a family's episodes. It takes PPO's arguments.
 
     - `gamma` and `gae_lambda` are for each slot, however many picks that has.
     - The reward is centred, and divided by ten of its standard deviations.
     - What the arrivals and failures of a step did to the critic's quadratic form is taken out of its advantage. That is
       a martingale control variate (Henderson and Glynn, 2002): it has mean 0 under any action, and much of the noise.
+    - Under a power budget, the reward is less the power at the price of a Lagrange multiplier.
 
     Attributes:
         slots: How many it has used, in all envs together.
@@ -37,7 +41,7 @@ class SlotPPO(PPO):
 
     def __init__(self, policy: Any = SharedPolicy, env: Any = None, **keywords: Any) -> None:
         if env is not None and keywords.get("_init_setup_model", True):
-            structure = {key: attribute_of(env, key) for key in ("conflicts", "weights", "deadline")}
+            structure = SharedPolicy.keywords_for(attribute_of(env, "wireless_sched_settings").scenario)
             keywords["policy_kwargs"] = structure | keywords.get("policy_kwargs", {})
         super().__init__(policy, env, **keywords)
 
@@ -61,47 +65,100 @@ class SlotPPO(PPO):
         self, env: VecEnv, callback: BaseCallback, rollout_buffer: RolloutBuffer, n_rollout_steps: int
     ) -> bool:
         """Picks are drawn by the compiled network, as a call to torch would take most of a step's time."""
-        buffer, n = rollout_buffer, self.policy.n_links
+        buffer, network, n = rollout_buffer, self.policy.mlp_extractor, self.policy.n_links
         buffer.reset()
         callback.on_rollout_start()
-        parameters = shared_rule.blank_for(n, self.policy.mlp_extractor.table)
+        parameters = shared_rule.blank_for(n, network.table)
         shared_rule.install(parameters, self._weights())
-        shape = n_rollout_steps, env.num_envs, n
-        noise = np.random.gumbel(scale=1 / INVERSE_TEMPERATURE, size=shape)  # noqa: NPY002 - SB3 seeds this one
-        ended = np.zeros((n_rollout_steps, env.num_envs), np.bool_)
+        shape = n_rollout_steps, env.num_envs
+        noise = np.random.gumbel(scale=1 / INVERSE_TEMPERATURE, size=(*shape, n + network.may_idle))  # noqa: NPY002
+        ended, done, powers = np.zeros(shape, np.bool_), np.zeros(shape, np.bool_), np.zeros(shape)
         obs: Any = self._last_obs
+        rows = [self._in_one_row(obs)]
         for step in range(n_rollout_steps):
-            picks = shared_rule.sample(obs, parameters, noise[step])
-            buffer.observations[step], buffer.actions[step, :, 0] = obs, picks
-            obs, buffer.rewards[step], dones, infos = env.step(picks)
-            if dones.any():
-                raise ValueError("SlotPPO needs envs that never end. Make them with max_episode_steps=-1.")
+            picks = shared_rule.sample(rows[-1], network.codes, parameters, n, noise[step])
+            _store(buffer, step, obs if isinstance(obs, dict) else rows[-1], picks)
+            obs, buffer.rewards[step], done[step], infos = env.step(picks)
             ended[step] = [info.get("slot_ended", True) for info in infos]
+            if network.may_idle:
+                powers[step] = [info["power"] for info in infos]
+            if done[step].any() and isinstance(network, SystemNetwork):
+                raise ValueError("SlotPPO needs envs that never end. Make them with max_episode_steps=-1.")
+            rows.append(self._in_one_row(obs))
             self._last_obs, self.num_timesteps = obs, self.num_timesteps + env.num_envs
             if not callback.on_step():
                 return False
-        self._find_advantages(buffer, obs, ended)
+        self._find_advantages(buffer, np.array(rows), ended, done, powers)
         callback.on_rollout_end()
         return True
 
-    def _find_advantages(self, buffer: RolloutBuffer, last: NDArray[np.float32], ended: NDArray[np.bool_]) -> None:
-        network, averages, n = self.policy.mlp_extractor, self.policy.averages, self.policy.n_links
-        obs, picks = np.concatenate([buffer.observations, last[None]]), buffer.actions.astype(np.int64)
+    def _in_one_row(self, obs: Any) -> NDArray[np.float32]:
+        """In training the multiplier prices power, so the debt is shown as one that changes no score."""
+        network = self.policy.mlp_extractor
+        if isinstance(obs, dict):
+            return in_one_row({key: torch.from_numpy(part) for key, part in obs.items()}).numpy()
+        if network.may_idle:
+            obs = obs.copy()
+            network.block(obs, "debt")[:] = network.usual_debt
+        return obs
+
+    def _find_advantages(
+        self, buffer: RolloutBuffer, obs: NDArray[np.float32], ended: Flags, done: Flags, powers: Floats
+    ) -> None:
+        network, averages, picks = self.policy.mlp_extractor, self.policy.averages, buffer.actions.astype(np.int64)
         with torch.no_grad():
             scores, values = network(torch.from_numpy(obs).flatten(0, 1))
-            chances = scores.log_softmax(dim=1).view(*obs.shape[:2], n)[:-1].numpy()
-            slopes = network.lyapunov_gradient(torch.from_numpy(obs[:-1])).numpy()
-        values = values.view(obs.shape[:2]).numpy()
-        sent = np.minimum(obs[:-1, :, :n], obs[:-1, :, n : 2 * n]) * (picks == np.arange(n))
-        innovations = averages.innovations(np.diff(obs[..., :n], axis=0), sent, ended) * network.lasting
+            chances = scores.log_softmax(dim=1).view(*obs.shape[:2], -1)[:-1].numpy()
+        values, rewards = values.view(obs.shape[:2]).numpy(), buffer.rewards
+        if self.policy.multiplier and ended.any():
+            rewards = rewards - powers * self.policy.multiplier.updated(powers[ended].mean(), -rewards[ended].mean())
+        if isinstance(network, SystemNetwork):
+            following = values[1:] - self._noise_of_arrivals(obs, picks, ended)
+        else:
+            following, rewards = values[1:], averages.by_episode(rewards, ended, done) / network.traffic(obs[:-1])
         discounts, decays = np.where(ended, self.gamma, 1), np.where(ended, self.gamma * self.gae_lambda, 1)
-        errors = averages.scaled(buffer.rewards, ended) + discounts * values[1:] - values[:-1]
-        errors -= discounts * (slopes * innovations).sum(axis=2)
+        errors = averages.scaled(rewards, ended) + discounts * following - values[:-1]
         advantage = np.zeros(buffer.n_envs)
-        for step in reversed(range(len(errors))):
-            buffer.advantages[step] = advantage = errors[step] + decays[step] * advantage
+        for step in reversed(range(len(errors))):  # An episode's last step is taken to have gone as expected.
+            buffer.advantages[step] = advantage = (errors[step] + decays[step] * advantage) * ~done[step]
         buffer.values, buffer.returns = values[:-1], values[:-1] + buffer.advantages
         buffer.log_probs, buffer.full = np.take_along_axis(chances, picks, axis=2)[..., 0], True
 
+    def _noise_of_arrivals(self, obs: NDArray[np.float32], picks: Ints, ended: Flags) -> Floats:
+        """The control variate. It needs what each link tried to send, which late reports of bands do not tell."""
+        network = self.policy.mlp_extractor
+        queues, rates = network.queues(obs), network.block(obs, RATES)
+        if not network.late:
+            sent = np.minimum(queues[:-1], rates[:-1]) * (picks == np.arange(network.n_links))
+        elif self._one_channel:  # When a slot has ended, a picked link's report is the channel that it met.
+            sent = np.minimum(queues[:-1], rates[1:]) * _picked(picks, ended, network.n_links)
+        else:
+            return np.zeros(ended.shape)
+        with torch.no_grad():
+            slopes = network.lyapunov_gradient(torch.from_numpy(obs[:-1])).numpy()
+        innovations = self.policy.averages.innovations(np.diff(queues, axis=0), sent, ended)
+        return (slopes * innovations * network.lasting).sum(axis=2)
+
+    @property
+    def _one_channel(self) -> bool:
+        return bool(attribute_of(self.env, "bands") == 1)
+
     def _weights(self) -> Tensors:
         return {name: tensor.numpy().copy() for name, tensor in self.policy.mlp_extractor.scorer.state_dict().items()}
+
+
+def _store(buffer: RolloutBuffer, step: int, obs: Any, picks: Ints) -> None:
+    buffer.actions[step, :, 0] = picks
+    if isinstance(obs, dict):
+        for key, part in obs.items():
+            buffer.observations[key][step] = part
+    else:
+        buffer.observations[step] = obs
+
+
+def _picked(picks: Ints, ended: Flags, n_links: int) -> Flags:
+    """At each step that ends a slot, the links that were picked in it."""
+    picked = picks == np.arange(n_links)
+    for step in range(1, len(picked)):
+        picked[step] |= picked[step - 1] & ~ended[step - 1, :, None]
+    return picked & ended[..., None]

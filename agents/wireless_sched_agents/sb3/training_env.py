@@ -35,6 +35,7 @@ class TrainingEnv(SB3VecEnv):
         self._horizon = horizon  # of the discount, in slots
         self._drop_cost = self._horizon * (scenario.link_weights * (scenario.link_deadlines == 0)).max()
         self._centre, self._scale, self._usual = 0.0, 1.0, 0.0
+        self._powers: Floats | None = None  # of the last step, under a budget
         self.slots = 0  # in all copies, since it was made
 
     def warm_up(self, seed: int, act: Callable[[Observations], Ints] | None = None) -> Ints:
@@ -64,16 +65,14 @@ class TrainingEnv(SB3VecEnv):
     def step_wait(self) -> VecEnvStepReturn:
         obs, cost, ended = self._advance(self._actions)
         rewards = (self._centre * ended - cost) / self._scale
-        return (
-            obs,
-            rewards.astype(np.float32),
-            np.zeros(self.num_envs, np.bool_),
-            [_INFOS[flag] for flag in ended.tolist()],
-        )
+        infos = [_INFOS[flag] for flag in ended.tolist()]
+        if self._powers is not None:
+            infos = [info | {"power": power} for info, power in zip(infos, self._powers.tolist(), strict=True)]
+        return obs, rewards.astype(np.float32), np.zeros(self.num_envs, np.bool_), infos
 
     def _advance(self, actions: Ints) -> tuple[Observations, Floats, Flags]:
         """The observations, the costs, and which copies ended a slot."""
         obs, rewards, _, _, info = self._env.step(actions)
-        ended = info.get("slot_ended", info["_backlog"])
+        ended, self._powers = info.get("slot_ended", info["_backlog"]), info.get("power")
         self.slots += int(np.count_nonzero(ended))
         return obs, self._drop_cost * info["dropped"] - rewards, ended

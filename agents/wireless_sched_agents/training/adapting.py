@@ -14,7 +14,7 @@ import numpy as np
 from wireless_sched_baselines.evaluation.pace import longest_trace, settling_time
 from wireless_sched_env import Scenario
 
-from ..inference.shared_inputs import Structure
+from ..inference.structure import Structure, is_of_family
 
 _MOST_EPOCHS = 8
 
@@ -25,7 +25,11 @@ def defaults() -> dict[str, Any]:
 
 def picks(s: Structure) -> float:
     """About how many a slot has."""
-    return s.senders * s.bands if s.conflicts is None else max(1, s.n_links / (1 + len(s.conflicts) / s.n_links))
+    if s.conflicts is None:
+        return s.senders * s.bands
+    if is_of_family(s):
+        return max(1, s.n_links / 5)
+    return max(1, s.n_links / (1 + len(s.conflicts) / s.n_links))
 
 
 def slot_work(s: Scenario) -> float:
@@ -57,6 +61,8 @@ def sb3_settings(s: Scenario, steps: int, gamma: float) -> dict[str, Any]:
 def shared_settings(s: Structure, slots: int, *, online: bool = False) -> dict[str, Any]:
     """SlotPPO's keywords and `n_envs`. A smaller budget has fewer envs, a shorter horizon and more epochs."""
     usual, steps_in_a_slot = defaults()["shared"], round(picks(s))
+    if is_of_family(s):
+        usual |= usual["family"]
     share = min(slots / usual["slots"], 1)
     envs = max(round(usual["n_envs"] * share**0.55), 1)
     gamma = round(max(1 - (1 - usual["gamma"]) / share**0.55, 0.9), 4)

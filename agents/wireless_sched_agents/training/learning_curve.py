@@ -21,6 +21,7 @@ if TYPE_CHECKING:
 _LINES = {
     "max-weight": ("tab:red", "--"),
     "greedy-max-weight": ("tab:red", "--"),
+    "drift-plus-penalty": ("tab:red", "--"),
     "priced-index": ("tab:green", "--"),
     "modified-max-weight": ("tab:orange", "-."),
     "optimum": ("black", ":"),
@@ -33,7 +34,7 @@ def describe_point(record: Mapping[str, Any]) -> str:
     point, (method, first, steps) = record["curve"][-1], _phases(record)[record["steps_done"] > record["steps"]]
     shown = {name: value for name, value in _references(record).items() if name != "modified-max-weight"}
     others = ", ".join(f"{name} {figure(value, 3)}" for name, value in shown.items())
-    own = "not settled" if cost_at(point) is None else figure(cost_at(point), 3)
+    own = _no_figure(record) if cost_at(point) is None else figure(cost_at(point), 3)
     done = f"{method} {(point['steps'] - first) / steps:4.0%}"
     return f"{done}: {cost_name(record)} {own}" + (f"  ({others})" if others else "")
 
@@ -66,7 +67,7 @@ def curve_figure(record: Mapping[str, Any]) -> Figure:
             axes.fill_between(x, low[own], high[own], alpha=0.2, linewidth=0, label="95% interval")
         if len(lost := x[np.isnan(costs[own])]):
             style: dict[str, Any] = {"transform": axes.get_xaxis_transform(), "color": "tab:blue"}
-            axes.plot(lost, np.full(len(lost), 0.97), "^", label="not settled", **style)
+            axes.plot(lost, np.full(len(lost), 0.97), "^", label=_no_figure(record), **style)
         for name, value in _references(record).items():
             axes.axhline(value, color=_LINES[name][0], linestyle=_LINES[name][1], label=f"{name}: {figure(value, 3)}")
         axes.set(xlabel=f"steps of {method}", xlim=np.array([-0.03, 1.03]) * length)
@@ -78,6 +79,10 @@ def curve_figure(record: Mapping[str, Any]) -> Figure:
     panels[0].set(ylabel="backlog (packets)" if cost_name(record) == "backlog" else "cost", ylim=(0, 1.1 * top))
     picture.legend(keys.values(), list(keys), loc="outside lower center", ncols=3, frameon=False)
     return picture
+
+
+def _no_figure(record: Mapping[str, Any]) -> str:
+    return "not settled, or over budget" if "power_budget" in (record["scenario"] or {}) else "not settled"
 
 
 def _subject(record: Mapping[str, Any]) -> str:

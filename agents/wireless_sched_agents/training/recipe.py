@@ -11,6 +11,7 @@ import numpy as np
 
 from wireless_sched_env import Scenario, checks
 from wireless_sched_env.envs.settings import checked_slack
+from wireless_sched_env.scenarios.validity import covers, refusal
 
 from ..inference.networks import ALGORITHMS, EVOLUTION, NETWORKS, features_read
 from . import adapting
@@ -23,6 +24,13 @@ _EARLY_STAGES = 0.005, 0.01, 0.02, 0.05  # shares of the steps. A network that s
 _MAX_BYTES = 4 * 2**30
 _LEAST = {"learning_starts": 0, "batch_size": 2, "n_steps": 2}
 _MOST = {"gamma": 0.9999, "gae_lambda": 1, "cooling": 1, "exploration_initial_eps": 1, "exploration_final_eps": 1}
+_KNOWN_CHANNELS = ("buffer", "senders", "bands", "conflicts", "weights", "deadline", "error_rate", "flat_bands")
+_VALID_FOR = {
+    "priced": _KNOWN_CHANNELS,
+    "link": _KNOWN_CHANNELS,
+    "mlp": (*_KNOWN_CHANNELS, "report_delay"),
+    "shared": (*_KNOWN_CHANNELS, "report_delay", "power_budget", "power"),
+}
 
 
 @dataclass(frozen=True)
@@ -54,6 +62,9 @@ class Recipe:
         network = checks.choice("network", network, NETWORKS)
         if network == "shared" and (algo != "ppo" or scenario is None):
             raise ValueError("the shared network is trained on one scenario, with the algo 'ppo'.")
+        if scenario is not None and (reason := refusal(scenario, _VALID_FOR[network])):
+            advice = " Train the network 'shared'." if covers(scenario, _VALID_FOR["shared"]) else ""
+            raise ValueError(f"the {network} network {reason}.{advice}")
         steps = None if steps is None else checks.integer("steps", steps, 1)
         settings = _usual_settings(scenario, algo, network, steps)
         settings |= _checked_defaults(algo, defaults or {}, settings)

@@ -38,12 +38,12 @@ class Validator:
             self.references |= {"optimum": optimum.cost} if optimum else {"floor": bounds.lower(s).cost}
 
     def measure(self, policy: Any) -> dict[str, Any]:
-        """The backlog, the cost and the cost's 95% interval, or None where they are not known."""
+        """The backlog, the cost and the cost's 95% interval, or None where they are not known or it overspends."""
         results = [evaluate(policy, s, slots=self._slots, **_QUIET) for s in self._systems]
         if len(results) > 1:  # Plain averages, as one slow link would leave the whole mean unknown.
             backlog = geometric_mean(result.run_backlog for result in results)
             cost = geometric_mean(max(fmean(result.cost_replications), 1e-6) for result in results)
             return {"backlog": backlog, "cost": cost, "interval": None}
-        if not math.isfinite((result := results[0]).cost):
+        if not math.isfinite((result := results[0]).ranked_cost):
             return dict.fromkeys(["backlog", "cost", "interval"])
         return {"backlog": result.backlog, "cost": result.cost, "interval": list(result.cost_interval)}

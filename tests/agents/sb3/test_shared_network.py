@@ -14,7 +14,7 @@ from wireless_sched_agents import SB3VecEnv, SharedPolicy, SlotPPO, load, train
 from wireless_sched_agents.inference import shared_rule, storage
 from wireless_sched_agents.sb3 import learners
 from wireless_sched_agents.sb3.rollout_averages import RolloutAverages
-from wireless_sched_agents.sb3.shared_network import INVERSE_TEMPERATURE
+from wireless_sched_agents.sb3.shared_layers import INVERSE_TEMPERATURE
 from wireless_sched_agents.training.validation import Validator
 from wireless_sched_baselines import benchmark, evaluate
 from wireless_sched_baselines.experiments.learning.runs import run_learner
@@ -37,7 +37,7 @@ def scramble(module):
         parameter.data += 0.2 * torch.randn(parameter.shape, generator=torch.Generator().manual_seed(1))
 
 
-@pytest.mark.parametrize("name", ["MultiRate", "Deadlines", "Grid", "Ofdma"])
+@pytest.mark.parametrize("name", ["MultiRate", "Deadlines", "Grid", "Ofdma", "Late", "Battery"])
 def test_the_compiled_agent_picks_as_the_torch_network_does(name):
     model = model_on(name, copies=32)
     scramble(model.policy.mlp_extractor.scorer)
@@ -58,7 +58,9 @@ def test_rollouts_draw_their_picks_with_the_chances_that_ppo_is_given():
     shared_rule.install(parameters, model._weights())
     picks = shared_rule.sample(
         obs.repeat(20_000, axis=0),
+        np.zeros(0, np.int64),
         parameters,
+        3,
         np.random.default_rng(0).gumbel(scale=1 / INVERSE_TEMPERATURE, size=(20_000, 3)),
     )
     chances = model.policy.get_distribution(torch.from_numpy(obs)).distribution.probs[0].detach().numpy()

@@ -10,7 +10,7 @@ from typing import Any
 from ... import checks
 from ...io.text import counted
 from ...processes.process_list import MAX_LINKS
-from ..keywords import KEYWORDS
+from ..keywords import KEYWORDS, STRUCTURE
 from ..named import ScenarioLike, get_scenario
 from ..scenario import Scenario
 
@@ -19,6 +19,7 @@ SEEDS = 2**32
 """An env draws with seeds below this, which every random generator takes."""
 
 _TRIED_SEEDS = 2
+_COMMON = ("senders", "bands", "flat_bands", "report_delay")
 
 
 class Family:
@@ -78,6 +79,14 @@ class Family:
         sizes = [s.n_links for s in self.systems]
         fewest = f"{min(sizes):,} to " if min(sizes) < max(sizes) else ""
         return f"{self.name}: {counted(len(sizes), 'system')} of {fewest}{counted(max(sizes), 'link')}"
+
+    @property
+    def structure(self) -> dict[str, Any]:
+        """What a base station knows before it meets a system. Keywords that systems may differ in are "varies"."""
+        own = {key: "varies" if self.may_have(key) else None for key in STRUCTURE}
+        common = {key: getattr(self.first, key) for key in _COMMON}
+        graph = {"conflicts": None if self.first.conflicts is None else "varies"}
+        return own | common | graph | {"n_links": self.max_links, "max_links": self.max_links}
 
     def draw(self, seed: int) -> Scenario:
         """The system of this seed. A list is gone round."""
@@ -161,14 +170,8 @@ def _changed(family: Family, options: dict[str, Any], seed: int) -> Scenario:
 
 def _manner(s: Scenario) -> dict[str, Any]:
     """What fixes an env's actions and what it shows. Of conflicts and a budget, that is only whether there are any."""
-    return {
-        "conflicts": s.conflicts is not None,
-        "senders": s.senders,
-        "bands": s.bands,
-        "flat_bands": s.flat_bands,
-        "report_delay": s.report_delay,
-        "power_budget": s.power_budget is not None,
-    }
+    common = {key: getattr(s, key) for key in _COMMON}
+    return {"conflicts": s.conflicts is not None, **common, "power_budget": s.power_budget is not None}
 
 
 def _in_words(s: Scenario, key: str) -> str:

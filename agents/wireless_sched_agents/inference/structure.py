@@ -1,0 +1,60 @@
+"""What a learner knows of its system, or of its family, and the features that the shared network then needs."""
+
+from __future__ import annotations
+
+from types import SimpleNamespace
+from typing import Any, Protocol
+
+from wireless_sched_env import Family
+
+from .priced_inputs import DEADLINE_FEATURES
+
+LATE_FEATURES = ("report_age", "start_queue")
+FAMILY_FEATURES = ("seen_arrival_rate", "seen_mean_rate")
+
+
+class Structure(Protocol):
+    """What a `Scenario` and a benchmark's `Task` both tell."""
+
+    @property
+    def n_links(self) -> int: ...
+    @property
+    def senders(self) -> int: ...
+    @property
+    def bands(self) -> int: ...
+    @property
+    def conflicts(self) -> Any: ...
+    @property
+    def weights(self) -> Any: ...
+    @property
+    def deadline(self) -> Any: ...
+    @property
+    def report_delay(self) -> int | str | None: ...
+    @property
+    def power_budget(self) -> Any: ...
+    @property
+    def power(self) -> Any: ...
+
+
+def structure_of(system: Structure | Family) -> Structure:
+    return SimpleNamespace(**system.structure) if isinstance(system, Family) else system
+
+
+def is_of_family(system: Structure | Family) -> bool:
+    return getattr(system, "max_links", None) is not None
+
+
+def shared_features(*, deadlines: bool, late: bool, budget: bool, family: bool) -> tuple[str, ...]:
+    return DEADLINE_FEATURES * deadlines + LATE_FEATURES * late + ("debt",) * budget + FAMILY_FEATURES * family
+
+
+def features_read(system: Structure | Family | None) -> tuple[str, ...]:
+    if system is None:
+        return ()
+    s = structure_of(system)
+    return shared_features(
+        deadlines=s.deadline is not None,
+        late=s.report_delay is not None,
+        budget=s.power_budget is not None,
+        family=is_of_family(system),
+    )

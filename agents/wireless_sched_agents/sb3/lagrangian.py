@@ -1,0 +1,30 @@
+"""The Lagrange multiplier of a power budget: what a unit of power costs in SlotPPO's rewards."""
+
+from __future__ import annotations
+
+import torch
+from torch import nn
+
+_INTEGRAL_GAIN, _PROPORTIONAL_GAIN = 0.1, 1.0
+
+
+class Multiplier(nn.Module):
+    """It rises while the policy overspends, and falls while it does not.
+
+    Plain dual ascent swings about the budget, and a proportional term damps that (Stooke, Achiam and Abbeel, 2020).
+    It is a module, so that it is saved with the policy.
+    """
+
+    integral: torch.Tensor
+
+    def __init__(self, budget: float) -> None:
+        super().__init__()
+        self.budget = budget
+        self.register_buffer("integral", torch.zeros((), dtype=torch.float64))
+
+    def updated(self, power: float, cost: float) -> float:
+        """The price, after a rollout with this mean power and mean cost. Steps scale with their ratio."""
+        unit = max(power, self.budget) or 1.0
+        push = (power - self.budget) / unit * cost / unit
+        self.integral.add_(_INTEGRAL_GAIN * push).clamp_(min=0)
+        return max(float(self.integral) + _PROPORTIONAL_GAIN * push, 0)

@@ -1,0 +1,129 @@
+"""The shared network's layers: one scorer, and a critic for one system or for a family."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+import torch
+from torch import Tensor, nn
+
+from wireless_sched_env.checks import Floats
+from wireless_sched_env.engine import feature_codes
+from wireless_sched_env.observations import QUEUES, RATES, Blocks
+
+from ..inference import shared_inputs
+from ..inference.link_inputs import Batch
+from ..inference.link_rule import WIDTH
+from ..inference.shared_inputs import INPUTS, N_INPUTS, N_USUAL_INPUTS
+from ..inference.shared_rule import EMBEDDING
+from .link_network import ScoringNetwork
+
+INVERSE_TEMPERATURE = 2.0
+"""Training draws its picks from the softmax of the scores times this."""
+_SHARPNESS = 4.0  # the first weights of max-weight's factors
+_QUEUE_UNIT = 10.0
+_LEAST_TRAFFIC = 0.1
+
+
+class SharedNetwork(ScoringNetwork):
+    """The scorer, which starts as a soft max-weight. Under a budget, sending nothing has the score 0."""
+
+    def __init__(self, blocks: Blocks, table: Floats, n_inputs: int, own_rows: int) -> None:
+        super().__init__(blocks.n_links)
+        self.blocks, self.table, self.codes = blocks, table, feature_codes(blocks.features)
+        self.late, self.may_idle = "report_age" in blocks.features, "debt" in blocks.features
+        self.scorer = _PerLink(n_inputs, own_rows)
+        for name in "queue", "rate", "weight":
+            self.scorer.direct.weight.data[0, INPUTS.index(name)] = _SHARPNESS
+        if self.may_idle:  # One packet on a rate of 1 starts at even odds, or sending nothing would never be tried.
+            self.scorer.direct.weight.data[0, INPUTS.index("one")] = -2 * _SHARPNESS * np.log(2)
+
+    def block(self, obs: Any, name: str) -> Any:
+        return obs[..., self.blocks.place(name)]
+
+    def _encode(self, obs: Any) -> Batch:
+        return shared_inputs.encode(obs, self.codes, self.table, self.n_links)
+
+    def _link_scores(self, batch: Batch, chosen: Tensor) -> Tensor:
+        scores = self.scorer(batch.inputs.index_select(0, chosen), batch.links.index_select(0, chosen))
+        return INVERSE_TEMPERATURE * (scores - batch.shares.index_select(0, chosen) if self.may_idle else scores)
+
+    def _scores(self, batch: Batch) -> Tensor:
+        scores = super()._scores(batch)
+        return nn.functional.pad(scores, (0, 1)) if self.may_idle else scores
+
+
+class SystemNetwork(SharedNetwork):
+    """Each link has a few weights of its own. The critic is a sum over links, plus a quadratic form of the queues."""
+
+    def __init__(
+        self, n: int, features: tuple[str, ...], conflicts: Any, weights: Any, deadline: Any, powers: Floats | None
+    ) -> None:
+        n_inputs = N_INPUTS if "report_age" in features else N_USUAL_INPUTS
+        table = shared_inputs.table_of(n, conflicts, weights, deadline, powers)
+        super().__init__(Blocks(n, features=features), table, n_inputs, n)
+        self.lasting = np.array([not limit for limit in np.broadcast_to(np.array(deadline), n)])
+        self.usual_debt = shared_inputs.USUAL_DEBT * shared_inputs.mean_power(powers)
+        self.link_values = _PerLink(n_inputs, n)
+        self.quadratic = nn.Parameter(torch.zeros(2 * n + 1, 2 * n + 1))
+
+    def queues(self, obs: Any) -> Any:
+        """Under late reports Q does not show what a slot's picks leave, so these are as the slot began."""
+        return self.block(obs, "start_queue" if self.late else QUEUES)
+
+    def lyapunov_gradient(self, obs: Tensor) -> Tensor:
+        """How the critic's quadratic form rises with each queue."""
+        return (self._variables(obs) @ (self.quadratic + self.quadratic.T))[..., : self.n_links] / _QUEUE_UNIT
+
+    def _values(self, obs: Tensor, batch: Batch) -> Tensor:
+        variables = self._variables(obs)
+        values = ((variables @ self.quadratic) * variables).sum(dim=1)
+        return values.index_add(0, batch.rows, self.link_values(batch.inputs, batch.links))[:, None]
+
+    def _variables(self, obs: Tensor) -> Tensor:
+        """Those of the quadratic form: the queues, the channels, and a 1 for its linear terms and its constant."""
+        parts = self.queues(obs) / _QUEUE_UNIT, self.block(obs, RATES).log1p(), torch.ones_like(obs[..., :1])
+        return torch.cat(parts, dim=-1)
+
+
+class FamilyNetwork(SharedNetwork):
+    """No weight is a link's own. By Little's law, the critic's values are in slots of delay."""
+
+    def __init__(self, n: int, features: tuple[str, ...], *, graph: bool) -> None:
+        super().__init__(Blocks(n, features=features), shared_inputs.table_for_family(n, graph=graph), N_INPUTS, 1)
+        self.link_values = nn.Sequential(nn.Linear(N_INPUTS, WIDTH), nn.ReLU(), nn.Linear(WIDTH, 4))
+        for parameter in self.link_values[-1].parameters():
+            nn.init.zeros_(parameter)
+
+    def traffic(self, obs: Any) -> Any:
+        """The packets that have arrived in a mean slot, which is the unit of a system's costs."""
+        return self.block(obs, "seen_arrival_rate").sum(-1) + _LEAST_TRAFFIC
+
+    def _values(self, obs: Tensor, batch: Batch) -> Tensor:
+        """A packet's cost to come has a part of its link's, and a part that grows with all the work that waits."""
+        places, rows = batch.rows * self.n_links + batch.links, batch.rows
+        queues, usual = (self.block(obs, name).flatten()[places] for name in (QUEUES, "seen_mean_rate"))
+        packets, work = queues / self.traffic(obs)[rows] / _QUEUE_UNIT, queues / (usual + 0.5) / _QUEUE_UNIT
+        plain, each, pooled, constant = self.link_values(batch.inputs).unbind(dim=1)
+        parts = torch.stack([constant / _QUEUE_UNIT + packets * (plain + each * work), packets, pooled * work], dim=1)
+        separate, all_packets, all_work = parts.new_zeros(len(obs), 3).index_add(0, rows, parts).unbind(dim=1)
+        return (separate + all_packets * all_work)[:, None]
+
+
+class _PerLink(nn.Module):
+    """What `shared_rule.score_links` computes. It starts at 0."""
+
+    def __init__(self, n_inputs: int, own_rows: int) -> None:
+        super().__init__()
+        self.first, self.last = nn.Linear(n_inputs + EMBEDDING, WIDTH), nn.Linear(WIDTH, 1, bias=False)
+        self.direct, self.own = nn.Linear(n_inputs, 1, bias=False), nn.Embedding(own_rows, n_inputs + EMBEDDING)
+        for part in self.last, self.direct, self.own:
+            nn.init.zeros_(part.weight)
+
+    def forward(self, inputs: Tensor, links: Tensor) -> Tensor:
+        inputs, own = inputs[:, : self.direct.in_features], self.own.weight
+        rows = own.expand(len(links), -1) if len(own) == 1 else own.index_select(0, links)
+        path, embedding = rows.split([self.direct.in_features, EMBEDDING], dim=1)
+        hidden = self.first(torch.cat([inputs, embedding], dim=1)).relu_()
+        return self.last(hidden)[:, 0] + ((path + self.direct.weight) * inputs).sum(dim=1)
