@@ -18,6 +18,8 @@ LEARNERS = {
     "core": ["max-weight", "estimate-and-plan", "shared", "maskable-ppo"],
     "frugal": ["max-weight", "estimate-and-plan", "shared", "maskable-ppo", "ppo", "dqn"],
     "online": ["max-weight", "estimate-and-plan", "shared"],
+    "hidden": ["max-weight", "expected-max-weight", "shared", "maskable-ppo"],
+    "budget": ["drift-plus-penalty", "shared"],
 }
 
 

@@ -128,6 +128,6 @@ def test_a_stored_shared_network_makes_the_choices_that_it_made_when_saved(name)
 def test_a_stored_benchmark_opens_whole():
     then = json.loads((STORED / "benchmark.json").read_text())
     now = json.loads(as_json(Report.load(STORED / "benchmark.json").to_dict()))
-    assert now["runs"] == then["runs"]
+    assert now["runs"] == [run | {"power": None, "split_scores": {}} for run in then["runs"]]
     for label, summary in then["summaries"].items():
         assert now["summaries"][label]["interquartile_mean"] == pytest.approx(summary["interquartile_mean"])

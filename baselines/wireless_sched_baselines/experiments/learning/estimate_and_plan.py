@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 
 from wireless_sched_env import Categorical, Scenario
 from wireless_sched_env.engine import Rule
+from wireless_sched_env.scenarios.keywords import STRUCTURE
 
 from ...rules.compiled import CompiledPolicy
 from ...rules.priced import PricedIndex
@@ -18,12 +19,16 @@ from .meter import BudgetSpent
 from .task import Task
 
 _FEATURES = ("throughput", "expiring", "head_of_line")  # With a window of 1, the first is what a slot delivered.
+_VALID_FOR = ("senders", "bands", "flat_bands", "conflicts", "weights", "deadline", "buffer")
 _FIRST_PLAN = 100  # slots
 _SLOTS_FOR_A_COPY, _MOST_COPIES = 2_000, 64
 
 
 def estimate_and_plan(task: Task) -> None:
     """It starts as greedy max-weight, and plans anew whenever it has seen twice as many slots."""
+    for key, value in vars(task).items():
+        if key in (*STRUCTURE, "max_links") and value is not None and key not in _VALID_FOR:
+            raise ValueError(f"estimate-and-plan needs a task without `{key}`.")
     n = task.n_links
     copies = 1 if task.online else int(np.clip(task.slots // _SLOTS_FOR_A_COPY, 1, _MOST_COPIES))
     env = task.make_vec(copies, features=_FEATURES, throughput_window=1, max_episode_steps=None)
@@ -105,6 +110,7 @@ class _Counts:
             [_law(counter) for counter in self._rates],
             senders=task.senders if task.senders > 1 else None,
             bands=task.bands if task.bands > 1 else None,
+            flat_bands=task.flat_bands,
             conflicts=task.conflicts,
             weights=task.weights,
             deadline=task.deadline,

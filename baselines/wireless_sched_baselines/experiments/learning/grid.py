@@ -26,10 +26,9 @@ from .learners import labelled_learners
 from .report import Report
 from .results import Run
 from .runs import Learner, run_learner
-from .suites import Problem, Suite, get_suite
+from .suites import REFERENCES, Problem, Suite, get_suite
 
 MAX_SEEDS = 1_000
-REFERENCES = Path(__file__).with_name("reference")
 _OUTPUTS = "results.json", "results.csv", "curves.png", "report.html"
 
 
@@ -53,11 +52,11 @@ def benchmark(
     Args:
         learners: A dict from labels to learners, or a list. A learner is a function of a `Task`, a shipped one's
             name, a policy's name, or "file.py:function".
-        suite: "core", "frugal" or "online", or a list of scenarios.
+        suite: "core", "frugal", "online", "unseen-systems", "hidden" or "budget", or a list of scenarios.
         seeds: How many, from 0, or a list of them.
         out: A folder for the report and for finished runs. The same benchmark resumes from it.
         slots: The budget on each task. A list of scenarios needs it, and a suite has its own.
-        references: Show max-weight too, and the stored results of the shipped learners where the suite has them.
+        references: Show max-weight too, or under a budget drift-plus-penalty, and any stored results of the suite.
         overwrite: Replace the report of another benchmark in `out`.
         workers: How many local processes, by default one for each core. 0 runs all in this process, for debugging.
         scheduler: The address of a Dask scheduler, to run on its workers.
@@ -72,11 +71,11 @@ def benchmark(
     workers = usable_cores() if workers is None else checks.integer("workers", workers)
     tasks = get_suite(suite, slots)
     stored = _stored_runs(tasks, chosen) if references else []
-    if references and not {*chosen, *(run.learner for run in stored)} & {"max-weight", "greedy-max-weight"}:
-        rule = min(reference_rule(problem.scenario).name for problem in tasks.problems)  # The greedy one, if needed.
+    rule = _reference_rule(tasks)
+    if references and not {*chosen, *(run.learner for run in stored)} & {rule, rule.replace("max", "greedy-max")}:
         chosen |= labelled_learners([rule])
     cells, shipped = [], shipped_files()
-    systems = [digest([problem.scenario.to_dict(), problem.reference]) for problem in tasks.problems]
+    systems = [digest([*(s.to_dict() for s in problem.systems), problem.reference]) for problem in tasks.problems]
     for label, learner in chosen.items():
         who = digest([label, fingerprint(learner), tasks.slots, tasks.online, shipped])
         for problem, system in zip(tasks.problems, systems, strict=True):
@@ -125,6 +124,11 @@ class _Cell:
 
     def _row(self, error: str) -> Row:
         return asdict(Run(self.label, self.problem.scenario.name, self.seed, error=error))
+
+
+def _reference_rule(suite: Suite) -> str:
+    """Where tasks differ in theirs, the one that serves on all: drift-plus-penalty, or else the greedy one."""
+    return min(reference_rule(*problem.systems).name for problem in suite.problems)
 
 
 def _checked_seeds(seeds: Any) -> list[int]:

@@ -10,7 +10,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from wireless_sched_env import checks
+from wireless_sched_env import Scenario, checks
 from wireless_sched_env.engine import STATIC_FEATURES
 
 from ...rules import names
@@ -99,6 +99,7 @@ def _without_learning(name: str, task: Task) -> None:
     task.submit(policy)
     if not task.online:
         return
+    assert isinstance(s, Scenario)
     if not isinstance(policy, CompiledPolicy):
         raise ValueError(f"{name} is not a compiled rule. Write a learner that steps the task's env with it.")
     read = policy.compiled(s, s.n_links, None).features

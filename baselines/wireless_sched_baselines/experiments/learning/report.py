@@ -30,7 +30,7 @@ class Report(Results):
 
     Attributes:
         runs: Each has `learner`, `task`, `seed`, `score`, `cost`, `verdict`, `spent`, `told_the_laws`, `guarded`,
-            `curve`, `remarks`, `error`, `seconds` and `scoring_seconds`.
+            `curve`, `remarks`, `error`, `seconds`, `scoring_seconds`, `power` and `split_scores`.
         summaries: For each learner, `mean` and `interquartile_mean` with their intervals, and `stable_share`.
         references: The cost that scores 1 on each task.
 
@@ -88,7 +88,8 @@ class Report(Results):
         rows = []
         for run in self.runs:
             row = {"format_version": FORMAT_VERSION, "suite": self.suite, "slots": self.slots} | asdict(run)
-            del row["curve"]
+            del row["curve"], row["split_scores"]
+            row |= {f"score_on_{split}": run.split_scores.get(split) for split in self.splits}
             row |= {f"score_at_{percent}": score for percent, score in zip(MARKS, run.curve, strict=True)}
             rows.append(row | {"remarks": " ".join(run.remarks), "stored": run.learner in self.stored})
         return formats.csv_text(rows)

@@ -16,15 +16,16 @@ from ...evaluation.intervals import Interval
 from .aggregates import bootstrap_interval, interquartile_mean, mean
 from .suites import MARKS
 
-FAILED = "failed"
+FAILED, OVER_BUDGET, TOO_LARGE = "failed", "over budget", "too large"
 
 
 @dataclass(frozen=True)
 class Run:
     """What a learner achieved on one task with one seed.
 
-    `verdict` is that of `evaluate`, or "failed" with the cause in `error`. A run whose policy did not settle has no
-    `cost`, and scores 0, as one that failed does. `curve` has the score at each mark, or None before any policy.
+    `verdict` is that of `evaluate`, "over budget", or "failed" with the cause in `error`. A run whose policy did not
+    settle, or overspent, has no `cost`, and scores 0, as one that failed does. On a family only the systems where that
+    happens score 0. `curve` has the score at each mark, or None before any policy.
     """
 
     learner: str
@@ -41,6 +42,8 @@ class Run:
     error: str | None = None
     seconds: float | None = field(default=None, compare=False)  # of the learner alone
     scoring_seconds: float | None = field(default=None, compare=False)
+    power: float | None = None  # under a budget, the mean spending of a slot
+    split_scores: dict[str, float] = field(default_factory=dict, hash=False)  # on a family
 
     @classmethod
     def from_dict(cls, data: Mapping[str, Any]) -> Run:
@@ -78,6 +81,11 @@ class Results:
     @property
     def tasks(self) -> list[str]:
         return list(self.references)
+
+    @property
+    def splits(self) -> list[str]:
+        """Those that a family's task is scored on."""
+        return list(dict.fromkeys(split for run in self.runs for split in run.split_scores))
 
     @property
     def marks(self) -> list[int]:

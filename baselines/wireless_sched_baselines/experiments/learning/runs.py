@@ -14,7 +14,7 @@ import numpy as np
 from ...evaluation.verdict import STABLE, UNSTABLE
 from .meter import BudgetSpent, Meter
 from .results import Run
-from .scoring import Measurement, cost_paid, measure, seed_generators
+from .scoring import Measurement, cost_paid, measure, score, seed_generators
 from .suites import MARKS, Problem, Suite
 from .task import Task
 
@@ -40,7 +40,7 @@ def run_learner(label: str, learner: Learner, suite: Suite, problem: Problem, se
         learner=label,
         task=task.name,
         seed=seed,
-        score=trial.score(final),
+        score=score(problem, final),
         cost=final.cost if math.isfinite(final.cost) else None,
         verdict=final.verdict,
         spent=task.spent,
@@ -50,6 +50,8 @@ def run_learner(label: str, learner: Learner, suite: Suite, problem: Problem, se
         remarks=final.remarks,
         seconds=round(time.perf_counter() - start - trial.scoring_seconds, 2),
         scoring_seconds=round(trial.scoring_seconds, 2),
+        power=final.power,
+        split_scores=final.split_scores,
     )
 
 
@@ -71,13 +73,6 @@ class _Trial:
         self.curve: list[float | None] = []
         self.scoring_seconds = 0.0
 
-    def score(self, measured: Measurement) -> float:
-        if not math.isfinite(measured.cost):
-            return 0.0
-        if measured.cost == 0:
-            raise ValueError("no cost at all was measured, so there is no score. The task's losses are too rare.")
-        return self._problem.reference / measured.cost
-
     def finish(self) -> Measurement:
         """The marks that the learner did not reach get its final score."""
         final = self._timed(final=True)
@@ -86,12 +81,12 @@ class _Trial:
                 f"the learner submitted nothing, and spent {self.task.spent:,} of its {self.task.slots:,} slots. Call "
                 "task.submit(policy) before training, as a step past the budget ends the learner there."
             )
-        self.curve += [self.score(final)] * (len(MARKS) - len(self.curve))
+        self.curve += [score(self._problem, final)] * (len(MARKS) - len(self.curve))
         return final
 
     def _at_marks(self, count: int) -> None:
         measured = self._timed(final=False)
-        self.curve += [self.score(measured) if measured and measured.cost else None] * count
+        self.curve += [score(self._problem, measured) if measured and measured.cost else None] * count
 
     def _timed(self, *, final: bool) -> Measurement | None:
         start = time.perf_counter()
@@ -122,7 +117,7 @@ class _OnlineTrial(_Trial):
                 f"the learner played {task.spent:,} of the online task's {task.slots:,} slots. "
                 "Step its env until BudgetSpent is raised."
             )
-        paid = cost_paid(self._problem.scenario, simulator)  # type: ignore[arg-type]
+        paid = cost_paid(self._problem.systems[0], simulator)  # type: ignore[arg-type]
         if not final:
             self._paid_by_half = paid  # The last mark before the end is at half of the budget.
             return Measurement(paid / task.spent, STABLE)

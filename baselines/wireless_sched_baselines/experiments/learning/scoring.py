@@ -8,8 +8,8 @@ import sys
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass, replace
-from statistics import fmean
+from dataclasses import dataclass, field, replace
+from statistics import fmean, geometric_mean
 
 import numpy as np
 
@@ -24,29 +24,34 @@ from ...evaluation.trained import Trained, is_sb3_model, with_setup
 from ...evaluation.verdict import UNDECIDED
 from ...rules import names
 from ...rules.compiled import CompiledPolicy
+from ...rules.policy import Policy
 from .copying import copied
+from .results import OVER_BUDGET, TOO_LARGE
 from .suites import Problem
 from .task import Task
 
 _CURVE_SHARE = 8  # A point of the curve takes an eighth of the final figure's slots, and a shorter warm-up.
+_CURVE_SYSTEMS = 5  # On a family it also takes only every fifth system.
 _SECOND_TRY = 4
 _HOPELESS, _RUNAWAY = 10, 50  # times the reference
 
 
 @dataclass(frozen=True)
 class Measurement:
-    """`cost` is not finite if the policy did not settle."""
+    """`cost` is not finite if the policy did not settle, or was over its budget of power."""
 
     cost: float
     verdict: str
     told_the_laws: bool = False
     guarded: bool = False
     remarks: tuple[str, ...] = ()
+    power: float | None = None
+    split_scores: dict[str, float] = field(default_factory=dict)  # on a family
 
 
 def measure(task: Task, problem: Problem, seed: int, *, final: bool) -> Measurement:
     """The steady state of a copy of the submitted policy."""
-    s, remarks = problem.scenario, list[str]()
+    remarks = list[str]()
     with _generators_kept(seed), warnings.catch_warnings():
         warnings.simplefilter("ignore", UserWarning)  # What was assumed goes into the remarks.
         policy, usual = names.resolve(task._submitted), Setup()
@@ -58,24 +63,68 @@ def measure(task: Task, problem: Problem, seed: int, *, final: bool) -> Measurem
             policy = copied(policy)
         except Exception as error:  # Pickling a user's object can raise anything.
             remarks.append(f"It could not be copied ({error}), so it is assumed to learn nothing from being scored.")
-        slots = problem.scoring_slots or make_plan(s, [policy], None).slots
-        for length in [slots, _SECOND_TRY * slots] if final else [slots // _CURVE_SHARE]:
-            plan = make_plan(s, [policy], length)
-            if s.cost_is_backlog:
-                plan = replace(plan, runaway=_RUNAWAY * max(problem.reference, 10))
-            if not final:
-                plan = replace(plan, warm_up=max(plan.warm_up // 4, min(plan.warm_up, plan.half)))
-            bench = Bench(s, plan, seed, usual, threads=1, progress=False)
-            result = bench.measure("the submitted policy", policy)
-            hopeless = fmean(result.cost_replications) > _HOPELESS * problem.reference
-            if math.isfinite(result.cost) or result.verdict != UNDECIDED or hopeless:
-                break
-        if isinstance(policy, CompiledPolicy):
-            told = policy.reads_laws(s)
-        else:
-            told = bool(set(bench.check(result.policy, policy).features) & set(LAW_FEATURES))
-    remarks += filter(None, [*result.assumed, result.advice])
-    return Measurement(result.cost, result.verdict, told, result.guarded, tuple(remarks))
+        found = (_on_splits if problem.splits else _on_system)(policy, usual, problem, seed, final)
+    return replace(found, remarks=(*remarks, *found.remarks))
+
+
+def _on_system(policy: Policy, usual: Setup, problem: Problem, seed: int, final: bool) -> Measurement:
+    (s,) = problem.systems
+    slots = problem.scoring_slots or make_plan(s, [policy], None).slots
+    for length in [slots, _SECOND_TRY * slots] if final else [slots // _CURVE_SHARE]:
+        plan = make_plan(s, [policy], length)
+        if s.cost_is_backlog:
+            plan = replace(plan, runaway=_RUNAWAY * max(problem.reference, 10))
+        if not final:
+            plan = replace(plan, warm_up=max(plan.warm_up // 4, min(plan.warm_up, plan.half)))
+        bench = Bench(s, plan, seed, usual, threads=1, progress=False)
+        result = bench.measure("the submitted policy", policy)
+        hopeless = fmean(result.cost_replications) > _HOPELESS * problem.reference
+        if math.isfinite(result.cost) or result.verdict != UNDECIDED or hopeless:
+            break
+    if isinstance(policy, CompiledPolicy):
+        told = policy.reads_laws(s)
+    else:
+        told = bool(set(bench.check(result.policy, policy).features) & set(LAW_FEATURES))
+    remarks = tuple(filter(None, [*result.assumed, result.advice]))
+    verdict, power = OVER_BUDGET if result.over_budget else result.verdict, result.power
+    return Measurement(result.ranked_cost, verdict, told, result.guarded, remarks, None if math.isnan(power) else power)
+
+
+def _on_splits(policy: Policy, usual: Setup, problem: Problem, seed: int, final: bool) -> Measurement:
+    """Each split's score is the mean over its systems. The cost is the geometric mean over all, if each has one."""
+    found, scores = [], {}
+    for name, split in problem.splits.items():
+        systems = split if final else split[::_CURVE_SYSTEMS]
+        own = [_if_it_fits(policy, usual, system, seed, final) for system in systems]
+        scores[name] = fmean(score(system, each) for system, each in zip(systems, own, strict=True))
+        found += own
+    remarks = dict.fromkeys(remark for each in found for remark in each.remarks)
+    worst = next((each for each in found if not math.isfinite(each.cost)), None)
+    return Measurement(
+        worst.cost if worst else geometric_mean(each.cost for each in found),
+        (worst or found[0]).verdict,
+        any(each.told_the_laws for each in found),
+        any(each.guarded for each in found),
+        tuple(remarks),
+        split_scores=scores,
+    )
+
+
+def _if_it_fits(policy: Policy, usual: Setup, problem: Problem, seed: int, final: bool) -> Measurement:
+    width = (policy.setup if isinstance(policy, Trained) else usual).max_links or usual.max_links
+    if not isinstance(policy, CompiledPolicy) and width and problem.systems[0].n_links > width:
+        return Measurement(math.inf, TOO_LARGE, remarks=(f"It scores 0 on systems of more than its {width} links.",))
+    return _on_system(policy, usual, problem, seed, final)
+
+
+def score(problem: Problem, measured: Measurement) -> float:
+    if measured.split_scores:
+        return fmean(measured.split_scores.values())
+    if not math.isfinite(measured.cost):
+        return 0.0
+    if measured.cost == 0:
+        raise ValueError("no cost at all was measured, so there is no score. The task's losses are too rare.")
+    return problem.reference / measured.cost
 
 
 def _setup_of_envs(task: Task, policy: Trained, remarks: list[str]) -> Setup:

@@ -2,11 +2,15 @@
 
 from __future__ import annotations
 
+import json
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from statistics import geometric_mean
 
-from wireless_sched_env import Scenario, checks, get_scenario
+from wireless_sched_env import Family, Scenario, checks, get_family, get_scenario
+from wireless_sched_env.scenarios.families.named import is_family
 from wireless_sched_env.scenarios.named import ScenarioLike
 
 from ...comparison.compare import compare
@@ -17,17 +21,31 @@ from ...rules.names import unused
 MARKS = (1, 2, 5, 10, 20, 50, 100)
 """In percent of the budget."""
 
-_REFERENCE_SEED = 2**56
+REFERENCES = Path(__file__).with_name("reference")
+REFERENCE_SEED = 2**56
+SPLIT_SLOTS = {"test": 64_000, "larger": 16_000}
+"""The splits that a family's task is scored on, and the slots on each system. A large one averages its own noise."""
 
 
 @dataclass(frozen=True)
 class Problem:
-    """A system, the cost that scores 1 on it, and the slots over which a final policy is measured."""
+    """A system, the cost that scores 1 on it, and the slots over which a final policy is measured.
 
-    scenario: Scenario
+    Or a family to train on, with the systems of each split to be scored on, and their references' geometric mean.
+    """
+
+    scenario: Scenario | Family
     reference: float
     reference_is_optimum: bool
     scoring_slots: int | None
+    splits: dict[str, tuple[Problem, ...]] = field(default_factory=dict)
+
+    @property
+    def systems(self) -> list[Scenario]:
+        """All that a policy is scored on."""
+        if isinstance(self.scenario, Scenario):
+            return [self.scenario]
+        return [s for split in self.splits.values() for problem in split for s in problem.systems]
 
 
 @dataclass(frozen=True)
@@ -58,12 +76,19 @@ _KNOWN = {
     "Grid": (70.61, False, 160_000),
     "Deadlines": (0.05580, False, 640_000),
     "Clarke": (38.94, False, 1_280_000),
+    "Late": (44.8, False, 640_000),
+    "Unseen": (10.4, False, 1_280_000),
+    "Energy": (4.328, True, 1_280_000),
+    "Battery": (20.9, False, 640_000),
 }
 _CORE = "MultiRate", "FourLink", "Lossy", "NearFar", "Tiered", "MultiUser", "Ofdma", "Grid", "Deadlines", "Clarke"
 SUITES = {
     "core": (_CORE, 500_000, False),
     "frugal": (_CORE, 20_000, False),
     "online": (("TwoLink", "FourLink", "Lossy", "Tiered"), 100_000, True),
+    "unseen-systems": (("Cells", "Graphs"), 2_000_000, False),
+    "hidden": (("Late", "Unseen"), 500_000, False),
+    "budget": (("Energy", "Battery"), 500_000, False),
 }
 
 
@@ -73,7 +98,8 @@ def get_suite(given: str | Sequence[ScenarioLike], slots: int | None) -> Suite:
     if isinstance(given, str):
         name = checks.choice("suite", given, SUITES)
         tasks, budget, online = SUITES[name]
-        suite = Suite(name, tuple(_problem(get_scenario(task)) for task in tasks), budget, online, version=1)
+        problems = (_of_family(task) if is_family(task) else _problem(get_scenario(task)) for task in tasks)
+        suite = Suite(name, tuple(problems), budget, online, version=1)
         return (
             suite if slots in (None, budget) else replace(suite, name=f"the tasks of {name}", slots=slots, version=None)
         )
@@ -81,6 +107,11 @@ def get_suite(given: str | Sequence[ScenarioLike], slots: int | None) -> Suite:
         raise ValueError(f"suite must be a name, or a list of scenarios, got {checks.shown(given)}.")
     if slots is None:
         raise ValueError("a list of scenarios needs slots=, each learner's budget on each of them.")
+    if any(map(is_family, given)):
+        raise ValueError(
+            "a family is a task only in the suite 'unseen-systems'. Train on your own with gymnasium.make, "
+            "and score on another with compare(policies, family)."
+        )
     scenarios: dict[str, Scenario] = {}
     for s in map(get_scenario, given):
         name = unused(s.name, scenarios)
@@ -88,11 +119,26 @@ def get_suite(given: str | Sequence[ScenarioLike], slots: int | None) -> Suite:
     return Suite("own tasks", tuple(map(_problem, scenarios.values())), slots)
 
 
+def best_costs_file(family: str) -> Path:
+    """For each split, the least cost of a shipped rule on each system."""
+    return REFERENCES / f"best-costs-{family}-1.json"
+
+
+def _of_family(name: str) -> Problem:
+    costs, splits = json.loads(best_costs_file(name).read_text("utf-8")), {}
+    for split, slots in SPLIT_SLOTS.items():
+        systems = zip(get_family(name, split=split).systems or (), costs[split], strict=True)
+        splits[split] = tuple(Problem(s, cost, False, slots) for s, cost in systems)
+    return Problem(
+        get_family(name), geometric_mean(cost for split in splits for cost in costs[split]), False, None, splits
+    )
+
+
 def _problem(s: Scenario) -> Problem:
     if s.name in _KNOWN and s == get_scenario(s.name):
         return Problem(s, *_KNOWN[s.name])
-    result = compare(usual_policies(s), s, seed=_REFERENCE_SEED, hindsight=False, progress=False)
-    costs = [row.cost for row in result.values() if math.isfinite(row.cost)]
+    result = compare(usual_policies(s), s, seed=REFERENCE_SEED, hindsight=False, progress=False)
+    costs = [row.ranked_cost for row in result.values() if math.isfinite(row.ranked_cost)]
     reference = result.optimum.cost if result.optimum else min(costs, default=0)
     if not reference > 0:
         cause = "its best cost is 0" if costs else "no shipped policy settles on it"

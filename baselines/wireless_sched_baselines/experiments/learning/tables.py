@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 import math
+from statistics import fmean
 
 from wireless_sched_env.io.text import counted, figure
 
 from ...evaluation.intervals import Interval
-from .results import Results, Summary
+from .results import OVER_BUDGET, Results, Summary
 
 Table = tuple[list[str], list[list[str]]]
 
@@ -40,16 +41,29 @@ def overall(results: Results) -> Table:
 
 
 def by_task(results: Results) -> Table:
-    """Mean scores over the seeds."""
-    scores, rows = results.scores(), []
-    for column, (task, reference) in enumerate(results.references.items()):
-        means = [f"{scores[label][:, column].mean():.2f}" for label in results.summaries]
+    """Mean scores over the seeds. Under a task are those of its splits, or the power that was spent."""
+    rows = []
+    for task, reference in results.references.items():
+        by_learner = [
+            [run for run in results.runs if (run.learner, run.task) == (label, task)] for label in results.summaries
+        ]
+        means = [f"{fmean(run.score for run in runs):.2f}" for runs in by_learner]
         rows.append([task, figure(reference) + ("*" if task in results.optima else " "), *means])
+        for split in results.splits:
+            means = [f"{fmean(run.split_scores.get(split, 0) for run in runs):.2f}" for runs in by_learner]
+            rows.append([f"{task}: {split}", "", *means])
+        powers = [[run.power for run in runs if run.power is not None] for runs in by_learner]
+        if any(powers):
+            rows.append([f"{task}: power", "", *(figure(fmean(own)) if own else "" for own in powers)])
     return ["task", "reference", *results.summaries], rows
 
 
 def remarks(results: Results) -> list[str]:
     found = ["A reference with * is the optimum. Any other is the best known cost, so a score may pass 1."]
+    if results.splits:
+        found.append("A family's score is the mean over its splits, and over each one's systems.")
+    if any(run.power is not None for run in results.runs):
+        found.append("A policy that is more than 1% over its budget of power scores 0, and does not count as stable.")
     for label, summary in results.summaries.items():
         runs = [run for run in results.runs if run.learner == label and not summary.stored]
         for first in [run for run in runs if run.error][:1]:
@@ -73,6 +87,8 @@ def _labels(results: Results, label: str, summary: Summary) -> str:
     words = []
     if summary.failed:
         words.append(f"{summary.failed} FAILED")
+    if over := sum(run.learner == label and run.verdict == OVER_BUDGET for run in results.runs):
+        words.append(f"{over} over budget")
     if told:
         words.append(f"told the laws on {told[0]}" if len(told) == 1 < len(results.tasks) else "told the laws")
     if summary.guarded:

@@ -9,34 +9,35 @@ import gymnasium
 import numpy as np
 from gymnasium.wrappers import TimeLimit
 
-from wireless_sched_env import Scenario, checks
+from wireless_sched_env import Family, Scenario, checks
 from wireless_sched_env.envs.fixed_settings import FixedSettings
 from wireless_sched_env.envs.ids import EPISODE_SLOTS
 from wireless_sched_env.envs.settings import ENV_KEYWORDS, LAW_FEATURES, Settings
 from wireless_sched_env.envs.single import SchedulingEnv
 from wireless_sched_env.envs.time_limit import resetting
 from wireless_sched_env.envs.vector import SchedulingVectorEnv
-from wireless_sched_env.scenarios.keywords import KEYWORDS
+from wireless_sched_env.scenarios.keywords import STRUCTURE
 
 from ...evaluation.wrappers import may_matter
 from ...rules import names
 from ...rules.policy import PolicyLike
 from .meter import ONE_PROCESS, LifelongSimulator, Meter, MeteredSimulator
 
-STRUCTURE = ("n_links", *(name for name, keyword in KEYWORDS.items() if keyword.structure))
-"""What a base station knows of its system. Any other keyword of a scenario tells a law."""
-
+_STRUCTURE = ("n_links", *STRUCTURE)
 _REWARDS_FROM_LAWS = ("pooled-drift", "grouped-drift")
 
 
 class Task:
-    """One system and a budget of slots, which `benchmark` hands to a learner.
+    """One system or a family, and a budget of slots, which `benchmark` hands to a learner.
 
     Attributes:
         name: The scenario's.
         seed: For the learner's own randomness and its envs. It differs widely from run to run.
         online: Whether there is one env that is never emptied, and the learner pays for all that it does.
-        n_links, senders, bands, conflicts, weights, deadline, buffer: The structure, as on a `Scenario`.
+        n_links, senders, bands, conflicts, weights, deadline, buffer, report_delay, flat_bands, power_budget, power:
+            The structure, as on a `Scenario`. On a family `n_links` is the most, and `conflicts` may be "varies".
+        max_links: A family's, and None for one system. Its policy is also scored on larger systems, so one of a
+            fixed size needs envs with `max_links=128`.
 
     Example:
         >>> def learner(task):
@@ -52,10 +53,18 @@ class Task:
     weights: float | tuple[float, ...] | None
     deadline: int | tuple[int | None, ...] | None
     buffer: int | tuple[int, ...] | None
+    report_delay: int | str | None
+    flat_bands: bool | None
+    power_budget: float | None
+    power: float | tuple[float, ...] | None
+    max_links: int | None = None
 
-    def __init__(self, scenario: Scenario, meter: Meter, seed: int, online_seed: int | None = None) -> None:
+    def __init__(self, scenario: Scenario | Family, meter: Meter, seed: int, online_seed: int | None = None) -> None:
         self.name, self.seed, self.online = scenario.name, seed, online_seed is not None
-        vars(self).update({key: getattr(scenario, key) for key in STRUCTURE})
+        if isinstance(scenario, Family):
+            vars(self).update(scenario.structure)
+        else:
+            vars(self).update({key: getattr(scenario, key) for key in _STRUCTURE})
         self._scenario, self._meter, self._online_seed = scenario, meter, online_seed
         self._seeds = np.random.SeedSequence(seed)
         self._submitted: Any = None
@@ -87,8 +96,8 @@ class Task:
         return self.spent / self.slots
 
     @property
-    def scenario(self) -> Scenario:
-        """The whole system. Reading it labels the learner "told the laws"."""
+    def scenario(self) -> Any:
+        """The whole system, or the family to train on. Reading it labels the learner "told the laws"."""
         self._meter.tell_the_laws()
         return self._scenario
 
@@ -148,6 +157,8 @@ class TaskEnv(FixedSettings):
     _meter: Meter
 
     def reset(self, **keywords: Any) -> Any:
+        if (keywords.get("options") or {}).get("scenario") is not None:
+            raise ValueError("a task's env draws its own systems, so its reset takes no option 'scenario'.")
         self._meter.wrappers.update(type(layer).__name__ for layer in resetting() if may_matter(layer))
         return super().reset(**keywords)  # type: ignore[misc]
 
@@ -156,8 +167,8 @@ class TaskEnv(FixedSettings):
         return super().action_masks()  # type: ignore[misc]
 
     def _on_read(self, keyword: str) -> None:
-        about_the_env = keyword != "scenario" and hasattr(self._settings, keyword)
-        if not about_the_env and keyword not in STRUCTURE:
+        about_the_env = keyword not in ("scenario", "family") and hasattr(self._settings, keyword)
+        if not about_the_env and keyword not in _STRUCTURE:
             self._meter.tell_the_laws()
 
 
