@@ -73,6 +73,8 @@ def random_system(seed, buffers=False):
     terms |= {"conflicts": [(0, 1)][: rng.integers(2)]} if s.conflicts else {}
     terms |= {"flat_bands": bool(seed % 8 == 2)} if s.bands > 1 else {}
     channels = [Categorical({**{rate: 0.7 * p for rate, p in one.pmf.items()}, 4: 0.3}) for one in s.channels]
+    if s.bands > 1 and not terms["flat_bands"]:  # Three rates on each band would make the program too slow.
+        channels = [Categorical({1: 0.6, 4: 0.4}), Categorical({1: 0.7, 3: 0.3})]
     s = Scenario(list(s.arrivals)[:2], channels[:2], power_budget=1, power=rng.choice([0.5, 1, 3], 2).tolist(), **terms)
     least = brute.least_power(s.replace(arrivals=s.arrivals.scaled(0.4)) if buffers else s)
     return s.replace(power_budget=least * rng.uniform(1.6, 2.4), name=f"random {seed}")

@@ -6,11 +6,12 @@ from dataclasses import dataclass
 
 from ..scenarios.scenario import Scenario
 from .floors import lower
-from .hypotheses import Bound, costly, holds, with_memory
+from .hypotheses import Bound, costly, holds, relaxed, with_memory
 from .information_relaxation.hindsight import Estimate, quick_hindsight
 from .information_relaxation.hindsight import hindsight as hindsight_floor
 
 _QUICK_CHANNELS = 100
+_COSTS_MUCH = 1.25
 
 
 @dataclass(frozen=True)
@@ -53,7 +54,10 @@ def _sure(bound: Bound) -> float:
 
 
 def _worth_a_try(s: Scenario) -> bool:
-    if (s.report_delay is not None or s.power_budget is not None) and lower(s).applies:
-        return False  # The priced floor counts what those two cost, and the hindsight floor does not.
+    if s.report_delay is not None or s.power_budget is not None:
+        # The priced floor counts what those two cost, and the hindsight floor does not.
+        own, without = lower(s).cost, lower(relaxed(s)).cost
+        if own and without and own > _COSTS_MUCH * without:
+            return False
     exact = costly(s).sum() == 1 and s.deadline is None and not with_memory(s)
     return s.n_links * s.bands <= _QUICK_CHANNELS and not exact

@@ -38,7 +38,8 @@ _MAX_CHAIN_WORK = 10**8
 def lower(scenario: ScenarioLike) -> Bound:
     """A cost that no policy gets under: the highest of the floors that need no simulation.
 
-    Each of those that apply is in `constants`, where "method" names the highest.
+    Each of those that apply is in `constants`, where "method" names the highest. Under a power budget it holds for the
+    policies that keep the budget.
 
     Args:
         scenario: A Scenario, or its name, dict or file.

@@ -75,6 +75,13 @@ def channels_of_a_link(scenario: Scenario) -> int:
     return 1 if scenario.flat_bands else scenario.bands
 
 
+def relaxed(scenario: Scenario) -> Scenario:
+    """With known channels and no power budget. That only adds policies, so its floors hold for the scenario too."""
+    if scenario.report_delay is None and scenario.power_budget is None:
+        return scenario
+    return scenario.replace(report_delay=None, power_budget=None, power=None)
+
+
 def with_memory(scenario: Scenario) -> str | None:
     sides = [side for side in ("arrivals", "channels") if not getattr(scenario, side).iid]
     return f"needs {sides[0]} that are i.i.d. over slots" if sides else None

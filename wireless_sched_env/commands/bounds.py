@@ -54,7 +54,10 @@ def command(
     subject = "max-weight" if guard_slack is None else f"any policy under a guard of slack {guard_slack:g}"
     verdict = f"The best floor is {figure(best.cost, 6)} ({best.kind})." if best else "No floor above 0 is known."
     which = "`lower` and `hindsight` hold" if len(below) > 1 else "`lower` holds"
-    print(f"\n{verdict}\n{which} for every policy. The others are upper bounds on {subject}.")
+    whom = "every policy" if s.power_budget is None else "every policy that keeps the budget"
+    print(f"\n{verdict}\n{which} for {whom}. The others are upper bounds on {subject}.")
+    if s.report_delay is not None:
+        print("With late reports, neither a load below 1 nor a finite floor shows that any policy is stable.")
 
 
 def _bottleneck(s: Scenario) -> str:

@@ -12,6 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from wireless_sched_env import Scenario, bounds, checks, get_scenario
+from wireless_sched_env.bounds.hypotheses import relaxed
 from wireless_sched_env.bounds.power import underpowered
 from wireless_sched_env.capacity.region import ROUNDING
 from wireless_sched_env.checks import Floats, Ints, TooLargeError
@@ -158,8 +159,7 @@ def _solve(s: Scenario, tolerance: float, budget: float) -> Optimum:
     capped, load = s.link_deadlines[links] == 0, _checked_load(s)
     _check_size(s, np.full(len(links), _MARGIN + 3), load, budget)
     rule = "modified-max-weight" if s.one_link else "max-weight"
-    free = s if s.power_budget is None else s.replace(power_budget=None, power=None)
-    means, least = _mean_backlogs(rule, free), _largest_batches(s, tolerance) + 1
+    means, least = _mean_backlogs(rule, relaxed(s)), _largest_batches(s, tolerance) + 1
     if s.power_budget is not None:
         means = _raised(s, means, bounds.lower(s).cost or 0.0)
     _check_size(s, np.maximum(_caps(s, means, max(_FIRST_DEPTH, -math.log(tolerance))), least), load, budget)

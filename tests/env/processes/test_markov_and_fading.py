@@ -187,9 +187,10 @@ def test_fading_has_the_load_asked_for_and_survives_a_dict(n_links):
 @pytest.mark.parametrize(
     "channel", [Markov.gilbert_elliott(0.1, 0.1), Rayleigh(10, 30), Rayleigh(10, 30, model="clarke"), Trace([0, 1, 1])]
 )
-def test_no_bound_gives_a_figure_for_channels_with_memory(channel):
+def test_no_bound_for_iid_slots_gives_a_figure_for_channels_with_memory(channel):
     scenario = Scenario([Bernoulli(0.1)] * 2, [channel] * 2)
-    for bound in (bounds.lower, bounds.linear, bounds.general, bounds.balanced, bounds.multi_rate):
+    assert bounds.lower(scenario).constants.keys() == ({"method", "priced"} if type(channel) is Markov else set())
+    for bound in (bounds.linear, bounds.general, bounds.balanced, bounds.multi_rate):
         assert bound(scenario).backlog is None
         assert "i.i.d." in bound(scenario).reason
 

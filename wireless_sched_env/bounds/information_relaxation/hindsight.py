@@ -13,7 +13,7 @@ from ...scenarios.keywords import SHARING
 from ...scenarios.named import ScenarioLike, get_scenario
 from ...scenarios.scenario import Scenario
 from ...scenarios.validity import refusal
-from ..hypotheses import Bound, costly, holds, overloaded
+from ..hypotheses import Bound, costly, holds, overloaded, relaxed
 from ..power import underpowered
 from ..prices import quick_load
 from ..remembering import remembered
@@ -69,9 +69,8 @@ def estimated(s: Scenario, thorough: bool, slots: int | None, seed: int, *, prog
 
     if reason := _unmet(s):
         return Estimate("hindsight", False, reason=reason)
-    relaxed = s.replace(report_delay=None, power_budget=None, power=None)  # Both only take policies away.
     with progress_bar(f"the hindsight floor of {s.name}", 1, progress) as report:
-        floors, length, may_miss_regimes = path_floors(relaxed, THOROUGH if thorough else QUICK, slots, seed, report)
+        floors, length, may_miss_regimes = path_floors(relaxed(s), THOROUGH if thorough else QUICK, slots, seed, report)
     mean, margin = floors.mean(), stdtrit(len(floors) - 1, 0.975) * floors.std(ddof=1) / np.sqrt(len(floors))
     least = lower_limit(floors, 0.025) if may_miss_regimes else mean - margin
     low, cost, high = (max(float(end), 0.0) for end in (least, mean, mean + margin))
