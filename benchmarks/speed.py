@@ -2,6 +2,7 @@
 
 import time
 from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 from typing import Any
 from unittest import mock
 
@@ -13,10 +14,10 @@ from timing import Work, faster, in_new_process, outcome, row, seconds, side_by_
 
 from wireless_sched_baselines import evaluate
 from wireless_sched_baselines.evaluation.runs import usable_cores
-from wireless_sched_env import get_scenario
+from wireless_sched_env import get_family, get_scenario
 from wireless_sched_env.engine.streams import ONE, draw
 
-SYMMETRIC = "WirelessSched/Symmetric-v0"
+SYMMETRIC, CUSTOM = "WirelessSched/Symmetric-v0", "WirelessSched/Custom-v0"
 
 
 def single_steps(name: str, steps: int) -> Work:
@@ -113,6 +114,24 @@ def envs() -> None:
     faster("`SB3VecEnv`, 256 envs", "`DummyVecEnv` over our env", times, (256_000, 256_000), 20)
 
 
+def families() -> None:
+    one = next(s for s in get_family("Cells", split="test").systems if s.n_links == 16)
+    for slots in 1_000, 10_000:
+        both = [gymnasium.make_vec(CUSTOM, 1_024, scenario=s, max_episode_steps=slots) for s in ("Cells", one)]
+        times = side_by_side(*(batch_steps(env, 16, slots + 1) for env in both), rounds=3)
+        steps = ((slots + 1) * 1_024,) * 2
+        faster(f"1,024 envs of Cells, with {slots:,}-slot episodes", "one system of 16 links", times, steps, 0.5)
+
+
+def late_reports() -> None:
+    both = [partial(evaluate, "max-weight", get_scenario("Late", report_delay=d), slots=2 * 10**6) for d in (5, 0)]
+    results = [work() for work in both]
+    times = side_by_side(*both, rounds=7)
+    late, known = (time / (each.slots + 16 * each.warm_up) for time, each in zip(times, results, strict=True))
+    figures = f"{late * 1e9:.0f} ns, against {known * 1e9:.0f}", f"{late / known:.2f}x the time"
+    row("`evaluate` on Late", "Late with no delay", *figures, "at most 2x", outcome(late <= 2 * known))
+
+
 def evaluator() -> None:
     for threads, label, target in ((None, "", 400), (1, ", one thread", None)):
         times = side_by_side(evaluation(300, 10**7, threads), numpy_loop(300, 30_000), rounds=7)
@@ -166,5 +185,5 @@ def training() -> None:
 if __name__ == "__main__":
     start_table("work", "beside", "measured", "ratio", "target", "")
     # The memory figures come first: a child process starts with its parent's peak, which torch would raise.
-    for benchmark in (long_runs, evaluator, envs, training):
+    for benchmark in (long_runs, evaluator, late_reports, families, envs, training):
         benchmark()

@@ -83,6 +83,17 @@ def test_stock_sb3_trains_under_wrappers_and_is_stable_under_the_guard(example):
     assert re.search(r"^ppo +stable", example("stock_sb3.py", "2048")[1], re.MULTILINE)
 
 
+@pytest.mark.slow
+def test_recurrent_ppo_beats_max_weight_where_channels_are_never_reported(example):
+    assert float(re.search(r"^recurrent-ppo.* stable .*\((.*)%\)", example("recurrent_ppo.py")[1], re.M)[1]) < -33
+
+
+@pytest.mark.slow
+def test_the_graph_network_beats_the_greedy_rule_on_systems_that_it_has_not_seen(example):
+    found = example("graph_network.py")[0]["result"]
+    assert found["graph-network"].ratio < found["greedy-max-weight"].ratio
+
+
 @pytest.mark.filterwarnings("ignore:`.*` is set to None")
 def test_the_minari_data_set_holds_max_weights_decisions(example, tmp_path, monkeypatch):
     monkeypatch.setitem(os.environ, "MINARI_DATASETS_PATH", str(tmp_path))

@@ -51,6 +51,18 @@ def test_a_stored_scenario_of_version_2_opens_whole(name, suffix):
     assert get_scenario(SECOND / f"{name}.{suffix}") == SECOND_SCENARIOS[name]
 
 
+THIRD_SCENARIOS = {
+    "late": Scenario(*THREE, bands=2, flat_bands=True, report_delay=3, power_budget=1.5, power=[1, 0.5, 2]),
+    "never": Scenario(*THREE, report_delay="never", power_budget=0.75),
+}
+
+
+@pytest.mark.parametrize("suffix", ["json", "toml"])
+@pytest.mark.parametrize("name", THIRD_SCENARIOS)
+def test_a_stored_scenario_of_version_3_opens_whole(name, suffix):
+    assert get_scenario(STORED.with_name("version-3") / f"{name}.{suffix}") == THIRD_SCENARIOS[name]
+
+
 @pytest.mark.parametrize("name", ["users-from-a-log.toml", "users.toml", "users.json"])
 def test_stored_users_keep_their_values_and_their_common_clock(name):
     s = get_scenario(SECOND / name)

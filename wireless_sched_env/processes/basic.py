@@ -80,12 +80,13 @@ class Poisson(Process):
 def poisson_pmf(rate: float) -> Pmf:
     """The Poisson law without the tails that a 53-bit draw cannot reach."""
     if rate == 0:
-        return Pmf.of([0], [1.0])
+        return Pmf(np.zeros(1, np.int64), np.ones(1))
     reach = 10 * math.sqrt(rate) + 20
     values = np.arange(max(0, int(rate - reach)), int(rate + reach))
     log_weights = np.concatenate([[0.0], np.cumsum(np.log(rate) - np.log(values[1:]))])
     weights = np.exp(log_weights - log_weights.max())
-    return Pmf.of(values, np.where(weights > 1e-18, weights, 0))
+    weights[weights <= 1e-18] = 0
+    return Pmf(values[weights > 0], weights[weights > 0] / weights.sum())
 
 
 @dataclass(frozen=True, init=False, repr=False)

@@ -47,7 +47,7 @@ def scores_from_picks(
         row, pair = np.nonzero(ends == links[:, None])
         for block in (queues, rates) if late else (rates,):
             block[rows, links] = block[row, others[pair]] = 0
-        going &= useful if graph else actions < s.n_links
+        going &= useful & (queues if late else queues * rates).any(axis=1) if graph else actions < s.n_links
         if not going.any():
             break
     return scores.reshape(len(obs), -1)

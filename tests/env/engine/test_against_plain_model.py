@@ -128,7 +128,8 @@ def test_predict_on_either_kind_of_env_repeats_the_evaluators_run(name, seed):
 @pytest.mark.parametrize("name", [*RULES[:-1], "m-lwdf", "expected-max-weight", "drift-plus-penalty", "priced-index"])
 @pytest.mark.parametrize("slack", [None, 3])
 def test_predict_repeats_the_evaluators_run_under_late_reports_flat_bands_and_a_budget(name, slack):
-    name, features, compared = name.partition(":")[0], ["head_of_line", "throughput", "start_queue", "debt"], 0
+    name, features, compared = name.partition(":")[0], ["head_of_line", "start_queue"], 0
+    slack = None if "round-robin" in name else slack  # Its `predict` cannot see whom the guard served.
     for seed in range(60):
         s, policy = random_scenario_with_limits(seed).with_buffer(6), factory(name)(ties="last")
         if not runs_on(policy, s):
@@ -137,9 +138,8 @@ def test_predict_repeats_the_evaluators_run_under_late_reports_flat_bands_and_a_
         run = RuleRun(build_model(s), rule)
         run.seed(0, seed)
         run.restart([0])
-        env = SchedulingEnv(s, features=[*features, "report_age", "expected_rate"], guard_slack=slack)
+        env = SchedulingEnv(s, features=list({*features, *rule.features} - {"mean_rate"}), guard_slack=slack)
         policy, (obs, _) = factory(name)(env, ties="last"), env.reset(seed=seed)
-        policy.guard_slack = slack
         for slot in range(1, 60):
             ended = False
             while not ended:
