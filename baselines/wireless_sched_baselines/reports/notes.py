@@ -16,6 +16,7 @@ from .columns import cost_name, with_margin
 from .findings import Findings
 
 BUDGET_RULE = f"A policy over the budget by more than {ALLOWANCE:.0%}, which allows for noise, is not ranked."
+_SLIGHT_EXCESS = 1e-4
 EPISODES = (
     "No floor, optimum, ceiling or verdict of the steady state applies to episodes. "
     "Delays are those of the packets that left before the end."
@@ -71,12 +72,16 @@ def verdicts(findings: Findings) -> list[str]:
 
 
 def about_budget(findings: Findings) -> list[str]:
-    if findings.scenario.power_budget is None:
+    budget, found = findings.scenario.power_budget, [BUDGET_RULE]
+    if budget is None:
         return []
-    if not budget_is_too_small(findings.scenario):
-        return [BUDGET_RULE]
-    least = figure(least_power(findings.scenario))
-    return [f"The budget is too small: no policy carries the traffic with less power than {least}.", BUDGET_RULE]
+    if budget_is_too_small(findings.scenario):
+        least = figure(least_power(findings.scenario))
+        found.insert(0, f"The budget is too small: no policy carries the traffic with less power than {least}.")
+    for row in findings.values():
+        if row.within_budget and row.power_interval[0] > budget * (1 + _SLIGHT_EXCESS):
+            found.append(f"{row.policy} is surely over it, by {row.power / budget - 1:.2%}, which can lower its cost.")
+    return found
 
 
 def about_models(findings: Findings) -> list[str]:
@@ -112,6 +117,8 @@ def higher_floor(findings: Findings) -> list[str]:
 def best_possible(findings: Findings) -> list[str]:
     if findings.episode_slots:
         return [EPISODES]
+    if budget_is_too_small(findings.scenario):  # `about_budget` says so.
+        return []
     found = [*certificate(findings), _yardsticks(findings)]
     if findings.floor_was_beaten:
         found.append("The hindsight floor is left out, as its estimate is above a cost that was reached.")

@@ -10,6 +10,7 @@ from rich.cells import cell_len, chop_cells
 from wireless_sched_env.io import terminal
 from wireless_sched_env.io.text import figure, printable
 
+from ..evaluation.budget import budget_is_too_small
 from ..evaluation.losses import can_lose
 from . import columns, notes
 from .findings import Findings
@@ -24,6 +25,7 @@ _LAYOUTS = (
     ("verdict", "cost", "delay"),
 )
 """From the fullest to the barest. `columns.cells` adds the losses and the power to each."""
+_LAYOUTS_WITH_POWER = (*_LAYOUTS[:3], ("verdict", "cost", "gap", "delay"), _LAYOUTS[-1])
 _DETAILS = "--details or .details()"
 
 
@@ -40,7 +42,7 @@ def cells(findings: Findings) -> columns.Table:
 def _fitted_table(findings: Findings) -> str:
     """Columns give way until the labels have room. A label that is still too long goes on in the next line."""
     longest = max(cell_len(printable(row.title)) for row in findings.values())
-    for layout in _LAYOUTS:
+    for layout in _LAYOUTS if findings.scenario.power_budget is None else _LAYOUTS_WITH_POWER:
         header, rows = columns.cells(findings, layout)
         figures = terminal.table(header[1:], [row[1:] for row in rows])
         room = WIDTH - 2 - max(map(cell_len, figures.splitlines()))
@@ -83,6 +85,8 @@ def remarks(findings: Findings) -> list[str]:
 def _yardsticks(findings: Findings) -> list[str]:
     if findings.episode_slots:
         return [notes.EPISODES]
+    if budget_is_too_small(findings.scenario):
+        return []
     if findings.optimum:
         found = [f"Exact optimum: {figure(findings.optimum.cost)}."]
     elif findings.floor_kind:

@@ -49,6 +49,11 @@ def test_one_percent_over_the_budget_is_allowed_for_noise(budget, within):
     assert (always.power, always.within_budget) == (1, within)
 
 
+def test_a_policy_that_is_surely_over_but_within_the_allowance_is_pointed_out():
+    s = Scenario.on_off([1.0], 1, power_budget=0.995)
+    assert "max-weight is surely over it, by 0.50%" in repr(compare(["max-weight"], s, slots=320, optimum=False))
+
+
 def test_without_a_budget_there_is_no_power():
     result = compare([], "TwoLink", slots=320, optimum=False, hindsight=False)
     assert math.isnan(result["max-weight"].power)
