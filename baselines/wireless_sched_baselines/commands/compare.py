@@ -14,7 +14,7 @@ from wireless_sched_env.scenarios.families.named import is_family
 
 from ..comparison.compare import compare
 from ..comparison.yardsticks import usual_policies
-from ..evaluation.systems import finite_family
+from ..evaluation.systems import systems_in
 from ..reports.decisions import decision_map
 from ..rules import names
 from ..rules.policy import Policy
@@ -44,20 +44,15 @@ def command(
         Path | None, shared.file_option("a decision map of links 0 and 1 (.png, .svg or .pdf)")
     ] = None,
     overwrite: options.Overwrite = False,
-    split: Annotated[str | None, Option(help="Of a family: test, which is the default, or larger.")] = None,
+    split: shared.Split = None,
     episode_slots: Annotated[int | None, Option(help="Score episodes of so many slots from empty.")] = None,
 ) -> None:
     """Evaluate policies on the same arrivals and channels, beside max-weight, the optimum and the bounds."""
     extras = options.given(optimum=optimum, hindsight=hindsight)
     run = options.given(slots=slots, seed=seed, guard_slack=guard_slack, episode_slots=episode_slots)
-    s: Any
-    if is_family(scenario):
-        s, systems = finite_family(get_family(scenario, split="test" if split is None else split, **changes))
-    elif split is None:
-        s = get_scenario(scenario, **changes)
-        systems = (s,)
-    else:
-        raise ValueError(f"only a family has splits, and {scenario} is not one. Leave out --split.")
+    (given,) = shared.with_split([scenario], split)
+    s: Any = get_family(given, **changes) if is_family(given) else get_scenario(given, **changes)
+    systems = systems_in([s])
     wanted = shared.expanded(policies or usual_policies(*systems), *systems)
     chosen = names.labelled(wanted)
     shared.check_outputs([html, csv, markdown, latex, decisions], overwrite)

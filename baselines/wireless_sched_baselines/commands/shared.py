@@ -7,9 +7,10 @@ from typing import Annotated, Any
 
 from typer import Option
 
-from wireless_sched_env import Scenario
+from wireless_sched_env import Scenario, checks, get_family
 from wireless_sched_env.io.atomic import check_free, write_atomically
 from wireless_sched_env.io.text import printable
+from wireless_sched_env.scenarios.families.named import is_family
 
 from ..rules.compiled import runs_on
 from ..rules.names import is_shipped, policy_names, resolve
@@ -20,6 +21,7 @@ POLICIES_HELP = (
     "`all` is every named policy but `optimal`."
 )
 Hindsight = Annotated[bool | None, Option(help="Estimate the hindsight floor. By default, if it is quick and needed.")]
+Split = Annotated[str | None, Option(help="Of a family: test, which is the default, or larger.")]
 Slots = Annotated[int | None, Option(help="Slots to measure. By default a million, or more if the system needs them.")]
 Workers = Annotated[int | None, Option(help="Local processes. By default one for each core.")]
 Scheduler = Annotated[str | None, Option(metavar="ADDRESS", help="Run on this Dask scheduler's workers.")]
@@ -41,6 +43,13 @@ def write_outputs(forms: Iterable[tuple[Path | None, Callable[[], str | bytes]]]
         if path:
             write_atomically(path, form(), overwrite=overwrite)
             print(f"wrote {printable(str(path))}", file=sys.stderr)
+
+
+def with_split(names: list[str], split: str | None) -> list[Any]:
+    """Each family's name becomes that split of it, and other names stay."""
+    if split is not None and not any(map(is_family, names)):
+        raise ValueError(f"only a family has splits, got {checks.shown(names)}. Leave out --split.")
+    return [get_family(name, split="test" if split is None else split) if is_family(name) else name for name in names]
 
 
 def expanded(policies: list[str], *systems: Scenario) -> list[str]:

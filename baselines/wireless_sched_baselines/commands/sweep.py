@@ -6,16 +6,18 @@ from typing import Annotated, Any
 
 from typer import Argument, Exit, Option
 
-from wireless_sched_env import checks
+from wireless_sched_env import checks, get_scenario
 from wireless_sched_env.commands import options
 from wireless_sched_env.io.terminal import as_json, paragraph, table
 from wireless_sched_env.io.text import counted, figure, printable
 
-from ..evaluation.systems import one_system
+from ..comparison.yardsticks import reference_rule
+from ..evaluation.systems import systems_in
 from ..experiments.sweeps.cells import MAX_CELLS, column_of
 from ..experiments.sweeps.grid import sweep
 from ..rules.compiled import runs_on
 from ..rules.names import parsed, resolve
+from ..rules.paper import GreedyMaxWeight
 from . import shared
 
 _SHOWN = 40
@@ -25,7 +27,7 @@ _POLICY_HELP = f"{shared.POLICIES_HELP} train:ppo and the like train in each cel
 
 @options.scenario_flags(lists=True)
 def command(
-    scenarios: Annotated[list[str], Argument(metavar="SCENARIO...", help="Names, or scenario files.")],
+    scenarios: Annotated[list[str], Argument(metavar="SCENARIO...", help="Scenarios, families or files.")],
     out: Annotated[Path, Option(metavar="FOLDER", help="For the table, the plots and the finished cells.")],
     policy: Annotated[list[str] | None, Option(help=_POLICY_HELP)] = None,
     *,
@@ -38,12 +40,14 @@ def command(
     scheduler: shared.Scheduler = None,
     json: options.AsJson = False,
     overwrite: options.Overwrite = False,
+    split: shared.Split = None,
 ) -> None:
     """Run scenarios x parameters x policies x seeds into one CSV, with plots. The same command resumes it."""
     parameters = {key: _values(text) for key, text in changes.items()}
+    systems = shared.with_split(scenarios, split)
     rows = sweep(
-        scenarios,
-        shared.expanded(policy or _usual_policies(scenarios, parameters)),
+        systems,
+        shared.expanded(policy or _usual_policies(systems, parameters)),
         parameters=parameters,
         seeds=_values(seeds),
         slots=slots,
@@ -76,10 +80,12 @@ def command(
         raise Exit(1)
 
 
-def _usual_policies(scenarios: list[str], parameters: dict[str, list[Any]]) -> list[str]:
-    systems = [one_system(name, "a sweep") for name in scenarios]
+def _usual_policies(scenarios: list[Any], parameters: dict[str, list[Any]]) -> list[str]:
+    systems = [get_scenario(given) for given in systems_in(scenarios)]
     if "power_budget" in parameters or all(s.power_budget is not None for s in systems):
         return ["drift-plus-penalty"]
+    if any(reference_rule(s) is GreedyMaxWeight for s in systems):
+        return ["greedy-max-weight"]
     late = "report_delay" in parameters or all(s.report_delay is not None for s in systems)
     if late and all(runs_on(resolve("expected-max-weight"), s.replace(report_delay=1)) for s in systems):
         return ["max-weight", "expected-max-weight"]

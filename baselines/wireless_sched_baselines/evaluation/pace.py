@@ -13,6 +13,7 @@ from wireless_sched_env.processes.process import Chain, Gain, Replay
 from wireless_sched_env.scenarios.scenario import known_load
 
 from ..rules.compiled import CompiledPolicy
+from ..rules.paper import MaxWeight
 from ..rules.policy import Policy
 from .budget import least_power
 
@@ -74,7 +75,8 @@ def _queueing_time(s: Scenario, traffic: Floats, policies: list[Policy]) -> floa
         rarest = 0.25 / (s.channels.p_positive[used] * delivered)[means > 0].min(initial=1)
         pooled = max(1, rarest, visits, variances.sum() * (load / rates.sum()) ** 2) / (1 - load) ** 2
         alone = np.nan_to_num((variances + squares - means**2) / (means - rates) ** 2).max()
-        slots = max(_RELAXATIONS * slow * max(pooled, alone), _time_of_slow_links(s, traffic, float(load)))
+        climbs = _time_of_slow_links(s, traffic, float(load)), _time_of_hubs(s, traffic, float(load), policies)
+        slots = max(_RELAXATIONS * slow * max(pooled, alone), *climbs)
         if s.buffer is not None:  # Buffers fill at the excess rate, or else the backlog wanders through them.
             room = float(np.broadcast_to(s.buffer, s.n_links)[used].sum())
             filling = 8 * room / (rates.sum() * (1 - 1 / load)) if load > 1 else 0
@@ -108,6 +110,15 @@ def _time_of_slow_links(s: Scenario, traffic: Floats, load: float) -> float:
         return 0.0
     level = min(gains.sum(), peaks.max() ** 2) / (1 - load)
     return float(min(2 * level / gains[peaks < peaks.max()].min(), _LONGEST_CLIMB))
+
+
+def _time_of_hubs(s: Scenario, traffic: Floats, load: float, policies: list[Policy]) -> float:
+    """On a graph, exact max-weight neglects a link until its Q x S has risen to that of all its neighbours together."""
+    if s.conflicts is None or load >= 1 or not any(isinstance(policy, MaxWeight) for policy in policies):
+        return 0.0
+    gains, (first, second) = traffic * s.channels.peaks, s.sharing.pairs.T
+    rivals = np.bincount(first, gains[second], s.n_links) + np.bincount(second, gains[first], s.n_links)
+    return float(min((rivals[gains > 0] / gains[gains > 0]).max(initial=0) / (1 - load) ** 2, _LONGEST_CLIMB))
 
 
 def _time_of_debt(s: Scenario, policies: list[Policy]) -> float:

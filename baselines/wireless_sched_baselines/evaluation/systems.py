@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from typing import Any
 
 from wireless_sched_env import Family, Scenario, get_family, get_scenario
@@ -18,6 +19,11 @@ def one_system(given: Any, who: str) -> Scenario:
             "Use compare(policies, family), or pass one of its systems, such as family.draw(0)."
         )
     return get_scenario(given)
+
+
+def systems_in(given: Iterable[Any]) -> list[Any]:
+    """The scenarios as they were given, with each family's systems in its place."""
+    return [each for own in given for each in (finite_family(own)[1] if is_family(own) else [own])]
 
 
 def finite_family(given: FamilyLike) -> tuple[Family, tuple[Scenario, ...]]:

@@ -66,10 +66,41 @@ def test_what_needs_one_system_or_a_list_of_them_says_so():
         compare(["lcq"], get_family("Cells"))
     with pytest.raises(ValueError, match=r"evaluate takes one system.*compare"):
         evaluate("lcq", "Cells")
-    with pytest.raises(ValueError, match="a sweep takes one system"):
-        sweep([TWO], ["lcq"])
+    with pytest.raises(ValueError, match="Cells is endless"):
+        sweep([get_family("Cells")], ["lcq"])
     with pytest.raises(ValueError, match=r"on 'Graphs test 0'.*cannot run with conflicts"):
         compare(["randomized"], "Graphs")
+
+
+def test_a_sweep_takes_a_family_for_its_systems():
+    rows = sweep([Family(SYSTEMS[:2]), "Symmetric"], ["max-weight"], slots=320, workers=1)
+    assert [row["scenario"] for row in rows] == [*SYSTEMS[:2], "Symmetric"]
+
+
+def test_the_heading_tells_a_changed_family_from_the_usual():
+    family = get_family(Family(SYSTEMS), load=0.5, buffer=7)
+    assert "load 0.50, buffer=7." in repr(compare([], family, episode_slots=2, slots=32))
+
+
+def test_a_split_goes_with_a_family_only_and_must_be_finite(run):
+    assert "only a family has splits" in run("compare", "TwoLink", "--split", "test")[2]
+    assert "Cells is endless" in run("compare", "Cells", "--split", "train")[2]
+
+
+@pytest.mark.slow
+def test_the_commands_take_a_family_its_split_and_episodes(run):
+    status, out, _ = run("compare", "Cells", "lcq", "--split", "larger", "--episode-slots", 4, "--slots", 64, "--json")
+    found = json.loads(out)
+    assert (status, found["family"], len(found["systems"]), found["episode_slots"]) == (0, "Cells (larger)", 20, 4)
+    status, out, _ = run("sweep", "Cells", "--split", "larger", "--slots", 320, "--workers", 1, "--out", "a", "--json")
+    assert [row["scenario"] for row in json.loads(out)["results"]] == [f"Cells larger {index}" for index in range(20)]
+
+
+@pytest.mark.slow
+def test_a_hub_gets_the_time_that_exact_max_weight_needs_to_turn_to_it():
+    """On this star of 31 leaves, the hub's queue climbs to 900 at 0.24 packets a slot less what it sends."""
+    family = Family([get_family("Graphs", split="test").draw(17)])
+    assert evaluate_on_family("max-weight", family)[0].verdict == "stable"
 
 
 def test_a_link_of_low_rates_gets_the_time_that_max_weight_needs_to_turn_to_it():

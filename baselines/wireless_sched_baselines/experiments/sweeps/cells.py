@@ -19,7 +19,7 @@ from wireless_sched_env.scenarios.named import NAMED, parameters
 from wireless_sched_env.scenarios.scenario import known_load
 
 from ...comparison.compare import compare
-from ...evaluation.systems import one_system
+from ...evaluation.systems import systems_in
 from ...evaluation.trained import is_sb3_model, with_setup
 from ...reports.columns import records, rounded
 from ...rules import names
@@ -88,6 +88,7 @@ def list_cells(
     for what, values in lists.items():
         if isinstance(values, str) or not hasattr(values, "__len__") or not len(values):
             raise ValueError(f"{what} must be a list with at least one value, got {checks.shown(values)}.")
+    scenarios = lists["scenarios"] = systems_in(scenarios)
     if (size := math.prod(map(len, lists.values()))) > MAX_CELLS:
         raise checks.TooLargeError(f"a sweep may have up to {MAX_CELLS:,} cells, got {size:,}.")
     systems = [system for given in scenarios for system in _systems(given, grid)]
@@ -107,7 +108,7 @@ def list_cells(
 
 def _systems(given: Any, grid: Mapping[str, Sequence[Any]]) -> list[tuple[str | Scenario, dict[str, Any], str]]:
     """A scenario at each point of the grid, without the parameters that it does not take, and its identity."""
-    s = one_system(given, "a sweep")
+    s = get_scenario(given)
     named = isinstance(given, str) and s.name in NAMED and s == get_scenario(s.name)
     keys = [key for key in grid if key in ("load", *with_flags()) or (named and key in parameters(s.name))]
     source, identity = (s.name, s.name) if named else (s, digest(s.to_dict()))

@@ -94,7 +94,8 @@ def _draw(axes: Any, panel: Panel, policies: list[str], parameter: str, *, by_co
                 floors[value] = row["floor"] / (1 if by_cost else row["arrival_rate"])
         seen |= bool((np.nan_to_num(delays) > 0).any())
     if floors:
-        (handles[None],) = axes.plot(*zip(*sorted(floors.items()), strict=True), ":", color="black")
+        line = ".:" if by_power else ":"  # The policies' points need not stand above those of the floor.
+        (handles[None],) = axes.plot(*zip(*sorted(floors.items()), strict=True), line, color="black")
     axes.margins(0.1)
     axes.grid(color="0.92")
     if seen:

@@ -6,7 +6,7 @@ import os
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from wireless_sched_env import checks
+from wireless_sched_env import Family, checks
 from wireless_sched_env.envs.settings import checked_slack
 from wireless_sched_env.scenarios.named import ScenarioLike
 
@@ -20,7 +20,7 @@ from .folder import OUTPUTS, write_outputs
 
 
 def sweep(
-    scenarios: Sequence[ScenarioLike],
+    scenarios: Sequence[ScenarioLike | Family],
     policies: Sequence[PolicyLike] | Mapping[str, PolicyLike],
     *,
     parameters: Mapping[str, Sequence[Any]] | None = None,
@@ -34,7 +34,7 @@ def sweep(
     scheduler: str | None = None,
     progress: bool = True,
 ) -> list[dict[str, Any]]:
-    """Compare each policy with max-weight on each system, and return a row of plain values for each cell.
+    """Compare each policy with the reference on each system, and return a row of plain values for each cell.
 
     A cell that fails has its cause under "error", and stops no other.
 
@@ -46,7 +46,7 @@ def sweep(
         out: A folder for results.csv, plots and finished cells. The same sweep resumes from it.
         workers: How many local processes. By default one for each core.
         scheduler: The address of a Dask scheduler, to run the cells on its workers.
-        scenarios: Scenarios, or their names, dicts or files.
+        scenarios: Scenarios, or their names, dicts or files. A family stands for its systems, as in `compare`.
         seeds: Each makes a cell of its own.
         slots, guard_slack, progress: As in `evaluate`.
         overwrite: Replace the table of another sweep in `out`.
