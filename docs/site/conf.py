@@ -12,7 +12,8 @@ CONTENTS = {
     "Start": ["docs/tutorial", "docs/ids", "baselines/leaderboard/README"],
     "Manual": [
         "docs/environments", "docs/evaluation", "docs/benchmark", "docs/training", "docs/baselines", "docs/scenarios",
-        "docs/traces", "docs/sweeps", "docs/performance", "docs/theory", "docs/site/reference",
+        "docs/late-and-power", "docs/families", "docs/traces", "docs/sweeps", "docs/performance",
+        "docs/theory", "docs/site/reference",
     ],
     "For contributors": ["docs/architecture", "docs/contributing"],
 }  # fmt: skip
