@@ -67,6 +67,15 @@ def test_a_budget_under_the_least_power_is_reported_with_that_power():
     assert math.isnan(result["drift-plus-penalty"].gap)
 
 
+@pytest.mark.slow
+def test_keeping_a_budget_under_the_least_power_is_unstable_however_short_the_run():
+    def never_sends(obs):
+        return np.full(len(obs), 2)
+
+    verdicts = [evaluate(never_sends, get_scenario("Energy", power_budget=b), slots=32).verdict for b in (0.45, 0.6)]
+    assert verdicts == ["unstable", "undecided"]
+
+
 def test_on_a_family_one_system_over_its_budget_leaves_a_policy_no_mean():
     family = Family([get_scenario("Energy", power_budget=budget) for budget in (0.7, 1)])
     result = compare(["max-weight"], family, slots=160_000)
