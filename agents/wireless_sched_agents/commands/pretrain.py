@@ -6,11 +6,13 @@ from typer import Option
 
 from wireless_sched_env.commands import options
 
+from ..training.adapting import defaults
 from ..training.recipe import EVOLUTION, Recipe
 from ..training.run_folder import recipe_for
 from . import shared
 
 _SLACKS = {"link": 100.0, "priced": 10_000.0}
+_SLACK_ON_FAMILIES = 1_000_000.0  # Their rates reach 100, and Q x S a hundred thousand.
 
 
 def command(
@@ -22,11 +24,17 @@ def command(
     out: shared.Out = None,
     resume: shared.Resume = False,
     overwrite: options.Overwrite = False,
+    families: Annotated[
+        bool, Option("--families", help='Go on from "pretrained-2" on Cells and Graphs too, as for "pretrained-3".')
+    ] = False,
 ) -> None:
     """Train one guarded scheduler on random systems, and print its folder. The defaults made "pretrained-2"."""
 
     def make(network: str) -> Recipe:
-        slack = _SLACKS.get(network.lower()) if guard_slack is None else guard_slack
-        return Recipe.checked(None, EVOLUTION, network, steps, seed, slack, shared.settings_from(settings))
+        if families and network.lower() != "priced":
+            raise ValueError("--families goes on from pretrained-2, so it trains only the priced network.")
+        usual = _SLACK_ON_FAMILIES if families else _SLACKS.get(network.lower())
+        slack, own = usual if guard_slack is None else guard_slack, defaults()["families"] if families else None
+        return Recipe.checked(None, EVOLUTION, network, steps, seed, slack, shared.settings_from(settings), own)
 
     print(shared.trained(recipe_for(make, network, out, resume, overwrite), out, resume, overwrite)[1])

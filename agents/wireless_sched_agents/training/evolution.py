@@ -11,6 +11,7 @@ import math
 
 import numpy as np
 
+from wireless_sched_env import Scenario, get_family
 from wireless_sched_env.checks import Floats, Ints
 from wireless_sched_env.io.terminal import progress_bar
 
@@ -105,11 +106,11 @@ def _slope(recipe: Recipe, generation: int, systems: list[Trials], weights: Floa
 
 def _systems(recipe: Recipe, weights: Tensors, queues: Ints | None, progress: bool) -> list[Trials]:
     """The training systems, with their queues from a checkpoint or else from a warm-up."""
-    systems, start, kind = [], 0, "any" if recipe.network == "priced" else "iid"
+    systems, start = [], 0
     with progress_bar("warming up", recipe.settings["n_envs"], progress) as report:
         for index in range(recipe.settings["n_envs"]):
             seed = recipe.derived_seed(_SYSTEM, index)
-            system = Trials(recipe.scenario or random_system(seed, kind=kind), recipe)
+            system = Trials(recipe.scenario or _drawn(recipe, index, seed), recipe)
             if queues is None:
                 system.log_cost(weights, seed, max(_WARM_UP, recipe.settings["slots"]))
                 system.move_on()
@@ -119,6 +120,14 @@ def _systems(recipe: Recipe, weights: Tensors, queues: Ints | None, progress: bo
             systems.append(system)
             report(index)
     return systems
+
+
+def _drawn(recipe: Recipe, index: int, seed: int) -> Scenario:
+    """The first systems are of the two families, by their shares."""
+    place, cells = (index + 0.5) / recipe.settings["n_envs"], recipe.settings.get("cells_share", 0)
+    if place < cells + recipe.settings.get("graphs_share", 0):
+        return get_family("Cells" if place < cells else "Graphs").draw(seed)
+    return random_system(seed, kind="any" if recipe.network == "priced" else "iid")
 
 
 def _flat(weights: Tensors, shapes: dict[str, tuple[int, ...]]) -> Floats:

@@ -42,9 +42,10 @@ def first_weights(recipe: Recipe, spend: Callable[[int], object]) -> dict[str, F
         return weights | {"second.weight": np.eye(len(weights["second.weight"])), "direct.weight": MODIFIED_MAX_WEIGHT}
     s, evolution = recipe.scenario, recipe.evolution
     candidates = [weights | {"direct.weight": _direct(powers)} for powers in _rules(s)]
+    pretrained = dict(scorer_of(storage.read(PRETRAINED_2)[1]))
     if s is None or evolution is None:
-        return candidates[0]
-    candidates.append(dict(scorer_of(storage.read(PRETRAINED_2)[1])))
+        return pretrained if "graphs_share" in recipe.settings else candidates[0]
+    candidates.append(pretrained)
     slots, systems = max(int(_SHARE * evolution.steps / _SYSTEMS), 1), [Trials(s, recipe) for _ in range(_SYSTEMS)]
     spend(slots * len(systems) * len(candidates))
     return candidates[best_of(candidates, systems, recipe.derived_seed(_CHOICE), slots)]
