@@ -56,7 +56,7 @@ def find_best_costs(name: str) -> None:
 
 
 if __name__ == "__main__":
-    for name in FAMILIES:
+    for name in FAMILIES if sys.argv[1:2] in ([], ["unseen-systems"]) else ():
         if not best_costs_file(name).exists():
             find_best_costs(name)
     for name in sys.argv[1:2] or LEARNERS:

@@ -57,7 +57,7 @@ def test_the_tutorial_runs_and_its_agent_beats_max_weight(tmp_path, monkeypatch)
 def test_the_readme_and_the_ids_give_the_leaderboards_figures():
     for path, text in runpy.run_path(str(ROOT / "docs/results.py"))["refreshed"]().items():
         assert path.read_text() == text
-    assert set(re.findall(r"^### (\w+)\n\n\*\*", (ROOT / "docs/ids.md").read_text(), re.M)) == set(NAMED)
+    assert set(re.findall(r"^### (\w+)\n", (ROOT / "docs/ids.md").read_text(), re.M)) == set(NAMED)
 
 
 def test_the_site_builds_and_reports_a_broken_link_and_nothing_else(tmp_path):

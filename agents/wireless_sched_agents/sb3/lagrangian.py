@@ -20,6 +20,7 @@ class Multiplier(nn.Module):
     def __init__(self, budget: float) -> None:
         super().__init__()
         self.budget = budget
+        self.excess = 0.0  # the last rollout's spending beyond the budget, as a share. It is 0 where power is free.
         self.register_buffer("integral", torch.zeros((), dtype=torch.float64))
 
     def updated(self, power: float, cost: float) -> float:
@@ -27,4 +28,6 @@ class Multiplier(nn.Module):
         unit = max(power, self.budget) or 1.0
         push = (power - self.budget) / unit * cost / unit
         self.integral.add_(_INTEGRAL_GAIN * push).clamp_(min=0)
-        return max(float(self.integral) + _PROPORTIONAL_GAIN * push, 0)
+        price = max(float(self.integral) + _PROPORTIONAL_GAIN * push, 0)
+        self.excess = (power - self.budget) / unit if price else 0.0
+        return price

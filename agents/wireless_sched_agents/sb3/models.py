@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 import torch
-from sb3_contrib import MaskablePPO
+from sb3_contrib import MaskablePPO, RecurrentPPO
 from sb3_contrib.common.maskable.policies import MaskableActorCriticPolicy
 from sb3_contrib.common.recurrent.policies import RecurrentActorCriticPolicy
 from stable_baselines3 import A2C, DQN, PPO, SAC, TD3
@@ -135,14 +135,15 @@ def load_zip(path: Path) -> Any:
     data = load_from_zip_file(path, device="cpu")[0] or {}
     policy = data.get("policy_class", object)
     kinds: dict[type, Any] = {DQNPolicy: DQN, MaskableActorCriticPolicy: MaskablePPO, SACPolicy: SAC, TD3Policy: TD3}
+    kinds[RecurrentActorCriticPolicy] = RecurrentPPO
     for kind, algorithm in kinds.items():
         if issubclass(policy, kind):
             return algorithm.load(path, device="cpu")
-    if issubclass(policy, ActorCriticPolicy) and not issubclass(policy, RecurrentActorCriticPolicy):
+    if issubclass(policy, ActorCriticPolicy):
         return (PPO if "clip_range" in data else A2C).load(path, device="cpu")
     raise ValueError(
-        f"{path} holds a {policy.__name__}, and only PPO, MaskablePPO, A2C, DQN, SAC and TD3 are opened here. "
-        "Open it with its own class, and pass the model to `evaluate`."
+        f"{path} holds a {policy.__name__}, and only PPO, MaskablePPO, RecurrentPPO, A2C, DQN, SAC and TD3 are "
+        "opened here. Open it with its own class, and pass the model to `evaluate`."
     )
 
 

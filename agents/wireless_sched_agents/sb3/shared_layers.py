@@ -37,7 +37,10 @@ class SharedNetwork(ScoringNetwork):
         for name in "queue", "rate", "weight":
             self.scorer.direct.weight.data[0, INPUTS.index(name)] = _SHARPNESS
         if self.may_idle:  # One packet on a rate of 1 starts at even odds, or sending nothing would never be tried.
-            self.scorer.direct.weight.data[0, INPUTS.index("one")] = -2 * _SHARPNESS * np.log(2)
+            self.lower_scores(2 * _SHARPNESS * np.log(2))
+
+    def lower_scores(self, amount: float) -> None:
+        self.scorer.direct.weight.data[0, INPUTS.index("one")] -= amount
 
     def block(self, obs: Any, name: str) -> Any:
         return obs[..., self.blocks.place(name)]
@@ -72,6 +75,10 @@ class SystemNetwork(SharedNetwork):
         """Under late reports Q does not show what a slot's picks leave, so these are as the slot began."""
         return self.block(obs, "start_queue" if self.late else QUEUES)
 
+    def shows_all(self, obs: Any) -> Any:
+        """Under late reports, picks hide their links until the slot's end. The critic learns from no such state."""
+        return (self.block(obs, QUEUES) == self.queues(obs)).all(-1)
+
     def lyapunov_gradient(self, obs: Tensor) -> Tensor:
         """How the critic's quadratic form rises with each queue."""
         return (self._variables(obs) @ (self.quadratic + self.quadratic.T))[..., : self.n_links] / _QUEUE_UNIT
@@ -79,7 +86,8 @@ class SystemNetwork(SharedNetwork):
     def _values(self, obs: Tensor, batch: Batch) -> Tensor:
         variables = self._variables(obs)
         values = ((variables @ self.quadratic) * variables).sum(dim=1)
-        return values.index_add(0, batch.rows, self.link_values(batch.inputs, batch.links))[:, None]
+        values = values.index_add(0, batch.rows, self.link_values(batch.inputs, batch.links))
+        return (values.where(self.shows_all(obs), values.detach()) if self.late else values)[:, None]
 
     def _variables(self, obs: Tensor) -> Tensor:
         """Those of the quadratic form: the queues, the channels, and a 1 for its linear terms and its constant."""

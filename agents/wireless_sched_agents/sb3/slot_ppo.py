@@ -23,6 +23,8 @@ from ..inference.storage import Tensors
 from .shared_layers import INVERSE_TEMPERATURE, SystemNetwork
 from .shared_network import SharedPolicy, in_one_row
 
+_THRESHOLD_GAIN = 0.5
+
 
 class SlotPPO(PPO):
     """PPO with `SharedPolicy`, for envs that never end, or for a family's episodes. It takes PPO's arguments.
@@ -92,6 +94,12 @@ class SlotPPO(PPO):
         callback.on_rollout_end()
         return True
 
+    def train(self) -> None:
+        """A policy that never sends nothing gets no gradient from the price of power, so its scores are also lowered."""
+        super().train()
+        if self.policy.multiplier:
+            self.policy.mlp_extractor.lower_scores(_THRESHOLD_GAIN * self.policy.multiplier.excess)
+
     def _in_one_row(self, obs: Any) -> NDArray[np.float32]:
         """In training the multiplier prices power, so the debt is shown as one that changes no score."""
         network = self.policy.mlp_extractor
@@ -110,9 +118,12 @@ class SlotPPO(PPO):
             scores, values = network(torch.from_numpy(obs).flatten(0, 1))
             chances = scores.log_softmax(dim=1).view(*obs.shape[:2], -1)[:-1].numpy()
         values, rewards = values.view(obs.shape[:2]).numpy(), buffer.rewards
-        if self.policy.multiplier and ended.any():
-            rewards = rewards - powers * self.policy.multiplier.updated(powers[ended].mean(), -rewards[ended].mean())
+        if (multiplier := self.policy.multiplier) and ended.any():
+            rewards = rewards - powers * multiplier.updated(powers[ended].mean(), -rewards[ended].mean())
         if isinstance(network, SystemNetwork):
+            if network.late:  # All of a slot's picks are measured against its start.
+                for step, whole in enumerate(network.shows_all(obs[1:]), start=1):
+                    values[step] = np.where(whole, values[step], values[step - 1])
             following = values[1:] - self._noise_of_arrivals(obs, picks, ended)
         else:
             following, rewards = values[1:], averages.by_episode(rewards, ended, done) / network.traffic(obs[:-1])

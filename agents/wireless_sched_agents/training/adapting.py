@@ -17,6 +17,7 @@ from wireless_sched_env import Scenario
 from ..inference.structure import Structure, is_of_family
 
 _MOST_EPOCHS = 8
+_BATCH_UNIT = 8  # slots. A small budget has an env for each so many in a batch.
 
 
 def defaults() -> dict[str, Any]:
@@ -59,18 +60,20 @@ def sb3_settings(s: Scenario, steps: int, gamma: float) -> dict[str, Any]:
 
 
 def shared_settings(s: Structure, slots: int, *, online: bool = False) -> dict[str, Any]:
-    """SlotPPO's keywords and `n_envs`. A smaller budget has fewer envs, a shorter horizon and more epochs."""
+    """SlotPPO's keywords and `n_envs`. A smaller budget has smaller batches, a shorter horizon and more epochs."""
     usual, steps_in_a_slot = defaults()["shared"], round(picks(s))
     if is_of_family(s):
         usual |= usual["family"]
     share = min(slots / usual["slots"], 1)
-    envs = max(round(usual["n_envs"] * share**0.55), 1)
+    batch = max(round(usual["batch_slots"] / _BATCH_UNIT * share**0.55), 1) * _BATCH_UNIT
+    envs = min(batch // _BATCH_UNIT, usual["n_envs"])
     gamma = round(max(1 - (1 - usual["gamma"]) / share**0.55, 0.9), 4)
-    epochs, batches = min(round(usual["n_epochs"] / share**0.2), _MOST_EPOCHS), usual["batches"]
+    epochs, entropy = min(round(usual["n_epochs"] / share**0.2), _MOST_EPOCHS), usual["ent_coef"]
     if steps_in_a_slot > 1:  # A slot gives several samples, so half the epochs in smaller batches do as well.
-        epochs, batches = -(-epochs // 2), 2 * batches
+        epochs, batch, entropy = -(-epochs // 2), batch // 2, 0.0
     rollout = envs * usual["n_steps"] * steps_in_a_slot
     if online:
         envs = 1
-    sizes = {"n_envs": envs, "n_steps": rollout // envs, "batch_size": rollout // batches, "n_epochs": epochs}
-    return sizes | {"learning_rate": usual["learning_rate"], "gamma": gamma, "gae_lambda": usual["gae_lambda"]}
+    sizes = {"n_envs": envs, "n_steps": rollout // envs, "batch_size": batch * steps_in_a_slot, "n_epochs": epochs}
+    rates = {"learning_rate": usual["learning_rate"], "gamma": gamma, "gae_lambda": usual["gae_lambda"]}
+    return sizes | rates | {"ent_coef": entropy}

@@ -85,7 +85,7 @@ def test_a_recurrent_model_keeps_its_state_through_an_episode_and_begins_the_nex
     model.save(tmp_path / "model.zip")
     expected = by_loop(model, make("Unseen"))
     assert expected != by_loop(model, make("Unseen"), forget=True)
-    assert [score(model, "Unseen"), score(RecurrentPPO.load(tmp_path / "model.zip"), "Unseen")] == pytest.approx(
+    assert [score(model, "Unseen"), score(f"{tmp_path / 'model.zip'}:wrapper=none", "Unseen")] == pytest.approx(
         [expected] * 2
     )
     with pytest.raises(ValueError, match="recurrent"):

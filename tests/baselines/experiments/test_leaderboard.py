@@ -12,7 +12,6 @@ from wireless_sched_baselines import evaluate, leaderboard
 from wireless_sched_baselines.experiments.ranking import overview, tuning
 from wireless_sched_baselines.experiments.ranking.protocols import AGENTS, PROTOCOLS, SEED
 from wireless_sched_env import get_scenario
-from wireless_sched_env.scenarios.named import NAMED
 
 ROOT = Path(__file__).parents[3]
 
@@ -29,10 +28,10 @@ def stored():
 def test_the_stored_results_cover_the_whole_protocol(stored):
     rules, everywhere = PROTOCOLS[2], ("max-weight", "priced-index", "pretrained-2", "ppo")
     expected = {(s, policy) for s in PROTOCOLS[1].scenarios for policy in PROTOCOLS[1].policies}
-    expected |= {(s, policy) for s in NAMED for policy in everywhere} | {(s, "optimal") for s in rules.solved}
+    expected |= {(s, policy) for s in rules.scenarios for policy in everywhere} | {(s, "optimal") for s in rules.solved}
     assert expected <= set(stored)
     assert {(s, name.split(":")[0]) for s, name in stored if ":" in name} == {
-        (s, r) for s in NAMED for r in rules.tuned
+        (s, r) for s in rules.scenarios for r in rules.tuned
     }
     assert {(row["protocol"], row["slots"], row["seed"]) for row in stored.values()} == {("2", "4000000", "20080923")}
 
@@ -41,7 +40,7 @@ def test_no_stored_cost_is_under_its_floor(stored):
     assert all(float(row["cost"]) > float(row["floor"]) > 0 for row in stored.values() if row["verdict"] == "stable")
 
 
-@pytest.mark.parametrize("name", NAMED)
+@pytest.mark.parametrize("name", PROTOCOLS[2].scenarios)
 def test_a_shipped_ppo_agent_was_made_by_the_default_recipe(name):
     recipe, record = (
         Recipe.checked(get_scenario(name), "ppo", "priced", None, 0, None, None),

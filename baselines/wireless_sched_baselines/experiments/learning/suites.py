@@ -63,7 +63,7 @@ class Suite:
         return [self.slots * percent // 100 for percent in MARKS]
 
 
-# The optimum, or else the least cost in the leaderboard's protocol 2.
+# The optimum, or else the least cost in the leaderboard's protocol 2, or else the priced index's over 16 million slots.
 _KNOWN = {
     "MultiRate": (4.292, True, 640_000),
     "TwoLink": (4.112, True, 1_280_000),
@@ -76,10 +76,10 @@ _KNOWN = {
     "Grid": (70.61, False, 160_000),
     "Deadlines": (0.05580, False, 640_000),
     "Clarke": (38.94, False, 1_280_000),
-    "Late": (44.8, False, 640_000),
-    "Unseen": (10.4, False, 1_280_000),
+    "Late": (44.89, False, 640_000),
+    "Unseen": (10.38, False, 1_280_000),
     "Energy": (4.328, True, 1_280_000),
-    "Battery": (20.9, False, 640_000),
+    "Battery": (20.94, False, 640_000),
 }
 _CORE = "MultiRate", "FourLink", "Lossy", "NearFar", "Tiered", "MultiUser", "Ofdma", "Grid", "Deadlines", "Clarke"
 SUITES = {
