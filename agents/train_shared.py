@@ -14,7 +14,7 @@ from wireless_sched_env import get_scenario
 def main(scenario: str = typer.Argument("MultiRate"), steps: int = 500_000, seed: int = 0) -> None:
     s = get_scenario(scenario)
     # The envs run on without resets, because the aim is the steady state.
-    env = SB3VecEnv(s, 48, features=SharedPolicy.features_for(s), reward="cost-after-service", max_episode_steps=-1)
+    env = SB3VecEnv(s, 24, features=SharedPolicy.features_for(s), reward="cost-after-service", max_episode_steps=-1)
     model = SlotPPO(
         SharedPolicy,
         env,
@@ -24,10 +24,11 @@ def main(scenario: str = typer.Argument("MultiRate"), steps: int = 500_000, seed
         n_epochs=2,
         gamma=0.9985,  # for each slot, as is gae_lambda
         gae_lambda=0.85,
+        ent_coef=0.01,
         seed=seed,
         device="cpu",
     )
-    env.seed(2**52 + 48 * seed)  # Far from the evaluation's seed, so that it meets fresh arrivals.
+    env.seed(2**52 + 24 * seed)  # Far from the evaluation's seed, so that it meets fresh arrivals.
     model.learn(steps, progress_bar=True)
     print(f"It has used {model.slots:,} slots.")
     print(compare(["priced-index", model.agent()], s))

@@ -9,17 +9,10 @@ import json
 import sys
 from dataclasses import replace
 
-import numpy as np
-
 from wireless_sched_baselines import Report, benchmark
-from wireless_sched_baselines.evaluation.bench import evaluate_on_family
 from wireless_sched_baselines.experiments.learning.grid import reference_file
-from wireless_sched_baselines.experiments.learning.suites import REFERENCE_SEED, SPLIT_SLOTS, best_costs_file, get_suite
-from wireless_sched_baselines.rules.compiled import runs_on
-from wireless_sched_baselines.rules.names import resolve
-from wireless_sched_env import get_family
+from wireless_sched_baselines.experiments.learning.suites import get_suite
 from wireless_sched_env.io.atomic import write_atomically
-from wireless_sched_env.scenarios.families.named import FAMILIES
 
 LEARNERS = {
     "core": ["max-weight", "estimate-and-plan", "shared", "maskable-ppo"],
@@ -28,7 +21,6 @@ LEARNERS = {
     "hidden": ["max-weight", "expected-max-weight", "shared", "maskable-ppo"],
     "budget": ["drift-plus-penalty", "shared"],
 }
-RIVALS = "max-weight", "greedy-max-weight", "modified-max-weight", "priced-index", "pretrained-2"
 
 
 def renew(suite: str, learner: str) -> None:
@@ -44,21 +36,7 @@ def renew(suite: str, learner: str) -> None:
     write_atomically(file, f'{json.dumps(data)[:-1]}, "runs": [\n{runs}\n]}}\n', overwrite=True)
 
 
-def find_best_costs(name: str) -> None:
-    """The references of a family's task. They are frozen with the suite's version, so no file is overwritten."""
-    costs = {}
-    for split, slots in SPLIT_SLOTS.items():
-        family = get_family(name, split=split)
-        rivals = [rule for rule in RIVALS if all(runs_on(resolve(rule), s) for s in family.systems)]
-        runs = [evaluate_on_family(rule, family, slots=2 * slots, seed=REFERENCE_SEED) for rule in rivals]
-        costs[split] = [float(f"{np.nanmin([run.cost for run in own]):.4g}") for own in zip(*runs, strict=True)]
-    write_atomically(best_costs_file(name), json.dumps(costs) + "\n", overwrite=False)
-
-
 if __name__ == "__main__":
-    for name in FAMILIES if sys.argv[1:2] in ([], ["unseen-systems"]) else ():
-        if not best_costs_file(name).exists():
-            find_best_costs(name)
     for name in sys.argv[1:2] or LEARNERS:
         for each in sys.argv[2:] or LEARNERS[name]:
             renew(name, each)

@@ -30,7 +30,8 @@ HEADLINE = {
 }
 
 
-REPORTS = {suite: Report.load(reference_file(get_suite(suite, None))) for suite in SUITES}
+FILES = {suite: reference_file(get_suite(suite, None)) for suite in SUITES}
+REPORTS = {suite: Report.load(file) for suite, file in FILES.items() if file.exists()}
 
 
 def median_cost(learner, task):

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 from wireless_sched_baselines.evaluation.trained import as_trained
 
 from .commands.script import run_script
-from .inference.loading import Pretrained, Pretrained2, load
+from .inference.loading import Pretrained, Pretrained2, Pretrained3, load
 from .optional import torch_class as __getattr__  # noqa: F401
 from .training.random_systems import random_system
 from .training.train import train
@@ -19,4 +19,4 @@ if TYPE_CHECKING:  # These are public too. They import torch, so they load on fi
     from .sb3.training_loop import TrainingRun as TrainingRun
     from .sb3.vec_env import SB3VecEnv as SB3VecEnv
 
-__all__ = ["Pretrained", "Pretrained2", "as_trained", "load", "random_system", "run_script", "train"]
+__all__ = ["Pretrained", "Pretrained2", "Pretrained3", "as_trained", "load", "random_system", "run_script", "train"]

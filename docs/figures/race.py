@@ -51,5 +51,7 @@ for slot in range(SLOTS):
     canvas.draw()
     frames.append(Image.fromarray(np.asarray(canvas.buffer_rgba())[..., :3]))
 palette = frames[-1].quantize(32, Image.Quantize.FASTOCTREE)
-first, *rest = (frame.quantize(palette=palette, dither=Image.Dither.NONE) for frame in frames)
-first.save(Path(__file__).with_name("race.gif"), save_all=True, append_images=rest, duration=140, loop=0)
+*rest, last = (frame.quantize(palette=palette, dither=Image.Dither.NONE) for frame in frames)
+# The last frame comes first, as that is all that a still preview shows.
+durations = [1_500] + [140] * len(rest)
+last.save(Path(__file__).with_name("race.gif"), save_all=True, append_images=rest, duration=durations, loop=0)

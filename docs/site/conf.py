@@ -9,7 +9,7 @@ from latex2mathml.converter import convert
 from wireless_sched_env import __version__
 
 CONTENTS = {
-    "Start": ["docs/tutorial", "docs/ids", "baselines/leaderboard/README"],
+    "Start": ["docs/tutorial", "docs/your-learner", "docs/paper", "docs/ids", "baselines/leaderboard/README"],
     "Manual": [
         "docs/environments", "docs/evaluation", "docs/benchmark", "docs/training", "docs/baselines", "docs/scenarios",
         "docs/late-and-power", "docs/families", "docs/traces", "docs/sweeps", "docs/performance",

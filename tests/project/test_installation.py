@@ -77,5 +77,7 @@ def test_a_new_environment_compares_without_torch_and_says_how_to_train(source, 
     rows = json.loads(call(command, "compare", "MultiUser", "--json").stdout)["policies"]
     backlogs = {row["policy"]: row["backlog"] for row in rows}
     assert backlogs["pretrained-2"] < 0.75 * backlogs["max-weight"]
+    report = json.loads(call(command, "benchmark", "estimate-and-plan", "--seeds", 1, "--json").stdout)
+    assert report["summaries"]["estimate-and-plan"]["mean"] > 0.9
     refusal = call(command, "train", "MultiRate", check=False)
     assert (refusal.returncode, "[train]" in refusal.stderr, refusal.stderr.count("\n")) == (2, True, 1)

@@ -45,6 +45,7 @@ def test_the_docstrings_examples_give_what_they_show(package, tmp_path, monkeypa
     assert runner.failures == 0 < runner.tries
 
 
+@pytest.mark.slow
 def test_the_tutorial_runs_and_its_agent_beats_max_weight(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     names = {}

@@ -28,6 +28,7 @@ Links = tuple[Sequence[Process], Sequence[Process]]
 Builder = Callable[..., Links | Scenario]
 
 NAMED: dict[str, Builder] = {}
+FAMILY_NAMES = ("Cells", "Graphs")  # Their systems are in `families/`, which builds on this module.
 
 
 def get_scenario(scenario: ScenarioLike, /, **options: Any) -> Scenario:
@@ -49,7 +50,10 @@ def get_scenario(scenario: ScenarioLike, /, **options: Any) -> Scenario:
         key: None for key, keyword in KEYWORDS.items() if keyword.removable and key in options and key not in terms
     }
     if isinstance(scenario, str | os.PathLike) and not _is_path(scenario):
-        name = checks.choice("scenario", str(scenario).removeprefix("WirelessSched/").removesuffix("-v0"), NAMED)
+        bare = str(scenario).removeprefix("WirelessSched/").removesuffix("-v0")
+        if bare.capitalize() in FAMILY_NAMES:
+            raise ValueError(f"{bare} is a family, and this needs one system, such as get_family({bare!r}).draw(0).")
+        name = checks.choice("scenario", bare, NAMED)
         checks.keywords(name, options, [*parameters(name), *KEYWORDS])
         return _build(name, parameters(name) | given, terms)
     if isinstance(scenario, str | os.PathLike):

@@ -16,7 +16,7 @@ from ..optional import needs_training_extra
 from . import storage
 from .agents import LinkAgent, make_agent, scorer_of
 
-PRETRAINED, PRETRAINED_2 = (Path(__file__).with_name(name) for name in ("pretrained", "pretrained-2"))
+PRETRAINED, PRETRAINED_2, PRETRAINED_3 = (Path(__file__).with_name(f"pretrained{end}") for end in ("", "-2", "-3"))
 
 
 class Pretrained(LinkAgent):
@@ -49,6 +49,16 @@ class Pretrained2(Pretrained):
     """
 
     _folder = PRETRAINED_2
+
+
+class Pretrained3(Pretrained):
+    """`Pretrained2`, trained further on the families Cells and Graphs, whose rates are larger. It is used alike.
+
+    Example:
+        >>> action, _ = Pretrained3("MultiRate").predict([2, 0, 5, 1, 2, 4])
+    """
+
+    _folder = PRETRAINED_3
 
 
 def load(path: str | os.PathLike[str], **setup: Any) -> Any:

@@ -79,9 +79,11 @@ class SystemNetwork(SharedNetwork):
         """Under late reports, picks hide their links until the slot's end. The critic learns from no such state."""
         return (self.block(obs, QUEUES) == self.queues(obs)).all(-1)
 
-    def lyapunov_gradient(self, obs: Tensor) -> Tensor:
-        """How the critic's quadratic form rises with each queue."""
-        return (self._variables(obs) @ (self.quadratic + self.quadratic.T))[..., : self.n_links] / _QUEUE_UNIT
+    def slopes(self, obs: Any) -> tuple[Floats, Floats]:
+        """How the critic's quadratic form rises with each queue, and with each log(1 + S)."""
+        with torch.no_grad():
+            gradient = (self._variables(torch.from_numpy(obs)) @ (self.quadratic + self.quadratic.T)).numpy()
+        return gradient[..., : self.n_links] / _QUEUE_UNIT, gradient[..., self.n_links : -1]
 
     def _values(self, obs: Tensor, batch: Batch) -> Tensor:
         variables = self._variables(obs)

@@ -18,6 +18,7 @@ from wireless_sched_env.envs.settings import STAMP
 from wireless_sched_env.scenarios.per_link import spread
 
 from ..inference.structure import Structure, features_read, is_of_family, shared_features, structure_of
+from .control_variates import UnderLateReports
 from .lagrangian import Multiplier
 from .rollout_averages import RolloutAverages
 from .shared_layers import FamilyNetwork, SystemNetwork
@@ -100,6 +101,7 @@ class SharedPolicy(ActorCriticPolicy):
             structure = given["conflicts"], given["weights"], given["deadline"], powers
             self.mlp_extractor = SystemNetwork(n, self.features, *structure)
         self.averages = RolloutAverages(n)
+        self.late_noise = None if given["report_delay"] is None or given["family"] else UnderLateReports(n)
         self.action_net: Any = nn.Identity()
         self.value_net: Any = nn.Identity()
         settings: dict[str, Any] = {"lr": lr_schedule(1), **self.optimizer_kwargs}

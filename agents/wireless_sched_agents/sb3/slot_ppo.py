@@ -15,11 +15,11 @@ from stable_baselines3.common.vec_env import VecEnv
 from wireless_sched_baselines.rules.layout import attribute_of
 from wireless_sched_env.checks import Flags, Floats, Ints
 from wireless_sched_env.envs.settings import STAMP
-from wireless_sched_env.observations import RATES
 
 from ..inference import shared_rule
 from ..inference.agents import LinkAgent
 from ..inference.storage import Tensors
+from .control_variates import under_known_channels
 from .shared_layers import INVERSE_TEMPERATURE, SystemNetwork
 from .shared_network import SharedPolicy, in_one_row
 
@@ -31,8 +31,7 @@ class SlotPPO(PPO):
 
     - `gamma` and `gae_lambda` are for each slot, however many picks that has.
     - The reward is centred, and divided by ten of its standard deviations.
-    - What the arrivals and failures of a step did to the critic's quadratic form is taken out of its advantage. That is
-      a martingale control variate (Henderson and Glynn, 2002): it has mean 0 under any action, and much of the noise.
+    - What chance did to the critic's quadratic form in a step is taken out of its advantage, as a control variate.
     - Under a power budget, the reward is less the power at the price of a Lagrange multiplier.
 
     Attributes:
@@ -95,7 +94,7 @@ class SlotPPO(PPO):
         return True
 
     def train(self) -> None:
-        """A policy that never sends nothing gets no gradient from the price of power, so its scores are also lowered."""
+        """A policy that always sends gets no gradient from the price of power, so its scores are also lowered."""
         super().train()
         if self.policy.multiplier:
             self.policy.mlp_extractor.lower_scores(_THRESHOLD_GAIN * self.policy.multiplier.excess)
@@ -124,7 +123,7 @@ class SlotPPO(PPO):
             if network.late:  # All of a slot's picks are measured against its start.
                 for step, whole in enumerate(network.shows_all(obs[1:]), start=1):
                     values[step] = np.where(whole, values[step], values[step - 1])
-            following = values[1:] - self._noise_of_arrivals(obs, picks, ended)
+            following = values[1:] - self._noise(obs, picks, ended)
         else:
             following, rewards = values[1:], averages.by_episode(rewards, ended, done) / network.traffic(obs[:-1])
         discounts, decays = np.where(ended, self.gamma, 1), np.where(ended, self.gamma * self.gae_lambda, 1)
@@ -135,24 +134,13 @@ class SlotPPO(PPO):
         buffer.values, buffer.returns = values[:-1], values[:-1] + buffer.advantages
         buffer.log_probs, buffer.full = np.take_along_axis(chances, picks, axis=2)[..., 0], True
 
-    def _noise_of_arrivals(self, obs: NDArray[np.float32], picks: Ints, ended: Flags) -> Floats:
-        """The control variate. It needs what each link tried to send, which late reports of bands do not tell."""
-        network = self.policy.mlp_extractor
-        queues, rates = network.queues(obs), network.block(obs, RATES)
-        if not network.late:
-            sent = np.minimum(queues[:-1], rates[:-1]) * (picks == np.arange(network.n_links))
-        elif self._one_channel:  # When a slot has ended, a picked link's report is the channel that it met.
-            sent = np.minimum(queues[:-1], rates[1:]) * _picked(picks, ended, network.n_links)
-        else:
+    def _noise(self, obs: NDArray[np.float32], picks: Ints, ended: Flags) -> Floats:
+        network, averages = self.policy.mlp_extractor, self.policy.averages
+        if self.policy.late_noise is None:
+            return under_known_channels(network, averages, obs, picks, ended)
+        if attribute_of(self.env, "bands") > 1:  # An observation shows the reports of one band alone.
             return np.zeros(ended.shape)
-        with torch.no_grad():
-            slopes = network.lyapunov_gradient(torch.from_numpy(obs[:-1])).numpy()
-        innovations = self.policy.averages.innovations(np.diff(queues, axis=0), sent, ended)
-        return (slopes * innovations * network.lasting).sum(axis=2)
-
-    @property
-    def _one_channel(self) -> bool:
-        return bool(attribute_of(self.env, "bands") == 1)
+        return self.policy.late_noise(network, averages, obs, picks, ended)
 
     def _weights(self) -> Tensors:
         return {name: tensor.numpy().copy() for name, tensor in self.policy.mlp_extractor.scorer.state_dict().items()}
@@ -165,11 +153,3 @@ def _store(buffer: RolloutBuffer, step: int, obs: Any, picks: Ints) -> None:
             buffer.observations[key][step] = part
     else:
         buffer.observations[step] = obs
-
-
-def _picked(picks: Ints, ended: Flags, n_links: int) -> Flags:
-    """At each step that ends a slot, the links that were picked in it."""
-    picked = picks == np.arange(n_links)
-    for step in range(1, len(picked)):
-        picked[step] |= picked[step - 1] & ~ended[step - 1, :, None]
-    return picked & ended[..., None]

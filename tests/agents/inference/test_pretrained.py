@@ -1,13 +1,14 @@
 import gymnasium
 import numpy as np
 import pytest
+from scipy.stats import norm
 
 from wireless_sched_agents import Pretrained, Pretrained2, random_system
 from wireless_sched_agents.inference.loading import PRETRAINED, PRETRAINED_2
 from wireless_sched_agents.training.random_systems import SIZES
 from wireless_sched_agents.training.recipe import EVOLUTION, VALIDATION_SEED, Recipe
 from wireless_sched_baselines import compare, evaluate
-from wireless_sched_env import Markov, Poisson, Rayleigh, bounds, get_scenario
+from wireless_sched_env import Categorical, Markov, Poisson, Rayleigh, Scenario, bounds, get_scenario
 
 
 @pytest.mark.parametrize(
@@ -23,12 +24,12 @@ def test_a_shipped_agent_is_small_and_was_made_by_the_default_recipe(agent, fold
 
 
 @pytest.mark.parametrize(("name", "optimum", "heavy"), [("MultiRate", 4.292, 7.742), ("Asymmetric", 4.505, 5.636)])
-@pytest.mark.parametrize("policy", ["pretrained", "pretrained-2"])
+@pytest.mark.parametrize("policy", ["pretrained", "pretrained-2", "pretrained-3"])
 def test_it_takes_most_of_the_possible_gain_on_systems_it_never_saw(policy, name, optimum, heavy):
     assert evaluate(policy, name).backlog < optimum + 0.15 * (heavy - optimum)
 
 
-@pytest.mark.parametrize("policy", ["pretrained", "pretrained-2"])
+@pytest.mark.parametrize("policy", ["pretrained", "pretrained-2", "pretrained-3"])
 def test_it_beats_max_weight_on_far_more_links_than_it_trained_on(policy):
     s = random_system(3, n_links=300, load=0.8)
     own, heavy = (evaluate(name, s, slots=64_000).run_backlog for name in (policy, "max-weight"))
@@ -39,6 +40,15 @@ def test_it_beats_max_weight_on_far_more_links_than_it_trained_on(policy):
 def test_the_second_beats_max_weight_beyond_the_papers_model(name):
     own, heavy = (evaluate(p, name, slots=64_000).cost_replications for p in ("pretrained-2", "max-weight"))
     assert sum(own) < 0.97 * sum(heavy)
+
+
+@pytest.mark.slow
+def test_the_third_beats_the_greedy_rule_on_a_large_star_with_large_rates():
+    channel = Categorical(dict(enumerate(np.diff([0, *norm.cdf(np.arange(1, 101), 50, 25), 1]))))
+    star = Scenario([Poisson(3.5)] * 31, [channel] * 31, conflicts=[(0, leaf) for leaf in range(1, 31)])
+    result = evaluate("pretrained-3", star, slots=64_000)
+    print(queue := (result.backlog - result.throughput) / 31)
+    assert queue < 1.20  # the greedy rule's, after service
 
 
 def test_compare_prints_its_proven_bound():

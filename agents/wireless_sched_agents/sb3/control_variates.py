@@ -1,0 +1,79 @@
+"""What chance did to the critic's quadratic form in each step of a rollout.
+
+Each is a martingale control variate (Henderson and Glynn, 2002): the form's slope before the step, times how far a
+queue or a report ended from its mean. That has mean 0 under any action, and much of an advantage's noise.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+import torch
+from numpy.typing import NDArray
+from torch import nn
+
+from wireless_sched_env.checks import Flags, Floats, Ints, Observations
+from wireless_sched_env.observations import QUEUES, RATES
+
+from .rollout_averages import RolloutAverages
+from .shared_layers import SystemNetwork
+
+_EDGES = np.array([1, 2, 3, 4, 5, 6, 8, 11, 16, 23, 32, 45, 64, 90, 128])
+_LEVELS = len(_EDGES) + 1
+
+
+def under_known_channels(
+    network: SystemNetwork, averages: RolloutAverages, obs: Observations, picks: Ints, ended: Flags
+) -> Floats:
+    """Of the arrivals and failures. `obs` has one step more than `picks`."""
+    queues, rates = network.block(obs, QUEUES), network.block(obs, RATES)
+    sent = np.minimum(queues[:-1], rates[:-1]) * (picks == np.arange(network.n_links))
+    innovations = averages.innovations(np.diff(queues, axis=0), sent, ended)
+    return (network.slopes(obs[:-1])[0] * innovations * network.lasting).sum(axis=2)
+
+
+class UnderLateReports(nn.Module):
+    """Also of the channels that picks meet, and of the next reports. It is saved with the policy.
+
+    Their means are learnt for each link, report and age, and for the queue or for whether the link was picked.
+    """
+
+    sent: torch.Tensor
+    reports: torch.Tensor
+
+    def __init__(self, n_links: int) -> None:
+        super().__init__()
+        self.register_buffer(
+            "sent", torch.zeros(2, n_links, _LEVELS, _LEVELS, _LEVELS, dtype=torch.float64)
+        )  # counts, and sums
+        self.register_buffer("reports", torch.zeros(2, n_links, _LEVELS, _LEVELS, 2, dtype=torch.float64))
+
+    def forward(
+        self, network: SystemNetwork, averages: RolloutAverages, obs: Observations, picks: Ints, ended: Flags
+    ) -> Floats:
+        """It needs one band, where a picked link's next report is the channel that it met."""
+        start, picked = obs[:-1].copy(), picks == np.arange(network.n_links)
+        for step in range(1, len(start)):
+            going_on = ~ended[step - 1]
+            start[step, going_on] = start[step - 1, going_on]
+            picked[step, going_on] |= picked[step - 1, going_on]
+        at_end = np.broadcast_to(ended[..., None], picked.shape)
+        queue, report, age = (
+            np.searchsorted(_EDGES, network.block(start, name), "right") for name in (QUEUES, RATES, "report_age")
+        )
+        known = np.broadcast_to(np.arange(network.n_links), picked.shape), report, age
+        queues, next_reports = network.queues(obs), network.block(obs[1:], RATES)
+        sent = _mean_so_far(self.sent, (*known, queue), np.minimum(queues[:-1], next_reports), picked & at_end)
+        of_queues = averages.innovations(np.diff(queues, axis=0), sent, ended) * network.lasting
+        logs = np.log1p(next_reports)
+        of_reports = logs * at_end - _mean_so_far(self.reports, (*known, 1 * picked), logs, at_end)
+        by_queue, by_report = network.slopes(start)
+        return (by_queue * of_queues + by_report * of_reports).sum(axis=2)
+
+
+def _mean_so_far(table: torch.Tensor, cells: tuple[Ints, ...], values: NDArray[np.float32], chosen: Flags) -> Floats:
+    """Count the chosen values in their cells, and give each its cell's mean. All others get 0."""
+    (counts, sums), own, means = table.numpy(), tuple(index[chosen] for index in cells), np.zeros(values.shape)
+    np.add.at(counts, own, 1)
+    np.add.at(sums, own, values[chosen])
+    means[chosen] = sums[own] / counts[own]
+    return means
