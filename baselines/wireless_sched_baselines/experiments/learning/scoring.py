@@ -31,7 +31,7 @@ from .suites import Problem
 from .task import Task
 
 _CURVE_SHARE = 8  # A point of the curve takes an eighth of the final figure's slots, and a shorter warm-up.
-_CURVE_SYSTEMS = 5  # On a family it also takes only every fifth system.
+_CURVE_SYSTEMS = 5  # On a family it takes every fifth system instead.
 _SECOND_TRY = 4
 _HOPELESS, _RUNAWAY = 10, 50  # times the reference
 
@@ -95,7 +95,7 @@ def _on_splits(policy: Policy, usual: Setup, problem: Problem, seed: int, final:
     found, scores = [], {}
     for name, split in problem.splits.items():
         systems = split if final else split[::_CURVE_SYSTEMS]
-        own = [_if_it_fits(policy, usual, system, seed, final) for system in systems]
+        own = [_if_it_fits(policy, usual, system, seed) for system in systems]
         scores[name] = fmean(score(system, each) for system, each in zip(systems, own, strict=True))
         found += own
     remarks = dict.fromkeys(remark for each in found for remark in each.remarks)
@@ -110,11 +110,11 @@ def _on_splits(policy: Policy, usual: Setup, problem: Problem, seed: int, final:
     )
 
 
-def _if_it_fits(policy: Policy, usual: Setup, problem: Problem, seed: int, final: bool) -> Measurement:
+def _if_it_fits(policy: Policy, usual: Setup, problem: Problem, seed: int) -> Measurement:
     width = (policy.setup if isinstance(policy, Trained) else usual).max_links or usual.max_links
     if not isinstance(policy, CompiledPolicy) and width and problem.systems[0].n_links > width:
         return Measurement(math.inf, TOO_LARGE, remarks=(f"It scores 0 on systems of more than its {width} links.",))
-    return _on_system(policy, usual, problem, seed, final)
+    return _on_system(policy, usual, problem, seed, final=True)
 
 
 def score(problem: Problem, measured: Measurement) -> float:
