@@ -10,7 +10,8 @@ import numpy as np
 import torch
 from torch import nn
 
-from wireless_sched_baselines import as_trained, compare
+from wireless_sched_agents import as_trained
+from wireless_sched_baselines import compare
 from wireless_sched_env import Family, get_family
 
 UPDATES = int(sys.argv[1]) if len(sys.argv) > 1 else 150

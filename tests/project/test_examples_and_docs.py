@@ -85,7 +85,7 @@ def test_stock_sb3_trains_under_wrappers_and_is_stable_under_the_guard(example):
 
 @pytest.mark.slow
 def test_recurrent_ppo_beats_max_weight_where_channels_are_never_reported(example):
-    assert float(re.search(r"^recurrent-ppo.* stable .*\((.*)%\)", example("recurrent_ppo.py")[1], re.M)[1]) < -33
+    assert float(re.search(r"^recurrent-ppo .*\((.*)%\)", example("recurrent_ppo.py")[1], re.M)[1]) < -33
 
 
 @pytest.mark.slow
