@@ -1,5 +1,7 @@
 """A graph network of your own, trained on one family's systems and scored on others of any size.
 
+It shows how the parts fit. Its plain policy gradient ends about level with the greedy rule, which is yours to beat.
+
 Usage: python graph_network.py [UPDATES]
 """
 
@@ -20,7 +22,7 @@ KEYWORDS = {"observation": "links", "action": "scores"}  # A step is a whole slo
 
 
 class GraphNetwork(nn.Module):
-    """Two rounds of messages between links that conflict. It corrects the score of greedy max-weight."""
+    """Two rounds of messages between links that conflict. They shift greedy max-weight's log score by up to 1."""
 
     def __init__(self) -> None:
         super().__init__()
@@ -35,7 +37,7 @@ class GraphNetwork(nn.Module):
         for layer in self.layers:
             messages = conflicts @ hidden / degrees.clamp(min=1)[..., None]
             hidden = layer(torch.cat([hidden, messages], dim=-1)).relu()
-        return queues.log1p() + rates.log1p() + self.last(hidden)[..., 0]
+        return queues.log1p() + rates.log1p() + self.last(hidden)[..., 0].tanh()
 
 
 torch.manual_seed(0)
