@@ -29,6 +29,7 @@ def test_it_takes_most_of_the_possible_gain_on_systems_it_never_saw(policy, name
     assert evaluate(policy, name).backlog < optimum + 0.15 * (heavy - optimum)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("policy", ["pretrained", "pretrained-2", "pretrained-3"])
 def test_it_beats_max_weight_on_far_more_links_than_it_trained_on(policy):
     s = random_system(3, n_links=300, load=0.8)

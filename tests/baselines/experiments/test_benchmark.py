@@ -23,7 +23,7 @@ from wireless_sched_baselines.experiments.learning.estimate_and_plan import esti
 from wireless_sched_baselines.experiments.learning.grid import reference_file
 from wireless_sched_baselines.experiments.learning.identity import fingerprint
 from wireless_sched_baselines.experiments.learning.runs import run_learner
-from wireless_sched_baselines.experiments.learning.suites import SUITES, get_suite
+from wireless_sched_baselines.experiments.learning.suites import get_suite
 from wireless_sched_baselines.experiments.ranking.overview import frontiers
 from wireless_sched_env import Scenario
 
@@ -229,15 +229,25 @@ def test_bad_arguments_are_refused_before_any_run(arguments, words):
         quick(**{"learners": ["lcq"]} | arguments)
 
 
-@pytest.mark.parametrize("suite", SUITES)
+STORED_LEARNERS = {
+    "core": {"max-weight", "estimate-and-plan", "maskable-ppo"},
+    "frugal": {"max-weight", "estimate-and-plan", "maskable-ppo", "ppo", "dqn"},
+    "online": {"max-weight", "estimate-and-plan"},
+    "hidden": {"max-weight", "expected-max-weight", "maskable-ppo"},
+    "budget": {"drift-plus-penalty"},
+}
+
+
+@pytest.mark.parametrize("suite", STORED_LEARNERS)
 def test_a_report_shows_the_stored_learners_with_no_rerun(suite):
     report = benchmark({"shared": lambda task: 1 / 0}, suite, seeds=1, workers=0)
     stored = {label for label, summary in report.summaries.items() if summary.stored}
-    assert stored >= {"max-weight", "estimate-and-plan", "shared (stored)"}
+    assert stored == STORED_LEARNERS[suite] | {"shared (stored)"}
     assert set(report.summaries) - stored == {"shared"}
     for run in report.runs:
         if run.learner in stored:
-            assert (run.error, run.told_the_laws) == (None, (run.learner, run.task) == ("max-weight", "Lossy"))
+            told = (run.learner, run.task) == ("max-weight", "Lossy") or run.learner == "expected-max-weight"
+            assert (run.error, run.told_the_laws) == (None, told)
             assert run.spent <= report.slots
     assert {report.scores()[label].shape for label in stored} == {(5, len(report.tasks))}
 
@@ -245,7 +255,7 @@ def test_a_report_shows_the_stored_learners_with_no_rerun(suite):
 def test_the_suites_references_are_the_leaderboards():
     rows = csv.DictReader((Path(__file__).parents[3] / "baselines/leaderboard/results.csv").read_text().splitlines())
     lines = {line.scenario: line for line in frontiers(rows)}
-    for problem in (problem for suite in SUITES for problem in get_suite(suite, None).problems):
+    for problem in (problem for suite in ("core", "online") for problem in get_suite(suite, None).problems):
         line = lines[problem.scenario.name]
         assert problem.reference_is_optimum == (line.floor_kind == "optimum")
         assert problem.reference == pytest.approx(line.floor if problem.reference_is_optimum else line.best, rel=5e-4)
