@@ -137,6 +137,19 @@ def test_a_stored_shared_network_makes_the_choices_that_it_made_when_saved(name)
     assert "".join(map(str, picks)) == then[name]
 
 
+@pytest.mark.parametrize(
+    ("name", "scenario", "backlog"),
+    [
+        ("shared-late-budget", get_scenario("TwoLink", load=0.3, report_delay=2, power_budget=0.6), 0.803125),
+        ("shared-family", "MultiRate", 3.5531249999999996),
+    ],
+)
+@pytest.mark.slow
+def test_a_stored_shared_network_with_further_inputs_has_the_backlog_that_it_had_when_saved(name, scenario, backlog):
+    agent = load(STORED.with_name("version-3") / name)
+    assert evaluate(agent, scenario, slots=320, episode_slots=20).backlog == pytest.approx(backlog)
+
+
 def test_a_stored_benchmark_opens_whole():
     then = json.loads((STORED / "benchmark.json").read_text())
     now = json.loads(as_json(Report.load(STORED / "benchmark.json").to_dict()))
