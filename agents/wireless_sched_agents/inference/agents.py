@@ -21,6 +21,7 @@ from wireless_sched_env.envs.settings import checked_slack
 from . import storage
 from .networks import ALGORITHMS, COMPILED, EVOLUTION, NETWORKS, features_read
 from .priced_inputs import DEADLINE_FEATURES
+from .priced_rule import faded
 from .storage import Tensors
 
 SCORER = "scorer."
@@ -114,8 +115,10 @@ class LinkAgent(Agent, CompiledPolicy):
             s = s.replace(power_budget=None, power=None)  # It knows nothing of power, and spends what it likes.
         if not self.scores_off_links and s.report_delay is not None:
             s = s.replace(report_delay=None)  # It takes a report for the channel.
-        network = COMPILED[self.record["network"]]
-        network.install(parameters := network.blank(s), self._weights)
+        network, weights = COMPILED[self.record["network"]], self._weights
+        if "fade_rate" in self.record:
+            weights = faded(weights, s, self.record["fade_rate"])
+        network.install(parameters := network.blank(s), weights)
         return parameters
 
 
@@ -174,6 +177,10 @@ def make_agent(record: Mapping[str, Any], scenario: Scenario | None, tensors: Te
     features = list(features_read(network, scenario))
     if record["features"] != features and not (network == "shared" and scenario is None):
         raise ValueError(f"its network reads the features {features}, got {checks.shown(record['features'])}.")
+    if "fade_rate" in record:
+        checks.number("fade_rate", record["fade_rate"], 1, 1e9)
+        if network != "priced":
+            raise ValueError(f"only the priced network has a fade_rate, and this is the {network} network.")
     if network in COMPILED:
         return LinkAgent(record, scenario, scorer_of(tensors))
     if scenario is None:

@@ -54,6 +54,8 @@ class Pretrained2(Pretrained):
 class Pretrained3(Pretrained):
     """`Pretrained2`, trained further on the families Cells and Graphs, whose rates are larger. It is used alike.
 
+    With one link a slot and i.i.d. channels, it turns into the priced index as the rates grow.
+
     Example:
         >>> action, _ = Pretrained3("MultiRate").predict([2, 0, 5, 1, 2, 4])
     """

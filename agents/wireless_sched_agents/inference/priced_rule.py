@@ -18,6 +18,7 @@ from wireless_sched_env.engine import Array, Record, kernel
 from .priced_inputs import (
     DEADLINE_FEATURES,
     FIRST_ROW,
+    INPUTS,
     N_INPUTS,
     ROW,
     ROW_SIZE,
@@ -32,6 +33,8 @@ READS_LAWS = True
 WIDTH = 23
 SHAPES = {"first.weight": (WIDTH, N_INPUTS), "last.weight": (1, WIDTH), "direct.weight": (1, N_INPUTS)}
 """The scorer's tensors. A score is a perceptron of one hidden layer, plus a linear map straight from the inputs."""
+SHARPNESS = 2
+"""The direct weights that act as a rule are its powers times this, which sets the softmax of PPO's first picks."""
 
 # The parameters begin with float32 values: for each input its direct weight and then its weights to the hidden units,
 # a like row that has the last layer, and room for the inputs. The tables follow.
@@ -53,6 +56,20 @@ def install(parameters: Floats, weights: Mapping[str, Array]) -> None:
     rows = parameters[:_TABLES].view(np.float32)[:_INPUTS].reshape(-1, _LANES)
     rows[:-1, 0], rows[:-1, 1:] = weights["direct.weight"][0], weights["first.weight"].T
     rows[-1, 0], rows[-1, 1:] = 1, weights["last.weight"][0]
+
+
+def faded(weights: Mapping[str, Array], s: Scenario, fade_rate: float) -> Mapping[str, Array]:
+    """Weights that come closer to the priced index as the rates of a plain cell grow past `fade_rate`.
+
+    With many packets a slot the index is all but optimal there, and a network's small errors cost more than it gains.
+    """
+    if not s.one_link or not s.channels.iid or s.deadline is not None:
+        return weights
+    on_rate = (s.channels.means / np.maximum(s.channels.p_positive, 1e-9)).max()
+    share = (fade_rate / max(on_rate, fade_rate)) ** 3
+    index = SHARPNESS * (np.array([INPUTS]) == "index")
+    direct = index + share * (weights["direct.weight"] - index)
+    return {**weights, "direct.weight": direct, "last.weight": share * weights["last.weight"]}
 
 
 @kernel

@@ -25,7 +25,7 @@ from wireless_sched_env.io.terminal import as_json
 
 FORMAT_VERSION = 3
 _FIRST_VERSIONS = {"priced": 2, "shared": 3}
-"""An agent is written in the first version that has its network."""
+"""An agent is written in the first version that has its network, or in version 3 if it has a `fade_rate`."""
 RECORD = "agent.json"
 _TENSORS = re.compile(r"weights-[0-9a-f]{16}\.safetensors")
 _REQUIRED = ("format_version", "weights", "algo", "network", "scenario", "features", "guard_slack")
@@ -40,7 +40,8 @@ def write(folder: str | os.PathLike[str], record: Mapping[str, Any], tensors: Te
     # If the record is a link into another folder, that one must stay a whole agent too.
     for place in {folder.resolve(), (folder / RECORD).resolve().parent}:
         write_atomically(place / name, content, overwrite=True)
-    text = as_json({"format_version": _FIRST_VERSIONS.get(record["network"], 1), **record, "weights": name})
+    version = 3 if "fade_rate" in record else _FIRST_VERSIONS.get(record["network"], 1)
+    text = as_json({"format_version": version, **record, "weights": name})
     write_atomically(folder / RECORD, text + "\n", overwrite=True)
     for path in folder.iterdir():
         if _TENSORS.fullmatch(path.name) and path.name != name and path.is_file():

@@ -15,6 +15,7 @@ from ..inference.link_inputs import MODIFIED_MAX_WEIGHT
 from ..inference.loading import PRETRAINED_2
 from ..inference.networks import COMPILED
 from ..inference.priced_inputs import INPUTS
+from ..inference.priced_rule import SHARPNESS
 from .recipe import Recipe
 from .trials import Trials, best_of
 
@@ -29,7 +30,6 @@ _ANYWHERE: list[dict[str, float]] = [
 ]
 _ON_GRAPHS: list[dict[str, float]] = [{"index_over_rivals": 1, "index": 0.1}, {"weight_over_rivals": 1, "queue": 0.1}]
 _WITH_DEADLINES: list[dict[str, float]] = [{"urgency": 1, "priority": 0.5, "index": 0.1}]
-_SHARPNESS = 2  # of the softmax from which PPO draws its first picks
 _UNITS, _CHOICE = 10, 11  # purposes of seeds
 _SYSTEMS, _SHARE = 8, 0.01
 
@@ -56,4 +56,4 @@ def _rules(s: Scenario | None) -> list[dict[str, float]]:
 
 
 def _direct(powers: dict[str, float]) -> Floats:
-    return _SHARPNESS * np.array([[powers.get(name, 0.0) for name in INPUTS]])
+    return SHARPNESS * np.array([[powers.get(name, 0.0) for name in INPUTS]])
