@@ -54,7 +54,7 @@ references: .venv/train.installed
 
 agents: .venv/train.installed
 	$(BIN)/python -c "from wireless_sched_agents import train; from wireless_sched_baselines.experiments.ranking import protocols as p; \
-		[train(name).save(p.AGENTS / name, overwrite=True) for name in p.PROTOCOLS[p.LATEST].scenarios]"
+		[train(name).save(p.AGENTS / name, overwrite=True) for name in p.PROTOCOLS[2].scenarios]"
 
 figures: .venv/dev.installed
 	$(BIN)/python docs/figures/draw.py

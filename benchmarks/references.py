@@ -10,8 +10,7 @@ import sys
 from dataclasses import replace
 
 from wireless_sched_baselines import Report, benchmark
-from wireless_sched_baselines.experiments.learning.grid import reference_file
-from wireless_sched_baselines.experiments.learning.suites import get_suite
+from wireless_sched_baselines.experiments.learning.suites import reference_file
 from wireless_sched_env.io.atomic import write_atomically
 
 LEARNERS = {
@@ -19,16 +18,19 @@ LEARNERS = {
     "frugal": ["max-weight", "estimate-and-plan", "shared", "maskable-ppo", "ppo", "dqn"],
     "online": ["max-weight", "estimate-and-plan", "shared"],
     "hidden": ["max-weight", "expected-max-weight", "shared", "maskable-ppo"],
+    "unseen-systems": ["greedy-max-weight", "shared"],
     "budget": ["drift-plus-penalty", "shared"],
 }
 
 
 def renew(suite: str, learner: str) -> None:
-    report = benchmark([learner], suite, out=f"runs/reference-{suite}-{learner}", references=False, overwrite=True)
+    seeds = 1 if suite == "unseen-systems" else 5  # One of its seeds takes a core for 25 minutes.
+    out = f"runs/reference-{suite}-{learner}"
+    report = benchmark([learner], suite, seeds, out, references=False, overwrite=True)
     print(report, end="\n\n", flush=True)
     if any(run.error for run in report.runs):
         sys.exit("A run failed, so nothing was stored.")
-    file = reference_file(get_suite(suite, None))
+    file = reference_file(suite)
     others = [run for run in Report.load(file).runs if run.learner != learner] if file.exists() else []
     data = replace(report, runs=(*others, *report.runs)).to_dict()
     runs = ",\n".join(map(json.dumps, data.pop("runs")))  # A line for each, so that a change is easy to read.

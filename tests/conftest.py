@@ -31,6 +31,7 @@ def protocol(monkeypatch):
 
     def install(**changes):
         short = {"slots": 3_200, "policies": (), "solved": {}, "tuned": {}, "ppo": False, "hindsight": False}
+        short |= {"scenarios": PROTOCOLS[2].scenarios, "own_slots": {}}
         monkeypatch.setitem(PROTOCOLS, LATEST, replace(PROTOCOLS[LATEST], **short | changes))
 
     return install

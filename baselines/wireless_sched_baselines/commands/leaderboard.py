@@ -24,12 +24,12 @@ def command(
     policies: Annotated[list[str] | None, Argument(metavar="[POLICY]...", help=_POLICY_HELP)] = None,
     scenario: Annotated[list[str] | None, Option(help="Only this scenario. It may be repeated.")] = None,
     out: Annotated[Path | None, Option(metavar="FOLDER", help=_OUT_HELP)] = None,
-    protocol: Annotated[int, Option(help="1 has fewer scenarios and policies.")] = LATEST,
+    protocol: Annotated[int, Option(help="1 and 2 have fewer scenarios and policies.")] = LATEST,
     hindsight: shared.Hindsight = None,
     json: options.AsJson = False,
     overwrite: options.Overwrite = False,
 ) -> None:
-    """Rank every baseline, and your own policies, under a fixed protocol. It takes a minute or two a scenario."""
+    """Rank every baseline, and your own policies, under a fixed protocol. Most scenarios take a minute or two."""
     if out is None and not (policies or scenario):
         out = _STORED
     paths = [check_free(out / name, overwrite) for name in pages.FILES] if out else []
@@ -41,6 +41,6 @@ def command(
         return
     for result in (pages.shown(result, protocol) for result in results.values()):
         remarks = "\n".join(map(paragraph, notes.best_possible(result) + notes.about_models(result)))
-        parts = paragraph(notes.heading(result)), table(*columns.cells(result, columns.PAPER)), remarks
+        parts = paragraph(notes.heading(result)), table(*columns.cells(result, pages.COLUMNS)), remarks
         print(*parts, sep="\n\n", end="\n\n")
     print(paragraph(f"Protocol {protocol}." + (f" The results are in {out}." if out else "")))

@@ -150,7 +150,7 @@ class Bench:
         if not plan.episode_slots:
             known = Known(proven_stable(policy, s, slack), self._floor, settling_time(s, [fit.policy]))
         verdict = judge(s, plan, tally, known, overflowed=overflowed)
-        result = Evaluation.of(name, plan, tally, verdict, self._seed, slack)
+        result = replace(Evaluation.of(name, plan, tally, verdict, self._seed, slack), told_the_laws=fit.told_the_laws)
         wasteful = not verdict.settled and slack is None and not fit.setup.preset and wasted > _MANY_PICKS
         advice = _WASTEFUL.format(wasted) if wasteful else ""
         labels: tuple[str, ...] = policy.labels if isinstance(policy, CompiledPolicy) else ()

@@ -10,7 +10,7 @@ import numpy as np
 from gymnasium.spaces import Discrete, Space
 
 from wireless_sched_env import Scenario, checks
-from wireless_sched_env.envs.settings import checked_slack
+from wireless_sched_env.envs.settings import LAW_FEATURES, checked_slack
 
 from ..rules.compiled import CompiledPolicy
 from ..rules.policy import Policy
@@ -33,6 +33,13 @@ class Fitted:
     @property
     def features(self) -> tuple[str, ...]:
         return self.setup.features or ()
+
+    @property
+    def told_the_laws(self) -> bool | None:
+        """None for a Python policy that is shown no law. What else it knows cannot be seen from here."""
+        if isinstance(self.policy, CompiledPolicy):
+            return self.policy.reads_laws(self.scenario)
+        return True if set(self.features) & set(LAW_FEATURES) else None
 
 
 def fitted(name: str, policy: Policy, s: Scenario, usual: Setup | None = None) -> Fitted:

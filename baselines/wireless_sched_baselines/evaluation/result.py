@@ -67,6 +67,7 @@ class Evaluation:
     power: float = math.nan  # the mean spending of a slot, under a budget
     power_interval: Interval = (math.nan, math.nan)
     within_budget: bool | None = None  # None without a budget
+    told_the_laws: bool | None = None  # None for a Python policy that is shown no law, but may have been built from one
 
     @classmethod
     def of(cls, name: str, plan: Plan, tally: Tally, verdict: Verdict, seed: int, slack: float | None) -> Evaluation:

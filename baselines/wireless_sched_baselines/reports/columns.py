@@ -110,6 +110,7 @@ _CELLS: dict[str, Callable[[Standing], str]] = {
     "lost": _lost,
     "ceiling": _ceiling,
     "ratio": lambda row: figure(row.ceiling_ratio, 2),
+    "told the laws": lambda row: {True: "yes", False: "no", None: "not known"}[row.told_the_laws],
 }
 
 

@@ -1,9 +1,11 @@
+import json
+
 import gymnasium
 import numpy as np
 import pytest
 from scipy.stats import norm
 
-from wireless_sched_agents import Pretrained, Pretrained2, random_system
+from wireless_sched_agents import Pretrained, Pretrained2, Pretrained3, random_system
 from wireless_sched_agents.inference.loading import PRETRAINED, PRETRAINED_2
 from wireless_sched_agents.training.random_systems import SIZES
 from wireless_sched_agents.training.recipe import EVOLUTION, VALIDATION_SEED, Recipe
@@ -49,6 +51,23 @@ def test_the_third_is_near_the_greedy_rule_on_a_large_star_with_large_rates():
     star = Scenario([Poisson(3.5)] * 31, [channel] * 31, conflicts=[(0, leaf) for leaf in range(1, 31)])
     result = evaluate("pretrained-3", star, slots=64_000)
     assert (result.backlog - result.throughput) / 31 < 1.08 * 1.20  # The greedy rule has 1.20 after service.
+
+
+def test_the_third_is_the_priced_index_on_a_cell_with_large_rates_and_saves_as_that(tmp_path):
+    s = Scenario(
+        [Poisson(0.1)] * 6 + [Poisson(5)] * 2,
+        [Categorical({0: 0.4, 1: 0.6})] * 6 + [Categorical({0: 0.5, 60: 0.5})] * 2,
+    )
+    Pretrained3().save(tmp_path)
+    record = json.loads((tmp_path / "agent.json").read_text())
+    own, saved, index = (evaluate(p, s, slots=64_000).run_backlog for p in ("pretrained-3", tmp_path, "priced-index"))
+    assert (record["format_version"], saved) == (3, own)
+    assert own == pytest.approx(index, rel=0.003)
+    (tmp_path / "agent.json").write_text(json.dumps({key: record[key] for key in record if key != "fade_rate"}))
+    assert evaluate(tmp_path, s, slots=64_000).run_backlog != pytest.approx(index, rel=0.003)
+    (tmp_path / "agent.json").write_text(json.dumps(record | {"fade_rate": "fast"}))
+    with pytest.raises(ValueError, match="fade_rate"):
+        evaluate(tmp_path, s)
 
 
 def test_compare_prints_its_proven_bound():

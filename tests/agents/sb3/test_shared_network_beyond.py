@@ -7,8 +7,7 @@ import torch
 from wireless_sched_agents import SB3VecEnv, SharedPolicy, SlotPPO, load, train
 from wireless_sched_agents.sb3.lagrangian import Multiplier
 from wireless_sched_baselines import Report, benchmark, evaluate
-from wireless_sched_baselines.experiments.learning.grid import reference_file
-from wireless_sched_baselines.experiments.learning.suites import get_suite
+from wireless_sched_baselines.experiments.learning.suites import reference_file
 from wireless_sched_env import Family, get_family, get_scenario
 
 SMALL = {"n_steps": 16, "batch_size": 32, "n_epochs": 1, "seed": 0}
@@ -87,7 +86,7 @@ def test_on_a_family_it_refuses_by_name_what_it_cannot_read():
 @pytest.mark.slow
 @pytest.mark.parametrize("suite", ["hidden", "budget"])
 def test_it_repeats_its_stored_scores_and_is_told_no_law(suite):
-    stored = Report.load(reference_file(get_suite(suite, None))).scores()["shared"].mean(axis=0)
+    stored = Report.load(reference_file(suite)).scores()["shared"].mean(axis=0)
     report = benchmark(["shared"], suite, seeds=[7], references=False, workers=0)
     assert report.scores()["shared"][0] == pytest.approx(stored, abs=0.05)
     assert not report.summaries["shared"].told_the_laws

@@ -20,10 +20,9 @@ from scipy import stats
 from wireless_sched_baselines import Report, benchmark, solve_optimal
 from wireless_sched_baselines.experiments.learning.aggregates import bootstrap_interval, interquartile_mean
 from wireless_sched_baselines.experiments.learning.estimate_and_plan import estimate_and_plan
-from wireless_sched_baselines.experiments.learning.grid import reference_file
 from wireless_sched_baselines.experiments.learning.identity import fingerprint
 from wireless_sched_baselines.experiments.learning.runs import run_learner
-from wireless_sched_baselines.experiments.learning.suites import get_suite
+from wireless_sched_baselines.experiments.learning.suites import get_suite, reference_file
 from wireless_sched_baselines.experiments.ranking.overview import frontiers
 from wireless_sched_env import Scenario
 
@@ -235,6 +234,7 @@ STORED_LEARNERS = {
     "online": {"max-weight", "estimate-and-plan"},
     "hidden": {"max-weight", "expected-max-weight", "maskable-ppo"},
     "budget": {"drift-plus-penalty"},
+    "unseen-systems": {"greedy-max-weight"},
 }
 
 
@@ -249,11 +249,12 @@ def test_a_report_shows_the_stored_learners_with_no_rerun(suite):
             told = (run.learner, run.task) == ("max-weight", "Lossy") or run.learner == "expected-max-weight"
             assert (run.error, run.told_the_laws) == (None, told)
             assert run.spent <= report.slots
-    assert {report.scores()[label].shape for label in stored} == {(5, len(report.tasks))}
+    assert {report.scores()[label].shape for label in stored} == {(1 if report.splits else 5, len(report.tasks))}
 
 
-def test_the_suites_references_are_the_leaderboards():
-    rows = csv.DictReader((Path(__file__).parents[3] / "baselines/leaderboard/results.csv").read_text().splitlines())
+def test_the_suites_references_are_those_of_the_leaderboards_protocol_2():
+    file = Path(__file__).parents[2] / "project/stored/version-1/leaderboard.csv"
+    rows = csv.DictReader(file.read_text().splitlines())
     lines = {line.scenario: line for line in frontiers(rows)}
     for problem in (problem for suite in ("core", "online") for problem in get_suite(suite, None).problems):
         line = lines[problem.scenario.name]
@@ -262,7 +263,7 @@ def test_the_suites_references_are_the_leaderboards():
 
 
 def test_a_fresh_run_gives_the_stored_one():
-    stored = Report.load(reference_file(suite := get_suite("frugal", None))).runs
+    stored, suite = Report.load(reference_file("frugal")).runs, get_suite("frugal", None)
     (right,) = (run for run in stored if (run.learner, run.task, run.seed) == ("estimate-and-plan", "MultiRate", 3))
     fresh = run_learner(right.learner, estimate_and_plan, suite, suite.problems[0], 3)
     assert fresh.curve == pytest.approx(right.curve, rel=1e-3)

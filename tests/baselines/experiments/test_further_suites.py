@@ -38,6 +38,20 @@ def test_a_policy_that_overspends_scores_0_and_each_form_shows_the_power():
     assert str(over.power) in report.to_csv()
 
 
+def test_a_curve_under_a_budget_waits_for_a_policys_debt_to_settle():
+    """The policy never changes, so its score must not. In an eighth of the slots it would still overspend."""
+
+    def idle(task):
+        task.submit("drift-plus-penalty:step=0.002")
+        env = task.make_env()
+        env.reset(seed=0)
+        while True:
+            env.step(0)
+
+    found = run(idle, Problem(get_scenario("Energy"), 4.328, True, 160_000))
+    assert found.curve == pytest.approx([4.328 / 5.29] * 7, rel=0.03)
+
+
 def test_on_a_family_the_score_is_the_mean_over_splits_of_the_mean_over_systems():
     found, small, large = run(lambda task: "max-weight", ON_A_FAMILY), 4.112 / 4.958, 4.292 / 7.742
     assert found.split_scores == pytest.approx({"test": small, "larger": (small + large) / 2}, rel=0.05)

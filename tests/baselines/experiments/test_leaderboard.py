@@ -6,12 +6,13 @@ from pathlib import Path
 
 import pytest
 
-from wireless_sched_agents import load
+from wireless_sched_agents import as_trained, load
 from wireless_sched_agents.training.recipe import Recipe
 from wireless_sched_baselines import evaluate, leaderboard
-from wireless_sched_baselines.experiments.ranking import overview, tuning
+from wireless_sched_baselines.experiments.ranking import overview, pages, tuning
 from wireless_sched_baselines.experiments.ranking.protocols import AGENTS, PROTOCOLS, SEED
 from wireless_sched_env import get_scenario
+from wireless_sched_env.scenarios.named import NAMED
 
 ROOT = Path(__file__).parents[3]
 
@@ -25,19 +26,65 @@ def stored():
     return read(ROOT / "baselines/leaderboard/results.csv")
 
 
-def test_the_stored_results_cover_the_whole_protocol(stored):
-    rules, everywhere = PROTOCOLS[2], ("max-weight", "priced-index", "pretrained-2", "ppo")
-    expected = {(s, policy) for s in PROTOCOLS[1].scenarios for policy in PROTOCOLS[1].policies}
-    expected |= {(s, policy) for s in rules.scenarios for policy in everywhere} | {(s, "optimal") for s in rules.solved}
-    assert expected <= set(stored)
-    assert {(s, name.split(":")[0]) for s, name in stored if ":" in name} == {
-        (s, r) for s in rules.scenarios for r in rules.tuned
-    }
-    assert {(row["protocol"], row["slots"], row["seed"]) for row in stored.values()} == {("2", "4000000", "20080923")}
+@pytest.fixture(scope="module")
+def second():
+    """The results of protocol 2."""
+    return read(ROOT / "tests/project/stored/version-1/leaderboard.csv")
+
+
+def ranked(rows):
+    return [row for row in rows.values() if row["verdict"] == "stable" and row["within_budget"] != "False"]
+
+
+def test_the_stored_results_cover_the_whole_protocol(stored, second):
+    rules, unbudgeted = PROTOCOLS[3], set(NAMED) - {"Energy", "Battery"}
+    assert {s for s, _ in stored} == set(NAMED)
+    assert {key for key in second if ":" not in key[1]} | {(s, "pretrained-3") for s in unbudgeted} <= set(stored)
+    assert {("Late", "expected-max-weight"), ("Battery", "drift-plus-penalty")} <= set(stored)
+    tuned = {(s, name.split(":")[0]) for s, name in stored if ":" in name}
+    assert tuned == {(s, rule) for s in unbudgeted for rule in rules.tuned}
+    for (s, _), row in stored.items():
+        assert (row["protocol"], int(row["slots"]), row["seed"]) == ("3", rules.slots_on(s), "20080923")
+
+
+def test_protocol_3_has_the_costs_of_protocol_2_where_it_has_its_slots(stored, second):
+    same = [key for key in second if PROTOCOLS[3].slots_on(key[0]) == 4_000_000]
+    assert len(same) > 150
+    assert [stored[key]["cost"] for key in same] == [second[key]["cost"] for key in same]
+
+
+def test_each_scenarios_best_cost_is_good_to_about_1_percent(stored):
+    for name in NAMED:
+        best = min((row for row in ranked(stored) if row["scenario"] == name), key=lambda row: float(row["cost"]))
+        assert float(best["cost_high"]) < 1.012 * float(best["cost"]), name
 
 
 def test_no_stored_cost_is_under_its_floor(stored):
-    assert all(float(row["cost"]) > float(row["floor"]) > 0 for row in stored.values() if row["verdict"] == "stable")
+    assert all(float(row["cost"]) > float(row["floor"]) > 0 for row in ranked(stored))
+
+
+def test_each_row_says_whether_it_was_told_the_laws(stored):
+    assert {row["told_the_laws"] for row in stored.values()} == {"True", "False"}
+    told = {key for key, row in stored.items() if row["told_the_laws"] == "True"}
+    assert {key for key in stored if key[1] in ("priced-index", "pretrained-3", "ppo", "optimal")} <= told
+    assert {key for key in told if key[1] in ("max-weight", "lcq")} == {("Lossy", "max-weight")}  # by its error rates
+
+
+def test_a_users_function_is_told_the_laws_by_a_feature_and_else_not_known_to_be(protocol):
+    def longest(obs):
+        return obs[:, :2].argmax(axis=1)
+
+    protocol()
+    entrants = {"plain": longest, "told": as_trained(longest, features=["arrival_rate"])}
+    page = pages.contents(leaderboard(entrants, scenarios="TwoLink"), 3)[1]
+    assert [row in page for row in ("| plain | not known |", "| told | yes |", "| max-weight | no |")] == [True] * 3
+
+
+def test_under_a_budget_the_overview_passes_over_a_policy_that_overspends(stored):
+    rows = [row for row in stored.values() if row["scenario"] == "Energy"]
+    (line,) = overview.frontiers(rows)
+    assert float(stored["Energy", "max-weight"]["cost"]) < line.floor == pytest.approx(4.328, abs=1e-3)
+    assert (line.rule, line.policy, line.solved) == ("drift-plus-penalty", "priced-index", False)
 
 
 @pytest.mark.parametrize("name", PROTOCOLS[2].scenarios)
@@ -72,11 +119,11 @@ def test_a_shipped_ppo_agent_was_made_by_the_default_recipe(name):
         ("Lossy", "ppo"),
     ],
 )
-def test_a_fresh_run_gives_the_stored_figure(stored, scenario, policy):
+def test_a_fresh_run_gives_the_stored_figure(second, scenario, policy):
     fresh = evaluate(AGENTS / scenario if policy == "ppo" else policy, scenario, slots=4_000_000, seed=SEED).backlog
     # A score in floating point may round otherwise on another processor, and break a near tie the other way.
     inexact = policy in ("pretrained", "ppo", "optimal", "proportional-fair")
-    assert fresh == pytest.approx(float(stored[scenario, policy]["backlog"]), rel=1e-3 if inexact else 1e-9)
+    assert fresh == pytest.approx(float(second[scenario, policy]["backlog"]), rel=1e-3 if inexact else 1e-9)
 
 
 def test_tuning_finds_the_best_setting():
@@ -93,7 +140,7 @@ def test_a_rule_is_tuned_on_another_seed_than_it_is_ranked_on(protocol, monkeypa
         return trials[-1]
 
     monkeypatch.setattr(tuning, "evaluate", recorded)
-    protocol(tuned={"max-weight-alpha": ("alpha", (0.5, 2))})
+    protocol(policies=("max-weight-alpha",), tuned={"max-weight-alpha": ("alpha", (0.5, 2))})
     ranks = leaderboard(scenarios="TwoLink")["TwoLink"]
     assert [trial.policy for trial in trials] == ["max-weight-alpha:alpha=0.5", "max-weight-alpha:alpha=2"]
     assert {trial.seed for trial in trials}.isdisjoint(row.seed for row in ranks.values())
@@ -102,6 +149,7 @@ def test_a_rule_is_tuned_on_another_seed_than_it_is_ranked_on(protocol, monkeypa
 def test_a_scenario_is_solved_only_by_an_optimum_or_within_1_percent_of_a_floor():
     def status(gap_high, gap_to="floor", verdict="stable"):
         common = {"scenario": "s", "gap_to": gap_to, "floor": 10, "floor_kind": "priced", "optimum": ""}
+        common["reference"] = "max-weight"
         heavy = common | {"policy": "max-weight", "verdict": "stable", "cost": 20, "gap_high": 1.015}
         other = common | {"policy": "other", "verdict": verdict, "cost": 10.05, "gap_high": gap_high}
         return overview.frontiers([heavy, other])[0].status
@@ -110,9 +158,10 @@ def test_a_scenario_is_solved_only_by_an_optimum_or_within_1_percent_of_a_floor(
     assert status(0.009, verdict="undecided") == "open, by at most 102%"
 
 
-def test_the_overview_gives_the_exact_optimum_and_not_an_optimal_policys_luck(stored):
-    (line,) = overview.frontiers(row for row in stored.values() if row["scenario"] == "Lossy")
-    assert (line.floor, line.best) == (pytest.approx(19.31, abs=0.005), float(stored["Lossy", "optimal"]["cost"]))
+def test_the_overview_gives_the_exact_optimum_and_not_an_optimal_policys_luck(second):
+    (line,) = overview.frontiers(row for row in second.values() if row["scenario"] == "Lossy")
+    assert line.floor == line.best == pytest.approx(19.31, abs=0.005)
+    assert float(second["Lossy", "optimal"]["cost"]) > 20
 
 
 def test_a_users_policy_is_ranked_among_the_baselines_of_protocol_1(run, monkeypatch):
@@ -126,6 +175,13 @@ def test_a_users_policy_is_ranked_among_the_baselines_of_protocol_1(run, monkeyp
     backlogs = [float(row["backlog"]) for row in rows.values() if row["backlog"]]
     assert backlogs == sorted(backlogs)
     assert run("leaderboard", "--scenario", "TwoLink", "--out", "mine")[0] == 2
+
+
+def test_protocol_2_still_runs_with_its_own_field(monkeypatch):
+    monkeypatch.setitem(PROTOCOLS, 2, replace(PROTOCOLS[2], slots=3_200, tuned={}))
+    assert set(leaderboard(scenarios="TwoLink", protocol=2)["TwoLink"]) == {*PROTOCOLS[2].policies, "ppo", "optimal"}
+    with pytest.raises(ValueError, match="unknown scenario"):
+        leaderboard(scenarios="Late", protocol=2)
 
 
 def test_an_agent_is_scored_only_where_it_fits(protocol):

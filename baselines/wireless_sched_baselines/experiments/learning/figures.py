@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -19,15 +20,20 @@ _COLUMNS = 4
 def curve_figure(results: Results) -> Picture:
     """The mean score over all tasks and seeds, with its 95% band."""
     picture = Picture(7.5, 4.2 + 0.25 * math.ceil(len(results.summaries) / 3))
-    axes, curves = picture.subplots(), results.curves()
-    for place, label in enumerate(results.summaries):
-        axes.plot(results.marks, curves[label].mean(axis=(0, 1)), **_style(results, label, place))
-        low, high = np.array([bootstrap_interval(scores, mean) for scores in np.moveaxis(curves[label], 2, 0)]).T
-        axes.fill_between(results.marks, low, high, color=colour(place), alpha=0.2, linewidth=0)
-    _finish(axes, results, f"{results.suite}: mean over tasks and seeds, with 95% intervals")
-    axes.set(xlabel="slots used", ylabel=_score_name(results))
+    axes, colours = picture.subplots(), {label: colour(place) for place, label in enumerate(results.summaries)}
+    draw_curves(axes, results, f"{results.suite}: mean over tasks and seeds, with 95% intervals", colours)
     picture.legend(axes.lines, told_apart(list(results.summaries)), loc="outside lower center", ncols=3, frameon=False)
     return picture
+
+
+def draw_curves(axes: Any, results: Results, title: str, colours: Mapping[str, Any]) -> None:
+    curves = results.curves()
+    for label in results.summaries:
+        axes.plot(results.marks, curves[label].mean(axis=(0, 1)), color=colours[label], **_style(results, label))
+        low, high = np.array([bootstrap_interval(scores, mean) for scores in np.moveaxis(curves[label], 2, 0)]).T
+        axes.fill_between(results.marks, low, high, color=colours[label], alpha=0.2, linewidth=0)
+    _finish(axes, results, title)
+    axes.set(xlabel="slots used", ylabel=_score_name(results))
 
 
 def task_figure(results: Results) -> Picture:
@@ -37,7 +43,8 @@ def task_figure(results: Results) -> Picture:
     panels, curves = picture.subplots(rows, columns, sharey=True, squeeze=False).ravel(), results.curves()
     for column in range(len(results.tasks)):
         for place, label in enumerate(results.summaries):
-            panels[column].plot(results.marks, curves[label][:, column].mean(axis=0), **_style(results, label, place))
+            scores = curves[label][:, column].mean(axis=0)
+            panels[column].plot(results.marks, scores, color=colour(place), **_style(results, label))
     for axes, task in zip(panels, results.tasks, strict=False):
         _finish(axes, results, task)
     for axes in panels[len(results.tasks) :]:
@@ -48,13 +55,8 @@ def task_figure(results: Results) -> Picture:
     return picture
 
 
-def _style(results: Results, label: str, place: int) -> dict[str, Any]:
-    return {
-        "color": colour(place),
-        "marker": "o",
-        "markersize": 3,
-        "linestyle": "--" if label in results.stored else "-",
-    }
+def _style(results: Results, label: str) -> dict[str, Any]:
+    return {"marker": "o", "markersize": 3, "linestyle": "--" if label in results.stored else "-"}
 
 
 def _score_name(results: Results) -> str:

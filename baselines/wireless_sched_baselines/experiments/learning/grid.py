@@ -26,7 +26,7 @@ from .learners import labelled_learners
 from .report import Report
 from .results import Run
 from .runs import Learner, run_learner
-from .suites import REFERENCES, Problem, Suite, get_suite
+from .suites import Problem, Suite, get_suite, reference_file
 
 MAX_SEEDS = 1_000
 _OUTPUTS = "results.json", "results.csv", "curves.png", "report.html"
@@ -141,14 +141,10 @@ def _checked_seeds(seeds: Any) -> list[int]:
     return numbers
 
 
-def reference_file(suite: Suite) -> Path:
-    return REFERENCES / f"{suite.name}-{suite.version}.json"
-
-
 def _stored_runs(suite: Suite, taken: Mapping[str, Any]) -> list[Run]:
-    if suite.version is None or not reference_file(suite).exists():
+    if suite.version is None:
         return []
-    runs = Report.load(reference_file(suite)).runs
+    runs = Report.load(reference_file(suite.name)).runs
     return [
         replace(run, learner=unused(f"{run.learner} (stored)", taken)) if run.learner in taken else run for run in runs
     ]

@@ -15,7 +15,7 @@ import numpy as np
 
 from wireless_sched_env import Scenario
 from wireless_sched_env.engine import Simulator
-from wireless_sched_env.envs.settings import LAW_FEATURES, STAMPED
+from wireless_sched_env.envs.settings import STAMPED
 
 from ...evaluation.bench import Bench
 from ...evaluation.plan import make_plan
@@ -70,22 +70,19 @@ def measure(task: Task, problem: Problem, seed: int, *, final: bool) -> Measurem
 def _on_system(policy: Policy, usual: Setup, problem: Problem, seed: int, final: bool) -> Measurement:
     (s,) = problem.systems
     slots = problem.scoring_slots or make_plan(s, [policy], None).slots
-    for length in [slots, _SECOND_TRY * slots] if final else [slots // _CURVE_SHARE]:
+    short = not final and s.power_budget is None  # A short run would end before a policy's debt has settled.
+    for length in [slots // _CURVE_SHARE] if short else [slots, _SECOND_TRY * slots]:
         plan = make_plan(s, [policy], length)
         if s.cost_is_backlog:
             plan = replace(plan, runaway=_RUNAWAY * max(problem.reference, 10))
-        if not final:
+        if short:
             plan = replace(plan, warm_up=max(plan.warm_up // 4, min(plan.warm_up, plan.half)))
         bench = Bench(s, plan, seed, usual, threads=1, progress=False)
         result = bench.measure("the submitted policy", policy)
         hopeless = fmean(result.cost_replications) > _HOPELESS * problem.reference
         if math.isfinite(result.cost) or result.verdict != UNDECIDED or hopeless:
             break
-    if isinstance(policy, CompiledPolicy):
-        told = policy.reads_laws(s)
-    else:
-        told = bool(set(bench.check(result.policy, policy).features) & set(LAW_FEATURES))
-    remarks = tuple(filter(None, [*result.assumed, result.advice]))
+    told, remarks = bool(result.told_the_laws), tuple(filter(None, [*result.assumed, result.advice]))
     verdict, power = OVER_BUDGET if result.over_budget else result.verdict, result.power
     return Measurement(result.ranked_cost, verdict, told, result.guarded, remarks, None if math.isnan(power) else power)
 

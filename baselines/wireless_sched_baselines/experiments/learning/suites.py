@@ -18,6 +18,7 @@ from ...comparison.yardsticks import usual_policies
 from ...evaluation.plan import MAX_SLOTS
 from ...rules.names import unused
 
+VERSION = 1
 MARKS = (1, 2, 5, 10, 20, 50, 100)
 """In percent of the budget."""
 
@@ -99,7 +100,7 @@ def get_suite(given: str | Sequence[ScenarioLike], slots: int | None) -> Suite:
         name = checks.choice("suite", given, SUITES)
         tasks, budget, online = SUITES[name]
         problems = (_of_family(task) if is_family(task) else _problem(get_scenario(task)) for task in tasks)
-        suite = Suite(name, tuple(problems), budget, online, version=1)
+        suite = Suite(name, tuple(problems), budget, online, version=VERSION)
         return (
             suite if slots in (None, budget) else replace(suite, name=f"the tasks of {name}", slots=slots, version=None)
         )
@@ -119,9 +120,14 @@ def get_suite(given: str | Sequence[ScenarioLike], slots: int | None) -> Suite:
     return Suite("own tasks", tuple(map(_problem, scenarios.values())), slots)
 
 
+def reference_file(suite: str) -> Path:
+    """The stored learners' results."""
+    return REFERENCES / f"{suite}-{VERSION}.json"
+
+
 def best_costs_file(family: str) -> Path:
     """For each split, the least cost of a shipped rule on each system."""
-    return REFERENCES / f"best-costs-{family}-1.json"
+    return REFERENCES / f"best-costs-{family}-{VERSION}.json"
 
 
 def _of_family(name: str) -> Problem:

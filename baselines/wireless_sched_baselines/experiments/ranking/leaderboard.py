@@ -9,7 +9,7 @@ from wireless_sched_env import Scenario, checks, get_scenario
 
 from ...comparison.compare import compare
 from ...evaluation.fit import fitted
-from ...optimum.solver import solve_optimal
+from ...optimum.solver import has_policy, solve_optimal
 from ...reports.comparison import Comparison
 from ...rules import names
 from ...rules.policy import Policies, Policy
@@ -32,8 +32,8 @@ def leaderboard(
     Args:
         policies: As in `compare`. Each is scored on the scenarios that it fits. Where none fits, one is left out.
         scenarios: Their names. By default all, which takes about half an hour.
-        protocol: 1 or 2. The second has every row of the first, with the same costs.
-        hindsight: As in `compare`, where the optimum is not known. In protocol 2 it is True by default.
+        protocol: 1, 2 or 3. Each has more scenarios and policies than the one before. Name it when you report.
+        hindsight: As in `compare`, where the optimum is not known. From protocol 2 on it is True by default.
         progress: Draw a bar, if stderr is a terminal.
 
     Example:
@@ -51,7 +51,8 @@ def leaderboard(
     for s in chosen:
         entrants = {name: policy for name, policy in own.items() if not misfits[name][s.name]}
         if entrants or not own:
-            settings: dict[str, Any] = {"slots": rules.slots, "seed": SEED, "optimum": False, "progress": progress}
+            settings: dict[str, Any] = {"slots": rules.slots_on(s.name), "seed": SEED, "progress": progress}
+            settings["optimum"] = s.name in rules.solved and not has_policy(s)  # Else its policy brings it.
             settings["hindsight"] = hindsight and s.name not in rules.solved
             results[s.name] = compare(_field(rules, s, entrants, progress), s, **settings).ranked()
     return results
@@ -59,12 +60,13 @@ def leaderboard(
 
 def _field(rules: Protocol, s: Scenario, entrants: Mapping[str, Any], progress: bool) -> dict[str, Any]:
     """Who runs. An entrant keeps a label that protocol 1 leaves free, and a later protocol's row then gives way."""
-    usual = [name for name in rules.policies if not _misfit(name, names.resolve(name), s)]
-    usual += [tuned(name, *grid, s, rules.slots // _TUNING_SHARE) for name, grid in rules.tuned.items()]
+    usual = [name for name in rules.policies_on(s.name) if not _misfit(name, names.resolve(name), s)]
+    tuning_slots = rules.slots_on(s.name) // _TUNING_SHARE
+    usual += [tuned(name, *grid, s, tuning_slots) for name, grid in rules.tuned.items() if name in usual]
     field: dict[str, Any] = {name: name for name in usual}
-    if rules.ppo:
+    if rules.ppo and s.name in PROTOCOLS[2].scenarios:
         field["ppo"] = AGENTS / s.name
-    if s.name in rules.solved:
+    if s.name in rules.solved and has_policy(s):
         field["optimal"] = solve_optimal(s, tolerance=rules.solved[s.name], progress=progress).policy
     for name, policy in entrants.items():
         if name in (*PROTOCOLS[1].policies, "optimal"):

@@ -4,14 +4,12 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterable, Mapping
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 from wireless_sched_env.io.text import figure
 
 from ...evaluation.verdict import STABLE
-
-if TYPE_CHECKING:
-    from wireless_sched_env.io.pictures import Picture
+from .stored_learners import median_costs
 
 _SOLVED = 0.01
 
@@ -20,7 +18,8 @@ class Frontier(NamedTuple):
     """`gap` is the most that the best policy can be above the best possible, with 97.5% confidence."""
 
     scenario: str
-    max_weight: float
+    rule: str  # max-weight, or under a budget drift-plus-penalty
+    rule_cost: float
     best: float
     policy: str
     floor: float
@@ -37,59 +36,59 @@ class Frontier(NamedTuple):
             return "solved"
         return f"open, by at most {math.ceil(100 * self.gap)}%" if math.isfinite(self.gap) else "open"
 
+    @property
+    def learner_gaps(self) -> dict[str, float]:
+        """How far each stored learner's median cost is above the best known. Empty where none was run."""
+        return {learner: cost / self.best - 1 for learner, cost in median_costs().get(self.scenario, {}).items()}
+
+    @property
+    def learners_status(self) -> str:
+        if not self.learner_gaps:
+            return "not run"
+        gap = min(self.learner_gaps.values())
+        if abs(gap) <= _SOLVED:
+            return "within 1%"
+        return f"{abs(gap):.1%} {'above' if gap > 0 else 'below'}"
+
 
 def frontiers(rows: Iterable[Mapping[str, Any]]) -> list[Frontier]:
     """The rows are those of results.csv, as numbers or as text."""
-    stable: dict[str, dict[str, Mapping[str, Any]]] = {}
+    ranked: dict[str, dict[str, Mapping[str, Any]]] = {}
+    rules = {}
     for row in rows:
-        if row["verdict"] == STABLE:
-            stable.setdefault(row["scenario"], {})[row["policy"]] = row
-    return [_frontier(name, field) for name, field in stable.items() if "max-weight" in field]
+        rules[row["scenario"]] = row["reference"]
+        if row["verdict"] == STABLE and str(row.get("within_budget")) != "False":
+            ranked.setdefault(row["scenario"], {})[row["policy"]] = row
+    return [_frontier(name, rules[name], field) for name, field in ranked.items() if rules[name] in field]
 
 
-def _frontier(name: str, field: Mapping[str, Mapping[str, Any]]) -> Frontier:
-    max_weight = field["max-weight"]
-    if max_weight["gap_to"] == "optimum":  # Another policy that comes out lower there was lucky.
-        best = field.get("optimal", max_weight)
+def _frontier(name: str, rule: str, field: Mapping[str, Mapping[str, Any]]) -> Frontier:
+    reference = field[rule]
+    start = name, rule, float(reference["cost"])
+    if reference["gap_to"] == "optimum" and not reference.get("power_budget"):
+        # An optimal policy is at hand, and another that comes out lower was lucky.
+        best = field.get("optimal", reference)
         exact = float(best["optimum"] or best["cost"])  # None is computed where max-weight is proven optimal.
-        return Frontier(name, float(max_weight["cost"]), float(best["cost"]), best["policy"], exact, "optimum", 0)
+        return Frontier(*start, exact, best["policy"], exact, "optimum", 0)
     best = min(field.values(), key=lambda row: float(row["cost"]))
-    floor, gap = float(best["floor"] or 0), float(best["gap_high"] or math.inf)
     policy = f"{best['policy']} ({best['labels']})" if best.get("labels") else best["policy"]
-    return Frontier(
-        name, float(max_weight["cost"]), float(best["cost"]), policy, floor, best["floor_kind"] or "none", gap
-    )
+    floor, kind = (best["optimum"], "optimum") if best["optimum"] else (best["floor"], best["floor_kind"])
+    gap = float(best["gap_high"] or math.inf)
+    return Frontier(*start, float(best["cost"]), policy, float(floor or 0), kind or "none", gap)
 
 
 def cells(lines: Iterable[Frontier]) -> tuple[list[str], list[list[str]]]:
-    header = ["scenario", "max-weight", "best known", "by", "floor", "kind", "status"]
+    header = ["scenario", "max-weight", "best known", "by", "floor", "kind", "for any policy", "best learner"]
     return header, [
-        [x.scenario, figure(x.max_weight), figure(x.best), x.policy, figure(x.floor), x.floor_kind, x.status]
-        for x in lines
+        [
+            line.scenario,
+            figure(line.rule_cost) + "†" * (line.rule == "drift-plus-penalty"),
+            figure(line.best),
+            line.policy,
+            figure(line.floor),
+            line.floor_kind,
+            line.status,
+            line.learners_status,
+        ]
+        for line in lines
     ]
-
-
-def picture(lines: Iterable[Frontier]) -> Picture:
-    """Costs as shares of max-weight's, with the widest open gap first."""
-    from wireless_sched_env.io.pictures import Picture, colour
-
-    ordered = sorted(lines, key=lambda line: (-line.gap, line.best / line.max_weight))
-    drawn = Picture(7, 1.3 + 0.3 * len(ordered))
-    axes, places = drawn.subplots(), range(len(ordered))
-    bests = [x.best / x.max_weight for x in ordered]
-    # An optimal policy differs from the optimum by the luck of the slots, which is no room.
-    floors = [(x.best if x.floor_kind == "optimum" else x.floor) / x.max_weight for x in ordered]
-    axes.hlines(places, floors, bests, color=colour(1), linewidth=6, alpha=0.5, label="room left, at most")
-    axes.plot(floors, places, "|", color="black", markersize=13, markeredgewidth=2, label="floor or optimum")
-    axes.plot(bests, places, "o", color=colour(0), markersize=6, label="best known")
-    axes.plot([1] * len(ordered), places, "x", color=colour(3), label="max-weight")
-    axes.set_yticks(places, [line.scenario for line in ordered])
-    axes.set(xlim=(0, 1.04), ylim=(len(ordered) - 0.5, -0.5), xlabel="cost, as a share of max-weight's")
-    axes.xaxis.set_major_formatter("{x:.0%}")
-    axes.grid(axis="y", color="0.92")
-    marks = axes.secondary_yaxis("right")
-    marks.set_yticks(places, [line.status for line in ordered])
-    for label, line in zip(marks.get_yticklabels(), ordered, strict=True):
-        label.set_color("darkgreen" if line.solved else "black")
-    drawn.legend(loc="outside upper center", ncols=4, frameon=False, columnspacing=1, handletextpad=0.4)
-    return drawn

@@ -2,19 +2,20 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 SEED = 20_080_923
 AGENTS = Path(__file__).with_name("ppo")
-"""For each scenario, the agent of `wireless-sched train` with its defaults."""
+"""For each scenario of protocol 2, the agent of `wireless-sched train` with its defaults."""
 
 
 @dataclass(frozen=True)
 class Protocol:
     """`solved` has the scenarios whose optimum is within reach, and the tolerance of each.
 
-    `tuned` has, for each rule with a setting, that setting's name and the values to try.
+    `tuned` has, for each rule with a setting, that setting's name and the values to try. `own_slots` and
+    `own_policies` have the scenarios that differ from the rest in these.
     """
 
     scenarios: tuple[str, ...]
@@ -24,6 +25,14 @@ class Protocol:
     ppo: bool = False
     hindsight: bool | None = None
     slots: int = 4_000_000
+    own_slots: dict[str, int] = field(default_factory=dict)
+    own_policies: dict[str, tuple[str, ...]] = field(default_factory=dict)
+
+    def slots_on(self, scenario: str) -> int:
+        return self.own_slots.get(scenario, self.slots)
+
+    def policies_on(self, scenario: str) -> tuple[str, ...]:
+        return self.own_policies.get(scenario, self.policies)
 
 
 _FIRST = Protocol(
@@ -53,5 +62,24 @@ _SECOND = Protocol(
     ppo=True,
     hindsight=True,
 )
-PROTOCOLS = {1: _FIRST, 2: _SECOND}
+_POLICIES = (*_SECOND.policies, "pretrained-3")
+_THIRD = replace(
+    _SECOND,
+    scenarios=(*_SECOND.scenarios, "Late", "Unseen", "Energy", "Battery"),
+    policies=_POLICIES,
+    solved=_SECOND.solved | {"Energy": 1e-4},
+    own_slots={
+        **dict.fromkeys(("Residual", "Tiered", "MultiUser", "Ofdma", "Grid", "Star", "Battery"), 1_000_000),
+        **dict.fromkeys(("FourLink", "Bursty", "Fading", "Clarke"), 8_000_000),
+        "Late": 2_000_000,
+        "Unseen": 32_000_000,
+        "Lossy": 256_000_000,
+    },
+    own_policies={
+        **dict.fromkeys(("Late", "Unseen"), (*_POLICIES, "expected-max-weight")),
+        # Of the rules that ignore a budget, one is enough.
+        **dict.fromkeys(("Energy", "Battery"), ("drift-plus-penalty", "priced-index", "max-weight")),
+    },
+)
+PROTOCOLS = {1: _FIRST, 2: _SECOND, 3: _THIRD}
 LATEST = max(PROTOCOLS)

@@ -1,0 +1,28 @@
+"""The learners' results that ship with the suites."""
+
+from __future__ import annotations
+
+import math
+from functools import cache
+from statistics import median
+
+from ..learning.report import Report
+from ..learning.suites import SUITES, reference_file
+
+FULL_SLOTS = 500_000
+
+
+@cache
+def reports() -> dict[str, Report]:
+    return {suite: Report.load(reference_file(suite)) for suite in SUITES}
+
+
+@cache
+def median_costs() -> dict[str, dict[str, float]]:
+    """For each task of FULL_SLOTS, the median cost of each learner that is told no law. No cost counts as infinite."""
+    costs: dict[str, dict[str, list[float]]] = {}
+    for report in reports().values():
+        for run in report.runs:
+            if report.slots == FULL_SLOTS and run.spent and not run.told_the_laws:
+                costs.setdefault(run.task, {}).setdefault(run.learner, []).append(run.cost or math.inf)
+    return {task: {learner: median(own) for learner, own in each.items()} for task, each in costs.items()}
