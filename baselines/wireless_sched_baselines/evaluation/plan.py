@@ -41,6 +41,7 @@ class Plan:
     runaway: float = math.inf  # A Python policy's runs are cut once so many batches of packets wait in each.
     episode_slots: int | None = None
     batch: int | None = None  # how many runs a Python policy makes at a time, if not all
+    rough: bool = False  # It is meant to be noisy, so a wide interval casts no doubt on the policy.
 
     @property
     def marks(self) -> tuple[int, int, int]:

@@ -104,7 +104,8 @@ def _judge_links(s: Scenario, plan: Plan, tally: Tally, trend: Trend, known: Kno
         return Verdict(UNDECIDED, f"A packet still waits after {trend.oldest:,} slots. Is its link starved?", bounded)
     if proven:
         return Verdict(STABLE, "The policy is proven stable below load 1, and the run shows no growth.", True)
-    if plan.slots >= USUAL_SLOTS and mean_interval(trend.backlogs)[1] > (1 + _WIDE) * np.mean(trend.backlogs):
+    long = plan.slots >= USUAL_SLOTS and not plan.rough
+    if long and mean_interval(trend.backlogs)[1] > (1 + _WIDE) * np.mean(trend.backlogs):
         # So much noise in so long a run means a policy near its own limit, whose backlog the run understates.
         return Verdict(UNDECIDED, f"The replications differ too much to have settled. {_LONGER}", False)
     for link in np.flatnonzero((tally.served == 0) & (rates > 0))[:1]:

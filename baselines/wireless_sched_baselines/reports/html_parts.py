@@ -18,6 +18,11 @@ body { font: 16px/1.5 system-ui, sans-serif; color: #1c2128; background: white; 
 h1 { font-size: 1.6rem } h2 { font-size: 1.15rem; margin-top: 2rem }
 table { border-collapse: collapse; margin: 1rem 0; font-variant-numeric: tabular-nums }
 th, td { padding: .3rem .7rem; border-bottom: 1px solid #d5d9de; white-space: nowrap }
+tr > :first-child { position: sticky; left: 0; background: white }
+@media (max-width: 40rem) {
+  th, td { font-size: .8rem; padding: .3rem .4rem }
+  tr > :first-child { white-space: normal; min-width: 7rem }
+}
 img { width: 100%; max-width: 52rem }
 pre { background: #f4f5f7; padding: 1rem; white-space: pre-wrap; font-size: .85rem }
 """

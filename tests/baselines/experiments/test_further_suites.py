@@ -21,6 +21,19 @@ def run(learner, problem):
     return run_learner("it", learner, Suite("test", (problem,), 100), problem, 0)
 
 
+def holding(policy):
+    """A learner that submits this, and then uses up its slots, so that it is scored at every mark."""
+
+    def learner(task):
+        task.submit(policy)
+        env = task.make_env()
+        env.reset(seed=0)
+        while True:
+            env.step(0)
+
+    return learner
+
+
 def heaviest(obs):
     n = obs.shape[-1] // 2
     return (obs[..., :n] * obs[..., n:]).argmax(axis=-1)
@@ -40,16 +53,14 @@ def test_a_policy_that_overspends_scores_0_and_each_form_shows_the_power():
 
 def test_a_curve_under_a_budget_waits_for_a_policys_debt_to_settle():
     """The policy never changes, so its score must not. In an eighth of the slots it would still overspend."""
-
-    def idle(task):
-        task.submit("drift-plus-penalty:step=0.002")
-        env = task.make_env()
-        env.reset(seed=0)
-        while True:
-            env.step(0)
-
-    found = run(idle, Problem(get_scenario("Energy"), 4.328, True, 160_000))
+    found = run(holding("drift-plus-penalty:step=0.002"), Problem(get_scenario("Energy"), 4.328, True, 160_000))
     assert found.curve == pytest.approx([4.328 / 5.29] * 7, rel=0.03)
+
+
+def test_a_point_of_a_curve_is_not_lost_to_noise_alone():
+    """With the seed 0, an eighth of Lossy's slots gives a stable rule an interval that is wider than 15%."""
+    lossy = get_suite("core", None).problems[2]
+    assert 0.6 < run(holding("lcq"), lossy).curve[0] < 1.2
 
 
 def test_on_a_family_the_score_is_the_mean_over_splits_of_the_mean_over_systems():

@@ -76,7 +76,7 @@ def _on_system(policy: Policy, usual: Setup, problem: Problem, seed: int, final:
         if s.cost_is_backlog:
             plan = replace(plan, runaway=_RUNAWAY * max(problem.reference, 10))
         if short:
-            plan = replace(plan, warm_up=max(plan.warm_up // 4, min(plan.warm_up, plan.half)))
+            plan = replace(plan, warm_up=max(plan.warm_up // 4, min(plan.warm_up, plan.half)), rough=True)
         bench = Bench(s, plan, seed, usual, threads=1, progress=False)
         result = bench.measure("the submitted policy", policy)
         hopeless = fmean(result.cost_replications) > _HOPELESS * problem.reference

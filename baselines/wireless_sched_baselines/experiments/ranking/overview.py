@@ -78,17 +78,17 @@ def _frontier(name: str, rule: str, field: Mapping[str, Mapping[str, Any]]) -> F
 
 
 def cells(lines: Iterable[Frontier]) -> tuple[list[str], list[list[str]]]:
-    header = ["scenario", "max-weight", "best known", "by", "floor", "kind", "for any policy", "best learner"]
+    header = ["scenario", "for any policy", "best learner", "max-weight", "best known", "floor", "kind", "best by"]
     return header, [
         [
             line.scenario,
-            figure(line.rule_cost) + "†" * (line.rule == "drift-plus-penalty"),
-            figure(line.best),
-            line.policy,
-            figure(line.floor),
-            line.floor_kind,
             line.status,
             line.learners_status,
+            figure(line.rule_cost) + "†" * (line.rule == "drift-plus-penalty"),
+            figure(line.best),
+            figure(line.floor),
+            line.floor_kind,
+            line.policy,
         ]
         for line in lines
     ]
