@@ -61,7 +61,8 @@ def get_scenario(scenario: ScenarioLike, /, **options: Any) -> Scenario:
     elif isinstance(scenario, Mapping):
         scenario = Scenario.from_dict(scenario)
     elif not isinstance(scenario, Scenario):
-        raise ValueError(f"expected a Scenario, or its name, dict or file, got {checks.shown(scenario)}.")
+        advice = " For several systems, use Family([...])." if isinstance(scenario, list | tuple) else ""
+        raise ValueError(f"expected a Scenario, or its name, dict or file, got {checks.shown(scenario)}.{advice}")
     checks.keywords(f"the scenario {scenario.name!r}", options, ["load", *KEYWORDS])
     scenario = scenario.replace(**terms) if terms else scenario
     return scenario.with_load(given["load"]) if given else scenario

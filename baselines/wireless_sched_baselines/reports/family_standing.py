@@ -60,7 +60,7 @@ class FamilyStanding:
             finite_ratio=geometric_mean(finite)[0],
             n_finite=len(finite),
             gap=over - 1,
-            gap_interval=(low - 1, high - 1),
+            gap_interval=(max(low, min(over, 1)) - 1, high - 1),  # No true cost is under its floor.
             stable_share=stable / len(rows) if judged else math.nan,
             stable_share_interval=share_interval(stable, len(rows)) if judged else (math.nan, math.nan),
             power_share=float(np.mean(spent)) if spent else math.nan,

@@ -35,6 +35,16 @@ def test_a_row_has_the_geometric_mean_and_the_worst_of_the_systems_own_ratios(re
     assert [own.cost for own in evaluate_on_family("modified-max-weight", Family(SYSTEMS))] == costs[0]
 
 
+def test_the_interval_of_a_gap_stops_at_the_floor_however_few_the_systems():
+    row = compare([], Family(["TwoLink", "Tiered"]), slots=32_000)["max-weight"]
+    assert row.gap_interval[0] == 0 < row.gap
+
+
+def test_a_plain_list_of_systems_is_told_of_family():
+    with pytest.raises(ValueError, match=r"use Family\("):
+        compare(["lcq"], SYSTEMS)
+
+
 def test_every_form_has_the_figures(result):
     ratio = result["modified-max-weight"].ratio
     for text in repr(result), result.details(), result.to_markdown(), result.to_latex(), result.to_html():

@@ -49,7 +49,7 @@ def test_the_stored_results_cover_the_whole_protocol(stored, second):
 
 def test_protocol_3_has_the_costs_of_protocol_2_where_it_has_its_slots(stored, second):
     same = [key for key in second if PROTOCOLS[3].slots_on(key[0]) == 4_000_000]
-    assert len(same) > 150
+    assert len(same) > 300
     assert [stored[key]["cost"] for key in same] == [second[key]["cost"] for key in same]
 
 
@@ -192,6 +192,12 @@ def test_an_agent_is_scored_only_where_it_fits(protocol):
     assert list(leaderboard([model])) == ["TwoLink", "Lossy"]
     with pytest.raises(ValueError, match="fits none of the scenarios"):
         leaderboard([model], scenarios=["Tiered"])
+
+
+def test_an_entrant_cannot_pass_for_the_reference_under_a_budget(protocol):
+    protocol(scenarios=("Energy",), own_policies={"Energy": ("drift-plus-penalty",)})
+    ranks = leaderboard({"drift-plus-penalty": "max-weight"})["Energy"]
+    assert ranks["drift-plus-penalty (yours)"].power > ranks["drift-plus-penalty"].power
 
 
 def test_an_entrant_keeps_the_label_that_protocol_1_left_it(protocol):

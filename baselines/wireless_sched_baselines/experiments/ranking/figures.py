@@ -24,7 +24,7 @@ def overview_figure(lines: Iterable[Frontier]) -> Picture:
     for part, draw in zip(parts, (_draw_policies, _draw_learners), strict=True):
         axes = part.subplots()
         draw(axes, ordered)
-        axes.set_ylim(len(ordered) - 0.5, -0.5)
+        axes.set_ylim(max(len(ordered), 1) - 0.5, -0.5)
         axes.grid(axis="y", color="0.92")
         axes.xaxis.set_major_formatter("{x:.0%}")
         part.legend(loc="outside lower center", ncols=2, frameon=False)

@@ -8,6 +8,7 @@ from typing import Any
 from wireless_sched_env import Scenario, checks, get_scenario
 
 from ...comparison.compare import compare
+from ...comparison.yardsticks import reference_rule
 from ...evaluation.fit import fitted
 from ...optimum.solver import has_policy, solve_optimal
 from ...reports.comparison import Comparison
@@ -31,8 +32,8 @@ def leaderboard(
 
     Args:
         policies: As in `compare`. Each is scored on the scenarios that it fits. Where none fits, one is left out.
-        scenarios: Their names. By default all, which takes about half an hour.
-        protocol: 1, 2 or 3. Each has more scenarios and policies than the one before. Name it when you report.
+        scenarios: Their names. By default all, which takes most of an hour, and more with a slow policy.
+        protocol: 1, 2 or 3, and by default the latest. Name it in a program whose figures must stay the same.
         hindsight: As in `compare`, where the optimum is not known. From protocol 2 on it is True by default.
         progress: Draw a bar, if stderr is a terminal.
 
@@ -68,8 +69,9 @@ def _field(rules: Protocol, s: Scenario, entrants: Mapping[str, Any], progress: 
         field["ppo"] = AGENTS / s.name
     if s.name in rules.solved and has_policy(s):
         field["optimal"] = solve_optimal(s, tolerance=rules.solved[s.name], progress=progress).policy
+    reserved = {*PROTOCOLS[1].policies, "optimal", reference_rule(s).name}
     for name, policy in entrants.items():
-        if name in (*PROTOCOLS[1].policies, "optimal"):
+        if name in reserved:
             name = names.unused(f"{name} (yours)", entrants)
         elif name in field:
             field[names.unused(f"{name} (shipped)", entrants)] = field.pop(name)

@@ -27,7 +27,7 @@ _OPENING = f"""\
 ![The room that is left on each scenario, for any policy and for learners](overview.png)
 
 No scheduler gets under a floor. A scenario is solved once an optimal policy is known, or one within 1% of a floor.
-An open gap may be the floor's fault as much as the policy's. The best known cost is that of a policy that ships.
+An open gap may be the floor's fault as much as the policy's. The best known cost is the least of those ranked here.
 "Best learner" is how far from that the least median cost of a stored learner lies, after {FULL_SLOTS:,} slots in which
 it was told no law. That cost is good to about 1%, or 4% on Lossy. Under a power budget (†) drift-plus-penalty stands in
 max-weight's place."""
@@ -37,17 +37,20 @@ _LEARNERS = """\
 A score is the task's reference cost over the learner's cost, and 0 if its policy did not settle. A starred reference
 is the optimum. Any other was the best known cost when the suite was fixed, so a score may pass 1. IQM is the
 interquartile mean, and brackets and bands hold 95% intervals. A learner with no label was told no law and had no guard.
+A curve's last point is measured over more slots than the others, so a small step there may be noise.
 
 ![The learning curves of each suite](learners.png)"""
 _POLICIES = """\
 Written by `wireless-sched leaderboard`, version {version}. Every figure is in [results.csv](results.csv).
 
 "Told the laws" says whether a policy reads the distributions of arrivals, channels or errors, or was computed from
-them. A rule with a setting in its name was tuned on the scenario, with another seed. A policy's cost is measured, so an
-optimal policy's lies above or below the exact optimum by chance.
-
-"ppo (told laws, polished)" is the agent of `wireless-sched train` with its defaults. It starts from the best shipped
-policy, and evolution polishes it on tens of millions of slots. It is a good scheduler, and no evidence about PPO."""
+them. A policy's cost is measured, so an optimal policy's lies above or below the exact optimum by chance."""
+_TUNED = "The protocol's own rules with a setting in their names were tuned on the scenario, with another seed."
+_PPO = """\
+"ppo (told laws, polished)" is the agent of `wireless-sched train` with its defaults. It starts from the best of some
+rules and `pretrained-2`, and evolution polishes it on tens of millions of slots. It is a good scheduler, and no
+evidence about PPO."""
+_ONLINE = " The cost is the mean that was paid while learning. Queues start empty, so on Lossy a score may pass 1."
 
 Rows = Sequence[Mapping[str, Any]]
 
@@ -73,6 +76,10 @@ def contents(results: Mapping[str, Comparison], protocol: int) -> list[str | byt
     """That of each of `FILES`."""
     rows = [stamp(protocol) | row for row in records(results)]
     parts = [SECOND_PART, _POLICIES.format(version=__version__)]
+    if PROTOCOLS[protocol].tuned:
+        parts.append(_TUNED)
+    if any("polished" in row.get("labels", "") for row in rows):
+        parts.append(_PPO)
     for name, result in results.items():
         kept = shown(result, protocol)
         parts += [f"### {name}", markdown_text(notes.heading(kept)), markdown_table(*columns.cells(kept, COLUMNS))]
@@ -85,8 +92,8 @@ def first_part(rows: Rows) -> str:
     parts = [f"# Leaderboard, protocol {rows[0]['protocol']}", _OPENING]
     parts += [markdown_table(*overview.cells(overview.frontiers(rows))), _LEARNERS]
     for suite, report in reports().items():
-        cost = ", scored by the mean cost paid while learning" * report.online
-        parts += [f"### {suite}", f"Version {report.suite_version}, with {report.slots:,} slots for each task{cost}."]
+        heading = f"Version {report.suite_version}, with {report.slots:,} slots for each task."
+        parts += [f"### {suite}", heading + _ONLINE * report.online]
         parts += [markdown_table(*tables.overall(report)), markdown_table(*tables.by_task(report))]
     return "\n\n".join([*parts, ""])
 

@@ -69,8 +69,8 @@ _THIRD = replace(
     policies=_POLICIES,
     solved=_SECOND.solved | {"Energy": 1e-4},
     own_slots={
-        **dict.fromkeys(("Residual", "Tiered", "MultiUser", "Ofdma", "Grid", "Star", "Battery"), 1_000_000),
         **dict.fromkeys(("FourLink", "Bursty", "Fading", "Clarke"), 8_000_000),
+        "Battery": 1_000_000,
         "Late": 2_000_000,
         "Unseen": 32_000_000,
         "Lossy": 256_000_000,
