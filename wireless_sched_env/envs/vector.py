@@ -153,7 +153,8 @@ class SchedulingVectorEnv(FixedSettings, VectorEnv):
         return tuple(self._screen.render(self._simulator, row) for row in range(self.num_envs))
 
     def close_extras(self, **kwargs: Any) -> None:
-        self._screen.close()
+        if hasattr(self, "_screen"):  # Gymnasium 1.1 also closes an env whose constructor refused its arguments.
+            self._screen.close()
 
     def _truncated(self) -> Flags:
         """Which envs have reached the limit. It notes them in `_ended`, and looks only when one could have."""

@@ -99,7 +99,7 @@ def test_a_python_policy_gets_the_compiled_ones_figures_exactly():
     s = get_scenario("Tiered", buffer=6)
     compiled = evaluate(MaxWeight(ties="first"), s, slots=16_000, seed=1).to_dict()
     python = evaluate(lambda obs: (obs[:, :12] * obs[:, 12:]).argmax(axis=1), s, slots=16_000, seed=1).to_dict()
-    for key in ("policy", "reason", "verdict"):
+    for key in ("policy", "reason", "verdict", "told_the_laws"):
         del compiled[key], python[key]
     assert python == compiled
     assert python["drop_rate"] > 0
