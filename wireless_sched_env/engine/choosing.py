@@ -148,7 +148,12 @@ def guarded(links: Array, asked: int, slack: float, key: np.uint64, first: int) 
 @inline
 def within_slack(score: float, largest: float, slack: float) -> bool:
     """The guard's test of a link's score under max-weight."""
-    return (slack == NO_GUARD) | (score >= max(largest - slack, 0.0))
+    return (slack == NO_GUARD) | (score >= least_allowed(largest, slack))
+
+
+@inline
+def least_allowed(largest: float, slack: float) -> float:
+    return max(largest - slack, 0.0)
 
 
 @inline

@@ -10,7 +10,7 @@ import numpy as np
 from ..scenarios.per_link import MAX_QUEUE
 from . import records as r
 from .bundles import of_row
-from .choosing import NONE, guarded, max_weight_score, within_slack
+from .choosing import NONE, guarded, least_allowed, max_weight_score
 from .compiler import inline, kernel
 from .dynamics import (
     admit,
@@ -251,7 +251,7 @@ def _observe(picks: Any, model: Model, state: State, view: View, row: int, block
             largest = max(largest, _max_weight_score(model.terms, model, state, row, block, link))
         for link in range(model.n_links):
             score = _max_weight_score(model.terms, model, state, row, block, link)
-            view.masks[row, block * n + link] &= within_slack(score, largest, slack)
+            view.masks[row, block * n + link] &= score >= least_allowed(largest, slack)
 
 
 @inline
