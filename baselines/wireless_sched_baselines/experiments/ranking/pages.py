@@ -74,7 +74,7 @@ def shown(result: Comparison, protocol: int) -> Comparison:
 
 def contents(results: Mapping[str, Comparison], protocol: int) -> list[str | bytes]:
     """That of each of `FILES`."""
-    rows = [stamp(protocol) | row for row in records(results)]
+    rows: Rows = [stamp(protocol) | row for row in records(results)]
     parts = [SECOND_PART, _POLICIES.format(version=__version__)]
     if PROTOCOLS[protocol].tuned:
         parts.append(_TUNED)
