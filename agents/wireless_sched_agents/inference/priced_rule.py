@@ -33,8 +33,7 @@ READS_LAWS = True
 WIDTH = 23
 SHAPES = {"first.weight": (WIDTH, N_INPUTS), "last.weight": (1, WIDTH), "direct.weight": (1, N_INPUTS)}
 """The scorer's tensors. A score is a perceptron of one hidden layer, plus a linear map straight from the inputs."""
-SHARPNESS = 2
-"""The direct weights that act as a rule are its powers times this, which sets the softmax of PPO's first picks."""
+_SHARPNESS = 2  # of the softmax from which PPO draws its first picks
 
 # The parameters begin with float32 values: for each input its direct weight and then its weights to the hidden units,
 # a like row that has the last layer, and room for the inputs. The tables follow.
@@ -58,6 +57,11 @@ def install(parameters: Floats, weights: Mapping[str, Array]) -> None:
     rows[-1, 0], rows[-1, 1:] = 1, weights["last.weight"][0]
 
 
+def direct_weights(powers: Mapping[str, float]) -> Floats:
+    """Those under which the network acts as the rule whose score is the product of these powers of its inputs."""
+    return _SHARPNESS * np.array([[powers.get(name, 0.0) for name in INPUTS]])
+
+
 def faded(weights: Mapping[str, Array], s: Scenario, fade_rate: float) -> Mapping[str, Array]:
     """Weights that come closer to the priced index as the rates of a plain cell grow past `fade_rate`.
 
@@ -67,7 +71,7 @@ def faded(weights: Mapping[str, Array], s: Scenario, fade_rate: float) -> Mappin
         return weights
     on_rate = (s.channels.means / np.maximum(s.channels.p_positive, 1e-9)).max()
     share = (fade_rate / max(on_rate, fade_rate)) ** 3
-    index = SHARPNESS * (np.array([INPUTS]) == "index")
+    index = direct_weights({"index": 1})
     direct = index + share * (weights["direct.weight"] - index)
     return {**weights, "direct.weight": direct, "last.weight": share * weights["last.weight"]}
 

@@ -14,8 +14,7 @@ from ..inference.agents import scorer_of
 from ..inference.link_inputs import MODIFIED_MAX_WEIGHT
 from ..inference.loading import PRETRAINED_2
 from ..inference.networks import COMPILED
-from ..inference.priced_inputs import INPUTS
-from ..inference.priced_rule import SHARPNESS
+from ..inference.priced_rule import direct_weights
 from .recipe import Recipe
 from .trials import Trials, best_of
 
@@ -41,7 +40,7 @@ def first_weights(recipe: Recipe, spend: Callable[[int], object]) -> dict[str, F
     if recipe.network == "link":
         return weights | {"second.weight": np.eye(len(weights["second.weight"])), "direct.weight": MODIFIED_MAX_WEIGHT}
     s, evolution = recipe.scenario, recipe.evolution
-    candidates = [weights | {"direct.weight": _direct(powers)} for powers in _rules(s)]
+    candidates = [weights | {"direct.weight": direct_weights(powers)} for powers in _rules(s)]
     pretrained = dict(scorer_of(storage.read(PRETRAINED_2)[1]))
     if s is None or evolution is None:
         return pretrained if "graphs_share" in recipe.settings else candidates[0]
@@ -53,7 +52,3 @@ def first_weights(recipe: Recipe, spend: Callable[[int], object]) -> dict[str, F
 
 def _rules(s: Scenario | None) -> list[dict[str, float]]:
     return _ANYWHERE + _ON_GRAPHS * bool(s and s.conflicts) + _WITH_DEADLINES * bool(s and s.deadline)
-
-
-def _direct(powers: dict[str, float]) -> Floats:
-    return SHARPNESS * np.array([[powers.get(name, 0.0) for name in INPUTS]])

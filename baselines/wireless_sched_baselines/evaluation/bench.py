@@ -150,13 +150,20 @@ class Bench:
         if not plan.episode_slots:
             known = Known(proven_stable(policy, s, slack), self._floor, settling_time(s, [fit.policy]))
         verdict = judge(s, plan, tally, known, overflowed=overflowed)
-        result = replace(Evaluation.of(name, plan, tally, verdict, self._seed, slack), told_the_laws=fit.told_the_laws)
+        result = Evaluation.of(name, plan, tally, verdict, self._seed, slack)
         wasteful = not verdict.settled and slack is None and not fit.setup.preset and wasted > _MANY_PICKS
         advice = _WASTEFUL.format(wasted) if wasteful else ""
         labels: tuple[str, ...] = policy.labels if isinstance(policy, CompiledPolicy) else ()
         if fit.setup.preset:
             labels += ("guarded",)
-        return replace(result, assumed=fit.setup.assumed, advice=advice, preset=fit.setup.preset, labels=labels)
+        return replace(
+            result,
+            assumed=fit.setup.assumed,
+            advice=advice,
+            preset=fit.setup.preset,
+            labels=labels,
+            told_the_laws=fit.told_the_laws,
+        )
 
     def check(self, name: str, policy: Policy) -> Fitted:
         return fitted(name, policy, self._scenario, self._usual)

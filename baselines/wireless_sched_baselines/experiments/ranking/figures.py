@@ -38,7 +38,7 @@ def _draw_policies(axes: Any, lines: Sequence[Frontier]) -> None:
     axes.plot(floors, places, "|", color="black", markersize=13, markeredgewidth=2, label="floor or optimum")
     axes.plot(bests, places, "o", color="0.35", markersize=6, label="best known")
     axes.plot([1] * len(lines), places, "x", color=colour(3), label="max-weight, or drift-plus-penalty (†)")
-    axes.set_yticks(places, [x.scenario + "†" * (x.rule == "drift-plus-penalty") for x in lines])
+    axes.set_yticks(places, [x.scenario + x.mark for x in lines])
     axes.set(xlim=(0, 1.04), xlabel="cost, as a share of the classical rule's", title="For any policy")
     _write_at_right(axes, [x.status for x in lines])
 

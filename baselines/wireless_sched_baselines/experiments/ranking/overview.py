@@ -27,6 +27,11 @@ class Frontier(NamedTuple):
     gap: float
 
     @property
+    def mark(self) -> str:
+        """What tables and pictures put where the rule is not max-weight."""
+        return "†" if self.rule == "drift-plus-penalty" else ""
+
+    @property
     def solved(self) -> bool:
         return self.gap <= _SOLVED
 
@@ -84,7 +89,7 @@ def cells(lines: Iterable[Frontier]) -> tuple[list[str], list[list[str]]]:
             line.scenario,
             line.status,
             line.learners_status,
-            figure(line.rule_cost) + "†" * (line.rule == "drift-plus-penalty"),
+            figure(line.rule_cost) + line.mark,
             figure(line.best),
             figure(line.floor),
             line.floor_kind,
