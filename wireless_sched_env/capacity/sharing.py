@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import numbers
+import warnings
 from dataclasses import dataclass
 from typing import Any
 
@@ -109,15 +110,38 @@ def _checked_pairs(given: Any, n_links: int) -> Pairs:
 
 
 def _edges(graph: Any, n_links: int) -> list[Any]:
-    """A node that is a whole number is that link. Nodes with other labels are the links in the graph's own order."""
+    """Return a graph's edges as pairs of links.
+
+    A node that is a link's number is that link, also as text or as a float, which is how edge lists are read from
+    files. Nodes with other labels are the links in the graph's own order.
+    """
     edges = list(graph.edges() if callable(graph.edges) else graph.edges)
     nodes = list(getattr(graph, "nodes", ()))
     if all(isinstance(node, numbers.Integral) for node in nodes):
         return edges
+    spelled = [number for number in map(_whole_number, nodes) if number is not None]
+    numbered = len(spelled) == len(nodes)
+    if numbered and all(0 <= number < n_links for number in spelled):
+        return [(_whole_number(first), _whole_number(second)) for first, second in edges]
     if len(nodes) != n_links:
         raise ValueError(f"conflicts has {len(nodes)} labelled nodes, and there are {n_links} links. Give each a node.")
+    if numbered and spelled != sorted(spelled):
+        warnings.warn(
+            f"The nodes of conflicts are not the link numbers 0 to {n_links - 1}, so they were taken as the links in "
+            f"the graph's own order, {checks.shown(nodes)}. To number them by size, pass "
+            "networkx.convert_node_labels_to_integers(networkx.relabel_nodes(graph, float), ordering='sorted').",
+            stacklevel=6,
+        )
     link_of = {node: link for link, node in enumerate(nodes)}
     return [(link_of[first], link_of[second]) for first, second in edges]
+
+
+def _whole_number(label: Any) -> int | None:
+    try:
+        number = float(label)
+    except (TypeError, ValueError):
+        return None
+    return int(number) if number.is_integer() else None
 
 
 def _check_count(pairs: int) -> None:
