@@ -65,7 +65,8 @@ def test_a_stored_scenario_of_version_3_opens_whole(name, suffix):
 
 @pytest.mark.parametrize("name", ["users-from-a-log.toml", "users.toml", "users.json"])
 def test_stored_users_keep_their_values_and_their_common_clock(name):
-    s = get_scenario(SECOND / name)
+    with pytest.warns(UserWarning, match="traffic of user '9' and the channel of user '7'"):
+        s = get_scenario(SECOND / name)
     traces = [*s.arrivals, *s.channels]
     expected = [[0.5, 2], [1, 0], [7.40625, 1.4765625], [0, 3.322265625]]
     assert np.array([trace.values for trace in traces]) == pytest.approx(np.array(expected))

@@ -19,7 +19,7 @@ from ..processes.basic import BERNOULLI_ADVICE
 from ..processes.joint import Joint
 from ..processes.process import Process
 from ..processes.process_list import ProcessList
-from . import common_clock, per_link
+from . import common_clock, pairing, per_link
 from .keywords import KEYWORDS, SHARING, newest_format
 from .validity import NotValidError, require
 
@@ -92,6 +92,7 @@ class Scenario:
         power: float | Sequence[float] | None = None,
     ) -> None:
         self._fill(**{key: value for key, value in locals().items() if key != "self"})
+        pairing.warn_of_mixed_users(self.arrivals, self.channels)
 
     def __eq__(self, other: object) -> bool:
         return self._identity() == other._identity() if isinstance(other, Scenario) else NotImplemented
@@ -234,9 +235,12 @@ class Scenario:
         checks.keywords("a scenario", changes, ["arrivals", "channels", "name", *KEYWORDS])
         shared_anew = any(changes.get(key) is not None for key in SHARING)
         kept = {key: value for key, value in self.terms.items() if not (shared_anew and key in SHARING)}
-        return Scenario._of(
+        scenario = Scenario._of(
             **{"arrivals": self.arrivals, "channels": self.channels, "name": self.name} | kept | changes
         )
+        if any(isinstance(changes.get(side), list | tuple) for side in ("arrivals", "channels")):
+            pairing.warn_of_mixed_users(scenario.arrivals, scenario.channels)
+        return scenario
 
     def to_dict(self) -> dict[str, Any]:
         """Plain JSON data that holds the whole scenario."""
@@ -263,6 +267,9 @@ class Scenario:
             )
         checks.keywords("a scenario", data, ["format_version", "name", "arrivals", "channels", "load", *KEYWORDS])
         arrivals, channels = (ProcessList.from_data(key, data.get(key)) for key in ("arrivals", "channels"))
+        if pairing.leaves_order_open(data["arrivals"]) and pairing.leaves_order_open(data["channels"]):
+            channels = pairing.in_order_of(arrivals, channels)
+        pairing.warn_of_mixed_users(arrivals, channels)
         terms = {key: data.get(key) for key in KEYWORDS}
         scenario = cls._of(arrivals=arrivals, channels=channels, name=data.get("name", "Custom"), **terms)
         return scenario if data.get("load") is None else scenario.with_load(data["load"])

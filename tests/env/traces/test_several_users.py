@@ -188,7 +188,9 @@ def test_users_of_one_file_start_together_and_copies_and_other_files_do_not(user
     ramp = np.arange(50)
     a, b, c = wide(users, ramp, ramp + 100, ramp + 0.013)
     (other,) = wide(users, ramp + 200)
-    rates, queues = first_slots(Scenario([Bernoulli(0), a] + [Bernoulli(0)] * 4, [a, b, c, a, b, other]))
+    with pytest.warns(UserWarning, match="Link 1 has the traffic of user"):
+        scenario = Scenario([Bernoulli(0), a] + [Bernoulli(0)] * 4, [a, b, c, a, b, other])
+    rates, queues = first_slots(scenario)
     assert len(np.unique(rates[0, :, 0])) > 40
     assert (rates[..., 1] == rates[..., 0] + 100).all()
     assert np.isin(rates[..., 2] - rates[..., 0], [0, 1]).all()
