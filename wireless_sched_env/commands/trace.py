@@ -39,7 +39,9 @@ def command(
         list[str] | None,
         Option(metavar="COLUMN=VALUE", help="Read only such rows. Repeat it for more columns, or more values of one."),
     ] = None,
-    rows: Annotated[str | None, Option(help="instants, if a row is a packet at its time, or intervals.")] = None,
+    rows: Annotated[
+        str | None, Option(help="instants, if a row is a packet at its time, intervals or durations.")
+    ] = None,
     decimal: Annotated[str | None, Option(help="The decimal mark, where 1,234 leaves it open.")] = None,
     bandwidth_mhz: Annotated[float, Option(help="The bandwidth that turns a CQI or an SNR into a rate.")] = 10,
     cqi_table: Annotated[str | None, Option(help="64QAM, the default, or 256QAM.")] = None,

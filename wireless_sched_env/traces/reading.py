@@ -21,7 +21,7 @@ from . import names, units
 from .meaning.columns import MAHIMAHI, Columns, choose_columns
 from .meaning.lookup import column_called
 from .meaning.users import warn_of_split_rows
-from .request import MAX_FILE_BYTES, MAX_USERS, MAX_VALUES, Remarks, Request, Source
+from .request import ANY_VALUE, MAX_FILE_BYTES, MAX_USERS, MAX_VALUES, Remarks, Request, Source
 from .slots.alignment import cut_to_shortest, on_one_clock
 from .slots.mahimahi import read_mahimahi
 from .slots.recording import Recording
@@ -99,10 +99,10 @@ def _parse(file: TextIO, layout: Layout, path: str, request: Request) -> _Parsed
         line, title = next(iter(layout.titles.items()))
         more = f" and {len(layout.titles) - 1} more" if len(layout.titles) > 1 else ""
         remarks.notes.append(f"Skipped as a title: line {line}, {checks.shown(title)}{more}.")
-    if request.where:
-        wanted = {column_called(layout, column): values for column, values in request.where.items()}
-        if len(wanted) < len(request.where):
-            raise ValueError("where= names one column twice. Give it once, with a list of values.")
+    wanted = {column_called(layout, column): values for column, values in request.where.items()}
+    if len(wanted) < len(request.where):
+        raise ValueError("where= names one column twice. Give it once, with a list of values.")
+    if wanted := {index: values for index, values in wanted.items() if ANY_VALUE not in values}:
         picked = RowFilter(layout, wanted)
         layout = picked.narrowed(file)
     check_one_test(layout)

@@ -25,6 +25,7 @@ MAX_REPORT_CHARACTERS = 50_000_000
 """For JSON and iperf3's text, which are read whole."""
 
 NO_COLUMN = "none"
+ANY_VALUE = "*"
 Lines = NDArray[np.int32]
 
 
@@ -70,7 +71,7 @@ class Request:
             one_of("time_unit", units.MILLISECONDS),
             () if NO_COLUMN in by else by,
             NO_COLUMN in by,
-            one_of("rows", ["intervals", "instants"]),
+            one_of("rows", ["intervals", "instants", "durations"]),
             given["decimal"],
             checked_bandwidth(given["bandwidth_mhz"]),
             one_of("cqi_table", CQI_TABLES),

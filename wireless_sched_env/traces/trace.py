@@ -99,11 +99,13 @@ class Trace(Process):
             time_unit: Their unit, where the file does not give it: "s", "ms", "us" or "ns".
             by: The column that tells users apart, a list of several, or "none" to take all rows as one user's.
             rows: "instants" if a row is a packet at its time, or "intervals" if it covers the time since the last.
+                "durations" if the column of times holds each row's length, or the gap to the next row.
             decimal: "." or ",", where numbers such as 1,234 leave it open.
             bandwidth_mhz: For a CQI or an SNR, which gives a spectral efficiency times this.
             cqi_table: "64QAM", the default, or "256QAM".
             row_ms: The length of a row, in a log with no clock. Without it, a row is one slot.
             where: The rows to read: a value or a list of values for some columns, as in `{"direction": "DL"}`.
+                The value "*" keeps every row.
 
         Example:
             >>> _ = Path("bus.csv").write_text("time_s,rate_mbps\\n0,12\\n1,12\\n2,12\\n")

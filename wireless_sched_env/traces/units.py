@@ -16,11 +16,15 @@ BITS_PER_SECOND = {
     "Mbyte/s": 8e6,
     "Gbyte/s": 8e9,
 }
-AMOUNTS = ("packets", "bytes")
+AMOUNTS = ("packets", "bytes", "bits")
 """These count what passed during a row. The others are rates."""
 
 SNRS = ("snr_db", "snr")
 UNITS = (*BITS_PER_SECOND, "packets/s", *AMOUNTS, "cqi", *SNRS)
+CHOICES = (
+    f"the unit of a row's amount ({', '.join(AMOUNTS)}), of a rate ({', '.join(BITS_PER_SECOND)}, packets/s) "
+    f"or of a channel's quality (cqi, {', '.join(SNRS)})"
+)
 MILLISECONDS = {"s": 1e3, "ms": 1.0, "us": 1e-3, "ns": 1e-6}
 
 _RATE = re.compile(
@@ -101,4 +105,8 @@ def checked(unit: object) -> str:
         is_spelling = is_rate(unit) or names_an_snr(unit) or unit == "packets/slot"
         if is_spelling and (known := of_values(unit)):
             return known
-    return checks.choice("unit", unit, UNITS)
+        for known in UNITS:
+            if unit.lower() == known.lower():
+                return known
+    # The nearest spelling is no help here: that of an amount such as kbit is a rate.
+    raise ValueError(f"unknown unit {checks.shown(unit)}. Give {CHOICES}.")

@@ -12,7 +12,7 @@ from ..tables.reports import IPERF, STREAM
 from ..tables.rows import Selection
 from . import users, values
 from .lookup import column_called
-from .times import DATES, ENDS, INSTANTS, STARTS, Timing, choose_timing
+from .times import DATES, DURATIONS, ENDS, INSTANTS, SPANS, STARTS, Timing, choose_timing
 
 MAHIMAHI = "Mahimahi"
 _G_NETTRACK, _WIRESHARK = "G-NetTrack", "Wireshark"
@@ -106,7 +106,7 @@ def _mahimahi(layout: Layout, request: Request, remarks: Remarks) -> Columns:
     stated = request.time_unit or (units.of_times(name) if name and names.is_time(name) else None)
     if stated not in (None, "ms"):
         raise ValueError(f"one column of times is read as a Mahimahi trace, in ms, but these are in {stated}.")
-    if request.rows == "intervals":
+    if request.rows not in (None, "instants"):
         raise ValueError("one column is read as a Mahimahi trace, whose rows are instants. For values, give unit=.")
     if name:
         remarks.notes.append(f"The numbers under {checks.shown(name)} were read as timestamps in ms.")
@@ -125,9 +125,9 @@ def _names_and_units(
     guess = None
     if not layout.header:
         if not (request.unit or holders or (timing.columns and len(chosen) == 1)):
-            raise ValueError(f"there is no header. Give unit=, one of: {', '.join(units.UNITS)}.")
-        numeric_times = bool(timing.columns) and timing.unit != DATES
-        guess = values.guessed_unit(layout, numeric_times, bool(holders), request, remarks)
+            raise ValueError(f"there is no header. Give unit=, {units.CHOICES}.")
+        clock = timing.columns[0][0] if timing.columns and timing.unit != DATES else None
+        guess = values.guessed_unit(layout, clock, bool(holders), request, remarks)
     described = {}
     for index in chosen:
         name = layout.name(index)
@@ -184,7 +184,7 @@ def _unread(layout: Layout, columns: Columns, free: list[int], request: Request)
     """The columns that no option and no rule has given a meaning."""
     picked_by = [column_called(layout, column) for column in request.where]
     used = {*columns.values, *columns.own_units.values(), *columns.labels, *picked_by}
-    return [index for index in free if index not in used]
+    return [index for index in sorted([*free, *layout.unnamed]) if index not in used]
 
 
 def _warn_of_users(layout: Layout, columns: Columns, unread: list[int], request: Request, remarks: Remarks) -> None:
@@ -223,10 +223,12 @@ def _check_choice(layout: Layout, chosen: list[int], split: bool, suspect: int |
 
 def _with_rows(timing: Timing, described: list[tuple[str, str]], request: Request) -> Timing:
     """Whether a row is an instant, as in a packet log."""
-    possible = timing.kind in (ENDS, STARTS) and all(unit in units.AMOUNTS for _, unit in described)
-    if request.rows == "instants" and not possible:
-        raise ValueError("rows='instants' needs one column of times, and values in bytes or packets.")
-    packets = possible and all(names.is_packet_size(name) for name, _ in described)
-    if request.rows == "instants" or (packets and not request.rows):
+    amounts = all(unit in units.AMOUNTS for _, unit in described)
+    if request.rows == "instants" and (timing.kind == SPANS or not amounts):
+        raise ValueError("rows='instants' needs values in bytes or packets, or bits, and no column of end times.")
+    if request.rows == "durations" and timing.kind != DURATIONS:
+        raise ValueError("rows='durations' needs one column with each row's length. Name it with time_column=.")
+    packets = amounts and not request.rows and all(names.is_packet_size(name) for name, _ in described)
+    if timing.kind in (ENDS, STARTS) and (request.rows == "instants" or packets):
         return timing._replace(kind=INSTANTS)
     return timing

@@ -15,9 +15,10 @@ def column_called(layout: Layout, column: str) -> int:
     found = [index for index, name in enumerate(header) if wanted in (name.lower(), f"% {name}".lower()) and name]
     if len(found) > 1:
         raise ValueError(f"{len(found)} columns are called {checks.shown(column)}. Give its number from 1.")
-    if found or (wanted.isdecimal() and len(wanted) < 10 and int(wanted) - 1 in layout.filled):
+    usable = sorted([*layout.filled, *layout.unnamed])
+    if found or (wanted.isdecimal() and len(wanted) < 10 and int(wanted) - 1 in usable):
         return found[0] if found else int(wanted) - 1
-    known = {layout.name(index)[:100].lower(): layout.name(index) for index in layout.filled}
+    known = {layout.name(index)[:100].lower(): layout.name(index) for index in usable}
     close = difflib.get_close_matches(wanted[:100], known, n=1)
     nearest = f" Did you mean {checks.shown(known[close[0]])}?" if close else ""
     raise ValueError(

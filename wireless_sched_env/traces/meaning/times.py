@@ -51,6 +51,8 @@ def choose_timing(
         index = _named(layout, free, request, remarks)
     else:
         index = _first_column(layout, free, users, request)
+        if index is not None and request.columns and not _dated(layout, index):
+            _warn_of_other_clocks(layout, index, free, users, remarks)
     if index is None:
         if request.time_unit:
             raise ValueError("time_unit= was given, but no column holds times. Name it with time_column=.")
@@ -58,7 +60,7 @@ def choose_timing(
     name, span = layout.name(index), _span(layout, free)
     if index in span:
         kind, columns = SPANS, span
-    elif names.is_duration(name):
+    elif names.is_duration(name) or request.rows == "durations":
         kind, columns = DURATIONS, [index]
     else:
         kind, columns = STARTS if names.edge(name) == "start" else ENDS, [index]
@@ -140,6 +142,17 @@ def _first_column(layout: Layout, free: list[int], users: tuple[int, ...], reque
         f"there is no header, and column {first + 1} {doubt}. Give time_column= as a number from 1, or with no clock "
         "a row's length as row_ms=, and give unit=. If the rows are of several users, give by=."
     )
+
+
+def _warn_of_other_clocks(
+    layout: Layout, index: int, free: list[int], users: tuple[int, ...], remarks: Remarks
+) -> None:
+    """With no header, a column that numbers the rows cannot be told from one of times."""
+    if others := [str(other + 1) for other in free if other != index and _ticks(layout, other, users)]:
+        remarks.warnings.append(
+            f"Column {index + 1} was read as the time, but it may only number the rows, as other columns rise like a "
+            f"clock too: {names.listed(others)}. Give time_column= to confirm or change that."
+        )
 
 
 def _ticks(layout: Layout, index: int, users: tuple[int, ...]) -> bool:

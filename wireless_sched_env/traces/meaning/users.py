@@ -9,7 +9,7 @@ from itertools import groupby
 
 from ... import checks
 from .. import names
-from ..request import Remarks
+from ..request import ANY_VALUE, Remarks
 from ..tables.layout import Layout, Row
 from ..tables.numerals import MISSING, is_number
 from .times import ENDS, SPANS, STARTS, Timing
@@ -39,11 +39,11 @@ def warn_of_split_rows(
     if not found:
         return
     columns = names.listed([checks.shown(layout.name(index)) for index in found])
-    example = checks.shown({layout.name(found[0]): layout.cells(found[0])[0]})
+    every_row = {layout.name(index)[:80]: ANY_VALUE for index in found[:_FEW_VALUES]}
     remarks.warnings.append(
-        f"A user's rows differ in {columns}, and were taken together. If they are of several directions, cells or "
-        f"users, pick some, as with where={example}, or name the column in by= too. If they belong together, list "
-        "all of its values in where=."
+        f"A user's rows differ in {columns}, and were taken together. That is right for a property of a transmission, "
+        f"such as its MCS: confirm it with where={every_row}, which keeps every row. If such a column tells "
+        "directions, cells or users apart, add it to by=, or give in where= the only value to read."
     )
 
 

@@ -46,7 +46,7 @@ def choose_unit(layout: Layout, index: int, default: str | None, request: Reques
         raise ValueError(f"is the column {checks.shown(name)} in dB or linear? Give unit='snr_db' or unit='snr'.")
     if unit is None:
         doubt = "could be in bits or in bytes" if units.names_a_rate(name) else "does not give its unit"
-        raise ValueError(f"the column {checks.shown(name)} {doubt}. Give unit=, one of: {', '.join(units.UNITS)}.")
+        raise ValueError(f"the column {checks.shown(name)} {doubt}. Give unit=, {units.CHOICES}.")
     return unit
 
 
@@ -59,9 +59,12 @@ def check_own_units(layout: Layout, index: int, holder: int, request: Request) -
             )
 
 
-def guessed_unit(layout: Layout, numeric_times: bool, own_units: bool, request: Request, remarks: Remarks) -> str:
-    """With no header, seconds and Mbit/s are one guess, which stands or falls whole."""
-    unit, time_unit = request.unit or own_units, request.time_unit or not numeric_times
+def guessed_unit(layout: Layout, clock: int | None, own_units: bool, request: Request, remarks: Remarks) -> str:
+    """With no header, seconds and Mbit/s are one guess, which stands or falls whole.
+
+    `clock` is the column of times, if they are plain numbers.
+    """
+    unit, time_unit = request.unit or own_units, request.time_unit or clock is None
     for line, title in layout.titles.items():
         other_rate = (units.names_a_rate(title) or units.of_values(title)) and units.of_values(title) != "Mbit/s"
         other_time = any(units.of_times(word) not in (None, "s") for word in title.split())
@@ -73,12 +76,13 @@ def guessed_unit(layout: Layout, numeric_times: bool, own_units: bool, request: 
     if not unit and request.time_unit not in (None, "s"):
         raise ValueError(
             f"there is no header, and times in {request.time_unit} rule out the usual seconds and Mbit/s. "
-            f"Give unit= too, one of: {', '.join(units.UNITS)}."
+            f"Give unit= too, {units.CHOICES}."
         )
-    if not time_unit and request.unit not in (None, "Mbit/s"):
+    if clock is not None and not time_unit and request.unit not in (None, "Mbit/s"):
         raise ValueError(
             f"there is no header, and values in {request.unit} rule out the usual seconds and Mbit/s. Give time_unit= "
-            f"too, one of: {', '.join(units.MILLISECONDS)}. If no column is the time, give a row's length as row_ms=."
+            f"too, one of: {', '.join(units.MILLISECONDS)}, if column {clock + 1} is the time. If it only numbers the "
+            "rows or frames, give the time's column as time_column= with its time_unit=, or a row's length as row_ms=."
         )
     if not unit and (layout.separator not in (SPACES, "\t") or len(layout.filled) > 2):
         remarks.warnings.append(

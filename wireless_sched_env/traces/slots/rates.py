@@ -28,7 +28,7 @@ def in_bits(values: Floats, unit: str, request: Request, remarks: Remarks) -> Fl
     """Rates as bits a millisecond, and amounts as bits. It overwrites `values`."""
     if unit not in ("cqi", *units.SNRS):
         packet = 8 * request.packet_bytes
-        bits = {**units.BITS_PER_SECOND, "packets/s": packet, "packets": packet, "bytes": 8}[unit]
+        bits = {**units.BITS_PER_SECOND, "packets/s": packet, "packets": packet, "bytes": 8, "bits": 1}[unit]
         values *= bits if unit in units.AMOUNTS else bits / 1000
         return values
     table, known = request.cqi_table or "64QAM", ~np.isnan(values)

@@ -12,7 +12,7 @@ from ...checks import Floats
 from .. import names, units
 from ..meaning.columns import Columns
 from ..meaning.times import DATES, DURATIONS, INSTANTS, SLOTS, Timing
-from ..request import MAX_SLOTS, MAX_USERS, MAX_VALUES, Lines, Remarks, Request
+from ..request import ANY_VALUE, MAX_SLOTS, MAX_USERS, MAX_VALUES, Lines, Remarks, Request
 from ..tables.layout import Layout
 from ..tables.numerals import MISSING
 from ..tables.rows import Block, RowReader
@@ -69,7 +69,7 @@ def read_series(
         times = (times - times[0, 0]) * 1000
         start = " ".join(layout.sample[0].cells[index] for index in timing.columns[0])
     blank = lines[-1] - lines[0] + 1 - len(lines)
-    if blank > 0 and not timing.columns and not request.where:
+    if blank > 0 and not timing.columns and all(ANY_VALUE in values for values in request.where.values()):
         remarks.warnings.append(f"Lines with no data were skipped ({blank:,}). Write - for a slot with no value.")
     users = ["/".join(label) for label in reader.labels]
     label_names = [layout.name(index) for index in columns.labels]

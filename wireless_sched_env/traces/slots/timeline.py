@@ -18,6 +18,7 @@ from .series import Series
 
 STEP_BACK_MS = 2_000
 _ROUNDING_MS = 4e-4  # Of a Unix time as a float.
+_IF_DURATIONS = "If that column holds each row's length, or the gap to the next row, give rows='durations'."
 
 
 class _Steps(NamedTuple):
@@ -50,7 +51,10 @@ def lay_out(
     start, end = min(steps.edges[0] for steps in laid), max(steps.edges[-1] for steps in laid)
     if start == end:
         line = max(series.lines[-1] for series in users)
-        raise ValueError(f"line {line}: no time has passed by the last row. A trace needs two different times.")
+        raise ValueError(
+            f"line {line}: no time has passed by the last row. A trace needs two different values in its column of "
+            f"times. {_IF_DURATIONS}"
+        )
     request.check_size(len(users), end - start)
     recorded = []
     for series, steps, own in zip(users, laid, owns, strict=True):
@@ -78,13 +82,11 @@ def _steps(series: Series, timing: Timing, origin: float, request: Request, rema
         edges = _standing_still(times[0], lines, remarks)
     request.check_length(edges[-len(lines) :], lines)
     if timing.kind in (ONE_A_SLOT, DURATIONS):
+        if request.rows == "instants":
+            return _instants(edges[:-1], values, lines, request, remarks, end=edges[-1])
         return _Steps(edges, values)
     if timing.kind == INSTANTS:
-        for row in np.flatnonzero(np.isnan(values))[:1]:
-            raise ValueError(f"line {lines[row]}: a packet needs its size, got none.")
-        remarks.notes.append("Each row is an instant, and counts in the slot that holds its time.")
-        bits = np.bincount(((times[0] - origin + _ROUNDING_MS) / request.slot_ms).astype(np.int64), values)
-        return _Steps(np.arange(len(bits) + 1.0) * request.slot_ms, bits.astype(np.float64))
+        return _instants(times[0] - origin, values, lines, request, remarks)
     if timing.kind == SPANS:
         return _spans(edges, np.round(times[1], 6), values, lines, amounts, remarks)
     _check_gaps(edges, lines, amounts and not request.rows, remarks)
@@ -96,6 +98,20 @@ def _steps(series: Series, timing: Timing, origin: float, request: Request, rema
         return _Steps(edges, values[:-1], values[0])
     remarks.notes.append("Each row covers the interval that ends at its time, so the first only sets the start.")
     return _Steps(edges, values[1:], values[0])
+
+
+def _instants(
+    times: Floats, amounts: Floats, lines: Lines, request: Request, remarks: Remarks, end: float = 0
+) -> _Steps:
+    """Put each amount in the slot that holds its time. The steps last until `end`, or else to the last such slot's."""
+    for row in np.flatnonzero(np.isnan(amounts))[:1]:
+        raise ValueError(f"line {lines[row]}: a packet needs its size, got none.")
+    remarks.notes.append("Each row is an instant, and counts in the slot that holds its time.")
+    bits = np.bincount(((times + _ROUNDING_MS) / request.slot_ms).astype(np.int64), amounts).astype(np.float64)
+    edges = np.arange(len(bits) + 1.0) * request.slot_ms
+    if end > edges[-1]:
+        return _Steps(np.append(edges, end), np.append(bits, 0))
+    return _Steps(edges, bits)
 
 
 def _check_one_a_slot(series: Series, request: Request, remarks: Remarks) -> None:
@@ -120,10 +136,12 @@ def _standing_still(times: Floats, lines: Lines, remarks: Remarks) -> Floats:
     behind = np.flatnonzero(times < latest)
     often = falls > max(1, len(times) / 10) or len(behind) > max(10, len(times) / 4)
     for row in behind[often | (latest[behind] - times[behind] > STEP_BACK_MS)][:1]:
+        advice = "Mend one of them, or sort the rows by time."
+        if often:
+            advice = f"{_IF_DURATIONS} Sort the rows only if it holds their times."
         raise ValueError(
             f"line {lines[row]}: the time goes back by {(latest[row] - times[row]) / 1000:.6g} s from that of line "
-            f"{lines[times[:row].argmax()]}. Mend one of them, or sort the rows by time. "
-            "If the rows are of several users, give by=."
+            f"{lines[times[:row].argmax()]}. {advice} If the rows are of several users, give by=."
         )
     remarks.notes.append(f"The clock steps back, first at line {lines[behind[0]]}. That counts as standing still.")
     return latest

@@ -56,12 +56,17 @@ class Layout:
         return [index for index in range(len(first)) if any(self.cells(index))]
 
     @cached_property
+    def unnamed(self) -> list[int]:
+        """The columns that hold something under an empty cell of the header. They are read only when asked for."""
+        return [index for index, name in enumerate(self.header or []) if not name and any(self.cells(index))]
+
+    @cached_property
     def unit_columns(self) -> list[int]:
         return [index for index in self.filled if self.name(index).lower() in ("unit", "units")]
 
     def name(self, index: int) -> str:
-        """With no header, a column goes by its number from 1."""
-        return self.header[index] if self.header else str(index + 1)
+        """A column with no name goes by its number from 1."""
+        return self.header[index] if self.header and self.header[index] else str(index + 1)
 
     def numbers(self, index: int) -> Floats:
         """A rough reading, good enough to tell whether a column rises. What is no number is NaN."""
@@ -126,7 +131,7 @@ def find_layout(lines: Sequence[str], decimal: str | None) -> Layout:
     if not header:
         return Layout(separator, None, sample, titles)
     sample = [row for row in sample if not is_header(row.cells, header.cells)]
-    return Layout(separator, _with_spacer(header.cells, sample, lines), sample, titles)
+    return Layout(separator, with_spacer(header.cells, sample, lines[sample[0].line - 1]), sample, titles)
 
 
 def is_header(cells: Sequence[str], header: Sequence[str]) -> bool:
@@ -136,13 +141,17 @@ def is_header(cells: Sequence[str], header: Sequence[str]) -> bool:
     return all(cell.strip('\ufeff" ') == name for cell, name in zip(cells, header, strict=True))
 
 
-def _with_spacer(header: list[str], sample: list[Row], lines: Sequence[str]) -> list[str]:
+def spacer_in(cells: Sequence[str], header: Sequence[str]) -> int | None:
+    """Return the place of a cell that is only a space, if the row is wider than the header by just that cell."""
+    if len(cells) != len(header) + 1 or cells.count(" ") != 1 or not cells[-1].strip():
+        return None
+    return cells.index(" ")
+
+
+def with_spacer(header: list[str], sample: list[Row], first_line: str) -> list[str]:
     """A space between two tabs, at one place in every row, that the header lacks is a column with no name."""
-    first = lines[sample[0].line - 1].split("\t")
-    if len(first) != len(header) + 1 or first.count(" ") != 1 or not first[-1].strip():
-        return header
-    place = first.index(" ")
-    if any(row.cells[place : place + 1] != [""] for row in sample):
+    place = spacer_in(first_line.split("\t"), header)
+    if place is None or any(row.cells[place : place + 1] != [""] for row in sample):
         return header
     return [*header[:place], "", *header[place:]]
 

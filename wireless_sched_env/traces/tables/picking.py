@@ -11,7 +11,7 @@ from typing import TextIO
 
 from ... import checks
 from .. import names
-from .layout import SAMPLE_ROWS, Layout, Row, numbered, split
+from .layout import SAMPLE_ROWS, Layout, Row, numbered, spacer_in, split, with_spacer
 from .lines import text_blocks
 from .numerals import is_number
 
@@ -29,14 +29,17 @@ class RowFilter:
 
     def narrowed(self, file: TextIO) -> Layout:
         """The layout whose sample is of picked rows, however late in the file they come."""
-        layout = self._layout
+        layout, header = self._layout, self._layout.header
         if layout.report:
             sample = [row for row in layout.sample if self._keeps(row.cells)]
         else:
-            sample = list(islice(self._rows(file), SAMPLE_ROWS))
+            found = list(islice(self._rows(file), SAMPLE_ROWS))
+            sample = [row for row, _ in found]
+            if header and found:
+                header = with_spacer(header, sample, found[0][1])
         if not sample:
             raise ValueError(" ".join(["no row fits where=.", *map(self._found, self._wanted)]))
-        return dataclasses.replace(layout, sample=sample)
+        return dataclasses.replace(layout, header=header, sample=sample)
 
     def blanked(self, text: str, first: int) -> str:
         """Empty lines take the place of the other rows, so that later ones keep their numbers."""
@@ -59,16 +62,19 @@ class RowFilter:
                     found.append(f"Rows with {checks.shown(cell)} were left out. To read them, list that in where=.")
         return found
 
-    def _rows(self, file: TextIO) -> Iterator[Row]:
+    def _rows(self, file: TextIO) -> Iterator[tuple[Row, str]]:
+        """Yield each picked row with its line's text."""
         layout, first = self._layout, 1
         for text in text_blocks(file):
             for line, row in numbered(text.split("\n"), first):
                 if line >= layout.sample[0].line and self._keeps(cells := split(row, layout.separator, line)):
-                    yield Row(line, [cell.strip() for cell in cells])
+                    yield Row(line, [cell.strip() for cell in cells]), row
             first += text.count("\n")
 
     def _keeps(self, cells: Sequence[str]) -> bool:
         """A row that ends too early to tell is kept, for the reader to refuse."""
+        if self._layout.header and (place := spacer_in(cells, self._layout.header)) is not None:
+            cells = [*cells[:place], *cells[place + 1 :]]
         kept = True
         for index, verdicts in self._verdicts.items():
             if index >= len(cells):

@@ -14,7 +14,7 @@ from ...checks import Floats
 from .. import units
 from ..request import Lines, Remarks
 from .clock import Clock
-from .layout import SPACES, Layout, Row, is_header, numbered, split
+from .layout import SPACES, Layout, Row, is_header, numbered, spacer_in, split
 from .lines import text_blocks
 from .numerals import likely_mark, style_of
 from .picking import RowFilter
@@ -200,9 +200,14 @@ class RowReader:
                     "Is the row cut off?"
                 )
             if len(cells) > self._width and "".join(cells[self._width :]).strip():
+                advice = "A cell that holds the separator needs quotes."
+                if (place := spacer_in(cells, self._layout.header or self._layout.sample[0].cells)) is not None:
+                    advice = (
+                        f"Cell {place + 1} is blank, and not all rows have it. If the rows are of several kinds, such "
+                        "as DL and UL, read one kind with where=. A column with no name goes by its number from 1."
+                    )
                 raise ValueError(
-                    f"line {line}: expected {self._width} cells, got {len(cells)}: {checks.shown(cells)}. "
-                    "A cell that holds the separator needs quotes."
+                    f"line {line}: expected {self._width} cells, got {len(cells)}: {checks.shown(cells)}. {advice}"
                 )
         lines = [row.line for row in rows]
         values, times, _, labels, own_units, _ = self._selection
