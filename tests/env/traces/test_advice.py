@@ -68,6 +68,7 @@ BLOCKS = {"by": "rnti", "column": "tbSize", "unit": "bytes", "time_unit": "s"}
 )
 def test_a_column_with_no_name_picks_rows_by_its_number(read, where, packets):
     assert read(mmwave("\t "), **BLOCKS, where=where).values == pytest.approx(packets)
+    assert read(mmwave("\t ").replace("\t", ";"), **BLOCKS, where=where).values == pytest.approx(packets)
 
 
 def test_directions_in_a_column_with_no_name_are_not_added_in_silence(read):

@@ -131,7 +131,8 @@ def find_layout(lines: Sequence[str], decimal: str | None) -> Layout:
     if not header:
         return Layout(separator, None, sample, titles)
     sample = [row for row in sample if not is_header(row.cells, header.cells)]
-    return Layout(separator, with_spacer(header.cells, sample, lines[sample[0].line - 1]), sample, titles)
+    first = split(lines[sample[0].line - 1], separator, sample[0].line)
+    return Layout(separator, with_spacer(header.cells, sample, first), sample, titles)
 
 
 def is_header(cells: Sequence[str], header: Sequence[str]) -> bool:
@@ -148,9 +149,12 @@ def spacer_in(cells: Sequence[str], header: Sequence[str]) -> int | None:
     return cells.index(" ")
 
 
-def with_spacer(header: list[str], sample: list[Row], first_line: str) -> list[str]:
-    """A space between two tabs, at one place in every row, that the header lacks is a column with no name."""
-    place = spacer_in(first_line.split("\t"), header)
+def with_spacer(header: list[str], sample: list[Row], first: list[str]) -> list[str]:
+    """A space between two separators, at one place in every row, that the header lacks is a column with no name.
+
+    `first` has the cells of the sample's first row, with their spaces.
+    """
+    place = spacer_in(first, header)
     if place is None or any(row.cells[place : place + 1] != [""] for row in sample):
         return header
     return [*header[:place], "", *header[place:]]

@@ -62,13 +62,13 @@ class RowFilter:
                     found.append(f"Rows with {checks.shown(cell)} were left out. To read them, list that in where=.")
         return found
 
-    def _rows(self, file: TextIO) -> Iterator[tuple[Row, str]]:
-        """Yield each picked row with its line's text."""
+    def _rows(self, file: TextIO) -> Iterator[tuple[Row, list[str]]]:
+        """Yield each picked row, and its cells with their spaces."""
         layout, first = self._layout, 1
         for text in text_blocks(file):
             for line, row in numbered(text.split("\n"), first):
                 if line >= layout.sample[0].line and self._keeps(cells := split(row, layout.separator, line)):
-                    yield Row(line, [cell.strip() for cell in cells]), row
+                    yield Row(line, [cell.strip() for cell in cells]), cells
             first += text.count("\n")
 
     def _keeps(self, cells: Sequence[str]) -> bool:
