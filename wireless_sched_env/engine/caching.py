@@ -16,8 +16,12 @@ from functools import cache
 from typing import Any
 
 import numba
-from numba.core.caching import FunctionCache
-from numba.core.serialize import dumps
+
+try:
+    from numba.core.caching import FunctionCache
+    from numba.core.serialize import dumps
+except ImportError:
+    FunctionCache = object  # `enable_caching` then fails to make a cache, and says so.
 
 
 def enable_caching(dispatcher: Any) -> None:
@@ -25,11 +29,13 @@ def enable_caching(dispatcher: Any) -> None:
         dispatcher._cache = _CheckedCache(dispatcher.py_func)
     except RuntimeError:
         say_once("no cache folder is writable, so each run compiles afresh. Set NUMBA_CACHE_DIR to one that is.")
+    except (AttributeError, TypeError):  # Numba's own cache is no fallback, as it can load the wrong code.
+        say_once(f"the cache of Numba {numba.__version__} is not supported, so each run compiles afresh.")
 
 
 def is_cached(dispatcher: Any) -> bool:
     """Whether this is a kernel with a folder to keep its code in."""
-    return isinstance(dispatcher._cache, _CheckedCache)
+    return isinstance(getattr(dispatcher, "_cache", None), _CheckedCache)
 
 
 def is_compiled(dispatcher: Any, signature: Any) -> bool:

@@ -8,6 +8,7 @@ from __future__ import annotations
 import hashlib
 import inspect
 from collections.abc import Callable
+from contextlib import suppress
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -18,7 +19,12 @@ from numba.core.compiler import Compiler
 from numba.extending import is_jitted
 
 from .caching import enable_caching, say_once
-from .pipeline import InlineCompiler, InlineDispatcher, KernelCompiler
+from .folding import StockCompiler
+
+try:
+    from . import pipeline
+except (ImportError, AttributeError, TypeError):  # This release of Numba has other inner classes.
+    pipeline = None  # type: ignore[assignment]
 
 if numba.config.DISABLE_JIT:
     raise ValueError(
@@ -32,7 +38,12 @@ _OPTIONS = {"nogil": True, "error_model": "numpy"}
 def inline(function: Callable[..., Any]) -> Any:
     """A step of a kernel. It is inlined into its callers, and cached with them."""
     options = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, "forceinline": True, "_nrt": False}
-    return InlineDispatcher(function, {}, {"nopython": True, **options, **_OPTIONS}, InlineCompiler)
+    if pipeline:
+        with suppress(TypeError):
+            return pipeline.InlineDispatcher(
+                function, {}, {"nopython": True, **options, **_OPTIONS}, pipeline.InlineCompiler
+            )
+    return numba.njit(pipeline_class=StockCompiler, forceinline=True, _nrt=False, **_OPTIONS)(function)
 
 
 def kernel(function: Callable[..., Any], *, allocates: bool = False) -> Any:
@@ -42,9 +53,8 @@ def kernel(function: Callable[..., Any], *, allocates: bool = False) -> Any:
     called = [value.py_func for value in list(function.__globals__.values()) if is_jitted(value)]
     folders = {Path(inspect.getfile(each)).parent for each in (inline, function, *called)}
     function.__qualname__ += "_" + "".join(sorted(map(_digest, folders)))
-    dispatcher = numba.njit(pipeline_class=Compiler if allocates else KernelCompiler, _nrt=allocates, **_OPTIONS)(
-        function
-    )
+    shortest = pipeline.KernelCompiler if pipeline else StockCompiler
+    dispatcher = numba.njit(pipeline_class=Compiler if allocates else shortest, _nrt=allocates, **_OPTIONS)(function)
     enable_caching(dispatcher)
     _NOTICE.watched.add(dispatcher)
     return dispatcher

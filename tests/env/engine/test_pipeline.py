@@ -1,13 +1,16 @@
 """The shortened compiler leaves out work, and changes no result."""
 
 import gc
+import os
+import subprocess
+import sys
 
 import gymnasium
 import numba
 import numpy as np
 import pytest
 
-from wireless_sched_env.engine import LINK, inline, uncached
+from wireless_sched_env.engine import LINK, inline, pipeline, uncached
 from wireless_sched_env.engine.bundles import Bundle
 
 
@@ -71,3 +74,37 @@ def test_an_env_with_no_features_runs_other_code_to_the_same_trajectory(name):
     for action in np.random.default_rng(0).integers(plain.action_space.n, size=300):
         (obs, *rest), (longer, *same) = plain.step(action), full.step(action)
         np.testing.assert_equal([obs, rest], [longer[: len(obs)], same])
+
+
+def test_a_function_on_which_a_shortcut_fails_goes_through_the_stock_passes(monkeypatch):
+    monkeypatch.setattr(pipeline._UnfinishedLibrary, "__init__", lambda self: None)
+    store, links = inline(store_unless_extra.py_func), np.zeros(1, LINK)
+    uncached(lambda pair, links: store(pair, links))(Pair(np.zeros((1, 1)), None), links)
+    assert links["features"][0, 0] == 7
+
+
+TRAJECTORIES = """
+import gymnasium, wireless_sched_env
+from wireless_sched_baselines import evaluate
+for name, features in (("MultiRate", []), ("Deadlines", ["head_of_line"])):
+    env = gymnasium.make(f"WirelessSched/{name}-v0", features=features)
+    env.reset(seed=1)
+    print([(obs.tolist(), reward) for obs, reward, *_ in (env.step(slot % 3) for slot in range(200))])
+print(evaluate("m-lwdf", "MultiRate", slots=3_200, progress=False).replications)
+"""
+OTHER_INSIDES = {
+    "at import": "del numba.core.untyped_passes.LiteralUnroll, numba.core.caching.FunctionCache",
+    "while compiling": "import wireless_sched_env.engine.pipeline as p; p._Flags.values = lambda self: self.renamed",
+}
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("when", OTHER_INSIDES)
+def test_trajectories_are_the_same_when_numbas_inner_classes_differ(when, tmp_path):
+    def output(code, **env):
+        return subprocess.run(
+            [sys.executable, "-c", code], env=os.environ | env, capture_output=True, check=True
+        ).stdout
+
+    changed = f"import numba; numba.njit(lambda: 0)(); {OTHER_INSIDES[when]}{TRAJECTORIES}"
+    assert output(changed, NUMBA_CACHE_DIR=str(tmp_path)) == output(TRAJECTORIES)
