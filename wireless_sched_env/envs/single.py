@@ -21,7 +21,7 @@ from .episodes import OPTIONS, Episodes
 from .fixed_settings import FixedSettings
 from .reseeding import redraw
 from .settings import RENDER_MODES, Settings, env_keywords
-from .time_limit import SlotLimits
+from .time_limit import SlotLimit
 
 _BACKLOG, _SERVED, _DROPPED, _OVERRIDDEN, _SLOT_ENDED, _EXPIRED, _FAILED = range(len(COUNTS))
 _FLAGS = np.array(False), np.array(True)  # Arrays with no axes, as Gymnasium would batch NumPy's own as objects.
@@ -97,7 +97,7 @@ class SchedulingEnv(FixedSettings, gymnasium.Env[Any, Any]):
         self._episodes = Episodes(settings, 1)
         self._flat, self._budgeted = settings.observation == "flat", settings.system.power_budget is not None
         self._begun = False
-        self._limits = SlotLimits()
+        self._limits: list[SlotLimit] = []
         self._screen = Screen(self._episodes, self.render_mode, self.metadata["render_fps"])
 
     def step(self, action: Any) -> tuple[Any, float, bool, bool, dict[str, Any]]:
@@ -111,8 +111,8 @@ class SchedulingEnv(FixedSettings, gymnasium.Env[Any, Any]):
         else:
             simulator.view.actions[0] = self._checked_link(action)
         obs, info = simulator.step(), self._report()
-        if not info.get("slot_ended", True):
-            self._limits.skip_step()
+        for limit in self._limits:
+            limit.note_step(info["slot_ended"])
         return obs[0] if self._flat else self._by_link(obs), simulator.view.rewards.item(), False, False, info
 
     def reset(self, *, seed: int | None = None, options: dict[str, Any] | None = None) -> tuple[Any, dict[str, Any]]:
@@ -156,7 +156,7 @@ class SchedulingEnv(FixedSettings, gymnasium.Env[Any, Any]):
 
     def _find_limits(self) -> None:
         if not self._settings.system.one_link:
-            self._limits = SlotLimits.around(self) or self._limits  # `unwrapped.reset()` passes by none.
+            self._limits = SlotLimit.around(self) or self._limits  # `unwrapped.reset()` passes by none.
 
     def _checked_link(self, action: Any) -> int:
         try:

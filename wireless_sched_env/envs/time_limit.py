@@ -7,7 +7,6 @@ cut on any step. Its `reset` does call the env's, though, so it can be found on 
 from __future__ import annotations
 
 import inspect
-from dataclasses import dataclass
 from typing import Any
 
 import gymnasium
@@ -23,17 +22,27 @@ def resetting() -> list[Any]:
     return list(found.values())
 
 
-@dataclass(frozen=True)
-class SlotLimits:
-    limits: tuple[Any, ...] = ()
+class SlotLimit:
+    """A TimeLimit around the env, which is made to count slots for as long as each of its steps is one of the env's."""
+
+    def __init__(self, limit: Any) -> None:
+        self._limit, self._left_at, self._taken_back, self._counts_our_steps = limit, None, 0, True
 
     @classmethod
-    def around(cls, env: gymnasium.Env[Any, Any]) -> SlotLimits | None:
-        """The limits whose `reset` is calling the env's, or None if there are none."""
-        found = [caller for caller in resetting() if isinstance(caller, TimeLimit) and caller.unwrapped is env]
-        return cls(tuple(found)) if found else None
+    def around(cls, env: gymnasium.Env[Any, Any]) -> list[SlotLimit]:
+        """Return the limits whose `reset` is calling the env's."""
+        return [cls(caller) for caller in resetting() if isinstance(caller, TimeLimit) and caller.unwrapped is env]
 
-    def skip_step(self) -> None:
-        """Take back the step that each limit is about to count. One that has run out waits for the slot's end."""
-        for limit in self.limits:
-            limit._elapsed_steps = min(limit._elapsed_steps, limit._max_episode_steps - 1) - 1
+    def note_step(self, slot_ended: bool) -> None:
+        """Take back the step that the limit is about to count, unless it ends a slot."""
+        limit = self._limit
+        if not self._counts_our_steps:
+            return
+        if limit._elapsed_steps == self._left_at:  # A wrapper in between makes several of our steps in one of its own.
+            limit._elapsed_steps += self._taken_back
+            self._counts_our_steps = False
+        elif not slot_ended:
+            count = min(limit._elapsed_steps, limit._max_episode_steps - 1) - 1  # One that has run out has to wait.
+            self._taken_back += limit._elapsed_steps - count
+            limit._elapsed_steps = count
+        self._left_at = limit._elapsed_steps
