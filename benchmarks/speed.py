@@ -14,14 +14,14 @@ from timing import Work, faster, in_new_process, outcome, row, seconds, side_by_
 
 from wireless_sched_baselines import evaluate
 from wireless_sched_baselines.evaluation.runs import usable_cores
-from wireless_sched_env import get_family, get_scenario
+from wireless_sched_env import ReferenceEnv, get_family, get_scenario
 from wireless_sched_env.engine.streams import ONE, draw
 
 SYMMETRIC, CUSTOM = "WirelessSched/Symmetric-v0", "WirelessSched/Custom-v0"
 
 
-def single_steps(name: str, steps: int) -> Work:
-    env = gymnasium.make(name)
+def single_steps(given: str | ReferenceEnv, steps: int) -> Work:
+    env = gymnasium.make(given) if isinstance(given, str) else given
     env.reset(seed=0)
     actions = np.random.default_rng(0).integers(env.action_space.n, size=steps).tolist()
 
@@ -106,6 +106,8 @@ def envs() -> None:
 
     times = side_by_side(single_steps(SYMMETRIC, 20_000), single_steps("CartPole-v1", 20_000))
     faster("`make(...).step`, N = 8", "CartPole-v1", times, (20_000, 20_000), 2)
+    times = side_by_side(single_steps(ReferenceEnv("MultiRate"), 20_000), single_steps("CartPole-v1", 20_000))
+    faster("`ReferenceEnv.step`, MultiRate", "CartPole-v1", times, (20_000, 20_000), 0.5)
     ours, theirs = (gymnasium.make_vec(name, 1_024, "vector_entry_point") for name in (SYMMETRIC, "CartPole-v1"))
     times = side_by_side(batch_steps(ours, 8, 1_001), batch_steps(theirs, 2, 1_001))
     faster("`make_vec(...).step`, 1,024 envs", "CartPole's native vector env", times, (1_001 * 1_024,) * 2, 3)

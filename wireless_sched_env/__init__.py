@@ -3,6 +3,7 @@
 from . import bounds, lyapunov
 from .capacity.sharing import conflicts_in_range
 from .envs.ids import register_all
+from .envs.reference import ReferenceEnv
 from .envs.safety import SafetyGymnasiumStep
 from .processes.basic import Bernoulli, Categorical, Poisson
 from .processes.fading import Rayleigh
@@ -24,6 +25,7 @@ __all__ = [
     "Markov",
     "Poisson",
     "Rayleigh",
+    "ReferenceEnv",
     "SafetyGymnasiumStep",
     "Scenario",
     "Trace",

@@ -12,7 +12,7 @@ CONTENTS = {
     "Start": ["docs/tutorial", "docs/your-learner", "docs/paper", "docs/ids", "baselines/leaderboard/README"],
     "Manual": [
         "docs/environments", "docs/evaluation", "docs/benchmark", "docs/training", "docs/baselines", "docs/scenarios",
-        "docs/late-and-power", "docs/families", "docs/traces", "docs/sweeps", "docs/performance",
+        "docs/own-model", "docs/late-and-power", "docs/families", "docs/traces", "docs/sweeps", "docs/performance",
         "docs/theory", "docs/site/reference",
     ],
     "For contributors": ["docs/architecture", "docs/contributing"],

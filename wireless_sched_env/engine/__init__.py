@@ -3,6 +3,7 @@
 from .ahead import can_cache, compile_ahead
 from .choosing import within_slack
 from .compiler import bound, inline, kernel, uncached
+from .draws import Draws
 from .model import build_model, link_statistics, priorities
 from .packets import longest_delay_in
 from .readings import Reading
@@ -31,7 +32,7 @@ __all__ = [  # noqa: RUF022 - grouped by use
     "Model", "build_model", "link_statistics", "priorities",
     # Runs that take their actions from Python.
     "Simulator", "SimulatorSettings", "bad_action", "COUNTS", "FEATURES", "STATIC_FEATURES", "REWARDS",
-    "REPORT_FEATURES", "THROUGHPUT_WINDOW",
+    "REPORT_FEATURES", "THROUGHPUT_WINDOW", "Draws",
     # Runs and picks under a compiled rule.
     "Rule", "RuleRun", "RuleChooser", "TIE_RULES",
     # What a run adds up.

@@ -118,6 +118,7 @@ class Settings:
     preset: str | None = _keyword(None, checked_preset, observed=True)
     observation: str = _keyword("flat", checked_observation, observed=True)
     max_links: int | None = _keyword(None, checked_max_links, observed=True)
+    appended: int = 0  # No keyword: how many values a subclass of ReferenceEnv adds at the end of an observation.
 
     @classmethod
     def checked(cls, scenario: ScenarioLike | Family | None, given: Mapping[str, Any]) -> Settings:

@@ -35,6 +35,7 @@ class Layout:
     observation: str = "flat"
     max_links: int | None = None
     env: Any = None
+    appended: int = 0  # values at the end of an observation that no rule reads
 
     @property
     def scored(self) -> bool:
@@ -78,7 +79,7 @@ class Layout:
         """A copy of the observations as a batch, and their number of links."""
         if given.ndim not in (1, 2) or given.dtype.kind not in "fiu" or not given.shape[-1]:
             raise ValueError(f"expected an observation or a batch of them, got {checks.shown(given.tolist())}.")
-        obs, s = np.array(given, np.float32, order="C", ndmin=2), self.scenario
+        obs, s = np.array(given[..., : -self.appended or None], np.float32, order="C", ndmin=2), self.scenario
         if self.preset:
             obs = unscaled(obs)
         width = obs.shape[1]
@@ -118,7 +119,7 @@ def layout_of(env: Any) -> Layout:
         if keyword.observed and key not in understood and getattr(settings, key) != keyword.default:
             raise ValueError(f"a rule's predict cannot read the observations of an env made with {key}=.")
     keywords = {key: getattr(settings, key) for key in understood}
-    return Layout(settings.system, **keywords, env=env if settings.family else None)
+    return Layout(settings.system, **keywords, env=env if settings.family else None, appended=settings.appended)
 
 
 def present_systems(env: Any) -> list[Scenario]:

@@ -1,0 +1,361 @@
+"""The model in plain Python and NumPy, written to be read and subclassed.
+
+In each slot t the scheduler sees every link's queue Q_i(t) and channel S_i(t), and picks the links that may send. Then
+
+    Q_i(t + 1) = Q_i(t) - min(Q_i(t), S_i(t)) [i was picked] + A_i(t),
+
+where A_i(t) is the number of packets that arrive. Start reading at `step`, and go on to `__finish_slot`.
+"""
+
+from __future__ import annotations
+
+import copy
+import dataclasses
+import math
+import numbers
+from collections.abc import Sequence
+from functools import cached_property
+from typing import Any
+
+import gymnasium
+import numpy as np
+from gymnasium import spaces
+from gymnasium.error import ResetNeeded
+from numpy.typing import ArrayLike
+
+from .. import checks, lyapunov
+from ..checks import Flags, Ints, Observations
+from ..engine import REWARDS, STATIC_FEATURES, THROUGHPUT_WINDOW, Draws, bad_action, link_statistics
+from ..lyapunov import Lyapunov
+from ..processes.process import MAX_PACKETS
+from ..scenarios.families.named import is_family
+from ..scenarios.named import ScenarioLike, get_scenario
+from ..scenarios.per_link import MAX_QUEUE, spread
+from ..scenarios.validity import require
+from .packet_log import LinkTotals, PacketLog, packet_counts
+from .settings import STAMP, Settings, checked_features, checked_reward
+
+VALID_FOR = ("senders", "bands", "flat_bands", "conflicts", "weights", "deadline", "error_rate", "buffer")
+FEATURES = ("head_of_line", "throughput", "expiring", "start_queue", "picks_left", *STATIC_FEATURES)
+OWN_ENV = "wireless_sched_own_env"
+"""The attribute of a subclass's observation space that names the subclass. An SB3 zip keeps it."""
+
+
+class ReferenceEnv(gymnasium.Env[Any, Any]):
+    """The scheduling model in plain Python, for you to change. With one seed it matches the compiled env step for step.
+
+    A slot calls `transmit`, `arrivals`, `cost`, `channels` and `observe`, in that order, and a reset calls `start`,
+    `channels` and `observe`. A subclass overrides any of them. It may read and change the integer array `queues`, read
+    `scenario` and `slot`, draw from `np_random`, and keep its own state under any other name. The env never ends.
+
+    Args:
+        scenario: A Scenario, or its name, dict or file. Delayed CSI, a power budget and families are not covered.
+        features: Any of "head_of_line", "throughput", "expiring", "start_queue", "picks_left", "arrival_rate",
+            "mean_rate", "p_off", "weight", "error_rate" and "deadline".
+        reward: "cost", "cost-after-service", "backlog", "backlog-after-service", "log-backlog", "throughput", "drift",
+            or a function from `wireless_sched_env.lyapunov`.
+        idle: Add action N, which sends nothing more in the slot.
+
+    Example:
+        >>> class SquaredQueues(ReferenceEnv):
+        ...     def cost(self):
+        ...         return float((self.queues**2).sum())
+        >>> SquaredQueues("MultiRate").reset(seed=0)[0].shape
+        (6,)
+    """
+
+    # Python prefixes the class's name to an attribute that starts with two underscores, so no subclass can collide.
+
+    def __init__(
+        self, scenario: ScenarioLike, features: Sequence[str] = (), reward: str | Lyapunov = "cost", idle: bool = False
+    ) -> None:
+        self.__settings = _checked_settings(scenario, features, reward)
+        if self.__settings.reward == "cost-after-service" and self.__overrides("cost"):
+            raise ValueError("reward='cost-after-service' would ignore the cost() of your subclass. Use reward='cost'.")
+        s = self.__scenario = self.scenario = self.__settings.system
+        self.features, self.idle = self.__settings.features, bool(idle)
+        self.action_space = spaces.Discrete(s.n_links + self.idle)
+        self.queues: Ints = np.zeros(s.n_links, np.int64)
+        self.slot = 0
+
+        self.__n_links, self.__n_actions, self.__bands = s.n_links, s.n_links + self.idle, s.bands
+        self.__most_picks = s.senders * s.bands if s.conflicts is None else s.n_links
+        self.__blocked_by = [{link} for link in range(s.n_links)]
+        for first, second in s.conflicts or ():
+            self.__blocked_by[first].add(second)
+            self.__blocked_by[second].add(first)
+        self.__buffers = spread(s.buffer, s.n_links, math.inf).tolist()
+        self.__deadlines = {link: slots for link, slots in enumerate(s.link_deadlines.tolist()) if slots}
+        self.__waiting_costs = s.link_weights * (s.link_deadlines == 0)
+        self.__statistics = dict(zip(STATIC_FEATURES, link_statistics(s), strict=True))
+        self.__draws: Draws | None = None
+
+    def reset(self, *, seed: int | None = None, options: dict[str, Any] | None = None) -> tuple[Any, dict[str, Any]]:
+        """Begin an episode with empty queues, or with those of `options={"queues": [...]}`."""
+        checks.keywords("reset's options", options or {}, ("queues", "reset_mask"))
+        seed = None if seed is None else checks.integer("seed", seed)
+        super().reset(seed=seed)
+        if seed is not None or self.__draws is None:
+            self.__draws = Draws(self.__scenario, int(self.np_random.integers(2**63)) if seed is None else seed)
+        self.__draws.next_episode()
+        self.slot, self.queues = 0, np.zeros(self.__n_links, np.int64)
+        if options and options.get("queues") is not None:
+            self.queues = checks.counts("queues", options["queues"], self.__n_links, MAX_QUEUE)
+            if (self.queues > self.__buffers).any():
+                raise ValueError(f"queues {checks.shown(options['queues'])} do not fit the buffer.")
+        self.__packets, self.__throughputs = PacketLog(self.__n_links), np.zeros(self.__n_links)
+        self.start()
+        self.__begin_slot()
+        self.__shape = (np.size(obs := self.observe()),)
+        return self.__checked_observation(obs), self.__info(slot_ended=False)
+
+    def step(self, action: Any) -> tuple[Any, float, bool, bool, dict[str, Any]]:
+        """Pick one link. A slot's last pick makes the slot happen, and earns its reward."""
+        self.__catch_up()
+        link = self.__checked_action(action)
+        slot_ended = link == self.__n_links or self.__pick(link)
+        reward = self.__finish_slot() if slot_ended else 0.0
+        return self.__checked_observation(self.observe()), reward, False, False, self.__info(slot_ended)
+
+    # What a subclass may override.
+
+    def start(self) -> None:
+        """Set up your own state. It is called at each reset, before the first `channels`."""
+
+    def transmit(self, link: int, rate: int) -> int:
+        """Take the packets that a picked link sends from `queues`, and return how many were delivered.
+
+        It is called once for each picked link, even one with nothing to send. On bands, `rate` is the sum over its own.
+        """
+        sent = 0 if self.__failures[link] else min(self.queues.item(link), rate)
+        self.queues[link] -= sent
+        return sent
+
+    def arrivals(self, drawn: Ints) -> ArrayLike:
+        """Return the packets that arrive at each link, given the slot's draws. Buffers are applied afterwards."""
+        return drawn
+
+    def cost(self) -> float:
+        """Return the slot's cost: the sum of weight x queue, or for a link with a deadline, weight x packets lost."""
+        cost = self.__waiting_costs.dot(self.queues)
+        for link in self.__deadlines:
+            cost += self.__scenario.link_weights[link] * self.__packets.lost[link]
+        return float(cost)
+
+    def channels(self, drawn: Ints) -> ArrayLike:
+        """Return each link's rate in the slot that begins, given its draws. On bands there is a row for each band."""
+        return drawn
+
+    def observe(self) -> ArrayLike:
+        """Return `[Q, S]` and then the features. A subclass may append to it, and the observation space follows."""
+        queues, rates = self.__visible()
+        values = [*queues, *rates]
+        for name in self.__settings.features:
+            values += list(self.__feature(name, queues))
+        return np.array(values, np.float32)
+
+    def action_masks(self) -> Flags:
+        """Return the actions worth taking: idling, and the links that can send. If there are none, all links are.
+
+        Where a subclass overrides `transmit` or `step`, a pick that sends nothing may still matter, as it does before
+        a switch. Then only the links that this slot's earlier picks rule out are masked.
+        """
+        self.__catch_up()
+        if self.__overrides("transmit") or self.__overrides("step"):
+            allowed = [link not in self.__closed for link in range(self.__n_links)]
+        else:
+            allowed = self.__can_send()
+        allowed += [True] * (self.__n_actions - self.__n_links)
+        return np.array(allowed if any(allowed) else [True] * self.__n_links)
+
+    # A slot.
+
+    def __begin_slot(self) -> None:
+        assert self.__draws is not None
+        channels, self.__failures, self.__arrivals = self.__draws.next_slot()
+        rates = packet_counts("the result of channels()", self.channels(channels), channels.shape).tolist()
+        self.__rates: list[list[int]] = rates if self.__bands > 1 else [rates]  # a row for each band
+        self.__n_picks = 0
+        self.__picked: dict[int, int] = {}  # each picked link's rate
+        self.__closed: set[int] = set()  # the links that have been picked, or conflict with one that has
+        self.__catch_up()
+
+    def __pick(self, link: int) -> bool:
+        """Give the slot's next pick to a link, and return whether that was the last. Nothing is sent yet."""
+        on_graph = self.__scenario.conflicts is not None
+        useless = on_graph and not self.__can_send()[link]
+        if link not in self.__closed:
+            self.__picked[link] = self.__picked.get(link, 0) + self.__rates[self.__n_picks % self.__bands][link]
+        if self.__bands == 1:
+            self.__closed |= self.__blocked_by[link]
+        self.__n_picks += 1
+        if on_graph:
+            return useless or not any(self.__can_send())
+        return self.__n_picks == self.__most_picks
+
+    def __finish_slot(self) -> float:
+        """Send, let late packets expire, add the arrivals and begin the next slot. Return the reward."""
+        packets, before = self.__packets, self.__packets.lengths.copy()
+        packets.begin_slot()
+        delivered = {link: self.__checked_transmit(link, rate) for link, rate in self.__picked.items()}
+        if "throughput" in self.__settings.features:
+            self.__throughputs *= 1 - 1 / THROUGHPUT_WINDOW
+            self.__throughputs[list(delivered)] += np.array(list(delivered.values())) / THROUGHPUT_WINDOW
+
+        for link in self.__deadlines:
+            if late := self.__due(link):
+                self.queues[link] -= late
+                packets.expire(link, late)
+        after_service = packets.lengths.copy()
+
+        arrivals = packet_counts("the result of arrivals()", self.arrivals(self.__arrivals), (self.__n_links,))
+        self.queues = packets.follow(self.queues, self.slot)
+        for link, count in enumerate(arrivals.tolist()):
+            if count:
+                admitted = min(count, max(self.__buffers[link] - packets.lengths[link], 0))
+                self.queues[link] += admitted
+                packets.arrive(link, admitted, self.slot, dropped=count - admitted)
+
+        cost = self.cost()
+        if not (isinstance(cost, float | numbers.Real) and math.isfinite(cost)):
+            raise ValueError(f"cost() must return one finite number, got {checks.shown(cost)} in slot {self.slot}.")
+        reward = self.__reward(float(cost), sum(delivered.values()), before, after_service)
+        packets.lost = [0] * self.__n_links
+        self.slot += 1
+        self.__begin_slot()
+        return reward
+
+    def __reward(self, cost: float, delivered: int, before: list[int], after_service: list[int]) -> float:
+        reward = self.__settings.reward
+        if reward == "cost":
+            return 0 - cost
+        if isinstance(reward, Lyapunov):
+            return float(reward(before) - reward(self.queues))
+        rewards = {
+            "cost-after-service": self.__waiting_costs.dot(self.queues - after_service) - cost,
+            "backlog": -self.queues.sum(),
+            "backlog-after-service": -sum(after_service),
+            "log-backlog": -math.log1p(self.queues.sum()),
+            "throughput": delivered,
+        }
+        return float(rewards[reward])
+
+    def __due(self, link: int) -> int:
+        """Return how many of a link's packets expire unless they leave in this slot."""
+        return self.__packets.arrived_by(link, self.slot - self.__deadlines[link]) if link in self.__deadlines else 0
+
+    # What the scheduler sees.
+
+    def __visible(self) -> tuple[list[int], list[int]]:
+        """Return Q, less what this slot's picks will send, and S on the band in turn, with 0 for a closed link."""
+        queues, rates = self.queues.tolist(), self.__rates[self.__n_picks % self.__bands].copy()
+        for link, rate in self.__picked.items():
+            queues[link] = max(queues[link] - rate, 0)
+        for link in self.__closed:
+            rates[link] = 0
+        return queues, rates
+
+    def __can_send(self) -> list[bool]:
+        return [queue > 0 and rate > 0 for queue, rate in zip(*self.__visible(), strict=True)]
+
+    def __feature(self, name: str, visible_queues: list[int]) -> Any:
+        reserved = (self.queues - visible_queues).tolist()
+        if name == "head_of_line":
+            return [self.__packets.head_of_line(link, self.slot, count) for link, count in enumerate(reserved)]
+        if name == "expiring":
+            return [max(self.__due(link) - count, 0) for link, count in enumerate(reserved)]
+        if name == "picks_left":
+            return [self.__most_picks - self.__n_picks] * self.__n_links
+        return {"throughput": self.__throughputs, "start_queue": self.queues, **self.__statistics}[name]
+
+    def __info(self, slot_ended: bool) -> dict[str, Any]:
+        mask = np.array(self.action_masks(), np.int8)
+        return {"action_mask": mask, "slot_ended": np.array(slot_ended), **self.__packets.step_info()}
+
+    # The rest is for Gymnasium and the evaluator, and for checking what a subclass does. It is no part of the model.
+
+    def link_totals(self) -> LinkTotals:
+        """Return each link's running totals of packets, backlog and delay since the last reset."""
+        self.__catch_up()
+        return self.__packets.totals()
+
+    @cached_property
+    def observation_space(self) -> spaces.Space[Any]:  # type: ignore[override]
+        """The compiled env's space, with room for what `observe` appends. A subclass may assign its own."""
+        compiled: Any = self.__settings.observation_space()
+        if type(self) is ReferenceEnv:
+            return compiled
+        low, high = compiled.low, np.maximum(compiled.high, MAX_PACKETS if self.__overrides("channels") else 0)
+        if self.__overrides("observe"):
+            (size,) = self.__shape if self.__draws else copy.copy(self).reset(seed=0)[0].shape
+            widest = np.finfo(np.float32).max
+            kept = len(high) if size >= len(high) else 0
+            low = np.pad(low[:kept], (0, size - kept), constant_values=-widest)
+            high = np.pad(high[:kept], (0, size - kept), constant_values=widest)
+        space = spaces.Box(low, high, dtype=np.float32)
+        vars(space).update({STAMP: getattr(compiled, STAMP), OWN_ENV: type(self).__qualname__})
+        return space
+
+    @property
+    def wireless_sched_settings(self) -> Settings:
+        """The keywords of the compiled env with these observations, from which a shipped rule learns to read them."""
+        (size,) = self.observation_space.shape or (0,)
+        return dataclasses.replace(self.__settings, appended=max(size - self.__settings.blocks.size, 0))
+
+    def __overrides(self, method: str) -> bool:
+        return getattr(type(self), method) is not getattr(ReferenceEnv, method)
+
+    def __catch_up(self) -> None:
+        """Log any change that a subclass made to `queues` since the last slot ended."""
+        if self.__draws is None:
+            raise ResetNeeded("call reset() first.")
+        self.queues = self.__packets.follow(self.queues, self.slot - 1)
+
+    def __checked_action(self, action: Any) -> int:
+        link = action.item() if isinstance(action, np.ndarray | np.generic) and action.size == 1 else action
+        if not (isinstance(link, int) and 0 <= link < self.__n_actions):
+            raise bad_action(action, self.__n_actions)
+        return link
+
+    def __checked_transmit(self, link: int, rate: int) -> int:
+        held, delivered = self.__packets.lengths[link], self.transmit(link, rate)
+        if type(delivered) is not int or delivered < 0:
+            count = int(delivered) if isinstance(delivered, bool | np.bool_) else delivered
+            delivered = checks.integer("the number of packets that transmit() returns", count)
+        taken = held - self.queues[link]
+        if delivered > held or taken > held:
+            raise ValueError(f"transmit() sent {max(delivered, taken)} packets from link {link}, which held {held}.")
+        if delivered > max(taken, 0):
+            raise ValueError(
+                f"transmit() returned {delivered} for link {link}, but took {taken} from its queue. Subtract what is "
+                "delivered from self.queues, or call super().transmit(link, rate)."
+            )
+        self.__packets.deliver(link, delivered, self.slot)
+        self.queues = self.__packets.follow(self.queues, self.slot)
+        return delivered
+
+    def __checked_observation(self, given: ArrayLike) -> Observations:
+        obs = np.array(given, np.float32)
+        if obs.shape != self.__shape:
+            raise ValueError(
+                f"observe() must return a flat array that always has the same length, got shape {obs.shape} in slot "
+                f"{self.slot} where {self.__shape} was expected. Append with np.append(super().observe(), values)."
+            )
+        return obs
+
+
+def _checked_settings(scenario: Any, features: Any, reward: Any) -> Settings:
+    """Refuse by name whatever only the compiled env covers."""
+    if is_family(scenario):
+        raise ValueError("ReferenceEnv needs one scenario, got a family. Pass one of its `systems`.")
+    system, features, reward = get_scenario(scenario), checked_features(features), checked_reward(reward)
+    require("ReferenceEnv", system, VALID_FOR)
+    for name in features:
+        if name not in FEATURES:
+            raise ValueError(f"ReferenceEnv does not cover the feature {name!r}. Choose from: {', '.join(FEATURES)}.")
+    if isinstance(reward, str) and reward not in REWARDS:
+        raise ValueError(
+            f"ReferenceEnv does not cover the reward {reward!r}, whose constant comes from a theorem on the unchanged "
+            "model. Pass reward=lyapunov.pooled(theta) or lyapunov.grouped(n_links, k)."
+        )
+    return Settings(system, features=features, reward=lyapunov.quadratic() if reward == "drift" else reward)
