@@ -1,7 +1,10 @@
-"""`preset="learning"`: observations and rewards on the scales that RL libraries' defaults expect."""
+"""The presets: observations and rewards on the scales that RL libraries' defaults expect."""
 
 from __future__ import annotations
 
+import inspect
+import warnings
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -9,15 +12,22 @@ from numpy.typing import NDArray
 
 from ..engine import COUNTS, Model, Simulator, SimulatorSettings
 from ..scenarios.families.family import Family
-
-PRESETS = ("learning",)
+from ..scenarios.scenario import Scenario
 
 _WINDOW = 10_000  # slots
 _LARGEST_REWARD = 10.0
 _SLOT_ENDED = COUNTS.index("slot_ended")
 
 
-class LearningSimulator(Simulator):
+class EvaluationSimulator(Simulator):
+    """It shows log(1 + x), and leaves the reward as it is."""
+
+    def step(self, idle: Any = None) -> NDArray[np.float32]:
+        obs = super().step(idle)
+        return np.log1p(obs, out=obs)
+
+
+class LearningSimulator(EvaluationSimulator):
     """It shows log(1 + x), and pays the reward less its running mean, over its running standard deviation.
 
     Each run has its own averages. They go on from one episode to the next, and begin anew with a seed.
@@ -44,7 +54,27 @@ class LearningSimulator(Simulator):
         self._variances = (1 - weights) * (self._variances + weights * deviations**2)
         scaled = ended * (rewards - self._means) / np.sqrt(self._variances + 1e-12)
         scaled.clip(-_LARGEST_REWARD, _LARGEST_REWARD, out=rewards)
-        return np.log1p(obs, out=obs)
+        return obs
+
+    def restart(self, rows: Any, queues: Any = None, systems: Sequence[Scenario] | None = None) -> None:
+        if _called_by_evaluate_policy():
+            warnings.warn(
+                "under preset='learning' the reward is centred on its running mean, so episode returns do not rank "
+                "policies, and EvalCallback may keep a worse model. Make its env with preset='evaluation'.",
+                stacklevel=2,
+            )
+        super().restart(rows, queues, systems)
+
+
+PRESETS: dict[str, type[Simulator]] = {"learning": LearningSimulator, "evaluation": EvaluationSimulator}
+
+
+def _called_by_evaluate_policy() -> bool:
+    """Whether Stable-Baselines3's function of that name, or sb3-contrib's, is on the call stack."""
+    frame = inspect.currentframe()
+    while frame is not None and frame.f_code.co_name != "evaluate_policy":
+        frame = frame.f_back
+    return frame is not None and frame.f_globals.get("__name__", "").startswith(("stable_baselines3", "sb3_contrib"))
 
 
 def unscaled(obs: NDArray[Any]) -> NDArray[np.float32]:

@@ -26,7 +26,7 @@ from ..scenarios.named import NAMED, ScenarioLike, get_scenario, parameters
 from ..scenarios.per_link import MAX_QUEUE, MAX_WEIGHT
 from ..scenarios.scenario import Scenario
 from .link_observations import LinkObservations, link_space
-from .preset import PRESETS, LearningSimulator
+from .preset import PRESETS
 
 RENDER_MODES = ["rgb_array", "human", "ansi"]
 ACTIONS = ("link", "scores")
@@ -164,10 +164,10 @@ class Settings:
         return self.guard_slack
 
     def simulator(self, n_runs: int, *, tracked: bool = False) -> Simulator:
-        given = "cost-after-service" if self.preset and self.reward == "cost" else self.reward
+        given = "cost-after-service" if self.preset == "learning" and self.reward == "cost" else self.reward
         reward, drift = ("drift", (given.separate, given.together)) if isinstance(given, Lyapunov) else (given, (1, 0))
         settings = SimulatorSettings(self.features, self.slack, reward, drift, self.throughput_window, self.scored)
-        kind = LearningSimulator if self.preset else Simulator
+        kind = PRESETS[self.preset] if self.preset else Simulator
         return kind(self.family or build_model(self.system, scored=self.scored), n_runs, settings, tracked=tracked)
 
     def link_observations(self, n_runs: int) -> LinkObservations | None:

@@ -57,7 +57,8 @@ class SchedulingEnv(FixedSettings, gymnasium.Env[Any, Any]):
         throughput_window: The feature "throughput" is an exponential average with 1 over this as its weight.
         render_mode: "rgb_array", "human" or "ansi".
         preset: "learning" suits a library's default settings. Observations are log(1 + x), the reward is centred
-            and of unit scale, and a useless pick is replaced by max-weight's.
+            and of unit scale, and a useless pick is replaced by max-weight's. "evaluation" is the same with the
+            reward left as it is, for an env whose returns are compared, such as that of SB3's `EvalCallback`.
         observation: "flat", or "links" for a Dict of `links` (N x features, Q and S first), `present` (N) and on a
             graph `conflicts` (N x N).
         max_links: Pad each system to so many links, with ones that never send. By default a family's own.

@@ -2,8 +2,10 @@ import gymnasium
 import numpy as np
 import pytest
 from gymnasium.utils.env_checker import check_env
+from stable_baselines3.common.evaluation import evaluate_policy
+from stable_baselines3.common.monitor import Monitor
 
-from wireless_sched_baselines import MLWDF
+from wireless_sched_baselines import MLWDF, MaxWeight
 
 
 def make(name, **keywords):
@@ -54,3 +56,24 @@ def test_gymnasiums_checker_passes_and_an_unknown_preset_is_refused():
     check_env(make("MultiRate", preset="learning").unwrapped, skip_render_check=True)
     with pytest.raises(ValueError, match=r"unknown preset 'learn'. Did you mean 'learning'"):
         make("MultiRate", preset="learn")
+
+
+def test_the_preset_for_evaluation_shows_what_learning_shows_and_pays_minus_the_backlog():
+    env, learning = make("MultiRate", preset="evaluation"), make("MultiRate", preset="learning")
+    assert env.observation_space == learning.observation_space
+    env.reset(seed=0), learning.reset(seed=0)
+    for action in np.random.default_rng(0).integers(3, size=100):
+        obs, reward, *_, info = env.step(action)
+        np.testing.assert_array_equal(obs, learning.step(action)[0])
+        assert reward == -info["backlog"]
+
+
+@pytest.mark.filterwarnings("error")
+def test_sb3s_evaluate_policy_is_warned_that_centred_returns_rank_nothing():
+    def mean_return(preset):
+        env = Monitor(gymnasium.make("WirelessSched/MultiRate-v0", preset=preset, max_episode_steps=20))
+        return evaluate_policy(MaxWeight(env), env, 1)[0]
+
+    assert mean_return("evaluation") <= 0
+    with pytest.warns(UserWarning, match="preset='evaluation'"):
+        mean_return("learning")
