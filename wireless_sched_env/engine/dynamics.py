@@ -107,7 +107,7 @@ def feature(model: Model, state: State, row: int, link: Index, rate: int, which:
         if which == r.SEEN_MEAN_RATE:
             return np.float32(sums.rates / max(sums.n_rates, 1))
     if model.budget is not None and which == r.DEBT:
-        return np.float32(min(state.picks.turns[row].debt, 2**24))
+        return np.float32(min(state.picks.turns[row].debt, model.budget.largest_debt))
     if model.reporting is not None:
         slot, at = state.runs[row].slot, row * model.copies + state.picks.turns[row].pick % model.copies
         if which == r.REPORT_AGE:

@@ -11,6 +11,7 @@ from ..processes.forecasts import forecasts
 from ..processes.process import Chain, Gain, Law, Pmf, Process, Replay
 from ..processes.process_list import BERNOULLI, POISSON, ProcessList
 from ..scenarios.families.family import Family
+from ..scenarios.per_link import largest_debt
 from ..scenarios.scenario import Scenario
 from ..scenarios.validity import require
 from ..scenarios.whole_system import MAX_DELAY
@@ -49,7 +50,7 @@ def build_model(scenario: Scenario, *, scored: bool = False, family: Family | No
     points_law = tables.add(points)
     no_fading, clocks = _NO_FADING if family else None, _clocks(arrivals, channels)
     sides = tables.side(arrivals, light, no_fading), tables.side(channels, np.zeros_like(light), no_fading)
-    budget = scenario.power_budget
+    budget, debt = scenario.power_budget, largest_debt((family.first if family else scenario).link_powers)
     buffers = np.zeros(0) if scenario.buffer is None else np.broadcast_to(scenario.buffer, scenario.n_links)
     return Model(
         scenario.n_links,
@@ -70,7 +71,7 @@ def build_model(scenario: Scenario, *, scored: bool = False, family: Family | No
         terms=terms_of(scenario) if has_terms else None,
         clocks=clocks if family or len(clocks) else None,
         reporting=None if scenario.report_delay is None else _reporting(scenario),
-        budget=None if budget is None else Budget(budget, np.array(scenario.link_powers, order="C")),
+        budget=None if budget is None else Budget(budget, np.array(scenario.link_powers, order="C"), debt),
     )
 
 

@@ -110,6 +110,7 @@ class Budget(Bundle):
     powers: Array  # for each link
 
 
+    largest_debt: float  # that the feature `debt` shows
 class Model(Bundle):
     """A scenario as tables.
 

@@ -23,7 +23,7 @@ from ..scenarios.families.family import Family
 from ..scenarios.families.named import get_family, is_family
 from ..scenarios.keywords import KEYWORDS
 from ..scenarios.named import NAMED, ScenarioLike, get_scenario, parameters
-from ..scenarios.per_link import MAX_QUEUE, MAX_WEIGHT
+from ..scenarios.per_link import MAX_QUEUE, MAX_WEIGHT, largest_debt
 from ..scenarios.scenario import Scenario
 from .link_observations import LinkObservations, link_space
 from .preset import PRESETS
@@ -243,7 +243,7 @@ def _highest(source: Scenario | Family) -> dict[str, Any]:
         "seen_mean_rate": peaks,
         "report_age": MAX_QUEUE,
         "expected_rate": peaks,
-        "debt": MAX_QUEUE,
+        "debt": largest_debt(s.link_powers),
         "arrival_rate": arrival_rates,
         "mean_rate": peaks,
         "p_off": 1,

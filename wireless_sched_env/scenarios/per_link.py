@@ -58,6 +58,16 @@ def spread(value: Any, n_links: int, missing: float) -> np.ndarray:
     return np.broadcast_to(np.array(items), n_links)
 
 
+def power_unit(link_powers: np.ndarray | None) -> float:
+    """The mean power of a pick. Defaults measure power in it, so that they do not depend on the user's unit."""
+    return 1.0 if link_powers is None else float(link_powers.mean()) or 1.0
+
+
+def largest_debt(link_powers: np.ndarray) -> float:
+    """The upper limit of the feature `debt`. It grows with the unit of power, as the virtual queue does."""
+    return MAX_QUEUE * max(power_unit(link_powers), 1.0)
+
+
 def _deadline(what: str, value: Any) -> int | None:
     if value is None or value == math.inf or str(value).strip().lower() == "none":  # TOML has no None.
         return None

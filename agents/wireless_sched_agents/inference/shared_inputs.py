@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from wireless_sched_env.checks import Floats, Ints
 from wireless_sched_env.engine import LINK, Array, Record, inline, kernel
-from wireless_sched_env.scenarios.per_link import spread
+from wireless_sched_env.scenarios.per_link import power_unit, spread
 
 from .link_inputs import Batch, empty_batch
 from .priced_inputs import quick_log
@@ -46,8 +46,8 @@ def table_of(n_links: int, conflicts: Any, weights: Any, deadline: Any, powers: 
     relative = spread(weights, n_links, 1.0) / (spread(weights, n_links, 1.0).max() or 1)
     rows[:, _WEIGHT], rows[:, _LOG_WEIGHT] = relative, np.log(relative + _TINY)
     rows[:, _DEADLINE] = spread(deadline, n_links, 0)
-    rows[:, _MEAN_POWER] = mean_power(powers)
-    rows[:, _POWER] = 0 if powers is None else powers / mean_power(powers)
+    rows[:, _MEAN_POWER] = power_unit(powers)
+    rows[:, _POWER] = 0 if powers is None else powers / power_unit(powers)
     rows[:, _END_OF_RIVALS] = rows.size + np.cumsum(degrees)
     rows[:, _FIRST_RIVAL] = rows[:, _END_OF_RIVALS] - degrees
     return np.append(rows, _ROW * others[np.argsort(ends, kind="stable")])
@@ -56,10 +56,6 @@ def table_of(n_links: int, conflicts: Any, weights: Any, deadline: Any, powers: 
 def table_for_family(n_links: int, *, graph: bool) -> Floats:
     """It has room for any conflicts, which `enter_system` fills in."""
     return np.append(table_of(n_links, None, None, None, None), np.zeros(n_links**2 + 1 if graph else 0))
-
-
-def mean_power(powers: Floats | None) -> float:
-    return 1.0 if powers is None else float(powers.mean()) or 1.0
 
 
 @inline

@@ -11,6 +11,7 @@ from torch import Tensor, nn
 from wireless_sched_env.checks import Floats
 from wireless_sched_env.engine import feature_codes
 from wireless_sched_env.observations import QUEUES, RATES, Blocks
+from wireless_sched_env.scenarios.per_link import power_unit
 
 from ..inference import shared_inputs
 from ..inference.link_inputs import Batch
@@ -67,7 +68,7 @@ class SystemNetwork(SharedNetwork):
         table = shared_inputs.table_of(n, conflicts, weights, deadline, powers)
         super().__init__(Blocks(n, features=features), table, n_inputs, n)
         self.lasting = np.array([not limit for limit in np.broadcast_to(np.array(deadline), n)])
-        self.usual_debt = shared_inputs.USUAL_DEBT * shared_inputs.mean_power(powers)
+        self.usual_debt = shared_inputs.USUAL_DEBT * power_unit(powers)
         self.link_values = _PerLink(n_inputs, n)
         self.quadratic = nn.Parameter(torch.zeros(2 * n + 1, 2 * n + 1))
 

@@ -30,6 +30,7 @@ from ..reports.comparison import Comparison
 from ..reports.family_comparison import FamilyComparison
 from ..rules import names
 from ..rules.base import Baseline
+from ..rules.beyond import power_step
 from ..rules.compiled import CompiledPolicy
 from ..rules.policy import Policies, Policy
 from .gaps import Target
@@ -111,7 +112,7 @@ def compare(  # type: ignore[misc]
     if is_family(scenario):
         return _on_family(policies, scenario, options, threads, progress)
     s = get_scenario(scenario)
-    reference, chosen = _with_reference(names.labelled(policies), reference_rule(s))
+    reference, chosen = _with_reference(names.labelled(policies), reference_rule(s), [s])
     _compile_ahead(s, chosen, threads)
     return _on_system(s, chosen, reference, options, threads, progress, USUAL_SLOTS)
 
@@ -120,7 +121,7 @@ def _on_family(
     policies: Policies, given: FamilyLike, options: _Options, threads: int | None, progress: bool
 ) -> FamilyComparison:
     family, systems = finite_family(given)
-    reference, chosen = _with_reference(names.labelled(policies), reference_rule(*systems))
+    reference, chosen = _with_reference(names.labelled(policies), reference_rule(*systems), systems)
     for s in systems:  # Any policy that does not fit is refused before the long work.
         with checks.located(f"on {checks.shown(s.name)}"):
             for name, policy in chosen.items():
@@ -200,11 +201,17 @@ def _on_system(
     )
 
 
-def _with_reference(policies: dict[str, Policy], rule: type[Baseline]) -> tuple[str, dict[str, Policy]]:
+def _with_reference(
+    policies: dict[str, Policy], rule: type[Baseline], systems: Sequence[Scenario]
+) -> tuple[str, dict[str, Policy]]:
     """The label of the reference rule, and the policies with it among them."""
-    step = getattr(rule(), "step", None)
     for name, policy in policies.items():
-        if type(policy) is rule and policy.ties == "random" and getattr(policy, "step", None) == step:
+        step = getattr(policy, "step", None)
+        if (
+            type(policy) is rule
+            and policy.ties == "random"
+            and all(step in (None, power_step(None, s)) for s in systems)
+        ):
             return name, policies
     name = names.unused(f"{rule.name} (reference)" if rule.name in policies else rule.name, policies)
     return name, {name: rule(), **policies}

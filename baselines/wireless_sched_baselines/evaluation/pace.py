@@ -12,6 +12,7 @@ from wireless_sched_env.checks import Floats
 from wireless_sched_env.processes.process import Chain, Gain, Replay
 from wireless_sched_env.scenarios.scenario import known_load
 
+from ..rules.beyond import power_step
 from ..rules.compiled import CompiledPolicy
 from ..rules.paper import MaxWeight
 from ..rules.policy import Policy
@@ -123,7 +124,8 @@ def _time_of_hubs(s: Scenario, traffic: Floats, load: float, policies: list[Poli
 
 def _time_of_debt(s: Scenario, policies: list[Policy]) -> float:
     """A rule that prices power at step x debt overspends until that price has risen to a usual Q x S."""
-    steps = [step for policy in policies if isinstance(policy, CompiledPolicy) and (step := getattr(policy, "step", 0))]
+    rules = [policy for policy in policies if isinstance(policy, CompiledPolicy)]
+    steps = [step for rule in rules if (step := power_step(getattr(rule, "step", 0), s))]
     if not (s.power_budget and steps and s.link_powers.any()) or (load := _effective_load(s, s.arrival_rates)) >= 1:
         return 0.0
     debt = s.channels.peaks.max() ** 2 / (1 - load) / (min(steps) * s.link_powers.max())

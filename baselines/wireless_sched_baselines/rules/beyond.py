@@ -11,11 +11,22 @@ from wireless_sched_env import Scenario, checks
 from wireless_sched_env.checks import Floats
 from wireless_sched_env.engine import Array, Record, Rule, kernel, priorities
 from wireless_sched_env.processes.forecasts import NO_LAW, has_law
+from wireless_sched_env.scenarios.per_link import power_unit
 
 from .base import UNWEIGHTED, Baseline
 from .paper import MaxWeight
 
 _UNLESS_NO_OTHER = 1e-12
+_USUAL_STEP = 0.01
+
+
+def checked_step(step: float | None) -> float | None:
+    return None if step is None else checks.number("step", step, 1e-30, 1e30)
+
+
+def power_step(step: float | None, s: Scenario) -> float:
+    """The step that a rule uses on this system. The default makes step x Z x power free of the unit of power."""
+    return _USUAL_STEP / power_unit(s.link_powers) ** 2 if step is None else step
 
 
 @kernel
@@ -64,21 +75,25 @@ class DriftPlusPenalty(Baseline, name="drift-plus-penalty", scores=_drift_plus_p
     It is from Neely, "Energy Optimal Control for Time-Varying Wireless Networks", 2006. Under a budget `predict` needs
     the feature `debt`. With no budget it is greedy max-weight.
 
+    Under delayed CSI a link that is reported OFF may be ON by now. It is scored with S = 1, and is picked only if no
+    link that is reported ON has a positive score.
+
     Args:
         step: How fast the price of power follows the debt. A smaller one gives shorter queues, and settles later.
+            By default it is 0.01 over the square of the links' mean power, which is the same rule in any unit.
     """
 
     law_free = True
     without_env = UNWEIGHTED
     may_idle = scores_off_links = True
 
-    def __init__(self, env: Any = None, *, step: float = 0.01, ties: str = "random", seed: int = 0) -> None:
+    def __init__(self, env: Any = None, *, step: float | None = None, ties: str = "random", seed: int = 0) -> None:
         super().__init__(env, ties=ties, seed=seed)
-        self.step = checks.number("step", step, 1e-6, 1e6)
+        self.step = checked_step(step)
 
     def parameters(self, scenario: Scenario | None, n_links: int) -> Floats:
         s = self._needed(scenario)
-        return np.array(self.step * s.link_powers * priorities(s)[1])
+        return np.array(power_step(self.step, s) * s.link_powers * priorities(s)[1])
 
     def compiled(self, scenario: Scenario | None, n_links: int, slack: float | None) -> Rule:
         rule = super().compiled(scenario, n_links, slack)

@@ -15,6 +15,7 @@ from wireless_sched_env.engine import Array, Record, Rule, inline, kernel
 from wireless_sched_env.processes.forecasts import has_law
 
 from .base import Baseline
+from .beyond import checked_step, power_step
 
 # The parameters are a row of these for each link, and then the tables.
 _START, _LAST, _SLOPE, _CURVATURE, _SUCCESS, _DEADLINE, _WIDTH = range(7)
@@ -114,7 +115,8 @@ class PricedIndex(Baseline, name="priced-index", scores=priced_index):
     `report_age`, or `expected_rate` where it goes by the stationary laws.
 
     Args:
-        step: How fast the price of power follows the debt Z to a budget.
+        step: How fast the price of power follows the debt Z to a budget. By default it is 0.01 over the square of the
+            links' mean power, which is the same rule in any unit.
         channel_model: "stationary" plans on each channel's stationary law. Under late reports S is then the expected
             rate, or with traces the report. "chain" plans on the state of each Markov channel. By default it is
             "chain" under late reports, if that can be solved, and otherwise "stationary".
@@ -122,7 +124,7 @@ class PricedIndex(Baseline, name="priced-index", scores=priced_index):
 
     proven_for = ("senders", "bands", "flat_bands", "buffer", "weights", "deadline", "error_rate")
     separable = may_idle = scores_off_links = True
-    step: float = 0.01
+    step: float | None = None
     channel_model: str | None = None
 
     def __init__(
@@ -131,11 +133,11 @@ class PricedIndex(Baseline, name="priced-index", scores=priced_index):
         *,
         ties: str = "random",
         seed: int = 0,
-        step: float = step,
+        step: float | None = None,
         channel_model: str | None = None,
     ) -> None:
         super().__init__(env, ties=ties, seed=seed)
-        self.step = checks.number("step", step, 1e-6, 1e6)
+        self.step = checked_step(step)
         if channel_model is not None:
             self.channel_model = checks.choice("channel_model", channel_model, ("stationary", "chain"))
 
@@ -165,7 +167,7 @@ class PricedIndex(Baseline, name="priced-index", scores=priced_index):
             scores, tables = _by_report, rule.parameters
         else:
             return dataclasses.replace(rule, features=tuple(features))
-        parameters = np.append(self.step * s.link_powers * budget, tables)
+        parameters = np.append(power_step(self.step, s) * s.link_powers * budget, tables)
         return dataclasses.replace(rule, scores=scores, parameters=parameters, features=tuple(features))
 
     def proven_stable(self, scenario: Scenario) -> bool:
