@@ -7,7 +7,7 @@ import numpy as np
 from ..checks import Floats, Ints, TooLargeError
 from ..processes import clarke
 from ..processes.basic import poisson_pmf
-from ..processes.forecasts import forecasts
+from ..processes.forecasts import forecasts, slow_modes
 from ..processes.process import Chain, Gain, Law, Pmf, Process, Replay
 from ..processes.process_list import BERNOULLI, POISSON, ProcessList
 from ..scenarios.families.family import Family
@@ -197,7 +197,12 @@ def _reporting(s: Scenario) -> Reporting:
     entries["first_mean"], entries["oldest"] = np.cumsum(sizes) - sizes, sizes // entries["n_values"] - 1
     values = np.concatenate([table.values for table in tables], dtype=np.int64)
     means = np.concatenate([table.means.ravel() for table in tables])
-    return Reporting(delay, entries[s.channels.classes], values, means)
+    # With a delay no report outlives its table.
+    modes = [np.zeros((0, 0, 4)) if delay else slow_modes(process, MAX_DELAY) for process, _ in s.channels.distinct()]
+    entries["n_modes"], counts = [own.shape[1] for own in modes], [own.size // 4 for own in modes]
+    entries["first_mode"] = np.cumsum(counts) - counts
+    rows = np.concatenate([own.reshape(-1, 4) for own in modes])
+    return Reporting(delay, entries[s.channels.classes], values, means, rows)
 
 
 def _clocks(*sides: ProcessList) -> Array:

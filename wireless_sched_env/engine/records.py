@@ -92,8 +92,9 @@ class Terms(Bundle):
     priority_scale: float
 
 
-FORECAST = _record(first_value="i8", n_values="i8", first_mean="i8", oldest="i8")
-"""A link's table of `processes.forecasts`: its part of `Reporting.values`, and of `means`, a row for each value."""
+FORECAST = _record(first_value="i8", n_values="i8", first_mean="i8", oldest="i8", first_mode="i8", n_modes="i8")
+"""A link's tables of `processes.forecasts`: its part of `Reporting.values`, and for each value a row of `means` and
+`n_modes` rows of `modes`."""
 
 
 class Reporting(Bundle):
@@ -103,14 +104,15 @@ class Reporting(Bundle):
     forecasts: Array  # for each link
     values: Array
     means: Array
+    modes: Array
 
 
 class Budget(Bundle):
     limit: float
     powers: Array  # for each link
-
-
     largest_debt: float  # that the feature `debt` shows
+
+
 class Model(Bundle):
     """A scenario as tables.
 

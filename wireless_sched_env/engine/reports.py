@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import math
+
 import numpy as np
 
 from .compiler import inline
@@ -71,5 +73,10 @@ def expected_rate(model: Model, state: State, at: int, slot: int, link: Index) -
         half = size >> 1
         low += half * (reporting.values[table.first_value + low + half] <= report.rate)
         size -= half
-    age = 0 if report.slot < 0 else min(slot - report.slot, table.oldest)
-    return reporting.means[table.first_mean + low * (table.oldest + 1) + age]
+    age = 0 if report.slot < 0 else slot - report.slot
+    if age <= table.oldest or not table.n_modes:
+        return reporting.means[table.first_mean + low * (table.oldest + 1) + min(age, table.oldest)]
+    mean, first, modes = 0.0, table.first_mode + low * table.n_modes, reporting.modes
+    for mode in range(first, first + table.n_modes):
+        mean += modes[mode, 2] * modes[mode, 0] ** float(age) * math.cos(modes[mode, 1] * age + modes[mode, 3])
+    return max(mean, 0.0)

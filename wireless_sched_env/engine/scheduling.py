@@ -84,7 +84,7 @@ def pick_all(rule: Any, scores: Any, how: Scheduler, model: Model, state: State,
     if scores is not None or how.late:
         _offer(scores, how, model, state, row, links, 0)
     if terms.picks > model.bands and how.separable and how.guard_slack == r.NO_GUARD:
-        return _pick_in_order(rule, how, model, state, row, links)
+        return _pick_in_order(rule, scores, how, model, state, row, links)
     for turn in range(terms.picks):
         band = turn if model.bands > 1 else 0
         time = this.slot * model.bands + band
@@ -104,7 +104,7 @@ def pick_all(rule: Any, scores: Any, how: Scheduler, model: Model, state: State,
             asked, place = place, guarded(links, place, slack, this.keys[TIES], time * model.n_links)
             state.picks.turns[row].overridden |= place != asked
         if how.late and place == NONE:
-            _pick_none(rule, model, state, row)
+            _pick_none(rule, scores, model, state, row, band)
             if model.bands > 1:
                 continue
         if place == NONE and model.bands == 1:
@@ -132,7 +132,7 @@ def pick_all(rule: Any, scores: Any, how: Scheduler, model: Model, state: State,
 
 
 @inline
-def _pick_in_order(rule: Any, how: Scheduler, model: Model, state: State, row: int, links: Array) -> bool:
+def _pick_in_order(rule: Any, scores: Any, how: Scheduler, model: Model, state: State, row: int, links: Array) -> bool:
     """The same picks from one round of scores, at a cost of N log N."""
     this = state.runs[row]
     _score(rule, how, links, this.keys[TIES], this.keys[POLICY], this.slot)
@@ -145,16 +145,27 @@ def _pick_in_order(rule: Any, how: Scheduler, model: Model, state: State, row: i
             grant(model, state, row, np.uint32(link.index), link.rate)
             this.last_link = link.index
     if how.late and state.picks.turns[row].pick < (1 if model.terms.graph else model.terms.picks):
-        _pick_none(rule, model, state, row)
+        _pick_none(rule, scores, model, state, row, 0)
     return size != NAN
 
 
 @inline
-def _pick_none(rule: Any, model: Model, state: State, row: int) -> None:
-    """Under late reports. A rule's `predict` must then give some action, and link 0's shows that link's channel."""
+def _pick_none(rule: Any, scores: Any, model: Model, state: State, row: int, band: int) -> None:
+    """Under late reports, make a pick that no link seems able to use. It still meets, and shows, a true channel.
+
+    A rule's `predict` must give some action, and gives link 0. Scores ask for such a pick with plus infinity.
+    """
+    turn = state.picks.turns[row]
+    made = turn.pick
     if rule is not None and model.budget is None:
         grant(model, state, row, np.uint32(0), 0)
-    else:
+    if scores is not None:
+        room = made + 1 if model.bands > 1 else model.terms.picks
+        for index in range(model.n_links):
+            asked = scores[row, band * state.queues.shape[1] + index] == math.inf
+            if asked and turn.pick < room and is_open(state.picks, state, row, np.uint32(index)):
+                grant(model, state, row, np.uint32(index), 0)
+    if turn.pick == made:
         forgo(state.picks, row)
 
 

@@ -41,7 +41,8 @@ class SchedulingEnv(FixedSettings, gymnasium.Env[Any, Any]):
       "scenario".
     - End: never by itself. The registered ids truncate at 1,000 slots.
     - Info, on reset and on step: `action_mask`, `backlog`, `served`, `dropped` and `overridden`. Beyond the paper's
-      model, also `slot_ended`, `expired` and `failed`, and under a budget `power`.
+      model, also `slot_ended`, `expired` and `failed`, and under a budget `power`, which libraries of constrained RL
+      find as `cost` too.
 
     Args:
         scenario: A Scenario, or its name, dict or file, or a Family or its name.
@@ -186,5 +187,5 @@ class SchedulingEnv(FixedSettings, gymnasium.Env[Any, Any]):
             info["slot_ended"] = _FLAGS[counts[_SLOT_ENDED]].copy()
             info["expired"], info["failed"] = counts[_EXPIRED], counts[_FAILED]
         if self._budgeted:
-            info["power"] = self._simulator.powers()[0]
+            info["power"] = info["cost"] = self._simulator.powers()[0]
         return info

@@ -205,7 +205,8 @@ def _info(masks: Masks, counts: Ints, powers: Floats | None, only: Flags | None 
         key, flag, is_count = _KEYS[place]
         info[key], info[flag] = counts[place] if is_count else counts[place].astype(_FLAG), present
     if powers is not None:
-        info["power"], info["_power"] = powers * present, present
+        for key in ("power", "cost"):
+            info[key], info[f"_{key}"] = powers * present, present
     return info
 
 

@@ -43,13 +43,41 @@ def forecasts(process: Process, oldest: int) -> Forecasts:
         shares, ahead = law.stationary, _along_chain(law, rates, oldest)
     else:
         shares, ahead = -np.diff(np.exp(-law.floors), append=0), _along_gain(law, rates, oldest)
+    values, together = _values_and_states(law, shares)
+    means = together @ ahead / together.sum(axis=1, keepdims=True)
+    return Forecasts(values, np.column_stack([np.full(len(means), shares @ rates), means]))
+
+
+@lru_cache(maxsize=256)
+def slow_modes(process: Process, oldest: int) -> Floats:
+    """The forecasts for reports older than `oldest`, if the process is a Markov chain that still remembers them.
+
+    There is a row (r, a, c, b) for each value of `forecasts` and each eigenvalue r exp(ia) of the chain that has not
+    died away. The mean at an age t is the sum of c r^t cos(at + b) over a value's rows.
+    """
+    law, table = process.law(), forecasts(process, oldest)
+    if not isinstance(law, Chain) or table.means.shape[1] <= oldest:
+        return np.zeros((0, 0, 4))
+    roots, vectors = np.linalg.eig(law.transition)
+    rates = np.array([pmf.values @ pmf.probabilities for pmf in law.emissions])
+    together, lasting = _values_and_states(law, law.stationary)[1], np.abs(roots) ** oldest > _FORGOTTEN**2
+    terms = (together / together.sum(axis=1, keepdims=True) @ vectors * np.linalg.solve(vectors, rates))[:, lasting]
+    roots = roots[lasting]
+    if not np.allclose((terms @ roots**oldest).real, table.means[:, -1], rtol=0, atol=1e-5 * rates.max()):
+        return np.zeros((0, 0, 4))  # The eigenvectors are ill-conditioned, so the table's last age has to serve.
+    return np.stack(
+        np.broadcast_arrays(np.minimum(np.abs(roots), 1), np.angle(roots), np.abs(terms), np.angle(terms)), 2
+    )
+
+
+def _values_and_states(law: Chain | Gain, shares: Floats) -> tuple[Ints, Floats]:
+    """The values that can be reported, and the joint probability of each value and state."""
     values = np.unique(np.concatenate([pmf.values for pmf in law.emissions]))
-    together = np.zeros((len(values), len(rates)))  # the chance of each value and state
+    together = np.zeros((len(values), len(shares)))
     for state, pmf in enumerate(law.emissions):
         together[np.searchsorted(values, pmf.values), state] = shares[state] * pmf.probabilities
     seen = together.sum(axis=1) > 0
-    means = together[seen] @ ahead / together[seen].sum(axis=1, keepdims=True)
-    return Forecasts(values[seen], np.column_stack([np.full(len(means), shares @ rates), means]))
+    return values[seen], together[seen]
 
 
 def _along_chain(chain: Chain, rates: Floats, oldest: int) -> Floats:

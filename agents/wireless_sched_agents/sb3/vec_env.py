@@ -106,7 +106,7 @@ class SB3VecEnv(FixedSettings, VecEnv):
 
 def _rows(info: dict[str, Any], stepped: bool = False) -> list[dict[str, Any]]:
     """A dict for each env. This takes longer than the step itself, so each is a copy of one, with fixed keys."""
-    rare = [key for key in (*COUNTS[2:], "power") if key in info]
+    rare = [key for key in (*COUNTS[2:], "power", "cost") if key in info]
     blank = dict.fromkeys(["action_mask", "backlog", "served"]) | {key: info[key].dtype.type().item() for key in rare}
     blank |= {"TimeLimit.truncated": False} if stepped else {}
     rows: list[dict[str, Any]] = []

@@ -41,6 +41,10 @@ def scores_from_picks(
         sent = np.minimum(queues[rows, links], rates[rows, links]) * (actions < s.n_links)
         useful = going & (actions < s.n_links) & ((queues[rows, links] if late else sent) > 0)
         scores[rows[useful], band, links[useful]] = 1 - turn / picks
+        if late:  # A pick that seems to send nothing still meets a true channel, and plus infinity asks for one.
+            asked = going & (actions < s.n_links) & ((s.bands > 1) | (blocks[rows, 0, links] == 0))
+            asked &= ~useful | rule.exact
+            scores[rows[asked], band, links[asked]] = np.inf
         queues[rows, links] -= 0 if rule.exact else sent
         if s.bands > 1:
             continue

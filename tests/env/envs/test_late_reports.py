@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from plain_model import path, random_scenario_with_limits
 from wireless_sched_baselines.rules.base import BASELINES
 from wireless_sched_baselines.rules.compiled import runs_on
-from wireless_sched_env import Bernoulli, Markov, Rayleigh, Scenario, Trace, get_scenario
+from wireless_sched_env import Bernoulli, Categorical, Markov, Poisson, Rayleigh, Scenario, Trace, get_scenario
 from wireless_sched_env.engine import FEATURES, RuleRun, build_model
 from wireless_sched_env.envs.single import SchedulingEnv
 from wireless_sched_env.envs.vector import SchedulingVectorEnv
@@ -168,3 +168,60 @@ def test_a_bad_budget_or_a_keyword_with_no_effect_is_refused(keywords, words):
 
 def test_with_no_delay_the_scenario_is_the_plain_one():
     assert get_scenario("Late", report_delay=0) == get_scenario("Late").replace(report_delay=None)
+
+
+@pytest.mark.parametrize(
+    "transition",
+    [
+        [[1 - 1e-5, 1e-5, 0], [2e-5, 1 - 5e-5, 3e-5], [0, 1e-5, 1 - 1e-5]],
+        [[0, 1, 0], [0, 0, 1], [1, 0, 0]],
+    ],
+    ids=["slow", "periodic"],
+)
+def test_the_expected_rate_follows_the_chain_at_any_age(transition):
+    rates = [0, 2, 5]
+    s = Scenario([Bernoulli(0)] * 2, [Markov(transition, rates)] * 2, report_delay="never")
+    env = SchedulingEnv(s, features=["head_of_line", "report_age", "expected_rate"])
+    env.reset(seed=0)
+    env.step(0)
+    for age in range(2, 20_003):
+        _, report, _, _, expected = env.step(1)[0][::2]
+        if age % 10_000 < 3:
+            right = np.linalg.matrix_power(transition, age)[rates.index(report)] @ rates
+            assert expected == pytest.approx(right, abs=1e-5)
+
+
+def check_that_scores_repeat_picks(name, s, slots):
+    backlogs = {}
+    for action in ("link", "scores"):
+        env = SchedulingEnv(s, action=action, features=["start_queue", "debt"])
+        rule, (obs, _), backlogs[action] = BASELINES[name](env, ties="first"), env.reset(seed=0), []
+        while len(backlogs[action]) < slots:
+            obs, *_, info = env.step(rule.predict(obs)[0])
+            backlogs[action] += [info["backlog"]] * bool(info["slot_ended"])
+    assert backlogs["scores"] == backlogs["link"], s.summary
+
+
+@pytest.mark.slow
+def test_max_weight_on_bands_under_late_reports_is_the_same_through_scores_as_through_picks():
+    channels = [Categorical({1: 0.7, 8: 0.3})] * 3
+    s = Scenario([Poisson(0.9)] * 3, channels, bands=4, flat_bands=True, report_delay=1, power_budget=4)
+    check_that_scores_repeat_picks("max-weight", s, 200)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", ["max-weight", "greedy-max-weight", "drift-plus-penalty", "lcq", "blind-round-robin"])
+def test_a_rule_under_late_reports_is_the_same_through_scores_as_through_picks(name):
+    for seed in range(60):
+        s = random_scenario_with_limits(seed)
+        if s.report_delay and not (name == "blind-round-robin" and s.conflicts is not None):
+            check_that_scores_repeat_picks(name, s, 80)
+
+
+def test_the_power_is_the_cost_that_libraries_of_constrained_rl_read():
+    keywords = {"scenario": "Energy", "power": 2, "power_budget": 1.2}
+    env, vector = SchedulingEnv(**keywords), SchedulingVectorEnv(2, **keywords)
+    for each in (env, vector):
+        assert not each.reset(seed=0, options={"queues": [9, 9]})[1]["cost"].any()
+    assert [env.step(action)[-1]["cost"] for action in (0, 2)] == [2, 0]
+    assert vector.step([0, 2])[-1]["cost"].tolist() == [2, 0]
