@@ -72,6 +72,7 @@ def build_model(scenario: Scenario, *, scored: bool = False, family: Family | No
         clocks=clocks if family or len(clocks) else None,
         reporting=None if scenario.report_delay is None else _reporting(scenario),
         budget=None if budget is None else Budget(budget, np.array(scenario.link_powers, order="C"), debt),
+        may_idle=scenario.may_idle,
     )
 
 

@@ -141,6 +141,7 @@ class Model(Bundle):
     clocks: Any  # an array of CLOCK, or None
     reporting: Any  # a Reporting, or None
     budget: Any  # a Budget, or None
+    may_idle: bool  # as in `Scenario`
 
 
 RUN = _record(
@@ -256,7 +257,7 @@ class Scheduler(Bundle):
     exact: bool  # the schedule with the largest sum of the scores at the slot's start, and not pick by pick
     late: bool | None  # None unless reports are late
     scores_off_links: bool  # or else those that are reported OFF come last, the longest queue first
-    idles: bool | None  # a score below 0 does not send. None unless there is a budget.
+    idles: bool | None  # a score below 0 does not send. None unless the system may idle.
     no_pick: int  # the action when there is no link to pick
     rereads: bool  # a pick changes the features of other links
     ties: int

@@ -45,7 +45,7 @@ class Rule:
 
     def scheduler(
         self, n_links: int, priority_scale: float = 1.0, *, picks: bool = False, late: bool = False,
-        budget: bool = False,
+        may_idle: bool = False,
     ) -> Scheduler:  # fmt: skip
         """Fresh scratch space. `picks` is for kernels that go beyond the paper's model."""
         slack = r.NO_GUARD if self.guard_slack is None else self.guard_slack
@@ -61,8 +61,8 @@ class Rule:
             self.exact,
             True if late else None,
             self.scores_off_links,
-            self.may_idle if budget else None,
-            n_links if budget else 0,
+            self.may_idle if may_idle else None,
+            n_links if may_idle else 0,
             bool({"picks_left", *r.REPORT_FEATURES} & set(self.features)),
             r.TIE_RULES.index(self.ties),
             slack * priority_scale if slack > 0 else float(slack),
@@ -85,9 +85,9 @@ class Rule:
 
 
 def scheduler_for(rule: Rule, model: Model, n_links: int) -> Scheduler:
-    terms, late, budget = model.terms, model.reporting is not None, model.budget is not None
+    terms, late = model.terms, model.reporting is not None
     scale = terms.priority_scale if terms else 1.0
-    return rule.scheduler(n_links, scale, picks=terms is not None, late=late, budget=budget)
+    return rule.scheduler(n_links, scale, picks=terms is not None, late=late, may_idle=model.may_idle)
 
 
 def feature_codes(names: tuple[str, ...]) -> Array:

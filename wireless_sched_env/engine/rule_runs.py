@@ -7,6 +7,7 @@ from collections.abc import Callable
 import numpy as np
 
 from ..checks import Floats, Ints
+from ..observations import Blocks
 from ..scenarios.scenario import Scenario
 from . import records as r
 from . import scheduling
@@ -47,15 +48,13 @@ class RuleChooser:
     def __init__(self, rule: Rule, scenario: Scenario | None, n_links: int, seed: int) -> None:
         self._rule, self._root = rule, np.array([root_key(seed)], np.uint64)
         self._priorities, scale = (np.ones(n_links), 1.0) if scenario is None else priorities(scenario)
-        terms = {} if scenario is None else scenario.terms
-        self._scheduler = rule.scheduler(
-            n_links, scale, picks=rule.diagram is not None, late="report_delay" in terms, budget="power_budget" in terms
-        )
+        late, may_idle = (False, False) if scenario is None else (scenario.report_delay is not None, scenario.may_idle)
+        self._scheduler = rule.scheduler(n_links, scale, picks=rule.diagram is not None, late=late, may_idle=may_idle)
         self._decide: Callable[..., int] | None = None
 
-    def __call__(self, obs: Array, names: list[str], time: int, last: Ints) -> Ints:
-        """`obs` is contiguous float32, with the blocks Q, S and `names`. `last` follows each row's last pick."""
-        blocks = np.array([2 + names.index(name) if name in names else -1 for name in r.FEATURES])
+    def __call__(self, obs: Array, layout: Blocks, time: int, last: Ints) -> Ints:
+        """`obs` is contiguous float32. `last` follows each row's last pick."""
+        blocks = np.array([layout.names.index(name) if name in layout.features else -1 for name in r.FEATURES])
         actions = np.empty(len(obs), np.int64)
         arguments = self._scheduler, obs, blocks, self._priorities, self._root, time, last, actions
         if self._decide is None:

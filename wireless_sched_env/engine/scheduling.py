@@ -157,7 +157,7 @@ def _pick_none(rule: Any, scores: Any, model: Model, state: State, row: int, ban
     """
     turn = state.picks.turns[row]
     made = turn.pick
-    if rule is not None and model.budget is None:
+    if rule is not None and not model.may_idle:
         grant(model, state, row, np.uint32(0), 0)
     if scores is not None:
         room = made + 1 if model.bands > 1 else model.terms.picks

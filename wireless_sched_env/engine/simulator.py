@@ -10,6 +10,7 @@ import numpy as np
 
 from .. import checks
 from ..checks import Floats, Ints
+from ..observations import Blocks
 from ..processes.basic import poisson_pmf
 from ..processes.clarke import MEMORY
 from ..processes.forecasts import NO_LAW
@@ -67,8 +68,8 @@ class Simulator:
         self.model, self._features = model, settings.features
         self._check_law(model)
         self.state = self._new_state(n_runs, n, settings, None if plain else tracked)
-        self.view = self._new_view(n_runs, n, settings, plain)
-        self._obs_shape = n_runs, (1 + (model.bands if settings.scored else 1) + len(settings.features)) * n
+        blocks = Blocks(n, model.bands, settings.scored, settings.features, model.may_idle)
+        self.view, self._obs_shape = self._new_view(n_runs, blocks, settings, plain), (n_runs, blocks.size)
         self._step: Callable[..., int] | None = None
         self._restart: Callable[..., None] | None = None
 
@@ -113,16 +114,14 @@ class Simulator:
             models=np.full(n_runs, model.address) if family else None,
         )
 
-    def _new_view(self, n_runs: int, n: int, settings: SimulatorSettings, plain: bool) -> View:
-        model, slack = self.model, settings.guard_slack
+    def _new_view(self, n_runs: int, blocks: Blocks, settings: SimulatorSettings, plain: bool) -> View:
+        model, slack, n, shown = self.model, settings.guard_slack, blocks.n_links, blocks.bands_shown
         by_action = Rule("scores", None, guard_slack=slack, separable=True, may_idle=True)
-        shown = model.bands if settings.scored else 1
-        idling = model.budget is not None and not settings.scored
         return View(
             None if plain else feature_codes(settings.features),
             None if plain else slack is not None,
             r.NO_GUARD if slack is None else float(slack),
-            n + idling,
+            blocks.n_actions,
             r.REWARDS.index(settings.reward),
             float(settings.drift[0]),
             float(settings.drift[1]),
@@ -131,7 +130,7 @@ class Simulator:
             scores=np.zeros((n_runs, shown * n)) if settings.scored else None,
             how=scheduler_for(by_action, model, n) if settings.scored else None,
             idle=np.zeros(n_runs, np.bool_),
-            masks=np.ones((n_runs, shown * n + idling), np.int8),
+            masks=np.ones((n_runs, shown * blocks.n_actions), np.int8),
             rewards=np.zeros(n_runs),
             counts=np.zeros((len(r.COUNTS) if model.terms else r.SLOT_ENDED, n_runs), np.int64),
         )

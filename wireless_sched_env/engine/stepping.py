@@ -146,7 +146,7 @@ def _pick(model: Model, state: State, row: int, link: Index) -> bool:
     """Make one pick, and say whether it was the slot's last."""
     terms, turn = model.terms, state.picks.turns[row]
     state.runs[row].unseen = model.bands > 1
-    if (model.budget is not None or state.models is not None) and link >= model.n_links:
+    if link >= model.n_links:
         forgo(state.picks, row)
         sends_no_more = link == state.queues.shape[1] and model.bands == 1
         return sends_no_more or terms.graph or turn.pick == terms.picks

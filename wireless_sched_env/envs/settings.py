@@ -150,7 +150,8 @@ class Settings:
 
     @property
     def blocks(self) -> Blocks:
-        return Blocks(self.max_links or self.system.n_links, self.system.bands, self.scored, self.features)
+        s = self.system
+        return Blocks(self.max_links or s.n_links, s.bands, self.scored, self.features, s.may_idle)
 
     @property
     def scored(self) -> bool:
@@ -183,10 +184,9 @@ class Settings:
         return by_link(flat)
 
     def action_space(self) -> spaces.Space[Any]:
-        n, s = self.blocks.n_links, self.system
         if self.scored:
-            return self._stamped(spaces.Box(-1, 1, (s.bands * n,), np.float32))
-        return self._stamped(spaces.Discrete(n + (s.power_budget is not None)))
+            return self._stamped(spaces.Box(-1, 1, (self.blocks.bands * self.blocks.n_links,), np.float32))
+        return self._stamped(spaces.Discrete(self.blocks.n_actions))
 
     def observation_space(self) -> spaces.Space[Any]:
         high = self.blocks.joined(_highest(self.scenario))

@@ -161,6 +161,11 @@ class Scenario:
         return self.sharing == ONE_LINK
 
     @property
+    def may_idle(self) -> bool:
+        """Whether a policy may choose to send nothing. Under a power budget it may, with action N."""
+        return self.power_budget is not None
+
+    @property
     def cost_is_backlog(self) -> bool:
         return self.weights is None and self.deadline is None
 

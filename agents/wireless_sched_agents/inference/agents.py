@@ -17,12 +17,14 @@ from wireless_sched_env.checks import Floats
 from wireless_sched_env.engine import STATIC_FEATURES, Rule
 from wireless_sched_env.envs.guard import Guard
 from wireless_sched_env.envs.settings import checked_slack
+from wireless_sched_env.observations import QUEUES, RATES, Blocks
 
 from . import storage
 from .networks import ALGORITHMS, COMPILED, EVOLUTION, NETWORKS, features_read
 from .priced_inputs import DEADLINE_FEATURES
 from .priced_rule import faded
 from .storage import Tensors
+from .structure import shared_blocks
 
 SCORER = "scorer."
 """What the names of an agent's own tensors start with. A checkpoint holds others too."""
@@ -71,7 +73,7 @@ class LinkAgent(Agent, CompiledPolicy):
         self._adopt(record, scenario, _checked_weights(weights, COMPILED[record["network"]].SHAPES))
         CompiledPolicy.__init__(self, scenario if env is None else env, ties=ties, seed=seed)
         self.features = self._features_on(self._layout.scenario)
-        self.may_idle, self.scores_off_links = "debt" in self.features, "report_age" in self.features
+        self.may_idle, self.scores_off_links = shared_blocks(1, self.features).may_idle, "report_age" in self.features
         if env is None:  # Or twice as many links would pass as extra features.
             self.read(Layout(scenario, tuple(name for name in self.features if name not in STATIC_FEATURES)))
 
@@ -129,7 +131,7 @@ class MlpAgent(Agent):
 
     def __init__(self, record: Mapping[str, Any], scenario: Scenario, weights: Tensors) -> None:
         n = self._n_links = scenario.n_links
-        sizes = {"0": (_MLP_WIDTH, 2 * n), "2": (_MLP_WIDTH, _MLP_WIDTH), "4": (n, _MLP_WIDTH)}
+        sizes = {"0": (_MLP_WIDTH, Blocks(n).size), "2": (_MLP_WIDTH, _MLP_WIDTH), "4": (n, _MLP_WIDTH)}
         shapes: dict[str, tuple[int, ...]] = {f"{layer}.weight": size for layer, size in sizes.items()}
         shapes |= {f"{layer}.bias": size[:1] for layer, size in sizes.items()}
         self._adopt(record, scenario, _checked_weights(weights, shapes))
@@ -146,12 +148,15 @@ class MlpAgent(Agent):
         self, observation: ArrayLike, state: Any = None, episode_start: Any = None, deterministic: bool = False
     ) -> tuple[Any, None]:
         """The link to serve, for one observation or for each of a batch. It works out its own masks."""
-        given, n = np.asarray(observation, np.float32), self._n_links
-        if given.ndim not in (1, 2) or given.shape[-1] != 2 * n:
-            raise ValueError(f"this MLP agent reads [Q, S] of {n} links, got an array of shape {given.shape}.")
+        given, blocks = np.asarray(observation, np.float32), Blocks(self._n_links)
+        if given.ndim not in (1, 2) or given.shape[-1] != blocks.size:
+            raise ValueError(
+                f"this MLP agent reads [Q, S] of {self._n_links} links, got an array of shape {given.shape}."
+            )
         obs = np.atleast_2d(given)
         assert self.scenario is not None
-        scores, guard = self._scores(obs), Guard.of(self.scenario, obs[:, :n], obs[:, n:], self.guard_slack)
+        scores, queues, rates = self._scores(obs), blocks.of(obs, QUEUES), blocks.of(obs, RATES)
+        guard = Guard.of(self.scenario, queues, rates, self.guard_slack)
         if self.record["algo"] == "maskable-ppo":
             scores = np.where(guard.allowed, scores, -np.inf)
         actions = scores.argmax(axis=1)

@@ -11,8 +11,11 @@ from typing import NamedTuple
 import numpy as np
 
 from wireless_sched_env.engine import LINK, NO_GUARD, Array, Record, inline, kernel, within_slack
+from wireless_sched_env.observations import Blocks
 
 FEATURES = ("arrival_rate", "mean_rate", "p_off")
+_BLOCKS = Blocks(1, features=FEATURES).names
+_ARRIVAL_RATE, _MEAN_RATE, _P_OFF = map(_BLOCKS.index, FEATURES)
 N_INPUTS = 20
 N_TRAFFIC = 3
 """How many numbers `sum_up_traffic` gives."""
@@ -113,7 +116,7 @@ def sum_up_traffic(rates: Array, mean_rates: Array, p_off: Array, out: Array) ->
 
 def encode(obs: Array, guard_slack: float | None) -> Batch:
     """The inputs for a batch of observations whose blocks are Q, S and FEATURES."""
-    blocks = np.ascontiguousarray(obs, np.float32).reshape(len(obs), 2 + len(FEATURES), -1)
+    blocks = np.ascontiguousarray(obs, np.float32).reshape(len(obs), len(_BLOCKS), -1)
     batch = empty_batch(blocks, N_INPUTS, SYSTEM)
     slack = NO_GUARD if guard_slack is None else float(guard_slack)
     _encode(blocks, slack, np.empty(blocks.shape[2], LINK), np.empty(N_TRAFFIC), batch)
@@ -126,7 +129,7 @@ def _encode(blocks: Array, slack: float, scratch: Array, traffic: Array, batch: 
     for row in range(len(blocks)):
         links = scratch[: _gather(blocks[row], scratch)]
         crowd = crowd_of(links)
-        sum_up_traffic(blocks[row, 2], blocks[row, 3], blocks[row, 4], traffic)
+        sum_up_traffic(blocks[row, _ARRIVAL_RATE], blocks[row, _MEAN_RATE], blocks[row, _P_OFF], traffic)
         describe_system(crowd, traffic, batch.systems[row])
         for link in links:
             describe_link(link, crowd, traffic, batch.inputs[entry])
@@ -146,6 +149,7 @@ def _gather(blocks: Array, scratch: Array) -> int:
         if blocks[0, index] >= 1:
             link = scratch[size]
             link.index, link.queue, link.rate = index, blocks[0, index], blocks[1, index]
-            link.arrival_rate, link.mean_rate, link.p_off = blocks[2, index], blocks[3, index], blocks[4, index]
+            link.arrival_rate, link.mean_rate = blocks[_ARRIVAL_RATE, index], blocks[_MEAN_RATE, index]
+            link.p_off = blocks[_P_OFF, index]
             size += 1
     return size

@@ -15,6 +15,7 @@ from wireless_sched_baselines.rules.priced import PricedIndex, priced_index
 from wireless_sched_env import Scenario
 from wireless_sched_env.checks import Floats
 from wireless_sched_env.engine import LINK, NO_GUARD, SLOT, Array, Record, inline, kernel, within_slack
+from wireless_sched_env.observations import FIRST_FEATURE
 from wireless_sched_env.scenarios.scenario import known_load
 
 from .link_inputs import Batch, empty_batch
@@ -201,10 +202,9 @@ def _encode(blocks: Array, slot: Array, table: Array, rows: Array, scratch: Arra
         for index in range(blocks.shape[2]):
             link = scratch[size]
             link.index, link.queue, link.rate = index, blocks[row, 0, index], blocks[row, 1, index]
-            link.head_of_line, link.expiring = (
-                blocks[row, -2, index],
-                blocks[row, -1, index],
-            )  # Read only with deadlines.
+            if blocks.shape[1] > FIRST_FEATURE:
+                link.head_of_line = blocks[row, FIRST_FEATURE, index]
+                link.expiring = blocks[row, FIRST_FEATURE + 1, index]
             size += link.queue > 0
         crowd = survey(scratch[:size], slot[0], table, rows, inputs)
         for column in range(batch.systems.shape[1]):

@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 
 from wireless_sched_env.checks import Floats, Ints
 from wireless_sched_env.engine import LINK, Array, Record, inline, kernel
+from wireless_sched_env.observations import FIRST_FEATURE
 from wireless_sched_env.scenarios.per_link import power_unit, spread
 
 from .link_inputs import Batch, empty_batch
@@ -138,7 +139,7 @@ def gather(blocks: Array, row: int, features: Array, links: Array) -> int:
         link = links[size]
         link.index, link.queue, link.rate = index, blocks[row, 0, index], blocks[row, 1, index]
         for place in range(len(features)):
-            link.features[features[place]] = blocks[row, 2 + place, index]
+            link.features[features[place]] = blocks[row, FIRST_FEATURE + place, index]
         size += link.queue > 0
     return size
 
@@ -146,7 +147,7 @@ def gather(blocks: Array, row: int, features: Array, links: Array) -> int:
 @inline
 def enter_system(blocks: Array, row: int, features: Array, table: Array) -> int:
     """The number of an observation's real links. If it shows its conflicts, put those into the table."""
-    n, present = blocks.shape[2], 2 + len(features)
+    n, present = blocks.shape[2], FIRST_FEATURE + len(features)
     if blocks.shape[1] == present:
         return n
     real, end = 0, n * _ROW

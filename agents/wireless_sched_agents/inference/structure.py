@@ -6,6 +6,7 @@ from types import SimpleNamespace
 from typing import Any, Protocol
 
 from wireless_sched_env import Family
+from wireless_sched_env.observations import Blocks
 
 from .priced_inputs import DEADLINE_FEATURES
 
@@ -46,6 +47,11 @@ def is_of_family(system: Structure | Family) -> bool:
 
 def shared_features(*, deadlines: bool, late: bool, budget: bool, family: bool) -> tuple[str, ...]:
     return DEADLINE_FEATURES * deadlines + LATE_FEATURES * late + ("debt",) * budget + FAMILY_FEATURES * family
+
+
+def shared_blocks(n_links: int, features: tuple[str, ...]) -> Blocks:
+    """The observations and actions of a shared network. A saved one records a power budget only as its `debt`."""
+    return Blocks(n_links, features=features, may_idle="debt" in features)
 
 
 def features_read(system: Structure | Family | None) -> tuple[str, ...]:

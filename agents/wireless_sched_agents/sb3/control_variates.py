@@ -25,7 +25,7 @@ def under_known_channels(
     network: SystemNetwork, averages: RolloutAverages, obs: Observations, picks: Ints, ended: Flags
 ) -> Floats:
     """Of the arrivals and failures. `obs` has one step more than `picks`."""
-    queues, rates = network.block(obs, QUEUES), network.block(obs, RATES)
+    queues, rates = network.blocks.of(obs, QUEUES), network.blocks.of(obs, RATES)
     sent = np.minimum(queues[:-1], rates[:-1]) * (picks == np.arange(network.n_links))
     innovations = averages.innovations(np.diff(queues, axis=0), sent, ended)
     return (network.slopes(obs[:-1])[0] * innovations * network.lasting).sum(axis=2)
@@ -58,10 +58,10 @@ class UnderLateReports(nn.Module):
             picked[step, going_on] |= picked[step - 1, going_on]
         at_end = np.broadcast_to(ended[..., None], picked.shape)
         queue, report, age = (
-            np.searchsorted(_EDGES, network.block(start, name), "right") for name in (QUEUES, RATES, "report_age")
+            np.searchsorted(_EDGES, network.blocks.of(start, name), "right") for name in (QUEUES, RATES, "report_age")
         )
         known = np.broadcast_to(np.arange(network.n_links), picked.shape), report, age
-        queues, next_reports = network.queues(obs), network.block(obs[1:], RATES)
+        queues, next_reports = network.queues(obs), network.blocks.of(obs[1:], RATES)
         sent = _mean_so_far(self.sent, (*known, queue), np.minimum(queues[:-1], next_reports), picked & at_end)
         of_queues = averages.innovations(np.diff(queues, axis=0), sent, ended) * network.lasting
         logs = np.log1p(next_reports)

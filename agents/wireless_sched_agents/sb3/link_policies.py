@@ -14,6 +14,7 @@ from torch import Tensor, nn
 
 from wireless_sched_env import Scenario, get_scenario
 from wireless_sched_env.envs.settings import STAMP, checked_slack
+from wireless_sched_env.observations import QUEUES, RATES, Blocks
 from wireless_sched_env.scenarios.named import ScenarioLike
 
 from ..inference.link_inputs import FEATURES
@@ -91,8 +92,8 @@ class _LinkQNetwork(BasePolicy):
         gains = nn.functional.softplus(scores) / 20
         if self.links.guard_slack is not None:
             # The guard plays max-weight's link in place of a barred one.
-            n = self.links.n_links
-            heaviest = (obs[:, :n] * obs[:, n : 2 * n]).argmax(dim=1, keepdim=True)
+            blocks = Blocks(self.links.n_links)
+            heaviest = (blocks.of(obs, QUEUES) * blocks.of(obs, RATES)).argmax(dim=1, keepdim=True)
             gains = torch.where(scores == BARRED, gains.gather(1, heaviest), gains)
         return wasted + gains
 
@@ -103,10 +104,11 @@ class _LinkQNetwork(BasePolicy):
 def _checked_links(observation_space: Any, action_space: Any, features: tuple[str, ...], s: Scenario | None) -> int:
     if isinstance(action_space, spaces.Discrete) and isinstance(observation_space, spaces.Box):
         n, high = int(action_space.n), observation_space.high
-        fits = high.shape == ((2 + len(features)) * n,)
+        blocks = Blocks(n, features=features)
+        fits, extra = high.shape == (blocks.size,), high[blocks.n_counts :]
         named = tuple(getattr(observation_space, STAMP, {}).get("features", features)) == features
         # Where the space does not name its blocks, their bounds tell p_off, and keep out head_of_line.
-        if fits and named and (s.n_links == n if s else (high[-n:] == 1).all() and (high[2 * n :] < 2**24).all()):
+        if fits and named and (s.n_links == n if s else (high[-n:] == 1).all() and (extra < 2**24).all()):
             return n
     raise ValueError(
         f"the network needs an env made with features={list(features)} and unscaled observations"

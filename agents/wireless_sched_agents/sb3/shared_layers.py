@@ -18,6 +18,7 @@ from ..inference.link_inputs import Batch
 from ..inference.link_rule import WIDTH
 from ..inference.shared_inputs import INPUTS, N_INPUTS, N_USUAL_INPUTS
 from ..inference.shared_rule import EMBEDDING
+from ..inference.structure import shared_blocks
 from .link_network import ScoringNetwork
 
 INVERSE_TEMPERATURE = 2.0
@@ -33,7 +34,7 @@ class SharedNetwork(ScoringNetwork):
     def __init__(self, blocks: Blocks, table: Floats, n_inputs: int, own_rows: int) -> None:
         super().__init__(blocks.n_links)
         self.blocks, self.table, self.codes = blocks, table, feature_codes(blocks.features)
-        self.late, self.may_idle = "report_age" in blocks.features, "debt" in blocks.features
+        self.late, self.may_idle = "report_age" in blocks.features, blocks.may_idle
         self.scorer = _PerLink(n_inputs, own_rows)
         for name in "queue", "rate", "weight":
             self.scorer.direct.weight.data[0, INPUTS.index(name)] = _SHARPNESS
@@ -42,9 +43,6 @@ class SharedNetwork(ScoringNetwork):
 
     def lower_scores(self, amount: float) -> None:
         self.scorer.direct.weight.data[0, INPUTS.index("one")] -= amount
-
-    def block(self, obs: Any, name: str) -> Any:
-        return obs[..., self.blocks.place(name)]
 
     def _encode(self, obs: Any) -> Batch:
         return shared_inputs.encode(obs, self.codes, self.table, self.n_links)
@@ -66,7 +64,7 @@ class SystemNetwork(SharedNetwork):
     ) -> None:
         n_inputs = N_INPUTS if "report_age" in features else N_USUAL_INPUTS
         table = shared_inputs.table_of(n, conflicts, weights, deadline, powers)
-        super().__init__(Blocks(n, features=features), table, n_inputs, n)
+        super().__init__(shared_blocks(n, features), table, n_inputs, n)
         self.lasting = np.array([not limit for limit in np.broadcast_to(np.array(deadline), n)])
         self.usual_debt = shared_inputs.USUAL_DEBT * power_unit(powers)
         self.link_values = _PerLink(n_inputs, n)
@@ -74,11 +72,11 @@ class SystemNetwork(SharedNetwork):
 
     def queues(self, obs: Any) -> Any:
         """Under late reports Q does not show what a slot's picks leave, so these are as the slot began."""
-        return self.block(obs, "start_queue" if self.late else QUEUES)
+        return self.blocks.of(obs, "start_queue" if self.late else QUEUES)
 
     def shows_all(self, obs: Any) -> Any:
         """Under late reports, picks hide their links until the slot's end. The critic learns from no such state."""
-        return (self.block(obs, QUEUES) == self.queues(obs)).all(-1)
+        return (self.blocks.of(obs, QUEUES) == self.queues(obs)).all(-1)
 
     def slopes(self, obs: Any) -> tuple[Floats, Floats]:
         """How the critic's quadratic form rises with each queue, and with each log(1 + S)."""
@@ -94,7 +92,7 @@ class SystemNetwork(SharedNetwork):
 
     def _variables(self, obs: Tensor) -> Tensor:
         """Those of the quadratic form: the queues, the channels, and a 1 for its linear terms and its constant."""
-        parts = self.queues(obs) / _QUEUE_UNIT, self.block(obs, RATES).log1p(), torch.ones_like(obs[..., :1])
+        parts = self.queues(obs) / _QUEUE_UNIT, self.blocks.of(obs, RATES).log1p(), torch.ones_like(obs[..., :1])
         return torch.cat(parts, dim=-1)
 
 
@@ -102,19 +100,19 @@ class FamilyNetwork(SharedNetwork):
     """No weight is a link's own. By Little's law, the critic's values are in slots of delay."""
 
     def __init__(self, n: int, features: tuple[str, ...], *, graph: bool) -> None:
-        super().__init__(Blocks(n, features=features), shared_inputs.table_for_family(n, graph=graph), N_INPUTS, 1)
+        super().__init__(shared_blocks(n, features), shared_inputs.table_for_family(n, graph=graph), N_INPUTS, 1)
         self.link_values = nn.Sequential(nn.Linear(N_INPUTS, WIDTH), nn.ReLU(), nn.Linear(WIDTH, 4))
         for parameter in self.link_values[-1].parameters():
             nn.init.zeros_(parameter)
 
     def traffic(self, obs: Any) -> Any:
         """The packets that have arrived in a mean slot, which is the unit of a system's costs."""
-        return self.block(obs, "seen_arrival_rate").sum(-1) + _LEAST_TRAFFIC
+        return self.blocks.of(obs, "seen_arrival_rate").sum(-1) + _LEAST_TRAFFIC
 
     def _values(self, obs: Tensor, batch: Batch) -> Tensor:
         """A packet's cost to come has a part of its link's, and a part that grows with all the work that waits."""
         places, rows = batch.rows * self.n_links + batch.links, batch.rows
-        queues, usual = (self.block(obs, name).flatten()[places] for name in (QUEUES, "seen_mean_rate"))
+        queues, usual = (self.blocks.of(obs, name).flatten()[places] for name in (QUEUES, "seen_mean_rate"))
         packets, work = queues / self.traffic(obs)[rows] / _QUEUE_UNIT, queues / (usual + 0.5) / _QUEUE_UNIT
         plain, each, pooled, constant = self.link_values(batch.inputs).unbind(dim=1)
         parts = torch.stack([constant / _QUEUE_UNIT + packets * (plain + each * work), packets, pooled * work], dim=1)

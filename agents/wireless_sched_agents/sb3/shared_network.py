@@ -17,7 +17,7 @@ from wireless_sched_env import Family
 from wireless_sched_env.envs.settings import STAMP
 from wireless_sched_env.scenarios.per_link import spread
 
-from ..inference.structure import Structure, features_read, is_of_family, shared_features, structure_of
+from ..inference.structure import Structure, features_read, is_of_family, shared_blocks, shared_features, structure_of
 from .control_variates import UnderLateReports
 from .lagrangian import Multiplier
 from .rollout_averages import RolloutAverages
@@ -49,11 +49,10 @@ class SharedPolicy(ActorCriticPolicy):
         **keywords: Any,
     ) -> None:
         self._structure = {key: value for key, value in locals().items() if key in _KEYWORDS}
-        budget = power_budget is not None
-        self.features = shared_features(
-            deadlines=deadline is not None, late=report_delay is not None, budget=budget, family=family
-        )
-        self.n_links = int(action_space.n) - budget if isinstance(action_space, spaces.Discrete) else 0
+        late, budget = report_delay is not None, power_budget is not None
+        self.features = shared_features(deadlines=deadline is not None, late=late, budget=budget, family=family)
+        shown = observation_space["links"] if isinstance(observation_space, spaces.Dict) else observation_space
+        self.n_links = spaces.flatdim(shown) // shared_blocks(1, self.features).size
         self._check_spaces(observation_space, action_space)
         if family:
             keywords["features_extractor_class"] = _FlattenLinks
@@ -76,9 +75,11 @@ class SharedPolicy(ActorCriticPolicy):
         return {"report_delay": s.report_delay, "family": True}
 
     def _check_spaces(self, observed: spaces.Space[Any], actions: spaces.Space[Any]) -> None:
-        stamp, family, blocks = getattr(observed, STAMP, {}), self._structure["family"], 2 + len(self.features)
+        stamp, family = getattr(observed, STAMP, {}), self._structure["family"]
+        blocks = shared_blocks(self.n_links, self.features)
         shape = observed["links"].shape if isinstance(observed, spaces.Dict) else observed.shape
-        fits = shape == ((self.n_links, blocks) if family else (blocks * self.n_links,))
+        fits = shape == ((blocks.n_links, len(blocks.names)) if family else (blocks.size,))
+        fits &= isinstance(actions, spaces.Discrete) and actions.n == blocks.n_actions
         if not fits or tuple(stamp.get("features", self.features)) != self.features or stamp.get("preset"):
             raise ValueError(
                 f"the shared network needs an env made with features={list(self.features)}, the action 'link', "

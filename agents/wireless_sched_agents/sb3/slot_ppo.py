@@ -72,7 +72,7 @@ class SlotPPO(PPO):
         parameters = shared_rule.blank_for(n, network.table)
         shared_rule.install(parameters, self._weights())
         shape = n_rollout_steps, env.num_envs
-        noise = np.random.gumbel(scale=1 / INVERSE_TEMPERATURE, size=(*shape, n + network.may_idle))  # noqa: NPY002
+        noise = np.random.gumbel(scale=1 / INVERSE_TEMPERATURE, size=(*shape, network.blocks.n_actions))  # noqa: NPY002
         ended, done, powers = np.zeros(shape, np.bool_), np.zeros(shape, np.bool_), np.zeros(shape)
         obs: Any = self._last_obs
         rows = [self._in_one_row(obs)]
@@ -81,7 +81,7 @@ class SlotPPO(PPO):
             _store(buffer, step, obs if isinstance(obs, dict) else rows[-1], picks)
             obs, buffer.rewards[step], done[step], infos = env.step(picks)
             ended[step] = [info.get("slot_ended", True) for info in infos]
-            if network.may_idle:
+            if self.policy.multiplier:
                 powers[step] = [info["power"] for info in infos]
             if done[step].any() and isinstance(network, SystemNetwork):
                 raise ValueError("SlotPPO needs envs that never end. Make them with max_episode_steps=-1.")
@@ -104,9 +104,9 @@ class SlotPPO(PPO):
         network = self.policy.mlp_extractor
         if isinstance(obs, dict):
             return in_one_row({key: torch.from_numpy(part) for key, part in obs.items()}).numpy()
-        if network.may_idle:
+        if self.policy.multiplier:
             obs = obs.copy()
-            network.block(obs, "debt")[:] = network.usual_debt
+            network.blocks.of(obs, "debt")[:] = network.usual_debt
         return obs
 
     def _find_advantages(

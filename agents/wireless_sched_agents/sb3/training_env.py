@@ -10,6 +10,7 @@ from stable_baselines3.common.vec_env.base_vec_env import VecEnvStepReturn
 
 from wireless_sched_env import Scenario
 from wireless_sched_env.checks import Flags, Floats, Ints, Observations
+from wireless_sched_env.observations import QUEUES, RATES
 
 from .vec_env import SB3VecEnv
 
@@ -40,14 +41,15 @@ class TrainingEnv(SB3VecEnv):
 
     def warm_up(self, seed: int, act: Callable[[Observations], Ints] | None = None) -> Ints:
         """Run a policy, or else max-weight, from empty queues to set the reward's scale. Returns the last queues."""
-        n, costs = self.scenario.n_links, []
-        obs = self.begin_stage(seed, np.zeros((self.num_envs, n), np.int64))
+        blocks, costs = self._settings.blocks, []
+        obs = self.begin_stage(seed, np.zeros((self.num_envs, blocks.n_links), np.int64))
         for _ in range(WARM_UP):
-            obs, cost, ended = self._advance(act(obs) if act else (obs[:, :n] * obs[:, n : 2 * n]).argmax(axis=1))
+            picks = act(obs) if act else (blocks.of(obs, QUEUES) * blocks.of(obs, RATES)).argmax(axis=1)
+            obs, cost, ended = self._advance(picks)
             costs.append(cost[ended])
         settled = np.concatenate(costs[WARM_UP // 2 :]) if any(map(len, costs[WARM_UP // 2 :])) else np.zeros(1)
         self._centre, self._scale = settled.mean(), max(settled.std(), 0.1) * self._horizon / 2
-        self._usual = obs[:, :n].sum(axis=1).mean()
+        self._usual = blocks.of(obs, QUEUES).sum(axis=1).mean()
         return self.queues(obs)
 
     def begin_stage(self, seed: int, queues: Ints) -> Observations:
@@ -60,7 +62,7 @@ class TrainingEnv(SB3VecEnv):
         return self._env.reset(options={"reset_mask": lost})[0] if lost.any() else obs
 
     def queues(self, obs: Observations) -> Ints:
-        return obs[:, : self.scenario.n_links].astype(np.int64)
+        return self._settings.blocks.of(obs, QUEUES).astype(np.int64)
 
     def step_wait(self) -> VecEnvStepReturn:
         obs, cost, ended = self._advance(self._actions)

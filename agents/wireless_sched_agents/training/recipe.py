@@ -11,6 +11,7 @@ import numpy as np
 
 from wireless_sched_env import Scenario, checks
 from wireless_sched_env.envs.settings import checked_slack
+from wireless_sched_env.observations import Blocks
 from wireless_sched_env.scenarios.validity import covers, refusal
 
 from ..inference.networks import ALGORITHMS, EVOLUTION, NETWORKS, features_read
@@ -125,7 +126,7 @@ class Recipe:
 
     def _check_memory(self, s: Scenario) -> None:
         kept = 2 * self.settings["buffer_size"] if self.algo == "dqn" else _rollout(self.algo, self.settings)
-        size = 4 * kept * (2 + len(self.features)) * s.n_links
+        size = 4 * kept * Blocks(s.n_links, features=self.features).size
         if size > _MAX_BYTES:
             raise checks.TooLargeError(
                 f"training would keep {size / 2**30:,.0f} GiB of observations. Lower the setting "

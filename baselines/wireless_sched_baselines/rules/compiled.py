@@ -164,7 +164,7 @@ class CompiledPolicy(ABC):
 
     def _pick(self, obs: Observations) -> Ints:
         assert self._prepared is not None
-        (n, rule, choose), layout, names = self._prepared, self._layout, list(self._layout.features or ())
+        (n, rule, choose), layout, names = self._prepared, self._layout, self._layout.features or ()
         s = layout.scenario
         at_slot_start = rule.exact and s is not None and s.bands > 1 and not layout.scored
         missing = [name for name in (*rule.features, *["start_queue"] * at_slot_start) if name not in names]
@@ -177,15 +177,15 @@ class CompiledPolicy(ABC):
             raise ValueError(message)
         if "throughput" in rule.features and layout.throughput_window != rule.throughput_window:
             raise ValueError(f"{self.name} needs an env made with throughput_window={rule.throughput_window:g}.")
-        blocks = Blocks(n, features=tuple(names))
+        blocks = Blocks(n, features=names)
         if at_slot_start:
-            obs[:, blocks.place(QUEUES)] = obs[:, blocks.place("start_queue")]
+            blocks.of(obs, QUEUES)[:] = blocks.of(obs, "start_queue")
         if missing:
             statistics = link_statistics(self._needed(s)).reshape(1, -1)
             obs = np.hstack([obs[:, : blocks.size], statistics.repeat(len(obs), axis=0)])
-            names += STATIC_FEATURES
+            blocks = Blocks(n, features=(*names, *STATIC_FEATURES))
         self._calls += 1
-        return choose(obs, names, (self._calls - 1) // (s.senders if s else 1), self._last)
+        return choose(obs, blocks, (self._calls - 1) // (s.senders if s else 1), self._last)
 
 
 def runs_on(policy: Any, s: Scenario) -> bool:

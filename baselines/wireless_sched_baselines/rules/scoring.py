@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from wireless_sched_env import Scenario
 from wireless_sched_env.checks import Ints, Observations
 from wireless_sched_env.engine import Rule
+from wireless_sched_env.observations import QUEUES, RATES, Blocks
 
 
 def scores_from_picks(
@@ -21,9 +22,10 @@ def scores_from_picks(
             f"{rule.name} reads {min(stale)} anew for each band, which one observation of the slot does not show. "
             "Use an env with action='link', or `evaluate`."
         )
-    blocks, rows, graph = obs.reshape(len(obs), -1, s.n_links), np.arange(len(obs)), s.conflicts is not None
-    shown = np.delete(blocks, np.s_[2 : 1 + s.bands], axis=1)
-    queues, rates = shown[:, 0], shown[:, 1]
+    rows, graph = np.arange(len(obs)), s.conflicts is not None
+    of_slot, of_pick = Blocks(s.n_links, s.bands, True, features), Blocks(s.n_links, features=features)
+    shown = of_pick.joined({name: of_slot.of(obs, name) for name in of_pick.names})
+    queues, rates = of_pick.of(shown, QUEUES), of_pick.of(shown, RATES)
     # Only these two kinds of rule leave a chance unused, and only minus infinity tells the env to do so.
     wasteful = rule.queue_blind or (rule.exact and s.bands > 1)
     scores = np.full((len(obs), s.bands, s.n_links), -np.inf if wasteful else -1, np.float32)
@@ -33,16 +35,16 @@ def scores_from_picks(
     for turn in range(picks):
         band = turn if s.bands > 1 else 0
         if s.bands > 1:
-            rates[:] = blocks[:, 1 + band]
+            rates[:] = of_slot.of(obs, RATES, band)
         if "picks_left" in features:
-            shown[:, 2 + features.index("picks_left")] = picks - turn
-        actions = pick(shown.reshape(len(obs), -1).copy())
+            of_pick.of(shown, "picks_left")[:] = picks - turn
+        actions = pick(shown.copy())
         links = np.minimum(actions, s.n_links - 1)
         sent = np.minimum(queues[rows, links], rates[rows, links]) * (actions < s.n_links)
         useful = going & (actions < s.n_links) & ((queues[rows, links] if late else sent) > 0)
         scores[rows[useful], band, links[useful]] = 1 - turn / picks
         if late:  # A pick that seems to send nothing still meets a true channel, and plus infinity asks for one.
-            asked = going & (actions < s.n_links) & ((s.bands > 1) | (blocks[rows, 0, links] == 0))
+            asked = going & (actions < s.n_links) & ((s.bands > 1) | (of_slot.of(obs, QUEUES)[rows, links] == 0))
             asked &= ~useful | rule.exact
             scores[rows[asked], band, links[asked]] = np.inf
         queues[rows, links] -= 0 if rule.exact else sent
