@@ -11,7 +11,7 @@ from statistics import fmean
 import numpy as np
 from timing import row, start_table
 
-from wireless_sched_baselines.evaluation.bench import evaluate_on_family
+from wireless_sched_baselines import evaluate
 from wireless_sched_baselines.experiments.learning.suites import REFERENCE_SEED, SPLIT_SLOTS, best_costs_file
 from wireless_sched_baselines.rules.compiled import runs_on
 from wireless_sched_baselines.rules.names import resolve
@@ -32,7 +32,8 @@ def best_costs(name: str, split: str) -> list[float]:
     if name == "Graphs":
         policies.remove("pretrained")  # It knows of no graph.
     results = {
-        each: evaluate_on_family(each, family, slots=2 * SPLIT_SLOTS[split], seed=REFERENCE_SEED) for each in policies
+        each: [evaluate(each, s, slots=2 * SPLIT_SLOTS[split], seed=REFERENCE_SEED) for s in family.systems]
+        for each in policies
     }
     # A run that has not settled has no cost, and counts with its plain average.
     costs = {each: np.array([fmean(run.cost_replications) for run in runs]) for each, runs in results.items()}

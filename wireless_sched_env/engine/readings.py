@@ -21,6 +21,7 @@ class Reading(NamedTuple):
     arrived: int
     overridden: int  # slots in which the guard replaced a pick
     spent: float  # of a power budget
+    debt: float  # the budget's virtual queue, as it stands
     ages: Ints  # of the oldest packet that waits, or 0
 
     @classmethod
@@ -33,8 +34,8 @@ class Reading(NamedTuple):
         areas = delay_sums + (expired * model.terms.deadlines if model.terms else 0)
         areas[waiting] += state.queues[row, waiting] * (run["slot"] - 1) - ledgers["stamps"][waiting]
         ages[waiting] = run["slot"] - state.batches["slot"][ledgers["head"][waiting]]
-        spent = float(state.picks.turns["spent"][row]) if model.budget else 0.0
-        totals = int(run["arrived"]), int(run["overridden"]), spent
+        spent, debt = (float(state.picks.turns[key][row]) if model.budget else 0.0 for key in ("spent", "debt"))
+        totals = int(run["arrived"]), int(run["overridden"]), spent, debt
         return cls(areas, served, delay_sums, expired, dropped, *totals, ages)
 
     def plus(self, other: Reading) -> Reading:

@@ -11,8 +11,9 @@ from stable_baselines3.common.callbacks import BaseCallback
 from stable_baselines3.common.vec_env import VecEnv, VecNormalize
 
 from wireless_sched_baselines import Task
+from wireless_sched_baselines.experiments.learning.task import picks_in_a_slot
 
-from ..training.adapting import defaults, picks, shared_settings
+from ..training.adapting import defaults, shared_settings
 from .shared_network import SharedPolicy
 from .slot_ppo import SlotPPO
 from .vec_env import SB3VecEnv
@@ -60,9 +61,9 @@ def _stock_settings(name: str, task: Task, changes: dict[str, Any]) -> dict[str,
     settings = tuned["small" if small else "large"] | changes
     settings.pop("up_to_slots", None)
     for key in settings.keys() & {"gamma", "gae_lambda"}:
-        settings[key] **= 1 / picks(task)
+        settings[key] **= 1 / picks_in_a_slot(task)
     for key in settings.keys() & {"n_steps", "batch_size", "train_freq", "target_update_interval"}:
-        settings[key] *= round(picks(task))
+        settings[key] *= round(picks_in_a_slot(task))
     return settings
 
 

@@ -13,11 +13,11 @@ import torch
 from stable_baselines3.common.callbacks import BaseCallback
 from stable_baselines3.common.logger import Logger, TensorBoardOutputFormat
 
+from wireless_sched_baselines.experiments.learning.task import picks_in_a_slot
 from wireless_sched_env.checks import Ints, Observations
 from wireless_sched_env.io.terminal import progress_bar
 
 from ..inference.agents import LinkAgent, MlpAgent
-from ..training.adapting import picks
 from ..training.checkpoints import Journal
 from ..training.learning_curve import cost_at, cost_name
 from ..training.starts import first_weights
@@ -90,7 +90,7 @@ def run(journal: Journal, learn: Callable[[TrainingRun], object] | None = None) 
         checkpoints = run.checkpoints(model)
         model.learn(run.steps - model.num_timesteps, checkpoints, reset_num_timesteps=False)
 
-    horizon = 1 / (1 - settings["gamma"]) / (1 if recipe.network == "shared" else picks(recipe.scenario))
+    horizon = 1 / (1 - settings["gamma"]) / (1 if recipe.network == "shared" else picks_in_a_slot(recipe.scenario))
     env = TrainingEnv(recipe.scenario, settings["n_envs"], recipe.features, recipe.guard_slack, horizon)
     with _isolated(), closing(env), progress_bar(f"training {recipe.algo}", recipe.steps, journal.progress) as report:
         return TrainingRun(journal, env, report).follow(learn or usual)

@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 
 from wireless_sched_baselines.evaluation.pace import longest_trace, settling_time
+from wireless_sched_baselines.experiments.learning.task import picks_in_a_slot
 from wireless_sched_env import Scenario
 
 from ..inference.structure import Structure, is_of_family
@@ -24,19 +25,10 @@ def defaults() -> dict[str, Any]:
     return tomllib.loads(files(__package__).joinpath("defaults.toml").read_text("utf-8"))
 
 
-def picks(s: Structure) -> float:
-    """About how many a slot has."""
-    if s.conflicts is None:
-        return s.senders * s.bands
-    if is_of_family(s):
-        return max(1, s.n_links / 5)
-    return max(1, s.n_links / (1 + len(s.conflicts) / s.n_links))
-
-
 def slot_work(s: Scenario) -> float:
     """About the nanoseconds of one core for a slot under the priced network."""
     able = np.minimum(1, 0.2 + 2 * s.arrival_rates) @ s.channels.p_positive
-    return 150 + 40 * s.n_links * s.bands + 105 * float(able) * picks(s)
+    return 150 + 40 * s.n_links * s.bands + 105 * float(able) * picks_in_a_slot(s)
 
 
 def trial_slots(s: Scenario) -> int:
@@ -45,7 +37,7 @@ def trial_slots(s: Scenario) -> int:
 
 
 def evolution_settings(s: Scenario) -> dict[str, Any]:
-    nanoseconds = np.clip(7e9 * s.n_links * picks(s), 20e9, 110e9)
+    nanoseconds = np.clip(7e9 * s.n_links * picks_in_a_slot(s), 20e9, 110e9)
     return {"slots": trial_slots(s), "steps": int(nanoseconds / slot_work(s))}
 
 
@@ -54,14 +46,14 @@ def sb3_settings(s: Scenario, steps: int, gamma: float) -> dict[str, Any]:
     steps = int(steps * min(1, 4 / s.n_links) ** 0.5)
     return {
         "steps": steps,
-        "gamma": round(gamma ** (1 / picks(s)), 4),
+        "gamma": round(gamma ** (1 / picks_in_a_slot(s)), 4),
         "polish": evolution_settings(s)["steps"] / steps,
     }
 
 
 def shared_settings(s: Structure, slots: int, *, online: bool = False) -> dict[str, Any]:
     """SlotPPO's keywords and `n_envs`. A smaller budget has smaller batches, a shorter horizon and more epochs."""
-    usual, steps_in_a_slot = defaults()["shared"], round(picks(s))
+    usual, steps_in_a_slot = defaults()["shared"], round(picks_in_a_slot(s))
     if is_of_family(s):
         usual |= usual["family"]
     share = min(slots / usual["slots"], 1)

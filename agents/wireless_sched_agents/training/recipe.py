@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from wireless_sched_baselines.experiments.learning.task import picks_in_a_slot
 from wireless_sched_env import Scenario, checks
 from wireless_sched_env.envs.settings import checked_slack
 from wireless_sched_env.observations import Blocks
@@ -138,8 +139,8 @@ class Recipe:
 def _usual_settings(s: Scenario | None, algo: str, network: str, steps: int | None) -> dict[str, Any]:
     tables = adapting.defaults()
     if network == "shared" and s is not None:
-        steps = steps or int(tables["shared"]["slots"] * adapting.picks(s))
-        return {"steps": steps} | adapting.shared_settings(s, max(int(steps / adapting.picks(s)), 1))
+        steps = steps or int(tables["shared"]["slots"] * picks_in_a_slot(s))
+        return {"steps": steps} | adapting.shared_settings(s, max(int(steps / picks_in_a_slot(s)), 1))
     table = algo.removeprefix("maskable-")
     settings = tables[table] | (tables["pretrain"] if s is None else {})
     if network != "priced":

@@ -24,7 +24,7 @@ from ..evaluation.result import Evaluation
 from ..evaluation.runs import usable_cores
 from ..evaluation.setups import Setup
 from ..evaluation.standing import Standing
-from ..evaluation.systems import FAMILY_SLOTS, finite_family
+from ..evaluation.systems import FAMILY_SLOTS, finite_family, seed_of_system
 from ..optimum.solver import Optimal, Optimum, has_policy, optimum_if_cheap, solve_optimal
 from ..reports.comparison import Comparison
 from ..reports.family_comparison import FamilyComparison
@@ -131,8 +131,9 @@ def _on_family(
     each = replace(options, optimum=bool(options.optimum), hindsight=bool(options.hindsight))
     found = []
     with progress_bar(family.name, len(systems), progress) as report:
-        for s in systems:
-            found.append(_on_system(s, chosen, reference, each, threads, False, FAMILY_SLOTS))
+        for index, s in enumerate(systems):
+            own = replace(each, seed=seed_of_system(options.seed, index))
+            found.append(_on_system(s, chosen, reference, own, threads, False, FAMILY_SLOTS))
             report(len(found))
     return FamilyComparison(family, tuple(found), options.given)
 

@@ -9,7 +9,6 @@ from dataclasses import replace
 from wireless_sched_env import Scenario, bounds, checks
 from wireless_sched_env.engine import build_model
 from wireless_sched_env.io.terminal import progress_bar
-from wireless_sched_env.scenarios.families.named import FamilyLike
 from wireless_sched_env.scenarios.named import ScenarioLike
 from wireless_sched_env.scenarios.validity import covers
 
@@ -22,7 +21,7 @@ from .plan import REPLICATIONS, Plan, make_plan
 from .result import Evaluation
 from .runs import Job, Overflow, usable_cores
 from .setups import Setup, tighter
-from .systems import FAMILY_SLOTS, finite_family, one_system
+from .systems import one_system
 from .verdict import Known, judge
 
 # On a graph the guard keeps close to greedy only.
@@ -78,25 +77,6 @@ def evaluate(
     return bench.measure(names.label(policy, resolved), resolved)
 
 
-def evaluate_on_family(
-    policy: PolicyLike,
-    family: FamilyLike,
-    *,
-    slots: int | None = None,
-    seed: int = 0,
-    usual: Setup | None = None,
-    batch: int = REPLICATIONS,
-    threads: int | None = None,
-) -> list[Evaluation]:
-    """One policy on each system, with no floor and no reference. `slots` are those of each system."""
-    resolved, results = names.resolve(policy), []
-    for s in finite_family(family)[1]:
-        plan = make_plan(s, [resolved], slots, batch, usual_slots=FAMILY_SLOTS)
-        bench = Bench(s, plan, seed, usual or Setup(), threads, progress=False, floor=False)
-        results.append(bench.measure(names.label(policy, resolved), resolved))
-    return results
-
-
 def proven_stable(policy: Policy, s: Scenario, slack: float | None) -> bool:
     """Whether a theorem makes the policy stable below load 1: the guard's if there is one, or else its own."""
     if slack is not None:
@@ -148,7 +128,7 @@ class Bench:
                     plan, overflowed = Plan(part, 2 * part, ample=True, runs=plan.runs), True
         known = Known(False, None, 0.0)
         if not plan.episode_slots:
-            known = Known(proven_stable(policy, s, slack), self._floor, settling_time(s, [fit.policy]))
+            known = Known(proven_stable(policy, s, slack), self._floor, settling_time(s, [fit.policy]), fit.reads_debt)
         verdict = judge(s, plan, tally, known, overflowed=overflowed)
         result = Evaluation.of(name, plan, tally, verdict, self._seed, slack)
         wasteful = not verdict.settled and slack is None and not fit.setup.preset and wasted > _MANY_PICKS

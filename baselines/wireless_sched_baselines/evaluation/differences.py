@@ -24,9 +24,9 @@ def unseen_cost(s: Scenario, result: Evaluation) -> float:
 def difference(s: Scenario, result: Evaluation, other: Evaluation) -> tuple[float, Interval]:
     """Paired by replication. Where losses count, it allows for rare ones that neither run happened to see.
 
-    A result that is over its budget has none.
+    There is none if either policy is over its budget.
     """
-    if not (math.isfinite(result.ranked_cost) and math.isfinite(other.cost)):
+    if not (math.isfinite(result.ranked_cost) and math.isfinite(other.ranked_cost)):
         return UNKNOWN
     low, high = mean_interval(np.subtract(result.cost_replications, other.cost_replications))
     missed = 0 if result is other else unseen_cost(s, result)

@@ -35,6 +35,15 @@ class Fitted:
         return self.setup.features or ()
 
     @property
+    def reads_debt(self) -> bool:
+        """Whether the policy sees the virtual queue of a power budget."""
+        s, policy = self.scenario, self.policy
+        if s.power_budget is None:
+            return False
+        read = policy.compiled(s, s.n_links, None).features if isinstance(policy, CompiledPolicy) else self.features
+        return "debt" in read
+
+    @property
     def told_the_laws(self) -> bool | None:
         """None for a Python policy that is shown no law. What else it knows cannot be seen from here."""
         if isinstance(self.policy, CompiledPolicy):

@@ -5,11 +5,16 @@ from __future__ import annotations
 from collections.abc import Iterable
 from typing import Any
 
-from wireless_sched_env import Family, Scenario, get_family, get_scenario
+from wireless_sched_env import Family, Scenario, checks, get_family, get_scenario
 from wireless_sched_env.scenarios.families.named import FamilyLike, is_family
 
 FAMILY_SLOTS = 160_000
 """On each system of a family, by default. Its intervals are over systems, which differ by more than a run's noise."""
+
+
+def seed_of_system(seed: int, index: int) -> int:
+    """Each system of a family has a seed of its own, because an interval over systems needs independent noise."""
+    return checks.integer("seed", seed) + index * 2**32
 
 
 def one_system(given: Any, who: str) -> Scenario:

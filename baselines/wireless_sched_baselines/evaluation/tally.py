@@ -54,6 +54,7 @@ class Tally:
         self.costs: list[float] = []
         self.losses: list[int] = []
         self.powers: list[float] = []  # under a budget only
+        self.debts: list[tuple[float, float]] = []  # the budget's virtual queue before and after the measured slots
         self.lasting = Trend(s.link_deadlines == 0)
         self.costly = Trend(self.lasting.links & self.weighted)
         self.link_backlogs: Floats = np.zeros(s.n_links)  # the mean over replications, once all are in
@@ -76,6 +77,7 @@ class Tally:
         self.losses.append(int(lost.sum()))
         if self.scenario.power_budget is not None:
             self.powers.append((end.spent - start.spent) / (2 * self._half))
+            self.debts.append((start.debt / len(runs), end.debt / len(runs)))
         self.lasting.add(backlogs, rises, end.ages)
         self.costly.add(backlogs, rises, end.ages)
         self.link_backlogs += backlogs / REPLICATIONS

@@ -30,6 +30,8 @@ _THEORY_VALID_FOR = (*SHARING, "buffer", "weights", "deadline", "error_rate", "f
 # Late reports and a budget can only lower what is carried.
 _OVERLOAD_VALID_FOR = (*_THEORY_VALID_FOR, "report_delay", "power_budget", "power")
 _FALSE_ALARM = 1e-4
+_DEBT_ALARM = 1e-3
+_LONG_WAIT = 1 / 500  # of a run
 _CLEAR, _SLIGHT = 0.5, 0.05
 _WIDE = 0.15
 _OUTWEIGHED = 10
@@ -49,6 +51,7 @@ class Known(NamedTuple):
     proven: bool  # a theorem makes the policy stable below load 1
     floor: float | None  # under the cost
     settling_time: float
+    reads_debt: bool = False  # The policy sees the budget's virtual queue, so its cost is steady only if that is.
 
 
 def judge(s: Scenario, plan: Plan, tally: Tally, known: Known, *, overflowed: bool) -> Verdict:
@@ -100,12 +103,17 @@ def _judge_links(s: Scenario, plan: Plan, tally: Tally, trend: Trend, known: Kno
         return Verdict(UNDECIDED, f"{whose} is {load:.4g}, which leaves no margin.", False)
     if doubt := _unsettled(plan, tally, trend, known):
         return Verdict(UNDECIDED, f"{doubt} {_LONGER}", False)
+    if known.reads_debt and _debt_may_rise(s, plan, tally):
+        # A policy that is over its budget is not ranked in any case, so its figures can mislead no ranking.
+        over = not keeps_budget(s, tally.power)
+        return Verdict(UNDECIDED, f"The virtual queue of the power budget has not settled. {_LONGER}", over)
     if trend.oldest > plan.marks[-1] / 5:
         return Verdict(UNDECIDED, f"A packet still waits after {trend.oldest:,} slots. Is its link starved?", bounded)
     if proven:
         return Verdict(STABLE, "The policy is proven stable below load 1, and the run shows no growth.", True)
     long = plan.slots >= USUAL_SLOTS and not plan.rough
-    if long and mean_interval(trend.backlogs)[1] > (1 + _WIDE) * np.mean(trend.backlogs):
+    # Each run has its own offsets into traces or cycles, so there the runs differ however long they are.
+    if long and not may_move_in_step(s) and mean_interval(trend.backlogs)[1] > (1 + _WIDE) * np.mean(trend.backlogs):
         # So much noise in so long a run means a policy near its own limit, whose backlog the run understates.
         return Verdict(UNDECIDED, f"The replications differ too much to have settled. {_LONGER}", False)
     for link in np.flatnonzero((tally.served == 0) & (rates > 0))[:1]:
@@ -113,7 +121,20 @@ def _judge_links(s: Scenario, plan: Plan, tally: Tally, trend: Trend, known: Kno
     most = _growth(plan, np.mean(trend.rises), np.std(trend.rises), np.mean(trend.backlogs), 0.025)
     if most > _CLEAR and not bounded:
         return Verdict(UNDECIDED, f"The run is too noisy to rule out growth. {_LONGER}", True)
+    if not bounded and (slow := _link_that_may_grow(plan, tally, trend)) is not None:
+        return Verdict(UNDECIDED, f"The run is too noisy to rule out that link {slow}'s queue grows. {_LONGER}", True)
     return Verdict(STABLE, "Neither the backlog nor any one queue grows.", True)
+
+
+def _debt_may_rise(s: Scenario, plan: Plan, tally: Tally) -> bool:
+    """Whether the budget's virtual queue surely rises, or moves too slowly for the warm-up.
+
+    Near the least power it can fall only by the small margin between that and the budget. It then forgets its empty
+    start no sooner than it could drain at that pace, although its rise is too slow to be seen.
+    """
+    before, after = np.transpose(tally.debts)
+    margin = (s.power_budget or 0) - (least_power(s) or 0)
+    return bool(mean_interval(after - before, _DEBT_ALARM)[0] > 0 or after.mean() > max(margin, 0) * plan.warm_up / 2)
 
 
 def _lacks_power(s: Scenario, tally: Tally) -> float | None:
@@ -133,8 +154,22 @@ def _least_growth(plan: Plan, tally: Tally, trend: Trend) -> tuple[float, str]:
 
 
 def _least_link_growths(plan: Plan, tally: Tally, trend: Trend) -> Floats:
+    return _link_growths(plan, tally, trend, -_FALSE_ALARM / len(trend.links))
+
+
+def _link_growths(plan: Plan, tally: Tally, trend: Trend, tail: float) -> Floats:
     spreads = np.sqrt(np.maximum(trend.link_squared_rises - trend.link_rises**2, 0))
-    return _growth(plan, trend.link_rises, spreads, tally.link_backlogs, -_FALSE_ALARM / len(spreads))
+    return _growth(plan, trend.link_rises, spreads, tally.link_backlogs, tail)
+
+
+def _link_that_may_grow(plan: Plan, tally: Tally, trend: Trend) -> int | None:
+    """A link whose growth cannot be ruled out. One queue that grows slowly hardly shows in the total of many.
+
+    Queues that are nearly empty, or whose packets soon leave, are noisy without growing, and so are left out.
+    """
+    waits_long = tally.link_backlogs > np.maximum(1, _LONG_WAIT * plan.marks[-1] * tally.served / plan.slots)
+    growths = _link_growths(plan, tally, trend, 0.025) * waits_long
+    return int(growths.argmax()) if growths.max() > _CLEAR else None
 
 
 def _outweighed(s: Scenario, plan: Plan, tally: Tally, trend: Trend) -> int | None:

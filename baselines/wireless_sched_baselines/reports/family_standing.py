@@ -22,7 +22,8 @@ class FamilyStanding:
     """One policy's row in a comparison on a family. Means are geometric, and intervals are 95%, over the systems.
 
     A system's ratio is the policy's cost over the reference's. It is infinite where the policy is unstable, and NaN
-    where it is over its budget or either cost is not known. One such system makes `ratio` infinite or NaN too.
+    where it or the reference is over its budget, or either cost is not known. One such system makes `ratio`
+    infinite or NaN too.
     """
 
     policy: str
@@ -102,7 +103,7 @@ def _ratio(found: Findings, row: Standing) -> float:
     reference = found[found.reference]
     if math.isinf(row.cost):
         return math.inf
-    if math.isnan(row.ranked_cost) or not math.isfinite(reference.cost):
+    if math.isnan(row.ranked_cost) or not math.isfinite(reference.ranked_cost):
         return math.nan
     least = unseen_cost(found.scenario, row)
     own, other = max(row.cost, least), max(reference.cost, least)

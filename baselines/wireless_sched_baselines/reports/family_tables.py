@@ -81,6 +81,8 @@ def remarks(found: FamilyFindings) -> list[str]:
         sentences.append("A graph is too large for exact max-weight, so its greedy form is the reference on all.")
     if found.has_budget:
         sentences.append(notes.BUDGET_RULE)
+        if over := found[found.reference].n_over_budget:
+            sentences.append(f"The reference is over its budget on {counted(over, 'system')}, which have no ratio.")
         if short := sum(budget_is_too_small(each.scenario) for each in found.systems):
             sentences.append(f"On {counted(short, 'system')} the budget is too small to carry the traffic.")
     if any(can_lose(each.scenario) for each in found.systems):

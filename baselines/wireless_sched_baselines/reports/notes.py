@@ -78,6 +78,8 @@ def about_budget(findings: Findings) -> list[str]:
     if budget_is_too_small(findings.scenario):
         least = figure(least_power(findings.scenario))
         found.insert(0, f"The budget is too small: no policy carries the traffic with less power than {least}.")
+    if findings[findings.reference].over_budget:
+        found.append("The reference is over it, so no differences are given.")
     for row in findings.values():
         if row.within_budget and row.power_interval[0] > budget * (1 + _SLIGHT_EXCESS):
             found.append(f"{row.policy} is surely over it, by {row.power / budget - 1:.2%}, which can lower its cost.")

@@ -8,7 +8,7 @@ import pytest
 from scipy import stats
 
 from wireless_sched_baselines import compare, evaluate, sweep
-from wireless_sched_baselines.evaluation.bench import evaluate_on_family
+from wireless_sched_baselines.reports.family_standing import geometric_mean
 from wireless_sched_env import Bernoulli, Categorical, Family, Poisson, Scenario, conflicts_in_range, get_family
 
 SYSTEMS = ["TwoLink", "MultiRate", "Tiered"]
@@ -25,14 +25,27 @@ def result():
 
 
 def test_a_row_has_the_geometric_mean_and_the_worst_of_the_systems_own_ratios(result):
-    costs = [[evaluate(rule, s, slots=160_000).cost for s in SYSTEMS] for rule in ("modified-max-weight", "max-weight")]
+    costs = [
+        [evaluate(rule, s, slots=160_000, seed=index * 2**32).cost for index, s in enumerate(SYSTEMS)]
+        for rule in ("modified-max-weight", "max-weight")
+    ]
     ratios, row = np.divide(*costs), result["modified-max-weight"]
     ends = np.exp(stats.ttest_1samp(np.log(ratios), 0).confidence_interval())
     assert row.ratios == pytest.approx(ratios)
     assert (row.ratio, row.worst_ratio, *row.ratio_interval) == pytest.approx((stats.gmean(ratios), max(ratios), *ends))
     assert 1 + row.gap == pytest.approx(stats.gmean(np.divide(costs[0], [each.floor.cost for each in result.systems])))
     assert (row.stable_share, *row.stable_share_interval) == pytest.approx((1, 0.025 ** (1 / 3), 1))
-    assert [own.cost for own in evaluate_on_family("modified-max-weight", Family(SYSTEMS))] == costs[0]
+
+
+@pytest.mark.parametrize("trials", [40, pytest.param(400, marks=pytest.mark.slow)])
+def test_the_interval_over_like_systems_covers_their_backlog(trials):
+    """One link has the backlog 0.3 x 0.7 / (0.6 - 0.3). The systems' noise must be independent."""
+    family = Family([Scenario.on_off([0.3], 0.6, name=str(index)) for index in range(5)])
+    rows = [compare([], family, slots=32_000, seed=seed, threads=1)["max-weight"] for seed in range(trials)]
+    costs = np.array([[own.cost for own in row.systems] for row in rows])
+    covered = np.mean([low <= 0.7 <= high for low, high in (geometric_mean(own)[1] for own in costs)])
+    print(f"covered in {covered:.1%} of {trials} trials")
+    assert covered >= (0.93 if trials > 40 else 0.85)
 
 
 def test_the_interval_of_a_gap_stops_at_the_floor_however_few_the_systems():
@@ -110,13 +123,13 @@ def test_the_commands_take_a_family_its_split_and_episodes(run):
 def test_a_hub_gets_the_time_that_exact_max_weight_needs_to_turn_to_it():
     """On this star of 31 leaves, the hub's queue climbs to 900 at 0.24 packets a slot less what it sends."""
     family = Family([get_family("Graphs", split="test").draw(17)])
-    assert evaluate_on_family("max-weight", family)[0].verdict == "stable"
+    assert compare([], family)["max-weight"].stable_share == 1
 
 
 def test_a_link_of_low_rates_gets_the_time_that_max_weight_needs_to_turn_to_it():
     """Its queue must climb to about 1,000 at 0.1 packets a slot, which is longer than a usual run of a family."""
     s = Scenario([Poisson(20), Poisson(0.1)], [Categorical({50: 1}), Bernoulli(1)], conflicts=[(0, 1)])
-    assert evaluate_on_family("greedy-max-weight", Family([s]))[0].verdict == "stable"
+    assert compare([], Family([s]))["max-weight"].stable_share == 1
 
 
 @pytest.mark.slow
@@ -131,4 +144,4 @@ def test_one_tangled_graph_makes_the_greedy_rule_the_reference_on_all():
 @pytest.mark.slow
 def test_greedy_max_weight_is_stable_on_the_first_test_graphs():
     family = Family(get_family("Graphs", split="test").systems[:12])
-    assert {own.verdict for own in evaluate_on_family("greedy-max-weight", family)} == {"stable"}
+    assert compare(["greedy-max-weight"], family)["greedy-max-weight"].stable_share == 1

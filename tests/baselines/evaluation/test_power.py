@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from wireless_sched_baselines import compare, evaluate, sweep
-from wireless_sched_env import Family, Scenario, get_scenario
+from wireless_sched_env import Categorical, Family, Poisson, Scenario, get_scenario
 
 ONE_LINK = Scenario.on_off([0.3], 0.6, power_budget=0.7, power=2)
 """Each packet takes one pick, so every stable policy spends 0.6."""
@@ -52,6 +52,28 @@ def test_one_percent_over_the_budget_is_allowed_for_noise(budget, within):
 def test_a_policy_that_is_surely_over_but_within_the_allowance_is_pointed_out():
     s = Scenario.on_off([1.0], 1, power_budget=0.995)
     assert "max-weight is surely over it, by 0.50%" in repr(compare(["max-weight"], s, slots=320, optimum=False))
+
+
+@pytest.mark.parametrize(
+    ("s", "slots"),
+    [
+        (Scenario([Poisson(2)] * 2, [Categorical({0: 0.4, 10: 0.6})] * 2, power_budget=0.999 * 0.4), 1_000_000),
+        (get_scenario("Energy", power_budget=1.02 * 14 / 27), 1_000_000),
+        (Scenario([Poisson(6)] * 2, [Categorical({0: 0.4, 30: 0.6})] * 2, power_budget=0.64), None),
+    ],
+    ids=["under the least power", "near it", "large rates"],
+)
+def test_a_run_whose_virtual_queue_still_rises_has_no_cost(s, slots):
+    result = evaluate("drift-plus-penalty", s, slots=slots)
+    assert (result.verdict, math.isnan(result.ranked_cost)) == ("undecided", True)
+
+
+def test_there_is_no_ratio_and_no_difference_against_a_reference_that_is_over_its_budget():
+    result = compare(["drift-plus-penalty:step=20"], Family(["Energy"]), episode_slots=1_000, slots=64_000)
+    row = result["drift-plus-penalty:step=20"]
+    assert (result["drift-plus-penalty"].n_over_budget, row.n_over_budget) == (1, 0)
+    assert np.isnan([row.ratio, row.systems[0].difference]).all()
+    assert "The reference is over its budget" in repr(result)
 
 
 def test_without_a_budget_there_is_no_power():

@@ -1,14 +1,13 @@
 import csv
 import importlib
 import io
-import itertools
 import json
 import os
 import subprocess
 import sys
 import threading
 import time
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache, partial
 from pathlib import Path
 
@@ -17,8 +16,12 @@ import pytest
 import torch
 from scipy import stats
 
-from wireless_sched_baselines import Report, benchmark, solve_optimal
-from wireless_sched_baselines.experiments.learning.aggregates import bootstrap_interval, interquartile_mean
+from wireless_sched_baselines import Report, benchmark, index_rule, solve_optimal
+from wireless_sched_baselines.experiments.learning.aggregates import (
+    interquartile_mean,
+    interval_of_interquartile_mean,
+    interval_of_mean,
+)
 from wireless_sched_baselines.experiments.learning.estimate_and_plan import estimate_and_plan
 from wireless_sched_baselines.experiments.learning.identity import fingerprint
 from wireless_sched_baselines.experiments.learning.runs import run_learner
@@ -29,28 +32,40 @@ from wireless_sched_env import Scenario
 quick = partial(benchmark, suite=["TwoLink"], seeds=1, slots=100, workers=0)
 
 
-def test_the_interquartile_mean_and_its_interval_agree_with_scipy():
+def test_the_interquartile_mean_and_the_interval_of_the_mean_agree_with_scipy():
     scores = np.random.default_rng(0).beta(4, 2, (5, 10)) * np.linspace(0.5, 1.2, 10)
     assert interquartile_mean(scores) == pytest.approx(stats.trim_mean(scores, 0.25, axis=None))
-
-    def trimmed(*tasks, axis):
-        return stats.trim_mean(np.concatenate(tasks, axis=axis), 0.25, axis=axis)
-
-    np.random.seed(0)  # noqa: NPY002 - SciPy has renamed its argument for a generator
-    right = stats.bootstrap(tuple(scores.T), trimmed, n_resamples=20_000, method="percentile").confidence_interval
-    assert bootstrap_interval(scores, interquartile_mean) == pytest.approx(right, abs=0.002)
+    assert interval_of_mean(scores) == pytest.approx(stats.ttest_1samp(scores.mean(axis=1), 0).confidence_interval())
 
 
-def test_the_interval_is_that_of_all_resamples_within_tasks():
-    scores = np.array([[0.1, 0.9], [0.3, 0.95], [0.7, 0.2]])
-    every = [
-        np.sort([*first, *second])[1:-1].mean()
-        for first in itertools.product(scores[:, 0], repeat=3)
-        for second in itertools.product(scores[:, 1], repeat=3)
-    ]
-    low, high = bootstrap_interval(scores, interquartile_mean)
-    assert np.quantile(every, 0.02) <= low <= np.quantile(every, 0.03)
-    assert np.quantile(every, 0.97) <= high <= np.quantile(every, 0.98)
+SCORES = {
+    "like tasks": lambda rng, seeds: rng.normal(0.8, 0.05, (seeds, 3)),
+    "one task": lambda rng, seeds: rng.normal(0.8, 0.05, (seeds, 1)),
+    "two tasks far apart": lambda rng, seeds: rng.normal([0.3, 1], 0.01, (seeds, 2)),
+    "skewed": lambda rng, seeds: rng.beta(4, 2, (seeds, 10)) * np.linspace(0.5, 1.2, 10),
+    "a fifth fail": lambda rng, seeds: rng.normal(0.8, 0.05, (seeds, 10)) * (rng.random((seeds, 10)) > 0.2),
+}
+
+
+@pytest.mark.parametrize("seeds", [3, 5])
+@pytest.mark.parametrize("kind", SCORES)
+def test_the_intervals_cover_the_truth_with_few_seeds(kind, seeds):
+    rng = np.random.default_rng(0)
+    population, trials = SCORES[kind](rng, 100_000), [SCORES[kind](rng, seeds) for _ in range(2_000)]
+    truths = population.mean(), stats.trim_mean(population, 0.25, axis=None)
+    for interval, truth in zip((interval_of_mean, interval_of_interquartile_mean), truths, strict=True):
+        low, high = np.array([interval(scores) for scores in trials]).T
+        assert 0.93 <= np.mean((low <= truth) & (truth <= high)) <= 0.99
+
+
+def test_a_run_counts_as_stable_only_if_its_verdict_is():
+    report = quick(["lcq"], references=False)
+    assert replace(report, runs=(replace(report.runs[0], verdict="undecided"),)).summaries["lcq"].stable_share == 0
+
+
+def test_an_index_rule_is_a_learner_that_learns_nothing():
+    rule = index_rule(lambda link: link.queue * link.rate)
+    assert quick({"rule": rule}, references=False).runs[0].score == pytest.approx(4.112 / 4.958, rel=0.02)
 
 
 def test_each_way_to_fail_has_its_error_counts_as_0_and_stops_no_other_run(tmp_path):

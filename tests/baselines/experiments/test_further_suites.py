@@ -3,8 +3,10 @@
 from contextlib import suppress
 from dataclasses import replace
 
+import numpy as np
 import pytest
 
+from wireless_sched_agents import as_trained
 from wireless_sched_baselines import BudgetSpent, Report, benchmark, evaluate
 from wireless_sched_baselines.experiments.learning.runs import run_learner
 from wireless_sched_baselines.experiments.learning.suites import Problem, Suite, get_suite
@@ -71,15 +73,23 @@ def test_on_a_family_the_score_is_the_mean_over_splits_of_the_mean_over_systems(
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("max_links", [2, 3])
-def test_a_policy_of_a_fixed_size_scores_0_only_where_it_has_no_room(max_links):
+@pytest.mark.parametrize(
+    ("policy", "fits"),
+    [
+        (heaviest, True),
+        (as_trained(heaviest, max_links=2), False),
+        (lambda obs: heaviest(obs @ np.eye(4)), False),
+    ],
+    ids=["any size", "a stated size", "a fixed size"],
+)
+def test_a_policy_scores_0_only_on_systems_that_it_has_no_room_for(policy, fits):
     def learner(task):
-        task.make_env(max_links=max_links)
-        task.submit(heaviest)
+        task.make_env()
+        task.submit(policy)
 
     scores = run(learner, ON_A_FAMILY).split_scores
     assert scores["test"] > 0.7
-    assert (scores["larger"] == pytest.approx(scores["test"] / 2)) == (max_links == 2)
+    assert scores["larger"] == pytest.approx((scores["test"] + fits * 4.292 / 7.0) / 2, abs=0.03 * fits + 1e-9)
 
 
 @pytest.mark.parametrize(

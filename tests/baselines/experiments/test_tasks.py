@@ -74,7 +74,9 @@ def test_an_env_cannot_escape_to_another_process_or_be_made_anew_from_its_spec()
         env = task.make_env()
         env.reset()
         assert env.spec is None
-        for thing in task, env, task.make_vec(2):
+        with pytest.raises(RuntimeError, match="in one process"):
+            pickle.loads(pickle.dumps(task)).make_env()
+        for thing in env, task.make_vec(2):
             with pytest.raises(TypeError, match="in one process"):
                 pickle.dumps(thing)
         child = multiprocessing.get_context("fork").Process(target=env.step, args=(0,))

@@ -1,38 +1,51 @@
-"""Scores over seeds and tasks, after Agarwal et al., "Deep Reinforcement Learning at the Edge of the Statistical
-Precipice" (2021). An array of scores has a row for each seed and a column for each task."""
+"""Averages of scores over seeds and tasks, with intervals that hold with few seeds.
+
+An array of scores has a row for each seed and a column for each task. The seeds are independent, so each interval is
+Student's, over one figure for each seed. A percentile bootstrap would be too narrow with so few.
+"""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
 
 import numpy as np
 
 from wireless_sched_env.checks import Floats
 
-from ...evaluation.intervals import Interval
-
-_RESAMPLES = 10_000
+from ...evaluation.intervals import Interval, t_quantile
 
 
-def mean(scores: Floats) -> Floats:
-    """Over the last two axes."""
-    return scores.mean(axis=(-2, -1))
+def interquartile_mean(scores: Floats) -> float:
+    """The mean without the lowest and the highest quarter of all runs, each rounded down."""
+    return float(_middle_half(scores).mean())
 
 
-def interquartile_mean(scores: Floats) -> Floats:
-    """The mean without the lowest and the highest quarter of all runs, each rounded down. Over the last two axes."""
-    ranked = np.sort(scores.reshape(*scores.shape[:-2], -1))
-    cut = ranked.shape[-1] // 4
-    return ranked[..., cut : ranked.shape[-1] - cut].mean(axis=-1)
+def interval_of_mean(scores: Floats) -> Interval:
+    """The 95% interval of the mean over all runs. One seed gives no interval."""
+    return _around(float(scores.mean()), scores.mean(axis=1))
 
 
-def bootstrap_interval(scores: Floats, statistic: Callable[[Floats], Floats]) -> Interval:
-    """The stratified percentile bootstrap at 95%: each task's seeds are drawn anew. One seed gives no interval."""
-    seeds, tasks = scores.shape
+def interval_of_interquartile_mean(scores: Floats) -> Interval:
+    """The 95% interval of the interquartile mean. One seed gives no interval.
+
+    The usual standard error comes from the winsorised scores (Tukey and McLaughlin, 1963). It is too small where few
+    runs are left in the middle half, so the spread of the seeds' own interquartile means serves if that is larger.
+    """
+    middle = _middle_half(scores)
+    winsorised = scores.clip(middle[0], middle[-1]).mean(axis=1) * scores.size / len(middle)
+    of_each_seed = np.array([interquartile_mean(row) for row in scores])
+    return _around(float(middle.mean()), max(winsorised, of_each_seed, key=np.std))
+
+
+def _middle_half(scores: Floats) -> Floats:
+    cut = scores.size // 4
+    return np.sort(scores, axis=None)[cut : scores.size - cut]
+
+
+def _around(estimate: float, of_each_seed: Floats) -> Interval:
+    """Student's interval around an estimate, which stops at 0 because no score is negative."""
+    seeds = len(of_each_seed)
     if seeds < 2:
         return math.nan, math.nan
-    rng, columns = np.random.default_rng(0), np.arange(tasks)
-    batches = (rng.integers(seeds, size=(100, seeds, tasks)) for _ in range(_RESAMPLES // 100))
-    low, high = np.percentile([statistic(scores[rows, columns]) for rows in batches], [2.5, 97.5])
-    return float(low), float(high)
+    margin = t_quantile(seeds, 0.025) * float(of_each_seed.std(ddof=1)) / math.sqrt(seeds)
+    return max(estimate - margin, 0.0), estimate + margin

@@ -11,7 +11,7 @@ from matplotlib.ticker import EngFormatter, NullFormatter
 
 from wireless_sched_env.io.pictures import Picture, colour, plain, told_apart
 
-from .aggregates import bootstrap_interval, mean
+from .aggregates import interval_of_mean
 from .results import Results
 
 _COLUMNS = 4
@@ -30,7 +30,7 @@ def draw_curves(axes: Any, results: Results, title: str, colours: Mapping[str, A
     curves = results.curves()
     for label in results.summaries:
         axes.plot(results.marks, curves[label].mean(axis=(0, 1)), color=colours[label], **_style(results, label))
-        low, high = np.array([bootstrap_interval(scores, mean) for scores in np.moveaxis(curves[label], 2, 0)]).T
+        low, high = np.array([interval_of_mean(scores) for scores in np.moveaxis(curves[label], 2, 0)]).T
         axes.fill_between(results.marks, low, high, color=colours[label], alpha=0.2, linewidth=0)
     _finish(axes, results, title)
     axes.set(xlabel="slots used", ylabel=_score_name(results))

@@ -15,6 +15,7 @@ from wireless_sched_env.engine import STATIC_FEATURES
 
 from ...rules import names
 from ...rules.compiled import CompiledPolicy
+from ...rules.policy import PolicyLike
 from .estimate_and_plan import estimate_and_plan
 from .runs import Learner
 from .task import Task
@@ -59,6 +60,8 @@ def _resolved(given: Any) -> Learner:
         if ":" in given:
             raise ValueError(f"the learner {name} takes no settings, got {checks.shown(given)}.")
         return _OWN[name] if name in _OWN else _loaded(name)
+    if hasattr(given, "predict"):  # A finished policy or its class, such as an index rule.
+        return partial(_without_learning, given)
     try:
         inspect.signature(given).bind("task")
     except (TypeError, ValueError):
@@ -93,15 +96,15 @@ def _from_file(text: str) -> Any:
     return found[function]
 
 
-def _without_learning(name: str, task: Task) -> None:
-    """A shipped policy as a learner. Online it plays every slot, and otherwise it needs none."""
-    policy, s = names.resolve(name), task._scenario
+def _without_learning(given: PolicyLike, task: Task) -> None:
+    """A finished policy as a learner. Online it plays every slot, and otherwise it needs none."""
+    policy, s = names.resolve(given), task._scenario
     task.submit(policy)
     if not task.online:
         return
     assert isinstance(s, Scenario)
     if not isinstance(policy, CompiledPolicy):
-        raise ValueError(f"{name} is not a compiled rule. Write a learner that steps the task's env with it.")
+        raise ValueError("it is not a compiled rule. Write a learner that steps the task's env with it.")
     read = policy.compiled(s, s.n_links, None).features
     features = tuple(feature for feature in read if feature not in STATIC_FEATURES)
     env = task.make_env(features=features, throughput_window=policy.throughput_window, guard_slack=policy.guard_slack)

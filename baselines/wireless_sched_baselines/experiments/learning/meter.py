@@ -28,6 +28,7 @@ class Meter:
 
     def __init__(self, slots: int, marks: Sequence[int], at_marks: Callable[[int], None]) -> None:
         self.slots, self.spent = slots, 0
+        self.steps = self.resets = 0  # of all copies of its envs
         self.told_the_laws = self.guarded = False
         self.wrappers: set[str] = set()  # that were seen around the envs, and may change what a policy meets
         self.lock = threading.RLock()
@@ -90,6 +91,7 @@ class MeteredSimulator:
     def restart(self, rows: Any, queues: Any = None, systems: Any = None) -> None:
         self._simulator.restart(rows, queues, systems)
         self._under_way[rows] = False
+        self._meter.resets += len(rows)
 
     def step(self, idle: NDArray[np.bool_] | None = None) -> NDArray[np.float32]:
         free = self._under_way if idle is None else self._under_way | idle
@@ -99,6 +101,7 @@ class MeteredSimulator:
             before = self._simulator.slots.copy()
             obs = self._simulator.step(idle)
             self._meter.spent += begun
+            self._meter.steps += len(free)
         unfinished = self._simulator.slots == before
         self._under_way = unfinished if idle is None else np.where(idle, self._under_way, unfinished)
         return obs

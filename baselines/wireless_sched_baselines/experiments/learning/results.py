@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -13,7 +12,8 @@ import numpy as np
 from wireless_sched_env.checks import Floats
 
 from ...evaluation.intervals import Interval
-from .aggregates import bootstrap_interval, interquartile_mean, mean
+from ...evaluation.verdict import STABLE
+from .aggregates import interquartile_mean, interval_of_interquartile_mean, interval_of_mean
 from .suites import MARKS
 
 FAILED, OVER_BUDGET, TOO_LARGE = "failed", "over budget", "too large"
@@ -82,7 +82,7 @@ class Results:
     def tasks(self) -> list[str]:
         return list(self.references)
 
-    @property
+    @cached_property
     def splits(self) -> list[str]:
         """Those that a family's task is scored on."""
         return list(dict.fromkeys(split for run in self.runs for split in run.split_scores))
@@ -110,11 +110,11 @@ class Results:
         for label, scores in self.scores().items():
             runs = [run for run in self.runs if run.learner == label]
             found[label] = Summary(
-                mean=float(mean(scores)),
-                mean_interval=bootstrap_interval(scores, mean),
-                interquartile_mean=float(interquartile_mean(scores)),
-                interquartile_mean_interval=bootstrap_interval(scores, interquartile_mean),
-                stable_share=math.fsum(run.cost is not None for run in runs) / len(runs),
+                mean=float(scores.mean()),
+                mean_interval=interval_of_mean(scores),
+                interquartile_mean=interquartile_mean(scores),
+                interquartile_mean_interval=interval_of_interquartile_mean(scores),
+                stable_share=sum(run.verdict == STABLE for run in runs) / len(runs),
                 failed=sum(run.error is not None for run in runs),
                 seeds=len(scores),
                 told_the_laws=any(run.told_the_laws for run in runs),

@@ -6,12 +6,14 @@ import math
 import os
 import time
 import zlib
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
 
+from ...evaluation.trained import Trained, is_sb3_model
 from ...evaluation.verdict import STABLE, UNSTABLE
+from ...rules.compiled import CompiledPolicy
 from .meter import BudgetSpent, Meter
 from .results import Run
 from .scoring import Measurement, cost_paid, measure, score, seed_generators
@@ -21,6 +23,7 @@ from .task import Task
 Learner = Callable[[Task], Any]
 
 _SCORING_SEEDS = 2**58
+_FEW_RESETS = 200
 _RISE, _RUNAWAY = 2, 10
 
 
@@ -47,12 +50,37 @@ def run_learner(label: str, learner: Learner, suite: Suite, problem: Problem, se
         told_the_laws=trial.meter.told_the_laws,
         guarded=trial.meter.guarded,
         curve=tuple(trial.curve),
-        remarks=final.remarks,
+        remarks=(*_about_training(task, trial.meter), *final.remarks),
         seconds=round(time.perf_counter() - start - trial.scoring_seconds, 2),
         scoring_seconds=round(trial.scoring_seconds, 2),
         power=final.power,
         split_scores=final.split_scores,
     )
+
+
+def _about_training(task: Task, meter: Meter) -> Iterator[str]:
+    """Remarks on experience that the budget did not count, and on schedules that never ran their course."""
+    model = getattr(task._submitted, "policy", None) if isinstance(task._submitted, Trained) else task._submitted
+    model = getattr(model, "__self__", model)
+    if is_sb3_model(model) and model.num_timesteps > meter.steps:
+        yield (
+            f"{model.num_timesteps:,} steps trained its model, but the task's envs took only {meter.steps:,}. "
+            "It learned outside the budget. Make every env with task.make_env."
+        )
+    elif not task.spent and not isinstance(model, str | type | CompiledPolicy):
+        yield "It spent none of its slots, so whatever its policy knows came from outside the task."
+    if meter.resets > max(_FEW_RESETS, task.spent // 10):
+        yield f"{meter.resets:,} resets each showed it a draw of the channels that the budget does not count."
+    if is_sb3_model(model) and model._total_timesteps > 2 * model.num_timesteps and _has_schedule(model):
+        yield (
+            "Its model was asked for far more steps than it took, so its schedules stayed near their start. "
+            "Call model.learn(task.steps)."
+        )
+
+
+def _has_schedule(model: Any) -> bool:
+    schedules = (getattr(model, name, None) for name in ("lr_schedule", "clip_range", "exploration_schedule"))
+    return any(schedule(1.0) != schedule(0.0) for schedule in schedules if callable(schedule))
 
 
 def _is_budget_spent(error: BaseException | None) -> bool:
@@ -85,8 +113,9 @@ class _Trial:
         return final
 
     def _at_marks(self, count: int) -> None:
+        self.curve += [0.0] * count  # These stay if scoring raises an error that the learner catches.
         measured = self._timed(final=False)
-        self.curve += [score(self._problem, measured) if measured and measured.cost else None] * count
+        self.curve[-count:] = [score(self._problem, measured) if measured and measured.cost else None] * count
 
     def _timed(self, *, final: bool) -> Measurement | None:
         start = time.perf_counter()

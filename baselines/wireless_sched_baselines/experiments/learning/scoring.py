@@ -17,11 +17,12 @@ from wireless_sched_env import Scenario
 from wireless_sched_env.engine import Simulator
 from wireless_sched_env.envs.settings import STAMPED
 
-from ...evaluation.bench import Bench
+from ...evaluation.bench import Bench, proven_stable
 from ...evaluation.plan import make_plan
+from ...evaluation.result import Evaluation
 from ...evaluation.setups import Setup
 from ...evaluation.trained import Trained, is_sb3_model, with_setup
-from ...evaluation.verdict import UNDECIDED
+from ...evaluation.verdict import STABLE, UNDECIDED
 from ...rules import names
 from ...rules.compiled import CompiledPolicy
 from ...rules.policy import Policy
@@ -32,7 +33,8 @@ from .task import Task
 
 _CURVE_SHARE = 8  # A point of the curve takes an eighth of the final figure's slots, and a shorter warm-up.
 _CURVE_SYSTEMS = 5  # On a family it takes every fifth system instead.
-_SECOND_TRY = 4
+_LONGER, _MOST_TRIES, _MOST_SLOTS = 4, 4, 4_100_000  # Only the second try may have more slots than that.
+_NOISY = 0.06
 _HOPELESS, _RUNAWAY = 10, 50  # times the reference
 
 
@@ -71,7 +73,8 @@ def _on_system(policy: Policy, usual: Setup, problem: Problem, seed: int, final:
     (s,) = problem.systems
     slots = problem.scoring_slots or make_plan(s, [policy], None).slots
     short = not final and s.power_budget is None  # A short run would end before a policy's debt has settled.
-    for length in [slots // _CURVE_SHARE] if short else [slots, _SECOND_TRY * slots]:
+    longer = [slots * _LONGER**power for power in range(2, _MOST_TRIES) if slots * _LONGER**power <= _MOST_SLOTS]
+    for length in [slots // _CURVE_SHARE] if short else [slots, _LONGER * slots, *longer]:
         plan = make_plan(s, [policy], length)
         if s.cost_is_backlog:
             plan = replace(plan, runaway=_RUNAWAY * max(problem.reference, 10))
@@ -79,12 +82,24 @@ def _on_system(policy: Policy, usual: Setup, problem: Problem, seed: int, final:
             plan = replace(plan, warm_up=max(plan.warm_up // 4, min(plan.warm_up, plan.half)), rough=True)
         bench = Bench(s, plan, seed, usual, threads=1, progress=False)
         result = bench.measure("the submitted policy", policy)
-        hopeless = fmean(result.cost_replications) > _HOPELESS * problem.reference
-        if math.isfinite(result.cost) or result.verdict != UNDECIDED or hopeless:
+        poor = fmean(result.cost_replications) > _HOPELESS * problem.reference
+        if not _in_doubt(result) or (poor and not proven_stable(policy, s, result.guard_slack)):
             break
-    told, remarks = bool(result.told_the_laws), tuple(filter(None, [*result.assumed, result.advice]))
+    remarks, cost = [*result.assumed, result.advice], result.ranked_cost
+    if _in_doubt(result) and not short:
+        cost, reason = math.nan, result.reason.removesuffix(" Run more slots.")
+        remarks.append(f"It scores 0 because even the longest measurement did not show that it is stable. {reason}")
+    elif result.cost_interval[1] > (1 + _NOISY) * cost > 0:
+        remarks.append(f"Its cost could be measured only roughly: the 95% interval is wider than ± {_NOISY:.0%}.")
     verdict, power = OVER_BUDGET if result.over_budget else result.verdict, result.power
-    return Measurement(result.ranked_cost, verdict, told, result.guarded, remarks, None if math.isnan(power) else power)
+    told, said = bool(result.told_the_laws), tuple(filter(None, remarks))
+    return Measurement(cost, verdict, told, result.guarded, said, None if math.isnan(power) else power)
+
+
+def _in_doubt(result: Evaluation) -> bool:
+    """Whether a longer run is needed. A cost with no backlog beside it leaves out the only links that are in doubt."""
+    cost_alone_is_steady = math.isfinite(result.cost) and not math.isfinite(result.backlog)
+    return result.verdict == UNDECIDED and not cost_alone_is_steady
 
 
 def _on_splits(policy: Policy, usual: Setup, problem: Problem, seed: int, final: bool) -> Measurement:
@@ -97,9 +112,10 @@ def _on_splits(policy: Policy, usual: Setup, problem: Problem, seed: int, final:
         found += own
     remarks = dict.fromkeys(remark for each in found for remark in each.remarks)
     worst = next((each for each in found if not math.isfinite(each.cost)), None)
+    verdict = next((each.verdict for each in found if each.verdict != STABLE), STABLE)
     return Measurement(
         worst.cost if worst else geometric_mean(each.cost for each in found),
-        (worst or found[0]).verdict,
+        verdict,
         any(each.told_the_laws for each in found),
         any(each.guarded for each in found),
         tuple(remarks),
@@ -108,10 +124,17 @@ def _on_splits(policy: Policy, usual: Setup, problem: Problem, seed: int, final:
 
 
 def _if_it_fits(policy: Policy, usual: Setup, problem: Problem, seed: int) -> Measurement:
-    width = (policy.setup if isinstance(policy, Trained) else usual).max_links or usual.max_links
-    if not isinstance(policy, CompiledPolicy) and width and problem.systems[0].n_links > width:
+    """A policy that does not state a size of its own is tried on a larger system as that is, with no padding."""
+    n_links, width = problem.systems[0].n_links, policy.setup.max_links if isinstance(policy, Trained) else None
+    if width and n_links > width:
         return Measurement(math.inf, TOO_LARGE, remarks=(f"It scores 0 on systems of more than its {width} links.",))
-    return _on_system(policy, usual, problem, seed, final=True)
+    if width or not usual.max_links or n_links <= usual.max_links:
+        return _on_system(policy, usual, problem, seed, final=True)
+    try:
+        return _on_system(policy, replace(usual, max_links=n_links), problem, seed, final=True)
+    except ValueError:
+        remark = f"It fails on systems of more than its envs' {usual.max_links} links, and scores 0 there."
+        return Measurement(math.inf, TOO_LARGE, remarks=(remark,))
 
 
 def score(problem: Problem, measured: Measurement) -> float:

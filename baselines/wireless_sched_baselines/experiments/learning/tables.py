@@ -12,7 +12,7 @@ from .results import OVER_BUDGET, Results, Summary
 
 Table = tuple[list[str], list[list[str]]]
 
-_MOST_REMARKS = 3  # of each learner
+_MOST_REMARKS = 6  # of each learner
 
 
 def heading(results: Results) -> str:
@@ -72,7 +72,7 @@ def remarks(results: Results) -> list[str]:
                 f"On {first.task} with seed {first.seed}: {first.error}"
             )
         # Sentences that differ in a figure at their start say the same.
-        sentences = {remark.lstrip("0123456789"): (run.task, remark) for run in runs for remark in run.remarks}
+        sentences = {remark.lstrip("0123456789,"): (run.task, remark) for run in runs for remark in run.remarks}
         found += [f"{label}, as on {task}: {remark}" for task, remark in sentences.values()][:_MOST_REMARKS]
     return found
 

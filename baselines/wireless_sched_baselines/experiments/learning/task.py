@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import inspect
+from types import SimpleNamespace
 from typing import Any, NoReturn
 
 import gymnasium
@@ -74,8 +75,11 @@ class Task:
     def __deepcopy__(self, memo: dict[int, Any]) -> Task:
         return self
 
-    def __reduce__(self) -> NoReturn:
-        raise TypeError(ONE_PROCESS)
+    def __reduce__(self) -> tuple[Any, ...]:
+        """A saved model may hold its task through a schedule. The saved task keeps its figures, and makes no env."""
+        public = {key: value for key, value in vars(self).items() if not key.startswith("_")}
+        figures = {key: getattr(self, key) for key in ("slots", "steps", "spent", "progress")}
+        return SimpleNamespace, (), public | figures | dict.fromkeys(["make_env", "make_vec", "submit"], refuse)
 
     def __repr__(self) -> str:
         return f"<task {self.name!r}: {self.spent:,} of {self.slots:,} slots spent>"
@@ -84,6 +88,16 @@ class Task:
     def slots(self) -> int:
         """The budget."""
         return self._meter.slots
+
+    @property
+    def steps(self) -> int:
+        """The budget in steps of the last env that was made, which is what SB3's `learn` and its schedules count.
+
+        A slot takes a step for each pick. On a graph the number of picks varies, so there this is an estimate.
+        """
+        if self._made and self._made[-1].scored:
+            return self.slots
+        return round(self.slots * picks_in_a_slot(self))
 
     @property
     def spent(self) -> int:
@@ -151,16 +165,30 @@ class Task:
         return env
 
 
+def refuse(*arguments: Any, **keywords: Any) -> NoReturn:
+    """Stands for the methods of a task that was pickled."""
+    raise RuntimeError(ONE_PROCESS)
+
+
+def picks_in_a_slot(s: Any) -> float:
+    """About how many picks a slot of a task or a scenario has."""
+    if s.conflicts is None:
+        return s.senders * s.bands
+    if getattr(s, "max_links", None):
+        return max(1, s.n_links / 5)
+    return max(1, s.n_links / (1 + len(s.conflicts) / s.n_links))
+
+
 class TaskEnv(FixedSettings):
     """What a task adds to either kind of env: it notes what the learner reads, and how the env is wrapped."""
 
     _meter: Meter
 
-    def reset(self, **keywords: Any) -> Any:
-        if (keywords.get("options") or {}).get("scenario") is not None:
+    def reset(self, *, seed: Any = None, options: dict[str, Any] | None = None) -> Any:
+        if (options or {}).get("scenario") is not None:
             raise ValueError("a task's env draws its own systems, so its reset takes no option 'scenario'.")
         self._meter.wrappers.update(type(layer).__name__ for layer in resetting() if may_matter(layer))
-        return super().reset(**keywords)  # type: ignore[misc]
+        return super().reset(seed=seed, options=options)  # type: ignore[misc]
 
     def action_masks(self) -> Any:
         self._meter.check_not_scoring()
