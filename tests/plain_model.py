@@ -1,50 +1,46 @@
-"""The whole model in plain Python, packet by packet, and random scenarios with every keyword to try it on."""
+"""ReferenceEnv with delayed CSI, a power budget and scores added, and random scenarios to try it on."""
 
-import hashlib
 import itertools
-from collections import deque
 
 import numpy as np
 
-from wireless_sched_env import Bernoulli, Categorical, Joint, Markov, Poisson, Scenario, Trace
-from wireless_sched_env.envs.single import SchedulingEnv
+from wireless_sched_env import Bernoulli, Categorical, Joint, Markov, Poisson, ReferenceEnv, Scenario, Trace
 
 
-def splitmix(key, counter):
-    z = (key + (counter + 1) * 0x9E3779B97F4A7C15) % 2**64
-    z = (z ^ z >> 30) * 0xBF58476D1CE4E5B9 % 2**64
-    z = (z ^ z >> 27) * 0x94D049BB133111EB % 2**64
-    return z ^ z >> 31
+class PlainModel(ReferenceEnv):
+    """The core is shown the reported channels, and `transmit` sends on the true ones."""
 
-
-def path(s, seed, slots):
-    """Each slot's channels, failures and arrivals. The first and last are read off an env in which no link sends."""
-    n, bands = s.n_links, 1 if s.flat_bands else s.bands
-    env = SchedulingEnv(Scenario(s.arrivals, s.channels, bands=bands), action="scores")
-    seen = [env.reset(seed=seed)[0]] + [env.step(np.full(bands * n, -np.inf))[0] for _ in range(slots)]
-    seen = np.array(seen, int)
-    root = int.from_bytes(hashlib.blake2b(str(seed).encode(), digest_size=8).digest(), "little")
-    key = splitmix(splitmix(root, 0), 7)
-    failures = np.array([splitmix(key, i) / 2**64 for i in range(slots * n)]).reshape(-1, n) < s.link_error_rates
-    channels = np.broadcast_to(seen[:, n:].reshape(-1, bands, n), (slots + 1, s.bands, n))
-    return channels.tolist(), failures.tolist(), np.diff(seen[:, :n], axis=0).tolist()
-
-
-class PlainModel:
-    def __init__(self, s, seed, slots):
-        self.s, self.n, self.slot = s, s.n_links, 0
-        self.channels, self.failures, self.arrivals = path(s, seed, slots)
-        self.queues = [deque() for _ in range(self.n)]  # each packet's slot of arrival
-        self.room = np.broadcast_to(s.buffer or 10**9, self.n)
-        self.totals = dict.fromkeys(["arrived", "served", "expired", "dropped"], 0)
-        self.delays, self.costs, self.backlogs = [], [], []
-        self.late, self.debt = s.report_delay is not None, 0.0
+    def __init__(self, s, seed):
+        super().__init__(s.replace(report_delay=None, power_budget=None, power=None), idle=True)
+        self.s, self.n, self.late, self.debt = s, s.n_links, s.report_delay is not None, 0.0
+        self.true_channels, self.costs, self.backlogs = [], [], []
         self.met = [[-1] * self.n for _ in range(s.bands)]  # the last slot in which a pick met each channel
-        self._new_slot()
+        self.reset(seed=seed)
 
-    def _new_slot(self):
-        self.picks, self.granted, self.closed = 0, [0] * self.n, set()
+    def channels(self, drawn):
+        self.true_channels.append(drawn.reshape(-1, self.n).tolist())
         self.chosen = []  # each pick's band and link
+        return np.reshape([self.reports(band) for band in range(self.s.bands)], drawn.shape)
+
+    def transmit(self, link, rate):
+        s, sent = self.s, 0
+        for band in [band for band, picked in self.chosen if picked == link]:
+            count = min(self.queues[link] - sent, self.true_channels[self.slot][band][link])
+            sent += count
+            self.power += s.link_powers[link] * (count > 0 and s.power_budget is not None)
+            for shown in range(s.bands) if s.flat_bands else [band]:
+                self.met[shown][link] = self.slot
+        delivered = super().transmit(link, sent)
+        self.failed += sent > delivered
+        return delivered
+
+    def cost(self):
+        s, cost = self.s, super().cost()
+        self.debt = max(self.debt + self.power - (s.power_budget or 0), 0)
+        held = self.queues @ (s.link_weights * (s.link_deadlines == 0))
+        self.costs.append((held, cost - held))
+        self.backlogs.append(self.queues.sum())
+        return cost
 
     def report_slots(self, band):
         """The slot of the newest value known of each channel, or -1."""
@@ -52,44 +48,48 @@ class PlainModel:
         return [max(self.slot - delay, met) for met in self.met[band]]
 
     def reports(self, band):
-        return [0 if slot < 0 else self.channels[slot][band][link] for link, slot in enumerate(self.report_slots(band))]
+        slots = enumerate(self.report_slots(band))
+        return [0 if slot < 0 else self.true_channels[slot][band][link] for link, slot in slots]
+
+    # Under delayed CSI and a budget a slot's picks follow other rules, so these reach into the core's private state.
+
+    @property
+    def picks(self):
+        return self._ReferenceEnv__n_picks
+
+    @property
+    def closed(self):
+        return self._ReferenceEnv__closed
 
     @property
     def band(self):
-        return self.picks if self.s.bands > 1 else 0
+        return self.picks % self.s.bands
+
+    def feature(self, name):
+        return self._ReferenceEnv__feature(name, self._ReferenceEnv__visible()[0])
 
     def seen(self):
         """Q and S before the next pick."""
-        rates = self.reports(self.band)
-        queues = [len(queue) - taken for queue, taken in zip(self.queues, self.granted, strict=True)]
-        queues = [0 if self.late and link in self.closed else queue for link, queue in enumerate(queues)]
-        return queues, [0 if link in self.closed else rate for link, rate in enumerate(rates)]
+        queues, rates = self._ReferenceEnv__visible()
+        return [0 if self.late and link in self.closed else queue for link, queue in enumerate(queues)], rates
+
+    def _ReferenceEnv__can_send(self):
+        return [queue > 0 and (rate > 0 or self.late) for queue, rate in zip(*self.seen(), strict=True)]
 
     def useful(self):
-        links = enumerate(zip(*self.seen(), strict=True))
-        return [link for link, (queue, rate) in links if queue and (rate or self.late)]
-
-    def head_of_line(self):
-        return [self.slot - q[g] if len(q) > g else 0 for q, g in zip(self.queues, self.granted, strict=True)]
-
-    def expiring(self):
-        links = zip(self.queues, self.granted, self.s.link_deadlines, strict=True)
-        return [sum(self.slot - stamp == deadline for stamp in list(queue)[taken:]) for queue, taken, deadline in links]
+        return [link for link, can_send in enumerate(self._ReferenceEnv__can_send()) if can_send]
 
     def pick(self, link):
-        """None wastes the pick. Returns what the slot came to, if this ended it."""
-        s, (queues, rates), useful = self.s, self.seen(), link in self.useful()
-        if link == self.n and s.bands == 1:
-            return self._end_slot()
-        if link not in (None, self.n):
-            self.granted[link] += min(queues[link], rates[link])
-            self.chosen += [(self.band, link)] * (link not in self.closed)
-            if s.bands == 1:
-                self.closed |= {link}.union(*(pair for pair in s.conflicts or () if link in pair))
-        self.picks += 1
-        if s.conflicts is None:
-            return self._end_slot() if self.picks == s.senders * s.bands else None
-        return None if useful and self.useful() else self._end_slot()
+        """None or N gives up a band, or else the rest of the slot. Returns what the slot came to, if this ended it."""
+        link = self.n if link is None else link
+        if link == self.n and self.band < self.s.bands - 1:
+            self._ReferenceEnv__n_picks += 1
+            return None
+        if link != self.n and link not in self.closed:
+            self.chosen.append((self.band, link))
+        self.power = self.failed = 0
+        _, reward, _, _, info = self.step(link)
+        return info | {"cost": -reward, "power": self.power, "failed": self.failed} if info["slot_ended"] else None
 
     def by_scores(self, scores):
         while True:
@@ -98,41 +98,13 @@ class PlainModel:
             if ended := self.pick(max(willing, key=row.__getitem__, default=None)):
                 return ended
 
-    def _end_slot(self):
-        s, seen = self.s, dict.fromkeys(["served", "expired", "dropped", "failed", "cost", "power"], 0)
-        self.granted = [0] * self.n
-        for band, link in self.chosen:
-            count = min(len(self.queues[link]) - self.granted[link], self.channels[self.slot][band][link])
-            self.granted[link] += count
-            seen["power"] += s.link_powers[link] * (count > 0 and s.power_budget is not None)
-            for shown in range(s.bands) if s.flat_bands else [band]:
-                self.met[shown][link] = self.slot
-        self.debt = max(self.debt + seen["power"] - (s.power_budget or 0), 0)
-        for link, queue in enumerate(self.queues):
-            deadline, lost = s.link_deadlines[link], 0
-            if self.failures[self.slot][link]:
-                seen["failed"] += self.granted[link] > 0
-            else:
-                self.delays += [(link, self.slot - queue.popleft()) for _ in range(self.granted[link])]
-                seen["served"] += self.granted[link]
-            while deadline and queue and self.slot - queue[0] >= deadline:
-                queue.popleft()
-                lost, seen["expired"] = lost + 1, seen["expired"] + 1
-            for _ in range(self.arrivals[self.slot][link]):
-                self.totals["arrived"] += 1
-                if len(queue) < self.room[link]:
-                    queue.append(self.slot)
-                else:
-                    lost, seen["dropped"] = lost + 1, seen["dropped"] + 1
-            seen["cost"] += s.link_weights[link] * (lost if deadline else len(queue))
-        for key in ("served", "expired", "dropped"):
-            self.totals[key] += seen[key]
-        held = sum(len(queue) * s.link_weights[i] for i, queue in enumerate(self.queues) if not s.link_deadlines[i])
-        self.costs.append((held, seen["cost"] - held))
-        self.backlogs.append(sum(map(len, self.queues)))
-        self.slot += 1
-        self._new_slot()
-        return seen
+
+def true_channels(s, seed, slots):
+    """The channels of slots 0 to `slots`, with a row for each band."""
+    model = PlainModel(s, seed)
+    while model.slot < slots:
+        model.pick(None)
+    return np.array(model.true_channels)
 
 
 def schedules(s):

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections import Counter, deque
 from dataclasses import dataclass
+from functools import lru_cache
 from operator import add
 from typing import Any
 
@@ -14,6 +15,7 @@ from ..checks import Ints
 
 _INT = np.dtype(np.int64)
 _MOST = 2**53
+_numpy_integer = lru_cache(maxsize=1024)(np.int64)  # Looking one up is several times faster than making one.
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,10 +45,12 @@ class LinkTotals:
     delay_counts: Counter[int]
 
 
-def packet_counts(what: str, given: Any, shape: tuple[int, ...]) -> Ints:
-    """Return `given` as an integer array, if it has this shape and holds whole numbers that are not negative."""
-    if type(given) is np.ndarray and given.dtype is _INT and given.shape == shape and min(given.ravel().tolist()) >= 0:
-        return given
+def packet_counts(what: str, given: Any, shape: tuple[int, ...]) -> list[Any]:
+    """Return `given` as a list of integers or of rows, if it has this shape and holds whole numbers of packets."""
+    if type(given) is np.ndarray and given.dtype is _INT and given.shape == shape:
+        counts = given.tolist()
+        if min(counts if len(shape) == 1 else map(min, counts)) >= 0:
+            return counts
     try:
         array = np.array(given)
     except ValueError:
@@ -58,7 +62,7 @@ def packet_counts(what: str, given: Any, shape: tuple[int, ...]) -> Ints:
         )
     if not ((array >= 0) & (array <= _MOST) & (array == np.floor(array.astype(np.float64)))).all():
         raise ValueError(f"{what} must hold whole numbers of packets, 0 or more, got {checks.shown(array.tolist())}.")
-    return array.astype(np.int64)
+    return array.astype(np.int64).tolist()
 
 
 class PacketLog:
@@ -109,15 +113,14 @@ class PacketLog:
         """
         if type(queues) is np.ndarray and queues.dtype is _INT and queues.tolist() == self.lengths:
             return queues
-        queues = packet_counts("self.queues", queues, (len(self.lengths),))
-        for link, length in enumerate(queues.tolist()):
+        for link, length in enumerate(packet_counts("self.queues", queues, (len(self.lengths),))):
             change = length - self.lengths[link]
             if change > 0:
                 self.arrive(link, change, slot)
             elif change < 0:
                 self._take_oldest(link, -change)
                 self._note_drops(link, -change)
-        return queues
+        return np.asarray(queues, np.int64)
 
     def arrived_by(self, link: int, slot: int) -> int:
         """Return how many of a link's waiting packets arrived in `slot` or earlier."""
@@ -139,10 +142,10 @@ class PacketLog:
     def step_info(self) -> dict[str, Any]:
         """Return the backlog, and the packets that left since the last call. TorchRL needs them as NumPy scalars."""
         info = {
-            "backlog": np.int64(sum(self.lengths)),
-            "served": np.int64(self._new_served),
-            "dropped": np.int64(self._new_dropped),
-            "expired": np.int64(self._new_expired),
+            "backlog": _numpy_integer(sum(self.lengths)),
+            "served": _numpy_integer(self._new_served),
+            "dropped": _numpy_integer(self._new_dropped),
+            "expired": _numpy_integer(self._new_expired),
         }
         self._new_served = self._new_dropped = self._new_expired = 0
         return info

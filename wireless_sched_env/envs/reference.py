@@ -12,9 +12,9 @@ from __future__ import annotations
 import copy
 import dataclasses
 import math
-import numbers
 from collections.abc import Sequence
 from functools import cached_property
+from operator import mul
 from typing import Any
 
 import gymnasium
@@ -23,20 +23,17 @@ from gymnasium import spaces
 from gymnasium.error import ResetNeeded
 from numpy.typing import ArrayLike
 
-from .. import checks, lyapunov
-from ..checks import Flags, Ints, Observations
-from ..engine import REWARDS, STATIC_FEATURES, THROUGHPUT_WINDOW, Draws, bad_action, link_statistics
+from .. import checks
+from ..checks import Flags, Ints
+from ..engine import STATIC_FEATURES, THROUGHPUT_WINDOW, Draws, link_statistics
 from ..lyapunov import Lyapunov
-from ..processes.process import MAX_PACKETS
-from ..scenarios.families.named import is_family
-from ..scenarios.named import ScenarioLike, get_scenario
+from ..scenarios.named import ScenarioLike
 from ..scenarios.per_link import MAX_QUEUE, spread
-from ..scenarios.validity import require
-from .packet_log import LinkTotals, PacketLog, packet_counts
-from .settings import STAMP, Settings, checked_features, checked_reward
+from .packet_log import LinkTotals, PacketLog
+from .reference_checks import SubclassChecks, checked_action
+from .reference_settings import checked_settings, space_of_subclass
+from .settings import Settings
 
-VALID_FOR = ("senders", "bands", "flat_bands", "conflicts", "weights", "deadline", "error_rate", "buffer")
-FEATURES = ("head_of_line", "throughput", "expiring", "start_queue", "picks_left", *STATIC_FEATURES)
 OWN_ENV = "wireless_sched_own_env"
 """The attribute of a subclass's observation space that names the subclass. An SB3 zip keeps it."""
 
@@ -69,9 +66,8 @@ class ReferenceEnv(gymnasium.Env[Any, Any]):
     def __init__(
         self, scenario: ScenarioLike, features: Sequence[str] = (), reward: str | Lyapunov = "cost", idle: bool = False
     ) -> None:
-        self.__settings = _checked_settings(scenario, features, reward)
-        if self.__settings.reward == "cost-after-service" and self.__overrides("cost"):
-            raise ValueError("reward='cost-after-service' would ignore the cost() of your subclass. Use reward='cost'.")
+        self.__checks = SubclassChecks(type(self), ReferenceEnv)
+        self.__settings = checked_settings(scenario, features, reward, self.__checks.overridden)
         s = self.__scenario = self.scenario = self.__settings.system
         self.features, self.idle = self.__settings.features, bool(idle)
         self.action_space = spaces.Discrete(s.n_links + self.idle)
@@ -86,7 +82,7 @@ class ReferenceEnv(gymnasium.Env[Any, Any]):
             self.__blocked_by[second].add(first)
         self.__buffers = spread(s.buffer, s.n_links, math.inf).tolist()
         self.__deadlines = {link: slots for link, slots in enumerate(s.link_deadlines.tolist()) if slots}
-        self.__waiting_costs = s.link_weights * (s.link_deadlines == 0)
+        self.__waiting_costs = (s.link_weights * (s.link_deadlines == 0)).tolist()
         self.__statistics = dict(zip(STATIC_FEATURES, link_statistics(s), strict=True))
         self.__draws: Draws | None = None
 
@@ -106,16 +102,15 @@ class ReferenceEnv(gymnasium.Env[Any, Any]):
         self.__packets, self.__throughputs = PacketLog(self.__n_links), np.zeros(self.__n_links)
         self.start()
         self.__begin_slot()
-        self.__shape = (np.size(obs := self.observe()),)
-        return self.__checked_observation(obs), self.__info(slot_ended=False)
+        return self.__checks.first_observation(self.observe()), self.__info(slot_ended=False)
 
     def step(self, action: Any) -> tuple[Any, float, bool, bool, dict[str, Any]]:
         """Pick one link. A slot's last pick makes the slot happen, and earns its reward."""
         self.__catch_up()
-        link = self.__checked_action(action)
+        link = checked_action(action, self.__n_actions)
         slot_ended = link == self.__n_links or self.__pick(link)
         reward = self.__finish_slot() if slot_ended else 0.0
-        return self.__checked_observation(self.observe()), reward, False, False, self.__info(slot_ended)
+        return self.__checks.observation(self.observe(), self.slot), reward, False, False, self.__info(slot_ended)
 
     # What a subclass may override.
 
@@ -127,8 +122,11 @@ class ReferenceEnv(gymnasium.Env[Any, Any]):
 
         It is called once for each picked link, even one with nothing to send. On bands, `rate` is the sum over its own.
         """
-        sent = 0 if self.__failures[link] else min(self.queues.item(link), rate)
-        self.queues[link] -= sent
+        if self.__failures[link]:
+            return 0
+        held = self.queues.item(link)
+        sent = min(held, rate)
+        self.queues[link] = held - sent
         return sent
 
     def arrivals(self, drawn: Ints) -> ArrayLike:
@@ -137,7 +135,7 @@ class ReferenceEnv(gymnasium.Env[Any, Any]):
 
     def cost(self) -> float:
         """Return the slot's cost: the sum of weight x queue, or for a link with a deadline, weight x packets lost."""
-        cost = self.__waiting_costs.dot(self.queues)
+        cost = sum(map(mul, self.__waiting_costs, self.queues.tolist()))
         for link in self.__deadlines:
             cost += self.__scenario.link_weights[link] * self.__packets.lost[link]
         return float(cost)
@@ -149,7 +147,7 @@ class ReferenceEnv(gymnasium.Env[Any, Any]):
     def observe(self) -> ArrayLike:
         """Return `[Q, S]` and then the features. A subclass may append to it, and the observation space follows."""
         queues, rates = self.__visible()
-        values = [*queues, *rates]
+        values = queues + rates
         for name in self.__settings.features:
             values += list(self.__feature(name, queues))
         return np.array(values, np.float32)
@@ -160,20 +158,16 @@ class ReferenceEnv(gymnasium.Env[Any, Any]):
         Where a subclass overrides `transmit` or `step`, a pick that sends nothing may still matter, as it does before
         a switch. Then only the links that this slot's earlier picks rule out are masked.
         """
-        self.__catch_up()
-        if self.__overrides("transmit") or self.__overrides("step"):
-            allowed = [link not in self.__closed for link in range(self.__n_links)]
-        else:
-            allowed = self.__can_send()
-        allowed += [True] * (self.__n_actions - self.__n_links)
-        return np.array(allowed if any(allowed) else [True] * self.__n_links)
+        if self.__draws is None:
+            raise ResetNeeded("call reset() before action_masks().")
+        return np.array(self.__allowed(), np.bool_)
 
     # A slot.
 
     def __begin_slot(self) -> None:
         assert self.__draws is not None
         channels, self.__failures, self.__arrivals = self.__draws.next_slot()
-        rates = packet_counts("the result of channels()", self.channels(channels), channels.shape).tolist()
+        rates = self.__checks.counts("channels", self.channels(channels), channels)
         self.__rates: list[list[int]] = rates if self.__bands > 1 else [rates]  # a row for each band
         self.__n_picks = 0
         self.__picked: dict[int, int] = {}  # each picked link's rate
@@ -197,10 +191,15 @@ class ReferenceEnv(gymnasium.Env[Any, Any]):
         """Send, let late packets expire, add the arrivals and begin the next slot. Return the reward."""
         packets, before = self.__packets, self.__packets.lengths.copy()
         packets.begin_slot()
-        delivered = {link: self.__checked_transmit(link, rate) for link, rate in self.__picked.items()}
+        delivered = [0] * self.__n_links
+        for link, rate in self.__picked.items():
+            delivered[link] = self.__checks.delivery(self.transmit(link, rate), link, packets.lengths, self.queues)
+            if delivered[link]:
+                packets.deliver(link, delivered[link], self.slot)
+            if "transmit" in self.__checks.overridden:
+                self.queues = packets.follow(self.queues, self.slot)
         if "throughput" in self.__settings.features:
-            self.__throughputs *= 1 - 1 / THROUGHPUT_WINDOW
-            self.__throughputs[list(delivered)] += np.array(list(delivered.values())) / THROUGHPUT_WINDOW
+            self.__throughputs += (delivered - self.__throughputs) / THROUGHPUT_WINDOW
 
         for link in self.__deadlines:
             if late := self.__due(link):
@@ -208,18 +207,17 @@ class ReferenceEnv(gymnasium.Env[Any, Any]):
                 packets.expire(link, late)
         after_service = packets.lengths.copy()
 
-        arrivals = packet_counts("the result of arrivals()", self.arrivals(self.__arrivals), (self.__n_links,))
+        arrivals = self.__checks.counts("arrivals", self.arrivals(self.__arrivals), self.__arrivals)
         self.queues = packets.follow(self.queues, self.slot)
-        for link, count in enumerate(arrivals.tolist()):
+        for link, count in enumerate(arrivals):
             if count:
-                admitted = min(count, max(self.__buffers[link] - packets.lengths[link], 0))
-                self.queues[link] += admitted
+                held, buffer = packets.lengths[link], self.__buffers[link]
+                admitted = count if held + count <= buffer else max(buffer - held, 0)
+                self.queues[link] = held + admitted
                 packets.arrive(link, admitted, self.slot, dropped=count - admitted)
 
-        cost = self.cost()
-        if not (isinstance(cost, float | numbers.Real) and math.isfinite(cost)):
-            raise ValueError(f"cost() must return one finite number, got {checks.shown(cost)} in slot {self.slot}.")
-        reward = self.__reward(float(cost), sum(delivered.values()), before, after_service)
+        cost = self.__checks.cost(self.cost(), self.slot)
+        reward = self.__reward(cost, sum(delivered), before, after_service)
         packets.lost = [0] * self.__n_links
         self.slot += 1
         self.__begin_slot()
@@ -232,7 +230,7 @@ class ReferenceEnv(gymnasium.Env[Any, Any]):
         if isinstance(reward, Lyapunov):
             return float(reward(before) - reward(self.queues))
         rewards = {
-            "cost-after-service": self.__waiting_costs.dot(self.queues - after_service) - cost,
+            "cost-after-service": np.dot(self.__waiting_costs, self.queues - after_service) - cost,
             "backlog": -self.queues.sum(),
             "backlog-after-service": -sum(after_service),
             "log-backlog": -math.log1p(self.queues.sum()),
@@ -248,15 +246,24 @@ class ReferenceEnv(gymnasium.Env[Any, Any]):
 
     def __visible(self) -> tuple[list[int], list[int]]:
         """Return Q, less what this slot's picks will send, and S on the band in turn, with 0 for a closed link."""
-        queues, rates = self.queues.tolist(), self.__rates[self.__n_picks % self.__bands].copy()
-        for link, rate in self.__picked.items():
-            queues[link] = max(queues[link] - rate, 0)
-        for link in self.__closed:
-            rates[link] = 0
+        queues, rates = self.queues.tolist(), self.__rates[self.__n_picks % self.__bands]
+        if self.__n_picks:
+            queues = [max(queue - self.__picked.get(link, 0), 0) for link, queue in enumerate(queues)]
+            rates = [0 if link in self.__closed else rate for link, rate in enumerate(rates)]
         return queues, rates
 
     def __can_send(self) -> list[bool]:
-        return [queue > 0 and rate > 0 for queue, rate in zip(*self.__visible(), strict=True)]
+        queues, rates = self.__visible()
+        return list(map(bool, map(mul, queues, rates)))  # Q x S > 0
+
+    def __allowed(self) -> list[bool]:
+        if "transmit" in self.__checks.overridden or "step" in self.__checks.overridden:
+            allowed = [link not in self.__closed for link in range(self.__n_links)]
+        else:
+            allowed = self.__can_send()
+        if self.__n_actions > self.__n_links:
+            allowed.append(True)
+        return allowed if any(allowed) else [True] * self.__n_links
 
     def __feature(self, name: str, visible_queues: list[int]) -> Any:
         reserved = (self.queues - visible_queues).tolist()
@@ -269,10 +276,12 @@ class ReferenceEnv(gymnasium.Env[Any, Any]):
         return {"throughput": self.__throughputs, "start_queue": self.queues, **self.__statistics}[name]
 
     def __info(self, slot_ended: bool) -> dict[str, Any]:
-        mask = np.array(self.action_masks(), np.int8)
-        return {"action_mask": mask, "slot_ended": np.array(slot_ended), **self.__packets.step_info()}
+        info = self.__packets.step_info()
+        allowed = self.action_masks() if "action_masks" in self.__checks.overridden else self.__allowed()
+        info["action_mask"], info["slot_ended"] = np.array(allowed, np.int8), np.array(slot_ended)
+        return info
 
-    # The rest is for Gymnasium and the evaluator, and for checking what a subclass does. It is no part of the model.
+    # The rest is for Gymnasium and the evaluator, and is no part of the model.
 
     def link_totals(self) -> LinkTotals:
         """Return each link's running totals of packets, backlog and delay since the last reset."""
@@ -282,18 +291,13 @@ class ReferenceEnv(gymnasium.Env[Any, Any]):
     @cached_property
     def observation_space(self) -> spaces.Space[Any]:  # type: ignore[override]
         """The compiled env's space, with room for what `observe` appends. A subclass may assign its own."""
-        compiled: Any = self.__settings.observation_space()
         if type(self) is ReferenceEnv:
-            return compiled
-        low, high = compiled.low, np.maximum(compiled.high, MAX_PACKETS if self.__overrides("channels") else 0)
-        if self.__overrides("observe"):
-            (size,) = self.__shape if self.__draws else copy.copy(self).reset(seed=0)[0].shape
-            widest = np.finfo(np.float32).max
-            kept = len(high) if size >= len(high) else 0
-            low = np.pad(low[:kept], (0, size - kept), constant_values=-widest)
-            high = np.pad(high[:kept], (0, size - kept), constant_values=widest)
-        space = spaces.Box(low, high, dtype=np.float32)
-        vars(space).update({STAMP: getattr(compiled, STAMP), OWN_ENV: type(self).__qualname__})
+            return self.__settings.observation_space()
+        size, overridden = self.__settings.blocks.size, self.__checks.overridden
+        if "observe" in overridden:
+            size = self.__checks.observation_size if self.__draws else copy.copy(self).reset(seed=0)[0].size
+        space = space_of_subclass(self.__settings, size, own_channels="channels" in overridden)
+        setattr(space, OWN_ENV, type(self).__qualname__)
         return space
 
     @property
@@ -302,60 +306,8 @@ class ReferenceEnv(gymnasium.Env[Any, Any]):
         (size,) = self.observation_space.shape or (0,)
         return dataclasses.replace(self.__settings, appended=max(size - self.__settings.blocks.size, 0))
 
-    def __overrides(self, method: str) -> bool:
-        return getattr(type(self), method) is not getattr(ReferenceEnv, method)
-
     def __catch_up(self) -> None:
         """Log any change that a subclass made to `queues` since the last slot ended."""
         if self.__draws is None:
             raise ResetNeeded("call reset() first.")
         self.queues = self.__packets.follow(self.queues, self.slot - 1)
-
-    def __checked_action(self, action: Any) -> int:
-        link = action.item() if isinstance(action, np.ndarray | np.generic) and action.size == 1 else action
-        if not (isinstance(link, int) and 0 <= link < self.__n_actions):
-            raise bad_action(action, self.__n_actions)
-        return link
-
-    def __checked_transmit(self, link: int, rate: int) -> int:
-        held, delivered = self.__packets.lengths[link], self.transmit(link, rate)
-        if type(delivered) is not int or delivered < 0:
-            count = int(delivered) if isinstance(delivered, bool | np.bool_) else delivered
-            delivered = checks.integer("the number of packets that transmit() returns", count)
-        taken = held - self.queues[link]
-        if delivered > held or taken > held:
-            raise ValueError(f"transmit() sent {max(delivered, taken)} packets from link {link}, which held {held}.")
-        if delivered > max(taken, 0):
-            raise ValueError(
-                f"transmit() returned {delivered} for link {link}, but took {taken} from its queue. Subtract what is "
-                "delivered from self.queues, or call super().transmit(link, rate)."
-            )
-        self.__packets.deliver(link, delivered, self.slot)
-        self.queues = self.__packets.follow(self.queues, self.slot)
-        return delivered
-
-    def __checked_observation(self, given: ArrayLike) -> Observations:
-        obs = np.array(given, np.float32)
-        if obs.shape != self.__shape:
-            raise ValueError(
-                f"observe() must return a flat array that always has the same length, got shape {obs.shape} in slot "
-                f"{self.slot} where {self.__shape} was expected. Append with np.append(super().observe(), values)."
-            )
-        return obs
-
-
-def _checked_settings(scenario: Any, features: Any, reward: Any) -> Settings:
-    """Refuse by name whatever only the compiled env covers."""
-    if is_family(scenario):
-        raise ValueError("ReferenceEnv needs one scenario, got a family. Pass one of its `systems`.")
-    system, features, reward = get_scenario(scenario), checked_features(features), checked_reward(reward)
-    require("ReferenceEnv", system, VALID_FOR)
-    for name in features:
-        if name not in FEATURES:
-            raise ValueError(f"ReferenceEnv does not cover the feature {name!r}. Choose from: {', '.join(FEATURES)}.")
-    if isinstance(reward, str) and reward not in REWARDS:
-        raise ValueError(
-            f"ReferenceEnv does not cover the reward {reward!r}, whose constant comes from a theorem on the unchanged "
-            "model. Pass reward=lyapunov.pooled(theta) or lyapunov.grouped(n_links, k)."
-        )
-    return Settings(system, features=features, reward=lyapunov.quadratic() if reward == "drift" else reward)

@@ -24,9 +24,10 @@ def check_slot(ended, reward, info):
 
 
 def check_totals(model, info):
-    totals, deadlines = model.totals, model.s.link_deadlines
-    assert totals["arrived"] == totals["served"] + totals["expired"] + totals["dropped"] + info["backlog"]
-    assert all(1 <= delay <= (deadlines[link] or delay) for link, delay in model.delays)
+    totals, deadlines = model.link_totals(), model.s.link_deadlines
+    assert totals.arrived.sum() == (totals.served + totals.expired + totals.dropped).sum() + info["backlog"]
+    assert all(1 <= delay <= (deadlines.max() if deadlines.all() else delay) for delay in totals.delay_counts)
+    assert (totals.delay <= deadlines * totals.served)[deadlines > 0].all()
 
 
 @settings(max_examples=200)
@@ -34,11 +35,11 @@ def check_totals(model, info):
 def test_picks_do_what_the_plain_model_does(seed):
     s, rng = random_scenario_with_limits(seed), np.random.default_rng(seed)
     features = ["head_of_line", "expiring", "start_queue", "report_age", "debt", "picks_left"]
-    env, model = SchedulingEnv(s, features=features), PlainModel(s, seed, SLOTS)
+    env, model = SchedulingEnv(s, features=features), PlainModel(s, seed)
     picks = s.senders * s.bands if s.conflicts is None else s.n_links
     obs, info = env.reset(seed=seed)
     while model.slot < SLOTS:
-        blocks = [*model.seen(), model.head_of_line(), model.expiring(), [len(queue) for queue in model.queues]]
+        blocks = [*model.seen(), model.feature("head_of_line"), model.feature("expiring"), model.queues.tolist()]
         blocks += [[model.slot - slot for slot in model.report_slots(model.band)], [model.debt] * s.n_links]
         assert obs.reshape(8, -1).tolist() == [*blocks, [picks - model.picks] * s.n_links]
         assert obs in env.observation_space
@@ -55,7 +56,7 @@ def test_picks_do_what_the_plain_model_does(seed):
 @given(seed=seeds)
 def test_scores_do_what_the_plain_model_does(draw, seed):
     s, rng = draw(seed), np.random.default_rng(seed)
-    env, model = SchedulingEnv(s, action="scores"), PlainModel(s, seed, SLOTS)
+    env, model = SchedulingEnv(s, action="scores"), PlainModel(s, seed)
     obs, info = env.reset(seed=seed)
     while model.slot < SLOTS:
         assert obs.reshape(-1, s.n_links).tolist() == [model.seen()[0], *map(model.reports, range(s.bands))]
@@ -71,12 +72,12 @@ def greedy(model):
 
 
 def earliest_deadline(model):
-    waits = model.head_of_line()
+    waits = model.feature("head_of_line")
     return lambda link: waits[link] - (model.s.link_deadlines[link] or 10**6)
 
 
 def largest_weighted_delay(model):
-    waits, rates, s = model.head_of_line(), model.seen()[1], model.s
+    waits, rates, s = model.feature("head_of_line"), model.seen()[1], model.s
     stretch = [50 / (deadline or 50) for deadline in s.link_deadlines]
     return lambda i: s.link_weights[i] * (waits[i] * stretch[i]) * rates[i] / float(np.float32(s.channels.means[i]))
 
@@ -90,7 +91,7 @@ def test_the_evaluator_does_what_the_plain_model_does(name, score, seed):
     s = random_scenario(seed)
     s = s.with_buffer(s.buffer or 30)  # So that every run has figures.
     result = evaluate(f"{name}:ties=first", s, slots=16 * 200, seed=seed, progress=False)
-    model = PlainModel(s, seed, min(end := result.warm_up + 200, 4_000))
+    model, end = PlainModel(s, seed), result.warm_up + 200
     if end <= 4_000:
         while model.slot < end:
             model.pick(max(model.useful(), key=score(model), default=None))
@@ -155,10 +156,12 @@ def test_predict_repeats_the_evaluators_run_under_late_reports_flat_bands_and_a_
 @given(seeds)
 def test_max_weight_takes_the_heaviest_of_all_schedules(seed):
     s = random_scenario(seed)
-    env, model = SchedulingEnv(s, features=["start_queue"]), PlainModel(s, seed, 30)
+    env, model = SchedulingEnv(s, features=["start_queue"]), PlainModel(s, seed)
     policy, (obs, _), allowed = factory("max-weight")(env), env.reset(seed=seed), schedules(s)
     while model.slot < 30:
-        weights = np.array(model.channels[model.slot]) * model.seen()[0] * s.link_weights * (1 - s.link_error_rates)
+        weights = (
+            np.array(model.true_channels[model.slot]) * model.seen()[0] * s.link_weights * (1 - s.link_error_rates)
+        )
         taken, ended = 0, None
         while not ended:
             link, band = int(policy.predict(obs)[0]), model.picks if s.bands > 1 else 0

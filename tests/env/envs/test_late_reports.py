@@ -6,7 +6,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from plain_model import path, random_scenario_with_limits
+from plain_model import random_scenario_with_limits, true_channels
 from wireless_sched_baselines.rules.base import BASELINES
 from wireless_sched_baselines.rules.compiled import runs_on
 from wireless_sched_env import Bernoulli, Categorical, Markov, Poisson, Rayleigh, Scenario, Trace, get_scenario
@@ -26,7 +26,7 @@ def twins(seed):
     swapped = rng.permutation(LENGTH)[: LENGTH // 4]  # The two have the same laws, as some rules read those.
     values[link, swapped] = values[link, swapped[::-1]]
     other = s.replace(channels=list(map(Trace, values)))
-    first, second = (np.array(path(each, seed, SLOTS)[0])[..., link] for each in (s, other))
+    first, second = (true_channels(each, seed, SLOTS)[..., link] for each in (s, other))
     return s, other, link, first != second
 
 
