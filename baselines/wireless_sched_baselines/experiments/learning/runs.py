@@ -60,7 +60,7 @@ def run_learner(label: str, learner: Learner, suite: Suite, problem: Problem, se
 
 def _about_training(task: Task, meter: Meter) -> Iterator[str]:
     """Remarks on experience that the budget did not count, and on schedules that never ran their course."""
-    model = getattr(task._submitted, "policy", None) if isinstance(task._submitted, Trained) else task._submitted
+    model: Any = getattr(task._submitted, "policy", None) if isinstance(task._submitted, Trained) else task._submitted
     model = getattr(model, "__self__", model)
     if is_sb3_model(model) and model.num_timesteps > meter.steps:
         yield (
