@@ -13,7 +13,7 @@ def register_all() -> None:
         gymnasium.register(
             f"WirelessSched/{name}-v0",
             entry_point="wireless_sched_env.envs.single:SchedulingEnv",
-            vector_entry_point="wireless_sched_env.envs.vector:SchedulingVectorEnv",
+            vector_entry_point="wireless_sched_env.envs.vector:from_spec",
             max_episode_steps=EPISODE_SLOTS,
             kwargs={} if name == "Custom" else {"scenario": name},
         )

@@ -21,6 +21,7 @@ from .episodes import OPTIONS, Episodes
 from .fixed_settings import FixedSettings
 from .reseeding import redraw
 from .settings import RENDER_MODES, Settings, env_keywords
+from .specs import SpecAttribute
 from .time_limit import SlotLimit
 
 _BACKLOG, _SERVED, _DROPPED, _OVERRIDDEN, _SLOT_ENDED, _EXPIRED, _FAILED = range(len(COUNTS))
@@ -72,6 +73,7 @@ class SchedulingEnv(FixedSettings, gymnasium.Env[Any, Any]):
     """
 
     metadata = {"render_modes": RENDER_MODES, "render_fps": 10}  # noqa: RUF012 - as Gymnasium declares it
+    spec: Any = SpecAttribute()
     _follows_packets = False  # even where no feature needs it
 
     def __init__(

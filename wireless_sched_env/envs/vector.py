@@ -22,6 +22,7 @@ from .ids import EPISODE_SLOTS
 from .reseeding import redraw
 from .settings import Settings
 from .single import SchedulingEnv
+from .specs import SpecAttribute
 
 _FLAG = np.dtype(np.bool_)
 _KEYS = [(key, f"_{key}", key not in ("overridden", "slot_ended")) for key in COUNTS]
@@ -36,6 +37,7 @@ class SchedulingVectorEnv(FixedSettings, VectorEnv):
     """
 
     metadata = {**SchedulingEnv.metadata, "autoreset_mode": AutoresetMode.NEXT_STEP}  # noqa: RUF012
+    spec: Any = SpecAttribute()
     _is_vector = True
 
     def __init__(
@@ -191,6 +193,11 @@ class SchedulingVectorEnv(FixedSettings, VectorEnv):
         if not self._begun and not mask.all():
             raise ResetNeeded("reset all envs once before resetting some.")
         return mask
+
+
+def from_spec(num_envs: int = 1, *, max_episode_steps: int | None = None, **keywords: Any) -> SchedulingVectorEnv:
+    """The entry point of `gymnasium.make_vec`, which passes `max_episode_steps` only if the spec has a limit."""
+    return SchedulingVectorEnv(num_envs, max_episode_steps=max_episode_steps, **keywords)
 
 
 def _info(masks: Masks, counts: Ints, powers: Floats | None, only: Flags | None = None) -> dict[str, Any]:

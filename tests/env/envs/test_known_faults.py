@@ -14,7 +14,7 @@ from sb3_contrib import MaskablePPO
 from stable_baselines3.common.env_util import make_vec_env
 
 from wireless_sched_baselines import MLWDF, MaxWeight, evaluate
-from wireless_sched_env import Bernoulli, Poisson, Scenario, get_scenario
+from wireless_sched_env import Bernoulli, Poisson, Scenario, get_scenario, lyapunov
 from wireless_sched_env.scenarios.named import NAMED
 
 ID = "WirelessSched/MultiRate-v0"
@@ -167,3 +167,18 @@ def test_12_a_spec_survives_json(name):
     again = gymnasium.make(EnvSpec.from_json(env.spec.to_json()))
     assert again.unwrapped.scenario == env.unwrapped.scenario
     assert (again.reset(seed=0)[0] == env.reset(seed=0)[0]).all()
+
+
+@pytest.mark.parametrize("make", [gymnasium.make, gymnasium.make_vec])
+def test_12_a_spec_with_a_scenario_object_and_an_array_survives_json(make):
+    s = get_scenario("Deadlines")
+    env = make("WirelessSched/Custom-v0", scenario=s, weights=np.arange(1, 9))
+    assert make(EnvSpec.from_json(env.spec.to_json())).unwrapped.scenario == s.replace(weights=[*range(1, 9)])
+    assert pickle.loads(pickle.dumps(env.spec)).kwargs["scenario"] == s
+    with pytest.raises(TypeError, match="made with a Lyapunov, which has no form in JSON"):
+        make(ID, reward=lyapunov.pooled(1)).spec.to_json()
+
+
+@pytest.mark.parametrize(("given", "limit"), [(-1, None), (7, 7), (None, 1_000)])
+def test_a_vector_env_made_from_an_envs_spec_has_that_envs_time_limit(given, limit):
+    assert gymnasium.make_vec(gymnasium.make(ID, max_episode_steps=given).spec, 2).max_episode_steps == limit
