@@ -96,25 +96,21 @@ def score_links(links: Array, slot: Record, parameters: Array) -> None:
     _score(links, slot.n_links, slot.n_links, parameters)
 
 
-def sample(obs: NDArray[Any], features: Ints, parameters: Floats, n_links: int, noise: Floats) -> Ints:
-    """For each observation, the action with the largest sum of its score and its noise. Sending nothing scores 0.
-
-    With Gumbel noise that is a draw from the softmax of the scores.
-    """
-    picks = np.zeros(len(obs), np.int64)
-    _sample(in_blocks(obs, n_links), features, parameters, noise, np.zeros(n_links, LINK), picks)
-    return picks
+def action_scores(obs: NDArray[Any], features: Ints, parameters: Floats, n_links: int, n_actions: int) -> Floats:
+    """Return each action's score for each observation. A link that cannot send has -inf, and sending nothing has 0."""
+    scores = np.zeros((len(obs), n_actions))
+    _action_scores(in_blocks(obs, n_links), features, parameters, np.zeros(n_links, LINK), scores)
+    return scores
 
 
 @kernel
-def _sample(blocks: Array, features: Array, parameters: Array, noise: Array, scratch: Array, picks: Array) -> None:
+def _action_scores(blocks: Array, features: Array, parameters: Array, scratch: Array, scores: Array) -> None:
     n_links = len(scratch)
     table = parameters[_OWN + n_links * _OWN_ROW :]
     for row in range(len(blocks)):
-        links, best = scratch[: gather(blocks, row, features, scratch)], -math.inf
-        if noise.shape[1] > n_links:
-            picks[row], best = n_links, noise[row, n_links]
+        links = scratch[: gather(blocks, row, features, scratch)]
         _score(links, n_links, enter_system(blocks, row, features, table), parameters)
+        for index in range(n_links):
+            scores[row, index] = -math.inf
         for link in links:
-            if link.score + noise[row, link.index] > best:
-                picks[row], best = link.index, link.score + noise[row, link.index]
+            scores[row, link.index] = link.score

@@ -1,4 +1,4 @@
-"""What chance did to the critic's quadratic form in each step of a rollout.
+"""Control variates that reduce the variance of the advantages.
 
 Each is a martingale control variate (Henderson and Glynn, 2002): the form's slope before the step, times how far a
 queue or a report ended from its mean. That has mean 0 under any action, and much of an advantage's noise.
@@ -22,19 +22,23 @@ _LEVELS = len(_EDGES) + 1
 
 
 def under_known_channels(
-    network: SystemNetwork, averages: RolloutAverages, obs: Observations, picks: Ints, ended: Flags
+    network: SystemNetwork, averages: RolloutAverages, obs: Observations, picks: Ints, ended: Flags, done: Flags
 ) -> Floats:
-    """Of the arrivals and failures. `obs` has one step more than `picks`."""
+    """Return the control variate for the arrivals and failures of each step.
+
+    `obs` has one step more than `picks`. A step that ends an episode is followed by a reset, so it is left out.
+    """
     queues, rates = network.blocks.of(obs, QUEUES), network.blocks.of(obs, RATES)
-    sent = np.minimum(queues[:-1], rates[:-1]) * (picks == np.arange(network.n_links))
-    innovations = averages.innovations(np.diff(queues, axis=0), sent, ended)
+    sent = np.minimum(queues[:-1], rates[:-1]) * (picks == np.arange(network.n_links)) * ~done[..., None]
+    innovations = averages.innovations(np.diff(queues, axis=0), sent, ended & ~done)
     return (network.slopes(obs[:-1])[0] * innovations * network.lasting).sum(axis=2)
 
 
 class UnderLateReports(nn.Module):
-    """Also of the channels that picks meet, and of the next reports. It is saved with the policy.
+    """The control variate under delayed CSI, which also covers the channels that picks meet and the next reports.
 
     Their means are learnt for each link, report and age, and for the queue or for whether the link was picked.
+    It is a module, so that they are saved with the policy.
     """
 
     sent: torch.Tensor
@@ -48,7 +52,13 @@ class UnderLateReports(nn.Module):
         self.register_buffer("reports", torch.zeros(2, n_links, _LEVELS, _LEVELS, 2, dtype=torch.float64))
 
     def forward(
-        self, network: SystemNetwork, averages: RolloutAverages, obs: Observations, picks: Ints, ended: Flags
+        self,
+        network: SystemNetwork,
+        averages: RolloutAverages,
+        obs: Observations,
+        picks: Ints,
+        ended: Flags,
+        done: Flags,
     ) -> Floats:
         """It needs one band, where a picked link's next report is the channel that it met."""
         start, picked = obs[:-1].copy(), picks == np.arange(network.n_links)
@@ -56,6 +66,7 @@ class UnderLateReports(nn.Module):
             going_on = ~ended[step - 1]
             start[step, going_on] = start[step - 1, going_on]
             picked[step, going_on] |= picked[step - 1, going_on]
+        ended = ended & ~done
         at_end = np.broadcast_to(ended[..., None], picked.shape)
         queue, report, age = (
             np.searchsorted(_EDGES, network.blocks.of(start, name), "right") for name in (QUEUES, RATES, "report_age")

@@ -17,6 +17,7 @@ from ..inference.link_rule import WIDTH
 
 BARRED = -1e8
 """The score of a link that may not be chosen."""
+_is_exporting = getattr(torch.compiler, "is_exporting", lambda: False)  # Before torch 2.7 an export fails by itself.
 
 
 class ScoringNetwork(nn.Module, ABC):
@@ -49,6 +50,12 @@ class ScoringNetwork(nn.Module, ABC):
     def _values(self, obs: Tensor, batch: Batch) -> Tensor: ...
 
     def _encoded(self, obs: Tensor) -> Batch:
+        if torch.jit.is_tracing() or _is_exporting():
+            raise RuntimeError(
+                "this network cannot be traced or exported: it computes its inputs outside torch, so the result would "
+                "ignore its observations. A saved agent runs without torch, and the network of "
+                "agents/ppo_single_file.py can be exported."
+            )
         values = obs.detach().cpu().numpy()
         counts = values[:, : 2 * self.n_links]
         if (counts != np.abs(np.rint(counts))).any():

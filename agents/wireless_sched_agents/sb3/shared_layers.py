@@ -19,7 +19,7 @@ from ..inference.link_rule import WIDTH
 from ..inference.shared_inputs import INPUTS, N_INPUTS, N_USUAL_INPUTS
 from ..inference.shared_rule import EMBEDDING
 from ..inference.structure import shared_blocks
-from .link_network import ScoringNetwork
+from .link_network import BARRED, ScoringNetwork
 
 INVERSE_TEMPERATURE = 2.0
 """Training draws its picks from the softmax of the scores times this."""
@@ -53,7 +53,10 @@ class SharedNetwork(ScoringNetwork):
 
     def _scores(self, batch: Batch) -> Tensor:
         scores = super()._scores(batch)
-        return nn.functional.pad(scores, (0, 1)) if self.may_idle else scores
+        if self.may_idle:
+            return nn.functional.pad(scores, (0, 1))
+        # In float32 a row of BARRED alone would give each link the log-probability 0, and not -log N.
+        return scores.masked_fill((scores == BARRED).all(dim=1, keepdim=True), 0)
 
 
 class SystemNetwork(SharedNetwork):

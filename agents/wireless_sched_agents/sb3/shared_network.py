@@ -6,6 +6,7 @@ import math
 from collections.abc import Mapping
 from typing import Any
 
+import numpy as np
 import torch
 from gymnasium import spaces
 from stable_baselines3.common.policies import ActorCriticPolicy
@@ -13,7 +14,7 @@ from stable_baselines3.common.torch_layers import BaseFeaturesExtractor
 from stable_baselines3.common.type_aliases import Schedule
 from torch import Tensor, nn
 
-from wireless_sched_env import Family
+from wireless_sched_env import Family, checks
 from wireless_sched_env.envs.settings import STAMP
 from wireless_sched_env.scenarios.per_link import spread
 
@@ -73,6 +74,16 @@ class SharedPolicy(ActorCriticPolicy):
             if getattr(s, key) is not None:
                 raise ValueError(f"on a family, the shared network needs systems without `{key}`.")
         return {"report_delay": s.report_delay, "family": True}
+
+    def check_structure(self, system: Structure | Family) -> None:
+        """Raise an error unless the network was built for this system's conflicts, weights, deadlines and power."""
+        for key, value in self.keywords_for(system).items():
+            own = self._structure[key]
+            if key != "report_delay" and not np.array_equal(own, value):  # The network reads each report's age.
+                raise ValueError(
+                    f"this network was built for {key}={checks.shown(own)}, but its env has {checks.shown(value)}. "
+                    "To go on from its weights, make a new SlotPPO on that env, and call set_parameters with the zip."
+                )
 
     def _check_spaces(self, observed: spaces.Space[Any], actions: spaces.Space[Any]) -> None:
         stamp, family = getattr(observed, STAMP, {}), self._structure["family"]

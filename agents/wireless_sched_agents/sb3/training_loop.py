@@ -22,6 +22,7 @@ from ..training.checkpoints import Journal
 from ..training.learning_curve import cost_at, cost_name
 from ..training.starts import first_weights
 from . import models
+from .slot_ppo import SlotPPO
 from .training_env import TrainingEnv
 
 _RUNAWAY = {"priced": 30, "link": 30, "mlp": 5, "shared": math.inf}
@@ -105,6 +106,8 @@ class _Stages(BaseCallback):
 
     def keep(self) -> LinkAgent | MlpAgent:
         done, policy = self.model.num_timesteps, self.model.policy
+        if isinstance(self.model, SlotPPO):
+            self.model.agent()  # It refuses a network that was edited, as a saved agent would not act like it.
         state = {**models.training_tensors(policy), "queues": self._queues}
         self._journal.spend(self._env.slots - self._counted)
         self._counted = self._env.slots

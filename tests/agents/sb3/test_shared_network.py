@@ -11,10 +11,10 @@ from stable_baselines3 import PPO
 from stable_baselines3.common.vec_env import VecNormalize
 
 from wireless_sched_agents import SB3VecEnv, SharedPolicy, SlotPPO, load, train
-from wireless_sched_agents.inference import shared_rule, storage
+from wireless_sched_agents.inference import storage
 from wireless_sched_agents.sb3 import learners
+from wireless_sched_agents.sb3.compiled_actor import CompiledActor
 from wireless_sched_agents.sb3.rollout_averages import RolloutAverages
-from wireless_sched_agents.sb3.shared_layers import INVERSE_TEMPERATURE
 from wireless_sched_agents.training.validation import Validator
 from wireless_sched_baselines import benchmark, evaluate
 from wireless_sched_baselines.experiments.learning.runs import run_learner
@@ -54,15 +54,8 @@ def test_rollouts_draw_their_picks_with_the_chances_that_ppo_is_given():
     model = model_on("MultiRate")
     scramble(model.policy.mlp_extractor.scorer)
     obs = np.array([[3, 3, 1, 1, 1, 4]], np.float32)
-    parameters = shared_rule.blank(get_scenario("MultiRate"))
-    shared_rule.install(parameters, model._weights())
-    picks = shared_rule.sample(
-        obs.repeat(20_000, axis=0),
-        np.zeros(0, np.int64),
-        parameters,
-        3,
-        np.random.default_rng(0).gumbel(scale=1 / INVERSE_TEMPERATURE, size=(20_000, 3)),
-    )
+    actor = CompiledActor.of(model.policy)
+    picks = (actor.scores(obs) + actor.noise(20_000)).argmax(axis=1)
     chances = model.policy.get_distribution(torch.from_numpy(obs)).distribution.probs[0].detach().numpy()
     assert 0.05 < chances.max() < 0.9
     np.testing.assert_allclose(np.bincount(picks) / 20_000, chances, atol=0.012)
@@ -183,8 +176,6 @@ def test_what_it_cannot_train_on_is_refused():
     for keywords, words in [({"preset": "learning"}, "no preset"), ({"action": "scores"}, "the action 'link'")]:
         with pytest.raises(ValueError, match=words):
             SlotPPO(SharedPolicy, SB3VecEnv("MultiRate", **keywords))
-    with pytest.raises(ValueError, match="envs that never end"):
-        SlotPPO(SharedPolicy, SB3VecEnv("MultiRate", max_episode_steps=9)).learn(1)
     with pytest.raises(ValueError, match="with the algo 'ppo'"):
         train("MultiRate", "dqn", network="shared")
 
