@@ -36,6 +36,7 @@ bench: .venv/dev.installed
 	$(BIN)/python benchmarks/speed.py
 	$(BIN)/python benchmarks/scoring.py
 	$(BIN)/python benchmarks/several_links.py
+	$(BIN)/python benchmarks/phases.py
 	$(BIN)/python benchmarks/floors.py
 	$(BIN)/python benchmarks/waits.py
 	$(BIN)/python benchmarks/trace_loading.py

@@ -143,3 +143,14 @@ def random_scenario_with_limits(seed):
     s, rng = random_scenario(seed), np.random.default_rng([seed, 1])
     s = s.replace(report_delay=[0, 1, 3, "never"][rng.integers(4)], flat_bands=bool(s.bands > 1 and rng.random() < 0.5))
     return s.replace(power_budget=0.75, power=rng.choice([0, 0.5, 2], s.n_links)) if rng.random() < 0.5 else s
+
+
+def with_random_phases(s, seed):
+    """The scenario, and then two phases in which its links have swapped their traffic or their channels."""
+    rng = np.random.default_rng([seed, 3])
+
+    def shuffled(side):
+        return [side[link] for link in rng.permutation(s.n_links)]
+
+    phases = s, s.replace(arrivals=shuffled(s.arrivals)), s.replace(channels=shuffled(s.channels))
+    return Scenario.phases([(int(rng.integers(1, 9)), phase) for phase in phases])

@@ -1,9 +1,10 @@
 """Gymnasium environments for opportunistic wireless scheduling. Importing this registers their ids."""
 
+from typing import TYPE_CHECKING
+
 from . import bounds, lyapunov
 from .capacity.sharing import conflicts_in_range
 from .envs.ids import register_all
-from .envs.reference import ReferenceEnv
 from .envs.safety import SafetyGymnasiumStep
 from .processes.basic import Bernoulli, Categorical, Poisson
 from .processes.fading import Rayleigh
@@ -15,6 +16,19 @@ from .scenarios.files import save_scenario
 from .scenarios.named import get_scenario
 from .scenarios.scenario import Scenario
 from .traces import Trace
+
+if TYPE_CHECKING:
+    from .envs.reference import ReferenceEnv
+else:
+
+    def __getattr__(name: str) -> type:
+        """Import ReferenceEnv when it is first used, because it loads Numba."""
+        if name != "ReferenceEnv":
+            raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+        from .envs.reference import ReferenceEnv
+
+        return ReferenceEnv
+
 
 __version__ = "0.1.0"
 __all__ = [

@@ -4,7 +4,7 @@
 # isort: off
 from .rules.paper import LCQ, GreedyMaxWeight, LargestConnectedGroup, MaxWeight, ModifiedMaxWeight, StationaryRandomized
 from .rules.turns import BlindRandom, BlindRoundRobin, Random, RoundRobin
-from .rules.cellular import EDF, MLWDF, ExpRule, LogRule, MaxRate, MaxWeightAlpha, ProportionalFair
+from .rules.cellular import EDF, MLWDF, ExpRule, LogRule, MaxRate, MaxWeightAlpha, ProportionalFair, ScaledRate
 from .rules.priced import PricedIndex
 from .rules.beyond import DriftPlusPenalty, ExpectedMaxWeight
 
@@ -53,6 +53,7 @@ __all__ = [
     "Random",
     "Report",
     "RoundRobin",
+    "ScaledRate",
     "Standing",
     "StationaryRandomized",
     "Task",

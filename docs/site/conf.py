@@ -12,15 +12,15 @@ CONTENTS = {
     "Start": ["docs/tutorial", "docs/your-learner", "docs/paper", "docs/ids", "baselines/leaderboard/README"],
     "Manual": [
         "docs/environments", "docs/evaluation", "docs/benchmark", "docs/training", "docs/baselines", "docs/scenarios",
-        "docs/own-model", "docs/late-and-power", "docs/families", "docs/traces", "docs/sweeps", "docs/performance",
-        "docs/theory", "docs/site/reference",
+        "docs/own-model", "docs/late-and-power", "docs/phases", "docs/families", "docs/traces", "docs/sweeps",
+        "docs/performance", "docs/theory", "docs/site/reference",
     ],
     "For contributors": ["docs/architecture", "docs/contributing"],
 }  # fmt: skip
 # The packages call these on each other's objects. They are no part of the public surface.
 INTERNAL = {
     "marginal", "law", "of_rows", "format_version", "links_from_fields", "one_link", "terms", "link_deadlines",
-    "proven_stable", "parameters", "compiled", "check_scenario", "reads_laws", "of",
+    "proven_stable", "parameters", "compiled", "check_scenario", "reads_laws", "of", "keywords", "systems",
 }  # fmt: skip
 
 project, release, root_doc = "wireless-sched-env", __version__, "README"

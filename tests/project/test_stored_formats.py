@@ -63,6 +63,14 @@ def test_a_stored_scenario_of_version_3_opens_whole(name, suffix):
     assert get_scenario(STORED.with_name("version-3") / f"{name}.{suffix}") == THIRD_SCENARIOS[name]
 
 
+PHASED = Scenario.phases([(30, Scenario(*THREE, buffer=9)), (10, Scenario([Bernoulli(0)] * 3, THREE[1], buffer=9))])
+
+
+@pytest.mark.parametrize("suffix", ["json", "toml"])
+def test_a_stored_scenario_of_version_4_opens_whole(suffix):
+    assert get_scenario(STORED.with_name("version-4") / f"phases.{suffix}") == PHASED
+
+
 @pytest.mark.parametrize("name", ["users-from-a-log.toml", "users.toml", "users.json"])
 def test_stored_users_keep_their_values_and_their_common_clock(name):
     with pytest.warns(UserWarning, match="traffic of user '9' and the channel of user '7'"):

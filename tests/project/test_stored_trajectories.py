@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 STORED = {}
-for version in 2, 3:
+for version in 2, 3, 4:
     STORED |= json.loads((Path(__file__).with_name("stored") / f"version-{version}" / "trajectories.json").read_text())
 COUNTS = ("backlog", "served", "dropped", "overridden")
 

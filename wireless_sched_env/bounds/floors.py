@@ -15,16 +15,23 @@ from ..scenarios.named import ScenarioLike, get_scenario
 from ..scenarios.scenario import Scenario
 from ..scenarios.validity import covers, refusal
 from .best_channel import best_channel
-from .hypotheses import Bound, costly, fails, has_on_off_channels, holds, overloaded
+from .hypotheses import Bound, costly, fails, has_on_off_channels, holds, overloaded, with_memory
+from .periodic import fluid_bound, lagrangian_bound
 from .power import underpowered
 from .prices import MAX_GROUPS, beyond_chains, link_kinds, priced, quick_load
 from .remembering import remembered
 
-METHODS = {"pooled": "pooled queue", "residual": "residual packets", "separate": "separate links", "priced": "priced"}
+METHODS = {
+    "pooled": "pooled queue",
+    "residual": "residual packets",
+    "separate": "separate links",
+    "priced": "priced",
+    "fluid": "fluid",
+}
 
 _VALID_FOR = (
     *(*SHARING, "buffer", "weights", "deadline", "error_rate"),
-    *("report_delay", "flat_bands", "power_budget", "power"),
+    *("report_delay", "flat_bands", "power_budget", "power", "phases"),
 )
 _SIMPLE_VALID_FOR = ("weights", "error_rate", "report_delay", "power_budget", "power")
 
@@ -39,7 +46,7 @@ def lower(scenario: ScenarioLike) -> Bound:
     """A cost that no policy gets under: the highest of the floors that need no simulation.
 
     Each of those that apply is in `constants`, where "method" names the highest. Under a power budget it holds for the
-    policies that keep the budget.
+    policies that keep the budget. With phases it is a bound on the mean cost over whole cycles.
 
     Args:
         scenario: A Scenario, or its name, dict or file.
@@ -58,6 +65,8 @@ def _lower(s: Scenario) -> Bound:
         return fails("lower", reason)
     if not costly(s).any():
         return fails("lower", "needs some traffic")
+    if s.schedule:
+        return _over_cycles(s)
     if reason := beyond_chains(s) or overloaded(s, solve=(s.one_link and s.channels.iid) or quick_load(s)):
         return fails("lower", reason)
     if reason := underpowered(s, solve=quick_load(s)) or _slow_for_little(s):
@@ -76,6 +85,22 @@ def _lower(s: Scenario) -> Bound:
         floors["priced"] = by_prices.cost
     elif not floors:
         return fails("lower", str(by_prices.reason))
+    return _highest(s, floors)
+
+
+def _over_cycles(s: Scenario) -> Bound:
+    for phase in s.systems:
+        if reason := with_memory(phase):
+            return fails("lower", f"{reason} in each of the `phases`")
+    if reason := overloaded(s, solve=quick_load(s)) or underpowered(s, solve=quick_load(s)):
+        return fails("lower", reason)
+    floors = {"priced": lagrangian_bound(s), "fluid": fluid_bound(s)}
+    if not any(floors.values()):
+        return fails("lower", "needs, with `phases`, links without a deadline, and few unlike links and phases")
+    return _highest(s, {key: floor for key, floor in floors.items() if floor})
+
+
+def _highest(s: Scenario, floors: dict[str, float]) -> Bound:
     best = max(floors, key=lambda key: floors[key] * (1 - 1e-9 * list(floors).index(key)))
     return holds("lower", s, floors[best], method=METHODS[best], **floors)
 

@@ -13,8 +13,10 @@ from .records import (
     LINK,
     N_DELAY_BINS,
     NO_GUARD,
+    PHASE_FEATURES,
     REPORT_FEATURES,
     REWARDS,
+    RUNNING_MEANS,
     SLOT,
     STATIC_FEATURES,
     THROUGHPUT_WINDOW,
@@ -32,7 +34,7 @@ __all__ = [  # noqa: RUF022 - grouped by use
     "Model", "build_model", "link_statistics", "priorities",
     # Runs that take their actions from Python.
     "Simulator", "SimulatorSettings", "bad_action", "COUNTS", "FEATURES", "STATIC_FEATURES", "REWARDS",
-    "REPORT_FEATURES", "THROUGHPUT_WINDOW", "Draws",
+    "REPORT_FEATURES", "PHASE_FEATURES", "RUNNING_MEANS", "THROUGHPUT_WINDOW", "Draws",
     # Runs and picks under a compiled rule.
     "Rule", "RuleRun", "RuleChooser", "TIE_RULES",
     # What a run adds up.

@@ -21,20 +21,25 @@ from numba.extending import NativeValue, infer_getattr, intrinsic, lower_getattr
 from numba.np.numpy_support import as_dtype
 
 _WORD = ir.IntType(64)
+PYTHON_ONLY = {"compiled": False}
 
 
 @dataclass_transform(frozen_default=True)
 class Bundle:
-    """A subclass is a frozen dataclass. A field is a contiguous array, a number, a flag, another bundle or None."""
+    """A subclass is a frozen dataclass. A field is a contiguous array, a number, a flag, another bundle or None.
+
+    A field with the metadata PYTHON_ONLY may hold anything, and kernels do not see it.
+    """
 
     def __init_subclass__(cls) -> None:
         dataclass(frozen=True, eq=False)(cls)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return _restored, (type(self), *self._parts().values())
+        return _restored, (type(self), *(getattr(self, field.name) for field in fields(self)))  # type: ignore[arg-type]
 
     def _parts(self) -> dict[str, Any]:
-        return {field.name: getattr(self, field.name) for field in fields(self)}  # type: ignore[arg-type]
+        compiled = (field for field in fields(self) if field.metadata != PYTHON_ONLY)  # type: ignore[arg-type]
+        return {field.name: getattr(self, field.name) for field in compiled}
 
     @cached_property
     def _table(self) -> np.ndarray:

@@ -12,13 +12,25 @@ import numpy as np
 
 from . import packets
 from . import records as r
+from .bundles import of_row
 from .compiler import inline
 from .fading import fade
 from .lanes import WIDTH, load, store, total
 from .records import Index, Model, Record, State
 from .reports import count_rate, expected_rate, meet_true_channels, receive_reports
 from .sampling import move, place_point, sample, set_clocks, tosses
-from .streams import ARRIVAL_MOVES, ARRIVALS, CHANNEL_MOVES, CHANNELS, FAILURES, N_STREAMS, draw, stream_key
+from .streams import (
+    ARRIVAL_MOVES,
+    ARRIVALS,
+    CHANNEL_MOVES,
+    CHANNELS,
+    FAILURES,
+    N_STREAMS,
+    PHASE_STARTS,
+    draw,
+    splitmix,
+    stream_key,
+)
 
 
 @inline
@@ -42,7 +54,7 @@ def begin(model: Model, state: State, row: int) -> None:
     run.slot = run.backlog = run.n_waiting = run.arrived = run.dropped = run.overridden = 0
     run.last_link = -1
     _forget_picks(state.picks, row)
-    set_clocks(model.clocks, model, state, row)
+    set_clocks(model.clocks, model, state, row, run.keys[CHANNEL_MOVES])
     _move_channels(model, state, row)
 
 
@@ -103,9 +115,11 @@ def feature(model: Model, state: State, row: int, link: Index, rate: int, which:
     if state.sums is not None:
         sums = state.sums[row, link]
         if which == r.SEEN_ARRIVAL_RATE:
-            return np.float32(sums.arrived / max(state.runs[row].slot, 1))
+            return np.float32(sums.arrived / min(max(state.runs[row].slot, 1), state.seen_window))
         if which == r.SEEN_MEAN_RATE:
             return np.float32(sums.rates / max(sums.n_rates, 1))
+    if model.phase is not None and which == r.PHASE:
+        return np.float32(model.phase.index)
     if model.budget is not None and which == r.DEBT:
         return np.float32(min(state.picks.turns[row].debt, model.budget.largest_debt))
     if model.reporting is not None:
@@ -199,18 +213,45 @@ def serve(state: State, row: int, link: Index, most: int, delivered: bool) -> in
 
 @inline
 def finish_slot(model: Model, state: State, row: int, points: int) -> None:
-    """Add the arrivals, and move on to the next slot. `points` is this slot's `count_points`."""
+    """Add the arrivals, and move on to the next slot. `points` is this slot's `count_points`.
+
+    That slot may begin a new phase, so the caller must look up the run's model again.
+    """
     run = state.runs[row]
     key = run.keys[ARRIVAL_MOVES]
-    move(model, model.arrivals, state.arrival_phases, row, key, run.slot, run.slot > 0)
+    move(model, model.arrivals, model.arrivals.moving, state.arrival_phases, row, key, run.slot, run.slot > 0)
     fade(model.arrivals.fading, model, state.arrival_gains, state.arrival_phases, row, key, run.slot, run.slot)
+    if state.sums is not None and run.slot + 1 > state.seen_window:
+        kept = (state.seen_window - 1) / min(run.slot, state.seen_window)
+        for link in range(model.n_links):
+            state.sums[row, link].arrived *= kept
     _arrive(model, state, row, points)
     if state.sums is not None and model.reporting is None:
         for copy in range(model.copies):
             for link in range(model.n_links):
-                count_rate(state, row, np.uint32(link), channel(model, state, row, copy, np.uint32(link)))
+                count_rate(model, state, row, np.uint32(link), channel(model, state, row, copy, np.uint32(link)))
     run.slot += 1
-    _move_channels(model, state, row)
+    if state.cycle is None:
+        _move_channels(model, state, row)
+        return
+    if run.slot == state.cycle.ends[row]:
+        state.models[row] = state.cycle.models[model.phase.following]
+        _begin_phase(of_row(model, state.models, row), state, row)
+    _move_channels(of_row(model, state.models, row), state, row)
+
+
+@inline
+def _begin_phase(model: Model, state: State, row: int) -> None:
+    """Draw a stationary state for each chain and replay that does not carry over into the phase of this model."""
+    run, phase = state.runs[row], model.phase
+    state.cycle.ends[row] += phase.slots
+    key = splitmix(stream_key(run.root, run.episode, PHASE_STARTS), run.slot)
+    move(model, model.arrivals, phase.new_arrivals, state.arrival_phases, row, key, model.copies, False)
+    for copy in range(model.copies):
+        at = row * model.copies + copy
+        move(model, model.channels, phase.new_channels, state.channel_phases, at, key, copy, False)
+    if model.clocks is not None:
+        set_clocks(phase.new_clocks, model, state, row, key)
 
 
 @inline
@@ -272,7 +313,7 @@ def _move_channels(model: Model, state: State, row: int) -> None:
     run.unseen = True
     for copy in range(copies):
         at, time, key = row * copies + copy, run.slot * copies + copy, run.keys[CHANNEL_MOVES]
-        move(model, model.channels, state.channel_phases, at, key, time, run.slot > 0)
+        move(model, model.channels, model.channels.moving, state.channel_phases, at, key, time, run.slot > 0)
         fade(model.channels.fading, model, state.channel_gains, state.channel_phases, at, key, run.slot, time)
     if model.reporting is not None:
         receive_reports(model, state, row)

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import numpy as np
 
 from ..checks import Floats, Ints, TooLargeError
@@ -10,6 +12,7 @@ from ..processes.basic import poisson_pmf
 from ..processes.forecasts import forecasts, slow_modes
 from ..processes.process import Chain, Gain, Law, Pmf, Process, Replay
 from ..processes.process_list import BERNOULLI, POISSON, ProcessList
+from ..scenarios.cycle_means import carries_state
 from ..scenarios.families.family import Family
 from ..scenarios.per_link import largest_debt
 from ..scenarios.scenario import Scenario
@@ -18,7 +21,7 @@ from ..scenarios.whole_system import MAX_DELAY
 from . import records as r
 from .compiler import kernel
 from .lanes import WIDTH
-from .records import Array, Budget, Fading, Model, Reporting, Side, Terms
+from .records import Array, Budget, Fading, Model, Phase, Reporting, Side, Terms
 from .streams import ONE
 
 LIGHT = 1 / 16
@@ -39,7 +42,9 @@ _NO_FADING = Fading(np.zeros(0, r.FADER), np.zeros((0, 0, 0)), np.zeros((0, 0)),
 
 def build_model(scenario: Scenario, *, scored: bool = False, family: Family | None = None) -> Model:
     """`scored` makes it take a score for each link as its action. All models of one `family` have the same type."""
-    require("the simulator", scenario, ("buffer", *_IN_TERMS))
+    require("the simulator", scenario, ("buffer", "phases", *_IN_TERMS))
+    if scenario.schedule:
+        return _model_of_phases(scenario, scored)
     has_terms = scored or any(map(family.may_have if family else scenario.terms.__contains__, _IN_TERMS))
     arrivals, channels, tables = scenario.arrivals, scenario.channels, _Tables()
     iid = np.array([isinstance(process.law(), Pmf) for process in arrivals.others] + [True, True])
@@ -76,8 +81,42 @@ def build_model(scenario: Scenario, *, scored: bool = False, family: Family | No
     )
 
 
+def _model_of_phases(scenario: Scenario, scored: bool) -> Model:
+    """Return the first phase's model, which holds the others. Equal phases share their tables."""
+    systems, models = scenario.systems, []
+    plain = {s: build_model(s, scored=scored) for s in dict.fromkeys(systems)}
+    no_clocks = np.zeros(0, r.CLOCK)
+    clocked = any(model.clocks is not None for model in plain.values())
+    for index, (slots, s) in enumerate(scenario.schedule):
+        model, before = plain[s], systems[index - 1]
+        clocks = no_clocks if model.clocks is None else model.clocks
+        new_arrivals = _not_carried_over(model.arrivals.moving, before.arrivals, s.arrivals)
+        new_channels = _not_carried_over(model.channels.moving, before.channels, s.channels)
+        # Replays on one clock must stay in step, so if one of them starts anew, all do.
+        is_new = np.where(clocks["is_channel"], *(np.isin(clocks["link"], new) for new in (new_channels, new_arrivals)))
+        new_clocks = clocks[np.isin(clocks["clock"], clocks["clock"][is_new])]
+        phase = Phase(index, (index + 1) % len(systems), slots, new_arrivals, new_channels, new_clocks)
+        models.append(replace(model, phase=phase, clocks=clocks if clocked else None))
+    return replace(models[0], later=tuple(models[1:]))
+
+
+def _not_carried_over(links: Ints, before: ProcessList, after: ProcessList) -> Ints:
+    """Return those of the links whose chain or replay starts anew when the processes `after` follow those `before`.
+
+    A chain carries over from one with as many states, and a replay only from the same replay.
+    """
+
+    def carries_over(link: int) -> bool:
+        old, new = before[link].law(), after[link].law()
+        if isinstance(new, Chain):
+            return carries_state(old, new)
+        return before[link] == after[link] and before.clocks.get(link) == after.clocks.get(link)
+
+    return np.array([link for link in links.tolist() if not carries_over(link)], np.int64)
+
+
 def link_statistics(s: Scenario) -> Array:
-    """The features that never change: a row for each of STATIC_FEATURES."""
+    """Return a row for each of STATIC_FEATURES. For a scenario with phases they are the means over a cycle."""
     channels = s.channels.means, 1 - s.channels.p_positive
     return np.array([s.arrivals.means, *channels, s.link_weights, s.link_error_rates, s.link_deadlines], np.float32)
 

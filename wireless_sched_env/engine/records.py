@@ -9,11 +9,12 @@ paper's model pays nothing for them.
 
 from __future__ import annotations
 
+from dataclasses import field
 from typing import Any
 
 import numpy as np
 
-from .bundles import Bundle
+from .bundles import PYTHON_ONLY, Bundle
 from .streams import N_STREAMS
 
 Array = Any
@@ -47,10 +48,13 @@ BIN = _record(edge="f8", own="u4", alias="u4")
 STATIC_FEATURES = ("arrival_rate", "mean_rate", "p_off", "weight", "error_rate", "deadline")
 FEATURES = (
     "head_of_line", "throughput", "expiring", "start_queue", "picks_left", "seen_arrival_rate", "seen_mean_rate",
-    "report_age", "expected_rate", "debt", *STATIC_FEATURES,
+    "report_age", "expected_rate", "debt", "phase", *STATIC_FEATURES,
 )  # fmt: skip
 HEAD_OF_LINE, THROUGHPUT, EXPIRING, START_QUEUE, PICKS_LEFT, SEEN_ARRIVAL_RATE, SEEN_MEAN_RATE = range(7)
-REPORT_AGE, EXPECTED_RATE, DEBT, FIRST_STATIC = range(7, 11)
+REPORT_AGE, EXPECTED_RATE, DEBT, PHASE, FIRST_STATIC = range(7, 12)
+PHASE_FEATURES = ("phase", "arrival_rate", "mean_rate", "p_off")
+"""These change when a new phase begins, and at no other time."""
+RUNNING_MEANS = ("seen_arrival_rate", "seen_mean_rate")
 REPORT_FEATURES = ("report_age", "expected_rate")
 """These are of the band in turn."""
 THROUGHPUT_WINDOW = 100.0
@@ -113,12 +117,32 @@ class Budget(Bundle):
     largest_debt: float  # that the feature `debt` shows
 
 
+class Phase(Bundle):
+    """A model's place in a cycle of phases, and the chains and replays that do not carry over from the phase before."""
+
+    index: int
+    following: int  # the index of the next phase
+    slots: int
+    new_arrivals: Array  # links
+    new_channels: Array
+    new_clocks: Array  # of CLOCK
+
+
+class Cycle(Bundle):
+    """Where each run is in a cycle of phases."""
+
+    models: Array  # the address of each phase's Model
+    ends: Array  # for each run, the slot at which its next phase begins
+
+
 class Model(Bundle):
     """A scenario as tables.
 
     A light link, one that rarely gets a packet, has no draw of its own in each slot. Instead a Poisson number
     of points falls on the light links, each link's share being its hazard -log Pr[A = 0], and a link that is
     hit gets a batch. That is the same law, at one draw for each arrival. Its `arrivals` law is the batch's.
+
+    A scenario with phases has a model for each, and all are of one type. The first stands for what they share.
     """
 
     n_links: int
@@ -142,6 +166,13 @@ class Model(Bundle):
     reporting: Any  # a Reporting, or None
     budget: Any  # a Budget, or None
     may_idle: bool  # as in `Scenario`
+    phase: Any = None  # a Phase, or None
+    later: tuple[Model, ...] = field(default=(), metadata=PYTHON_ONLY)  # in the first phase's model, all the others
+
+    @property
+    def phases(self) -> tuple[Model, ...]:
+        """The model of each phase, or this one alone."""
+        return self, *self.later
 
 
 RUN = _record(
@@ -198,11 +229,13 @@ class Picks(Bundle):
 class State(Bundle):
     """Arrays with one row for each run. Single packets are followed only if `tracked`.
 
-    In a family's env each run has a model of its own, and rows are as wide as its largest system.
+    In a family's env each run has a model of its own, and rows are as wide as its largest system. With phases,
+    each run has the model of its present phase.
     """
 
     tracked: bool | None
     window: float  # of the throughput feature, or 0 if that is not kept up
+    seen_window: float  # of the running means, in slots, or infinity
     most_batches: int  # that a slot can bring to one run
     runs: Array
     queues: Array
@@ -222,6 +255,7 @@ class State(Bundle):
     recent: Any  # beside the reports: the true channels of this slot and of those not yet reported, in a ring
     sums: Any  # an array of SUMS, or None
     models: Any  # the address of each run's own Model, or None
+    cycle: Any  # a Cycle, or None
 
 
 EXACT_DELAY_BITS = 12
@@ -266,6 +300,7 @@ class Scheduler(Bundle):
     slot: Array
     tree: Array
     diagram: Any  # a Diagram, or None
+    phase_starts: Array  # as in `Rule`
 
 
 class Diagram(Bundle):

@@ -28,7 +28,7 @@ def receive_reports(model: Model, state: State, row: int) -> None:
                 report.rate, report.slot = 0, -1
             elif 0 < delay <= run.slot:
                 rate = np.int64(state.recent[at, then, link])
-                count_rate(state, row, link, rate)
+                count_rate(model, state, row, link, rate)
                 if report.slot < run.slot - delay:
                     report.rate, report.slot = rate, run.slot - delay
 
@@ -47,7 +47,7 @@ def meet_true_channels(model: Model, state: State, row: int) -> None:
         at, link = row * model.copies + pick * (model.copies > 1), np.uint32(picks.picked[row, pick])
         rate, report = np.int64(state.recent[at, slot % (delay + 1), link]), state.reports[at, link]
         if delay == 0 and report.slot < slot:
-            count_rate(state, row, link, rate)
+            count_rate(model, state, row, link, rate)
         report.rate, report.slot = rate, slot
         count = min(state.queues[row, link] - picks.granted[row, link], rate)
         picks.granted[row, link] += count
@@ -56,11 +56,15 @@ def meet_true_channels(model: Model, state: State, row: int) -> None:
 
 
 @inline
-def count_rate(state: State, row: int, link: Index, rate: int) -> None:
+def count_rate(model: Model, state: State, row: int, link: Index, rate: int) -> None:
     """Add a channel's value that the scheduler has learnt to the link's running mean."""
     if state.sums is not None:
-        state.sums[row, link].rates += rate
-        state.sums[row, link].n_rates += 1
+        sums, window = state.sums[row, link], state.seen_window * model.copies
+        if sums.n_rates + 1 > window:
+            sums.rates *= (window - 1) / sums.n_rates
+            sums.n_rates = window - 1
+        sums.rates += rate
+        sums.n_rates += 1
 
 
 @inline

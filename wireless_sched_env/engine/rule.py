@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 import warnings
-from collections.abc import Callable
-from dataclasses import dataclass, field
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any
 
@@ -42,6 +42,24 @@ class Rule:
     diagram: Array = None  # The graph's independent sets, for an exact rule.
     may_idle: bool = False  # Under a power budget, a link with a score below 0 does not send.
     scores_off_links: bool = False  # Under late reports, its scores rank the links that are reported OFF too.
+    seen_window: float | None = None
+    # If each phase has its own part of the parameters: where each part starts, and where the last one ends.
+    phase_starts: tuple[int, ...] = ()
+
+    def __post_init__(self) -> None:
+        if self.phase_starts and "phase" not in self.features:
+            object.__setattr__(self, "features", (*self.features, "phase"))
+
+    @classmethod
+    def of_phases(cls, rules: Sequence[Rule]) -> Rule:
+        """Return the rule that acts in each phase as that phase's own does. They may differ only in parameters."""
+        first = rules[0]
+        if any(rule.scores is not first.scores or rule.features != first.features for rule in rules):
+            raise ValueError(f"{first.name} cannot run with these `phases`, as it takes another form in some of them.")
+        if all(np.array_equal(rule.parameters, first.parameters) for rule in rules):
+            return first
+        starts = tuple(np.cumsum([0, *(len(rule.parameters) for rule in rules)]).tolist())
+        return replace(first, parameters=np.concatenate([rule.parameters for rule in rules]), phase_starts=starts)
 
     def scheduler(
         self, n_links: int, priority_scale: float = 1.0, *, picks: bool = False, late: bool = False,
@@ -70,6 +88,7 @@ class Rule:
             np.array([(n_links, 0, -1, 0.0, slack)], r.SLOT),
             np.zeros(2 * n_links, np.uint32),
             Diagram(nodes, *room) if picks else None,
+            np.array(self.phase_starts, np.int64),
         )
 
     def bound(self, dispatcher: Any, *arguments: Any) -> Callable[..., int]:

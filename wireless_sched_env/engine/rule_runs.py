@@ -22,7 +22,9 @@ class RuleRun(Simulator):
     """One run, which a rule schedules in the compiled loop. Making it compiles what is needed."""
 
     def __init__(self, model: Model, rule: Rule) -> None:
-        settings = SimulatorSettings(rule.features, throughput_window=rule.throughput_window)
+        settings = SimulatorSettings(
+            rule.features, throughput_window=rule.throughput_window, seen_window=rule.seen_window
+        )
         super().__init__(model, 1, settings, tracked=True)
         self._rule, self._scheduler = rule, scheduler_for(rule, model, model.n_links)
         self._run = rule.bound(scheduling.run, self._scheduler, model, model.terms, self.state, 0)

@@ -10,7 +10,7 @@ from .compiler import inline
 from .hints import pick
 from .lanes import WIDTH, first_set, load
 from .records import CHAIN, COIN, REPLAY, SHARED_TABLE, Array, Index, Model, Record, Side, State
-from .streams import CHANNEL_MOVES, ONE, POINTS, draw, draws
+from .streams import ONE, POINTS, draw, draws
 
 
 @inline
@@ -63,9 +63,11 @@ def sample(model: Model, side: Side, phases: Array, row: int, key: np.uint64, sl
 
 
 @inline
-def move(model: Model, side: Side, phases: Array, row: int, key: np.uint64, slot: int, begun: bool) -> None:
-    """Bring chains and replays to `slot`, or draw where they start."""
-    for link in side.moving:
+def move(
+    model: Model, side: Side, links: Array, phases: Array, row: int, key: np.uint64, slot: int, begun: bool
+) -> None:
+    """Bring the chains and replays of these links to `slot`, or draw where they start."""
+    for link in links:
         law = model.laws[side.law[link]]
         u, phase = draw(key, slot * model.n_links + link), phases[row, link]
         if law.kind == CHAIN:
@@ -77,14 +79,14 @@ def move(model: Model, side: Side, phases: Array, row: int, key: np.uint64, slot
 
 
 @inline
-def set_clocks(clocks: Any, model: Model, state: State, row: int) -> None:
+def set_clocks(clocks: Any, model: Model, state: State, row: int, key: np.uint64) -> None:
     """Draw where the replays that share a clock start. Each band has its own offset, and arrivals have the first's."""
     if clocks is None:
         return
     for entry in clocks:
         for band in range(model.copies if entry.is_channel else 1):
             # `move` uses the counters from 0 up. A replay is whole passes long, so one draw is one place in the pass.
-            u = draw(state.runs[row].keys[CHANNEL_MOVES], -2 - entry.clock * model.copies - band)
+            u = draw(key, -2 - entry.clock * model.copies - band)
             if entry.is_channel:
                 size = model.laws[model.channels.law[entry.link]].size
                 state.channel_phases[row * model.copies + band, entry.link] = u % size

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from . import records as r
+from .bundles import of_row
 from .choosing import NAN, NONE, best, guarded, mark_max_weight_set, max_weight_score, next_winner, start_tournament
 from .compiler import inline, kernel
 from .dynamics import channel, feature, finish_slot, forgo, grant, granted, is_open, serve, transmit
@@ -32,24 +33,25 @@ def run(rule: Any, how: Scheduler, model: Model, terms: Any, state: State, until
     while this.slot < until and work < _WORK:
         if not has_room(state, 1):
             return r.NEEDS_ROOM
-        if len(model.bins) > _CACHED_LINKS and this.slot % _AHEAD == 0:
-            _look_ahead(model, state)
-        points = count_points(model, this, this.slot)  # Drawn early, so that it is ready when its loop needs it.
+        own = of_row(model, state.models, 0)
+        if len(own.bins) > _CACHED_LINKS and this.slot % _AHEAD == 0:
+            _look_ahead(own, state)
+        points = count_points(own, this, this.slot)  # Drawn early, so that it is ready when its loop needs it.
         links = how.links[: model.n_links if how.queue_blind else this.n_waiting]
-        work += 1 + len(links) + len(model.heavy) + (0 if model.reporting is None else model.n_links)
+        work += 1 + len(links) + len(own.heavy) + (0 if model.reporting is None else model.n_links)
         for place in range(len(links)):
             link, index = links[place], np.uint32(place) if how.queue_blind else state.waiting[0, place]
-            link.index, link.queue, link.rate = index, state.queues[0, index], channel(model, state, 0, 0, index)
-        _describe(how, model, state, 0, links)
+            link.index, link.queue, link.rate = index, state.queues[0, index], channel(own, state, 0, 0, index)
+        _describe(how, own, state, 0, links)
         if terms is None:
             if not _serve_one(rule, how, state, links):
                 return r.BAD_SCORE
         else:
-            if not pick_all(rule, None, how, model, state, 0, links):
+            if not pick_all(rule, None, how, own, state, 0, links):
                 return r.BAD_SCORE
             work += len(how.diagram.nodes) + (0 if how.separable else len(links) * state.picks.turns[0].pick)
-            transmit(model, state, 0)
-        finish_slot(model, state, 0, points)
+            transmit(own, state, 0)
+        finish_slot(own, state, 0, points)
     return r.DONE
 
 
@@ -279,7 +281,11 @@ def _choose(rule: Any, how: Scheduler, links: Array, ties: np.uint64, policy: np
 def _score(rule: Any, how: Scheduler, links: Array, ties: np.uint64, policy: np.uint64, time: int) -> None:
     if rule is not None and len(links):
         how.slot[0].uniform = draw(policy, time) / ONE
-        rule(links, how.slot[0], how.parameters)
+        parameters = how.parameters
+        if len(how.phase_starts):
+            phase = int(links[0].phase)
+            parameters = how.parameters[how.phase_starts[phase] : how.phase_starts[phase + 1]]
+        rule(links, how.slot[0], parameters)
         mark_max_weight_set(how.diagram, how, links, ties, time)
         if how.late and not how.scores_off_links:
             for link in links:

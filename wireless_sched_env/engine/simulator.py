@@ -21,7 +21,7 @@ from . import stepping
 from .compiler import bound
 from .model import LIGHT
 from .readings import Reading, last_picks
-from .records import Array, Model, Picks, Side, State, View
+from .records import Array, Cycle, Model, Picks, Side, State, View
 from .rule import Rule, feature_codes, scheduler_for
 from .streams import root_key
 from .systems import Systems
@@ -33,8 +33,7 @@ _FLOAT = np.dtype(np.float32)
 MAX_GAINS = 500_000
 """The most runs x links x bands with Clarke fading. Each takes 2 kB."""
 
-_RUNNING_MEANS = {"seen_arrival_rate", "seen_mean_rate"}
-_TRACKED_FEATURES = {"head_of_line", "throughput", *_RUNNING_MEANS}
+_TRACKED_FEATURES = {"head_of_line", "throughput", *r.RUNNING_MEANS}
 
 
 @dataclass(frozen=True)
@@ -47,6 +46,7 @@ class SimulatorSettings:
     drift: tuple[float, float] = (1.0, 0.0)
     throughput_window: float = r.THROUGHPUT_WINDOW
     scored: bool = False  # An action is a score for each link and band. The model must be built for it.
+    seen_window: float | None = None
 
 
 class Simulator:
@@ -66,7 +66,8 @@ class Simulator:
         tracked = tracked or timed or bool(_TRACKED_FEATURES & set(settings.features))
         plain = not (tracked or settings.features) and settings.guard_slack is None
         self.model, self._features = model, settings.features
-        self._check_law(model)
+        for phase in model.phases:
+            self._check_law(phase)
         self.state = self._new_state(n_runs, n, settings, None if plain else tracked)
         blocks = Blocks(n, model.bands, settings.scored, settings.features, model.may_idle)
         self.view, self._obs_shape = self._new_view(n_runs, blocks, settings, plain), (n_runs, blocks.size)
@@ -74,10 +75,13 @@ class Simulator:
         self._restart: Callable[..., None] | None = None
 
     def _new_state(self, n_runs: int, n: int, settings: SimulatorSettings, tracked: bool | None) -> State:
-        """A family's has room for any system of `n` links."""
+        """A family's has room for any system of `n` links, and with phases there is room for each of them."""
         model, family = self.model, self.systems is not None
         terms, late = model.terms, model.reporting is not None
-        heavy, points = len(model.heavy), model.most_points
+        phases, cycle = model.phases, None
+        if model.phase:
+            cycle = Cycle(np.array([phase.address for phase in phases]), np.full(n_runs, model.phase.slots))
+        heavy, points = max(len(phase.heavy) for phase in phases), max(phase.most_points for phase in phases)
         if family:
             heavy, points = n, int(poisson_pmf(-n * np.log1p(-LIGHT)).values[-1])
 
@@ -87,15 +91,16 @@ class Simulator:
         return State(
             tracked=tracked,
             window=float(settings.throughput_window if "throughput" in settings.features else 0),
+            seen_window=float(settings.seen_window or np.inf),
             most_batches=heavy + points,
             runs=np.zeros(n_runs, r.RUN),
             queues=per_link(np.int64),
             rates=per_link(np.int64, bands=model.bands),
-            arrival_phases=per_link(np.int64, len(model.arrivals.moving) or model.arrivals.fading),
-            channel_phases=per_link(np.int64, len(model.channels.moving) or model.channels.fading, model.copies),
+            arrival_phases=per_link(np.int64, any(_has_state(phase.arrivals) for phase in phases)),
+            channel_phases=per_link(np.int64, any(_has_state(phase.channels) for phase in phases), model.copies),
             arrival_gains=_gains(model.arrivals, n_runs),
             channel_gains=_gains(model.channels, n_runs * model.copies),
-            ledgers=per_link(r.LEDGER, tracked or family or len(model.bins)),
+            ledgers=per_link(r.LEDGER, tracked or family or any(len(phase.bins) for phase in phases)),
             fresh=np.zeros((2, heavy + 1), np.uint32),
             waiting=per_link(np.uint32, tracked),
             batches=np.zeros(1024 if tracked else 0, r.BATCH),
@@ -110,8 +115,9 @@ class Simulator:
             ),
             reports=per_link(r.REPORT, bands=model.copies) if late else None,
             recent=np.zeros((n_runs * model.copies, model.reporting.delay + 1, n), np.int32) if late else None,
-            sums=per_link(r.SUMS) if _RUNNING_MEANS & set(settings.features) else None,
-            models=np.full(n_runs, model.address) if family else None,
+            sums=per_link(r.SUMS) if set(r.RUNNING_MEANS) & set(settings.features) else None,
+            models=np.full(n_runs, model.address) if family or cycle else None,
+            cycle=cycle,
         )
 
     def _new_view(self, n_runs: int, blocks: Blocks, settings: SimulatorSettings, plain: bool) -> View:
@@ -142,6 +148,10 @@ class Simulator:
         vars(self).update(fields)
         if self.systems:
             self.state.models[:] = [model.address for model in self.systems.models]
+        if cycle := self.state.cycle:
+            new = dict(zip(cycle.models.tolist(), (phase.address for phase in self.model.phases), strict=True))
+            for addresses in self.state.models, cycle.models:
+                addresses[:] = [new[old] for old in addresses.tolist()]
 
     def seed(self, row: int, seed: int, episode: int = 0) -> None:
         """Make the run's next episode the given one of this seed."""
@@ -163,6 +173,9 @@ class Simulator:
         if self.systems:
             for row, s in zip(rows, systems or list(map(self.upcoming, rows)), strict=True):
                 self._enter(row, self.systems.enter(row, s))
+        if self.state.cycle:
+            self.state.models[list(rows)] = self.model.address
+            self.state.cycle.ends[list(rows)] = self.model.phase.slots
         if queues is None:
             queues = np.zeros((0, 0), np.int64)
         while self.state.tracked and self.waiting_batches + queues.size > len(self.state.batches):
@@ -300,6 +313,10 @@ def _check_size(n_runs: int, n_links: int, channels: int) -> None:
             f"{n_runs:,} runs of {n_links:,} links{held} are more than {MAX_RUNS:,} runs or {MAX_CELLS:,} queues and "
             "channels."
         )
+
+
+def _has_state(side: Side) -> bool:
+    return bool(len(side.moving) or side.fading)
 
 
 def _gains(side: Side, rows: int) -> Array | None:

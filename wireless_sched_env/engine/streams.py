@@ -17,6 +17,8 @@ from .lanes import places
 
 ARRIVALS, CHANNELS, ARRIVAL_MOVES, CHANNEL_MOVES, POINTS, TIES, POLICY, FAILURES = range(8)
 N_STREAMS = 8
+PHASE_STARTS = 8
+"""The stream for chains and replays that start anew with a phase. It is seldom read, so a run keeps no key for it."""
 
 ONE = 2**53
 """Draws are whole numbers below this, and probabilities are held on the same scale."""

@@ -34,6 +34,7 @@ class FixedSettings:
     preset: str | None
     observation: str
     max_links: int | None
+    seen_window: float | None
 
     @property
     def wireless_sched_settings(self) -> Settings:

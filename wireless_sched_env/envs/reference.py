@@ -47,8 +47,8 @@ class ReferenceEnv(gymnasium.Env[Any, Any]):
 
     Args:
         scenario: A Scenario, or its name, dict or file. Delayed CSI, a power budget and families are not covered.
-        features: Any of "head_of_line", "throughput", "expiring", "start_queue", "picks_left", "arrival_rate",
-            "mean_rate", "p_off", "weight", "error_rate" and "deadline".
+        features: Any of "head_of_line", "throughput", "expiring", "start_queue", "picks_left", "phase",
+            "arrival_rate", "mean_rate", "p_off", "weight", "error_rate" and "deadline".
         reward: "cost", "cost-after-service", "backlog", "backlog-after-service", "log-backlog", "throughput", "drift",
             or a function from `wireless_sched_env.lyapunov`.
         idle: Add action N, which sends nothing more in the slot.
@@ -83,7 +83,7 @@ class ReferenceEnv(gymnasium.Env[Any, Any]):
         self.__buffers = spread(s.buffer, s.n_links, math.inf).tolist()
         self.__deadlines = {link: slots for link, slots in enumerate(s.link_deadlines.tolist()) if slots}
         self.__waiting_costs = (s.link_weights * (s.link_deadlines == 0)).tolist()
-        self.__statistics = dict(zip(STATIC_FEATURES, link_statistics(s), strict=True))
+        self.__statistics = [dict(zip(STATIC_FEATURES, link_statistics(phase), strict=True)) for phase in s.systems]
         self.__draws: Draws | None = None
 
     def reset(self, *, seed: int | None = None, options: dict[str, Any] | None = None) -> tuple[Any, dict[str, Any]]:
@@ -273,7 +273,10 @@ class ReferenceEnv(gymnasium.Env[Any, Any]):
             return [max(self.__due(link) - count, 0) for link, count in enumerate(reserved)]
         if name == "picks_left":
             return [self.__most_picks - self.__n_picks] * self.__n_links
-        return {"throughput": self.__throughputs, "start_queue": self.queues, **self.__statistics}[name]
+        phase = self.__scenario.phase_at(self.slot)
+        if name == "phase":
+            return [phase] * self.__n_links
+        return {"throughput": self.__throughputs, "start_queue": self.queues, **self.__statistics[phase]}[name]
 
     def __info(self, slot_ended: bool) -> dict[str, Any]:
         info = self.__packets.step_info()

@@ -15,8 +15,8 @@ from ..scenarios.named import get_scenario
 from ..scenarios.validity import require
 from .settings import STAMP, Settings, checked_features, checked_reward
 
-VALID_FOR = ("senders", "bands", "flat_bands", "conflicts", "weights", "deadline", "error_rate", "buffer")
-FEATURES = ("head_of_line", "throughput", "expiring", "start_queue", "picks_left", *STATIC_FEATURES)
+VALID_FOR = ("senders", "bands", "flat_bands", "conflicts", "weights", "deadline", "error_rate", "buffer", "phases")
+FEATURES = ("head_of_line", "throughput", "expiring", "start_queue", "picks_left", "phase", *STATIC_FEATURES)
 
 
 def checked_settings(scenario: Any, features: Any, reward: Any, overridden: set[str]) -> Settings:

@@ -24,7 +24,7 @@ def redraw(systems: Sequence[Scenario], generator: Any, simulator: Simulator | N
     if simulator is None:
         return
     simulator.redraw(generator.integers(2**63, size=len(simulator.slots)))
-    if any(map(_has_hidden_state, {id(s): s for s in systems}.values())):
+    if any(map(_has_hidden_state, {id(phase): phase for s in systems for phase in s.systems}.values())):
         warnings.warn(
             "a reseeded env keeps its place in each trace, the present state of each chain or fading channel, and any "
             "channels not yet reported, which observations do not show in full. A planner on such copies knows more "

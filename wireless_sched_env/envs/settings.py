@@ -33,7 +33,7 @@ ACTIONS = ("link", "scores")
 OBSERVATIONS = ("flat", "links")
 STAMP = "wireless_sched_keywords"
 """The attribute of a space that holds its env's keywords. An SB3 zip keeps the spaces, and not the env."""
-LAW_FEATURES = ("arrival_rate", "mean_rate", "p_off", "error_rate", "expected_rate")
+LAW_FEATURES = ("arrival_rate", "mean_rate", "p_off", "error_rate", "expected_rate", "phase")
 """The features that tell a learner something of the distributions."""
 
 _Space = TypeVar("_Space")
@@ -71,6 +71,10 @@ def checked_slack(guard_slack: Any) -> float | None:
 
 def checked_window(window: Any) -> float:
     return checks.number("the throughput window", window, 1, 1e9)
+
+
+def checked_seen_window(window: Any) -> float | None:
+    return None if window is None else checks.number("seen_window", window, 1, 1e9)
 
 
 def checked_reward(reward: Any) -> str | Lyapunov:
@@ -118,6 +122,7 @@ class Settings:
     preset: str | None = _keyword(None, checked_preset, observed=True)
     observation: str = _keyword("flat", checked_observation, observed=True)
     max_links: int | None = _keyword(None, checked_max_links, observed=True)
+    seen_window: float | None = _keyword(None, checked_seen_window, observed=True, attribute=Real)
     appended: int = 0  # No keyword: how many values a subclass of ReferenceEnv adds at the end of an observation.
 
     @classmethod
@@ -167,7 +172,9 @@ class Settings:
     def simulator(self, n_runs: int, *, tracked: bool = False) -> Simulator:
         given = "cost-after-service" if self.preset == "learning" and self.reward == "cost" else self.reward
         reward, drift = ("drift", (given.separate, given.together)) if isinstance(given, Lyapunov) else (given, (1, 0))
-        settings = SimulatorSettings(self.features, self.slack, reward, drift, self.throughput_window, self.scored)
+        settings = SimulatorSettings(
+            self.features, self.slack, reward, drift, self.throughput_window, self.scored, self.seen_window
+        )
         kind = PRESETS[self.preset] if self.preset else Simulator
         return kind(self.family or build_model(self.system, scored=self.scored), n_runs, settings, tracked=tracked)
 
@@ -228,7 +235,9 @@ def _highest(source: Scenario | Family) -> dict[str, Any]:
         s, own = source.first, (MAX_QUEUE, MAX_PACKETS, MAX_PACKETS, MAX_WEIGHT, MAX_QUEUE, source.max_links)
     else:
         s = source
-        own = s.buffer or MAX_QUEUE, s.channels.peaks, s.arrival_rates, s.link_weights, s.link_deadlines, s.n_links
+        best_rates = np.max([phase.channels.peaks for phase in s.systems], axis=0)
+        most_traffic = np.max([phase.arrival_rates for phase in s.systems], axis=0)
+        own = s.buffer or MAX_QUEUE, best_rates, most_traffic, s.link_weights, s.link_deadlines, s.n_links
     queues, peaks, arrival_rates, weights, deadlines, n_links = (np.maximum(bound, 1) for bound in own)
     peaks = np.minimum(peaks, MAX_PACKETS)
     return {
@@ -244,6 +253,7 @@ def _highest(source: Scenario | Family) -> dict[str, Any]:
         "report_age": MAX_QUEUE,
         "expected_rate": peaks,
         "debt": largest_debt(s.link_powers),
+        "phase": max(len(s.schedule) - 1, 1),
         "arrival_rate": arrival_rates,
         "mean_rate": peaks,
         "p_off": 1,

@@ -52,8 +52,8 @@ class SchedulingEnv(FixedSettings, gymnasium.Env[Any, Any]):
         reward: "cost", "cost-after-service", "backlog", "backlog-after-service", "log-backlog", "throughput",
             "drift", "pooled-drift", "grouped-drift", or a function from `wireless_sched_env.lyapunov`.
         features: Any of "head_of_line", "throughput", "expiring", "start_queue", "picks_left", "seen_arrival_rate",
-            "seen_mean_rate", "report_age", "expected_rate", "debt", "arrival_rate", "mean_rate", "p_off", "weight",
-            "error_rate" and "deadline".
+            "seen_mean_rate", "report_age", "expected_rate", "debt", "phase", "arrival_rate", "mean_rate", "p_off",
+            "weight", "error_rate" and "deadline".
         guard_slack: Allow only links that can send, and whose score under max-weight is within this of the largest.
             Any other pick is replaced by max-weight's.
         throughput_window: The feature "throughput" is an exponential average with 1 over this as its weight.
@@ -64,6 +64,8 @@ class SchedulingEnv(FixedSettings, gymnasium.Env[Any, Any]):
         observation: "flat", or "links" for a Dict of `links` (N x features, Q and S first), `present` (N) and on a
             graph `conflicts` (N x N).
         max_links: Pad each system to so many links, with ones that never send. By default a family's own.
+        seen_window: Make "seen_arrival_rate" and "seen_mean_rate" forget, over about so many slots. By default they
+            are means over the whole episode.
         **options: The scenario's own keywords, such as `load`, `n_links`, `buffer` and `senders`, and `split`.
 
     Example:
@@ -89,6 +91,7 @@ class SchedulingEnv(FixedSettings, gymnasium.Env[Any, Any]):
         preset: str | None = None,
         observation: str = "flat",
         max_links: int | None = None,
+        seen_window: float | None = None,
         **options: Any,
     ) -> None:
         settings = self._settings = Settings.checked(scenario, env_keywords(locals()) | options)

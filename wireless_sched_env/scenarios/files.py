@@ -29,8 +29,8 @@ def read_scenario(path: str | os.PathLike[str]) -> Scenario:
             data = _folded(_parsed(file.read(), suffix))
         if not isinstance(data, dict):
             raise ValueError(f"a scenario must be a table of keys and values, got {checks.shown(data)}.")
-        for side in _SIDES:
-            _locate_traces(data.get(side), path.parent)
+        for entries in _lists_of_processes(data).values():
+            _locate_traces(entries, path.parent)
         scenario = Scenario.from_dict({"name": path.stem} | data)
         _check_one_slot_length(data)
         return scenario
@@ -105,11 +105,19 @@ def _folded(data: Any, depth: int = 0) -> Any:
     return table
 
 
-def _locate_traces(entries: Any, folder: Path) -> None:
+def _lists_of_processes(data: dict[str, Any]) -> dict[str, list[Any]]:
+    """Return each list of arrivals or channels in a file's data, by its place, such as "phases[1].channels"."""
+    phases = data["phases"] if isinstance(data.get("phases"), list) else []
+    tables = {"": data} | {f"phases[{index}].": table for index, table in enumerate(phases) if isinstance(table, dict)}
+    found = {place + side: table.get(side) for place, table in tables.items() for side in _SIDES}
+    return {place: entries for place, entries in found.items() if isinstance(entries, list)}
+
+
+def _locate_traces(entries: list[Any], folder: Path) -> None:
     def located(path: object) -> object:
         return folder / Path(path.replace("\\", "/")).expanduser() if isinstance(path, str) else path
 
-    for entry in entries if isinstance(entries, list) else []:
+    for entry in entries:
         if isinstance(entry, dict) and "path" in entry:
             path = entry["path"]
             entry["path"] = list(map(located, path)) if isinstance(path, list) else located(path)
@@ -118,11 +126,11 @@ def _locate_traces(entries: Any, folder: Path) -> None:
 def _check_one_slot_length(data: dict[str, Any]) -> None:
     """All links share their slots, so a `slot_ms` that was set on some and forgotten on others is a mistake."""
     lengths: dict[float, str] = {}
-    for side in _SIDES:
-        for index, entry in enumerate(data[side] if isinstance(data[side], list) else []):
+    for place, entries in _lists_of_processes(data).items():
+        for index, entry in enumerate(entries):
             kind = entry["type"].lower()
             if kind == Rayleigh.kind or (kind == Trace.kind and "path" in entry):
-                lengths.setdefault(entry.get("slot_ms", 1), f"{side}[{index}]")
+                lengths.setdefault(entry.get("slot_ms", 1), f"{place}[{index}]")
     if len(lengths) > 1:
         found = " and ".join(f"{where} has slot_ms = {length:g}" for length, where in list(lengths.items())[:2])
         raise ValueError(f"{found}. Give every trace and fading channel the same slot_ms; it is 1 where left out.")
@@ -142,9 +150,13 @@ def _toml(data: dict[str, Any]) -> str:
         value = "none" if value is None else value
         return json.dumps(value, ensure_ascii=False).replace("\x7f", "\\u007f")
 
-    lines = assignments({key: value for key, value in data.items() if key not in _SIDES})
-    for side in _SIDES:
-        joint = isinstance(data[side], dict)
-        for table in [data[side]] if joint else data[side]:
-            lines += ["", f"[{side}]" if joint else f"[[{side}]]", *assignments(table)]
-    return "\n".join(lines)
+    def section(table: dict[str, Any], prefix: str) -> list[str]:
+        nested = [key for key in (*_SIDES, "phases") if key in table]
+        lines = assignments({key: value for key, value in table.items() if key not in nested})
+        for key in nested:
+            joint, name = isinstance(table[key], dict), prefix + key
+            for inner in [table[key]] if joint else table[key]:
+                lines += ["", f"[{name}]" if joint else f"[[{name}]]", *section(inner, f"{name}.")]
+        return lines
+
+    return "\n".join(section(data, ""))

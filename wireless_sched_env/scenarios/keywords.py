@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from . import per_link, whole_system
+from .phases import PHASES_FORMAT
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -158,4 +159,4 @@ def with_flags() -> list[str]:
 
 def newest_format() -> int:
     """Of scenario files. A scenario is written in the oldest version that holds its keywords and processes."""
-    return max(keyword.format_version for keyword in KEYWORDS.values())
+    return max(PHASES_FORMAT, *(keyword.format_version for keyword in KEYWORDS.values()))

@@ -307,3 +307,15 @@ def _energy(load: float | None = None) -> Scenario:
 def _battery(load: float | None = None) -> Scenario:
     """Tiered, with the power to send in four slots of five."""
     return get_scenario("Tiered", load=load, power_budget=0.8)
+
+
+@_named("Roaming")
+def _roaming(load: float | None = None) -> Scenario:
+    """Twelve slow, medium and fast links, each of which becomes the next kind every 1,000 slots."""
+    traffic, schedule = [Poisson(0.14), Poisson(0.28), Poisson(0.56)], []
+    for phase in range(3):
+        kinds = _each(4, [(kind + phase) % 3 for kind in range(3)])
+        arrivals, channels = [traffic[kind] for kind in kinds], [_TIERS[kind] for kind in kinds]
+        schedule.append((1_000, Scenario(arrivals, channels, name="Roaming")))
+    s = Scenario.phases(schedule)
+    return s if load is None else s.with_load(checks.number("load", load, 0, 1_000))

@@ -2,15 +2,18 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from bisect import bisect_right
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import accumulate
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import checks
+from ..capacity.cycles import CycleRegion
 from ..capacity.region import CapacityRegion
 from ..capacity.sharing import ONE_LINK, Pairs, Sharing
 from ..checks import Floats, Ints
@@ -20,13 +23,16 @@ from ..processes.joint import Joint
 from ..processes.process import Process
 from ..processes.process_list import ProcessList
 from . import common_clock, pairing, per_link
+from .cycle_means import averaged, stretches
 from .keywords import KEYWORDS, SHARING, newest_format
+from .phases import PHASES_FORMAT, Schedule, checked_schedule, phase_tables
 from .validity import NotValidError, require
 
 _LOAD_VALID_FOR = (
     *(*SHARING, "buffer", "weights", "deadline", "error_rate"),
-    *("report_delay", "flat_bands", "power_budget", "power"),
+    *("report_delay", "flat_bands", "power_budget", "power", "phases"),
 )
+_MOST_LOADS_LISTED = 6
 
 
 @dataclass(frozen=True, init=False, eq=False)
@@ -36,6 +42,8 @@ class Scenario:
     One link sends in a slot, unless one of `senders`, `bands` and `conflicts` is given. Each of `buffer`, `weights`,
     `deadline`, `error_rate` and `power` is one number, or one for each link. A slot's cost is the sum over links of
     weight x queue, or for a link with a deadline, weight x packets lost.
+
+    `Scenario.phases` makes a system whose arrivals and channels change over time.
 
     Args:
         arrivals: One process for each link, or one `Joint` for all.
@@ -72,6 +80,8 @@ class Scenario:
     flat_bands: bool | None
     power_budget: float | None
     power: float | tuple[float, ...] | None
+    schedule: Schedule = ()
+    """The slots and the scenario of each phase. It is empty for a system that does not change."""
 
     def __init__(
         self,
@@ -101,7 +111,7 @@ class Scenario:
         return hash(self._identity())
 
     def _identity(self) -> tuple[Any, ...]:
-        return self.arrivals, self.channels, tuple(self.terms.items())
+        return self.schedule or (self.arrivals, self.channels, tuple(self.keywords.items()))
 
     @classmethod
     def _of(cls, **arguments: Any) -> Scenario:
@@ -139,6 +149,53 @@ class Scenario:
         channels = ProcessList.bernoulli(checks.vector("p_on", p_on, len(rates), high=1))
         return cls(ProcessList.bernoulli(rates), channels, **keywords)
 
+    @classmethod
+    def phases(cls, schedule: Sequence[tuple[int, Scenario]], *, name: str = "Custom") -> Scenario:
+        """Return a system that goes through these phases in turn from slot 0, and then repeats the cycle.
+
+        All links change together, and queues carry over. The result's `arrivals`, `channels` and `arrival_rates` are
+        averages over a cycle, and its `schedule` has those of each phase.
+
+        Args:
+            schedule: The number of slots and the scenario of each phase, for up to 1,000 phases. The scenarios may
+                differ only in their arrivals and channels.
+            name: A label for reports.
+
+        Example:
+            >>> light, heavy = (get_scenario("MultiRate", load=load) for load in (0.5, 1.1))
+            >>> rush_hour = Scenario.phases([(1500, light), (500, heavy)])
+            >>> rush_hour.cycle_slots, round(rush_hour.load, 6)
+            (2000, 0.65)
+        """
+        checked = checked_schedule(schedule, cls)
+        lengths = [slots for slots, _ in checked]
+        scenario = cls._of(
+            arrivals=averaged([phase.arrivals for _, phase in checked], lengths),
+            channels=averaged([phase.channels for _, phase in checked], lengths),
+            name=name,
+            **checked[0][1].keywords,
+        )
+        vars(scenario)["schedule"] = checked
+        return scenario
+
+    @property
+    def cycle_slots(self) -> int | None:
+        """The slots of all phases together, or None for a system that does not change."""
+        return sum(slots for slots, _ in self.schedule) or None
+
+    def phase_at(self, slot: int) -> int:
+        """Return the index of the phase that holds in this slot of an episode. Without phases it is 0."""
+        return bisect_right(self._phase_ends, slot % self._phase_ends[-1]) if self.schedule else 0
+
+    @cached_property
+    def _phase_ends(self) -> list[int]:
+        return list(accumulate(slots for slots, _ in self.schedule))
+
+    @property
+    def systems(self) -> tuple[Scenario, ...]:
+        """The scenario of each phase, or this scenario alone if it has no phases."""
+        return tuple(phase for _, phase in self.schedule) or (self,)
+
     @property
     def n_links(self) -> int:
         return len(self.arrivals)
@@ -171,6 +228,11 @@ class Scenario:
 
     @property
     def terms(self) -> dict[str, Any]:
+        """All that goes beyond the paper's model: the keywords that are set, and "phases" with the slots of each."""
+        return ({"phases": tuple(slots for slots, _ in self.schedule)} if self.schedule else {}) | self.keywords
+
+    @property
+    def keywords(self) -> dict[str, Any]:
         """Those of the keywords that are set, but for the name."""
         own = {key: vars(self).get(key) for key in KEYWORDS if key not in SHARING}
         return self.sharing.keywords | {key: value for key, value in own.items() if value is not None}
@@ -199,15 +261,19 @@ class Scenario:
 
     @cached_property
     def capacity_region(self) -> CapacityRegion:
-        """The arrival rates that some policy can carry on these channels."""
+        """The arrival rates that some policy can carry on these channels. With phases, they are means over a cycle."""
         require("the load", self, _LOAD_VALID_FOR)
+        if any(phase.channels != self.channels for _, phase in self.schedule):
+            shares = stretches([phase.channels for phase in self.systems], [slots for slots, _ in self.schedule])
+            return CycleRegion(shares, self.channels, self.arrival_rates, self.sharing, self.link_error_rates)
         return common_clock.capacity_region(self.channels, self.arrival_rates, self.sharing, self.link_error_rates)
 
     @property
     def load(self) -> float:
         """The smallest rho with the arrival rates in rho x the capacity region. Above 1 is overload.
 
-        It is that of a scheduler who knows the channels and has no power budget.
+        It is that of a scheduler who knows the channels and has no power budget. With phases it is the load of a
+        whole cycle, and a single phase may be overloaded.
         """
         return self.capacity_region.load()
 
@@ -219,17 +285,27 @@ class Scenario:
         parts.append("load not solved" if load is None else f"load {load:.4g}")
         if load is not None and (error := self.capacity_region.load_error):
             parts[-1] = f"load {load:.3f} ± {max(error, 0.001):.3f} (sampled)"
-        parts += [_in_words(key, value) for key, value in self.terms.items() if key not in SHARING]
+        if self.schedule:
+            parts.append(_phases_in_words(self))
+        parts += [_in_words(key, value) for key, value in self.keywords.items() if key not in SHARING]
         return f"{self.name}: {', '.join(parts)}"
 
     def with_load(self, load: float) -> Scenario:
-        """The same traffic mix, rescaled to the given load."""
+        """The same traffic mix, rescaled to the given load. The traffic of all phases is scaled by one factor."""
         load = checks.number("load", load)
         if not 0 < self.load < np.inf:
             cause = "it has no traffic" if self.load == 0 else "a link with traffic is never ON"
             raise ValueError(f"cannot rescale {self.name} to load {load:g}: {cause}.")
         with checks.located(f"at load {load:g}"):
-            return self.replace(arrivals=self.arrivals.scaled(load / self.load))
+            return self._scaled(load / self.load)
+
+    def _scaled(self, factor: float) -> Scenario:
+        if self.schedule:
+            return self._in_each_phase(lambda phase: phase._scaled(factor), self.name)
+        return self.replace(arrivals=self.arrivals.scaled(factor))
+
+    def _in_each_phase(self, change: Callable[[Scenario], Scenario], name: str) -> Scenario:
+        return Scenario.phases([(slots, change(phase)) for slots, phase in self.schedule], name=name)
 
     def with_buffer(self, buffer: int | Sequence[int] | None) -> Scenario:
         """The same system with other buffers."""
@@ -238,8 +314,16 @@ class Scenario:
     def replace(self, **changes: Any) -> Scenario:
         """The same system with other arguments. Any of senders, bands and conflicts takes the place of the others."""
         checks.keywords("a scenario", changes, ["arrivals", "channels", "name", *KEYWORDS])
+        if self.schedule:
+            if "arrivals" in changes or "channels" in changes:
+                raise ValueError(
+                    "each phase has its own arrivals and channels. Replace them in the scenarios of `schedule`, "
+                    "and pass those to Scenario.phases."
+                )
+            name = changes.pop("name", self.name)
+            return self._in_each_phase(lambda phase: phase.replace(**changes), name)
         shared_anew = any(changes.get(key) is not None for key in SHARING)
-        kept = {key: value for key, value in self.terms.items() if not (shared_anew and key in SHARING)}
+        kept = {key: value for key, value in self.keywords.items() if not (shared_anew and key in SHARING)}
         scenario = Scenario._of(
             **{"arrivals": self.arrivals, "channels": self.channels, "name": self.name} | kept | changes
         )
@@ -249,15 +333,17 @@ class Scenario:
 
     def to_dict(self) -> dict[str, Any]:
         """Plain JSON data that holds the whole scenario."""
-        terms = {key: _listed(value) for key, value in self.terms.items()}
-        needs = [process.format_version for process in (*self.arrivals.others, *self.channels.others)]
-        return {
-            "format_version": max([1, *needs, *(KEYWORDS[key].format_version for key in terms)]),
-            "name": self.name,
-            "arrivals": self.arrivals.to_data(),
-            "channels": self.channels.to_data(),
-            **terms,
-        }
+        terms = {key: _listed(value) for key, value in self.keywords.items()}
+        needs = [each.format_version for s in self.systems for each in (*s.arrivals.others, *s.channels.others)]
+        needs += [KEYWORDS[key].format_version for key in terms]
+        version = max([PHASES_FORMAT if self.schedule else 1, *needs])
+        return {"format_version": version, **self._name_and_processes(), **terms}
+
+    def _name_and_processes(self) -> dict[str, Any]:
+        if self.schedule:
+            phases = [{"slots": slots} | phase._name_and_processes() for slots, phase in self.schedule]
+            return {"name": self.name, "phases": phases}
+        return {"name": self.name, "arrivals": self.arrivals.to_data(), "channels": self.channels.to_data()}
 
     @classmethod
     def from_dict(cls, data: Mapping[str, Any]) -> Scenario:
@@ -270,14 +356,27 @@ class Scenario:
             raise ValueError(
                 f"format_version {version} is newer than this release reads ({newest}). Upgrade wireless-sched-env."
             )
-        checks.keywords("a scenario", data, ["format_version", "name", "arrivals", "channels", "load", *KEYWORDS])
+        known = ["format_version", "name", "arrivals", "channels", "phases", "load", *KEYWORDS]
+        checks.keywords("a scenario", data, known)
+        scenario = cls._phases_from_dict(data) if "phases" in data else cls._plain_from_dict(data)
+        return scenario if data.get("load") is None else scenario.with_load(data["load"])
+
+    @classmethod
+    def _phases_from_dict(cls, data: Mapping[str, Any]) -> Scenario:
+        common, schedule = {key: data[key] for key in ("name", *KEYWORDS) if key in data}, []
+        for index, (slots, table) in enumerate(phase_tables(data)):
+            with checks.located(f"phases[{index}]"):
+                schedule.append((slots, cls.from_dict(common | table)))
+        return cls.phases(schedule, name=data.get("name", "Custom"))
+
+    @classmethod
+    def _plain_from_dict(cls, data: Mapping[str, Any]) -> Scenario:
         arrivals, channels = (ProcessList.from_data(key, data.get(key)) for key in ("arrivals", "channels"))
         if pairing.leaves_order_open(data["arrivals"]) and pairing.leaves_order_open(data["channels"]):
             channels = pairing.in_order_of(arrivals, channels)
         pairing.warn_of_mixed_users(arrivals, channels)
         terms = {key: data.get(key) for key in KEYWORDS}
-        scenario = cls._of(arrivals=arrivals, channels=channels, name=data.get("name", "Custom"), **terms)
-        return scenario if data.get("load") is None else scenario.with_load(data["load"])
+        return cls._of(arrivals=arrivals, channels=channels, name=data.get("name", "Custom"), **terms)
 
 
 def known_load(scenario: Scenario, rates: Floats | None = None) -> float | None:
@@ -286,6 +385,18 @@ def known_load(scenario: Scenario, rates: Floats | None = None) -> float | None:
         return scenario.capacity_region.load(rates)
     except (checks.TooLargeError, NotValidError):
         return None
+
+
+def _phases_in_words(s: Scenario) -> str:
+    """Return the length of the cycle and the load of each phase, or the range of the loads if there are many."""
+    words = f"{counted(len(s.schedule), 'phase')} in a cycle of {counted(s.cycle_slots or 0, 'slot')}"
+    loads = [load for phase in s.systems if (load := known_load(phase)) is not None]
+    if len(loads) < len(s.schedule):
+        return words
+    digits = 3 if any(phase.capacity_region.load_error for phase in s.systems) else 4
+    if len(loads) > _MOST_LOADS_LISTED:
+        return f"{words} (loads from {min(loads):.{digits}g} to {max(loads):.{digits}g})"
+    return f"{words} (load{'s' * (len(loads) > 1)} {', '.join(f'{load:.{digits}g}' for load in loads)})"
 
 
 def _listed(value: Any) -> Any:

@@ -1,7 +1,7 @@
 """The one check of a scenario's keywords against those that a method is valid for.
 
 Each method spells out its own list, and none takes it from KEYWORDS. So a new keyword is refused until someone has
-shown that the method holds with it.
+shown that the method holds with it. Phases count as the keyword "phases".
 """
 
 from __future__ import annotations
@@ -23,7 +23,8 @@ def refusal(scenario: Scenario, valid_for: Collection[str]) -> str | None:
     """Why a method does not apply, in words that name the first keyword outside `valid_for`. None if there is none."""
     for name in scenario.terms:
         if name not in valid_for:
-            return f"needs {KEYWORDS[name].needs or f'a scenario without `{name}`'}"
+            needs = KEYWORDS[name].needs if name in KEYWORDS else ""
+            return f"needs {needs or f'a scenario without `{name}`'}"
     return None
 
 

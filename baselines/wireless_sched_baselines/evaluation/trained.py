@@ -45,6 +45,7 @@ def as_trained(
     preset: str | None = None,
     observation: str | None = None,
     max_links: int | None = None,
+    seen_window: float | None = None,
 ) -> Trained:
     """A policy with the parts of its training set-up that it does not hold itself. `evaluate` applies them.
 
@@ -62,6 +63,7 @@ def as_trained(
         preset: That of the env.
         observation: That of the env, "flat" or "links".
         max_links: The size to which that env padded its systems. A larger system is refused.
+        seen_window: Its window for the features "seen_arrival_rate" and "seen_mean_rate".
 
     Example:
         >>> def oldest_first(obs):

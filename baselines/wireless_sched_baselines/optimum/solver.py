@@ -16,6 +16,7 @@ from wireless_sched_env.bounds.hypotheses import relaxed
 from wireless_sched_env.bounds.power import underpowered
 from wireless_sched_env.capacity.region import ROUNDING
 from wireless_sched_env.checks import Floats, Ints, TooLargeError
+from wireless_sched_env.engine import Rule
 from wireless_sched_env.io.terminal import progress_bar
 from wireless_sched_env.scenarios.keywords import SHARING
 from wireless_sched_env.scenarios.named import ScenarioLike
@@ -73,6 +74,10 @@ class Optimal(Baseline, name="optimal", scores=kernels.by_table, throughput_opti
     def solved(self, s: Scenario, progress: bool = True) -> Optimum:
         return self.optimum if self.optimum and self.optimum.scenario == s else solve_optimal(s, progress=progress)
 
+    def compiled(self, scenario: Scenario | None, n_links: int, slack: float | None) -> Rule:
+        # The optimum of each phase alone is not the optimum of a cycle, so phases are refused before they are split.
+        return super().compiled(_check_has_policy(self._needed(scenario)), n_links, slack)
+
     def parameters(self, scenario: Scenario | None, n_links: int) -> Floats:
         s = _check_has_policy(self._needed(scenario))
         optimum, steps = self.solved(s), np.zeros(n_links)
@@ -89,6 +94,8 @@ def has_policy(s: Scenario) -> bool:
 
 
 def _check_has_policy(s: Scenario) -> Scenario:
+    if s.schedule:
+        require("the exact optimum", s, _VALID_FOR)
     if not has_policy(s):
         keyword = next(key for key in s.terms if key not in _POLICY_VALID_FOR)
         raise ValueError(

@@ -50,7 +50,8 @@ class ExpectedMaxWeight(MaxWeight, name="expected-max-weight", scores=_expected_
 
     def check_scenario(self, scenario: Scenario) -> None:
         super().check_scenario(scenario)
-        if scenario.report_delay is not None and not all(map(has_law, scenario.channels.others)):
+        channels = [process for phase in scenario.systems for process in phase.channels.others]
+        if scenario.report_delay is not None and not all(map(has_law, channels)):
             raise ValueError(f"{self.name} cannot run: {NO_LAW}")
 
     def compiled(self, scenario: Scenario | None, n_links: int, slack: float | None) -> Rule:

@@ -13,7 +13,7 @@ import numpy as np
 from wireless_sched_env import Scenario, checks
 from wireless_sched_env.checks import Floats
 from wireless_sched_env.engine import THROUGHPUT_WINDOW, Array, Record, inline, kernel
-from wireless_sched_env.envs.settings import checked_window
+from wireless_sched_env.envs.settings import checked_seen_window, checked_window
 
 from .base import UNWEIGHTED, Baseline
 
@@ -75,6 +75,31 @@ class MaxWeightAlpha(Baseline, name="max-weight-alpha", scores=_max_weight_alpha
 
     def parameters(self, scenario: Scenario | None, n_links: int) -> Floats:
         return np.array([self.alpha])
+
+
+@kernel
+def _scaled_rate(links: Array, slot: Record, parameters: Array) -> None:
+    for link in links:
+        sent, mean_rate = min(link.queue, link.rate), max(link.seen_mean_rate, 1e-30)
+        link.score = link.weight * link.queue**0.1 * sent / math.sqrt(mean_rate)
+
+
+class ScaledRate(Baseline, name="scaled-rate", scores=_scaled_rate):
+    """The largest weight x Q^0.1 x min(Q, S) / sqrt(running mean of S). It knows no distribution.
+
+    The mean is over the earlier slots of the episode, so `predict` needs the feature `seen_mean_rate`. A link whose
+    mean is still 0 comes first when it can send.
+
+    Args:
+        window: Forget the channel's past over about so many slots, as the env's `seen_window` does.
+    """
+
+    law_free = True
+    features = ("seen_mean_rate", "weight")
+
+    def __init__(self, env: Any = None, *, window: float | None = None, ties: str = "random", seed: int = 0) -> None:
+        super().__init__(env, ties=ties, seed=seed)
+        self.seen_window = checked_seen_window(window)
 
 
 class _WithTarget(Baseline):

@@ -15,6 +15,8 @@ from numpy.typing import ArrayLike, NDArray
 from wireless_sched_env import Scenario, checks
 from wireless_sched_env.checks import Floats, Ints, Observations
 from wireless_sched_env.engine import (
+    PHASE_FEATURES,
+    RUNNING_MEANS,
     STATIC_FEATURES,
     THROUGHPUT_WINDOW,
     TIE_RULES,
@@ -49,6 +51,7 @@ class CompiledPolicy(ABC):
     features: tuple[str, ...] = ()
     guard_slack: float | None = None
     throughput_window = THROUGHPUT_WINDOW
+    seen_window: float | None = None
     queue_blind = False
     separable = False
     may_idle = False  # Under a power budget, a link with a score below 0 does not send.
@@ -94,10 +97,17 @@ class CompiledPolicy(ABC):
         return scenario
 
     def compiled(self, scenario: Scenario | None, n_links: int, slack: float | None) -> Rule:
-        """The rule as the engine runs it on this system, under a guard of this slack."""
+        """The rule as the engine runs it on this system, under a guard of this slack.
+
+        A rule that knows the model acts in each phase as it would on that phase's scenario alone.
+        """
+        if scenario is not None and scenario.schedule and self.reads_laws(scenario):
+            rules = {phase: self.compiled(phase, n_links, slack) for phase in dict.fromkeys(scenario.systems)}
+            return Rule.of_phases([rules[phase] for phase in scenario.systems])
         parameters = self.parameters(scenario, n_links)
         traits = self.throughput_window, self.queue_blind, self.separable
         flags: dict[str, Any] = {"may_idle": self.may_idle, "scores_off_links": self.scores_off_links}
+        flags["seen_window"] = self.seen_window
         return Rule(self.name, self.rule(), parameters, self.features, self.ties, slack, *traits, **flags)
 
     def read(self, layout: Layout) -> None:
@@ -109,7 +119,7 @@ class CompiledPolicy(ABC):
     def for_scenario(self, scenario: Scenario, features: tuple[str, ...]) -> CompiledPolicy:
         """A copy whose `predict` reads observations of this scenario."""
         twin = copy.copy(self)
-        twin.read(Layout(scenario, features, throughput_window=self.throughput_window))
+        twin.read(Layout(scenario, features, throughput_window=self.throughput_window, seen_window=self.seen_window))
         return twin
 
     def predict(
@@ -168,7 +178,7 @@ class CompiledPolicy(ABC):
         s = layout.scenario
         at_slot_start = rule.exact and s is not None and s.bands > 1 and not layout.scored
         missing = [name for name in (*rule.features, *["start_queue"] * at_slot_start) if name not in names]
-        if changing := [name for name in missing if name not in STATIC_FEATURES]:
+        if changing := [name for name in missing if name not in constant_features(s)]:
             message = f"{self.name} needs an env made with features={changing}."
             if layout.features is None:
                 message += f" {layout.advice}"
@@ -177,7 +187,11 @@ class CompiledPolicy(ABC):
             raise ValueError(message)
         if "throughput" in rule.features and layout.throughput_window != rule.throughput_window:
             raise ValueError(f"{self.name} needs an env made with throughput_window={rule.throughput_window:g}.")
+        if set(RUNNING_MEANS) & set(rule.features) and layout.seen_window != rule.seen_window:
+            raise ValueError(f"{self.name} needs an env made with seen_window={rule.seen_window}.")
         blocks = Blocks(n, features=names)
+        if rule.phase_starts and not np.isin(blocks.of(obs, "phase"), range(len(rule.phase_starts) - 1)).all():
+            raise ValueError(f"{self.name} needs the feature 'phase' to be from 0 to {len(rule.phase_starts) - 2}.")
         if at_slot_start:
             blocks.of(obs, QUEUES)[:] = blocks.of(obs, "start_queue")
         if missing:
@@ -186,6 +200,12 @@ class CompiledPolicy(ABC):
             blocks = Blocks(n, features=(*names, *STATIC_FEATURES))
         self._calls += 1
         return choose(obs, blocks, (self._calls - 1) // (s.senders if s else 1), self._last)
+
+
+def constant_features(s: Scenario | None) -> tuple[str, ...]:
+    """Return the features that never change on this system, so that `predict` needs no env to show them."""
+    changing = PHASE_FEATURES if s is not None and s.schedule else ()
+    return tuple(name for name in STATIC_FEATURES if name not in changing)
 
 
 def runs_on(policy: Any, s: Scenario) -> bool:

@@ -36,6 +36,7 @@ class Layout:
     max_links: int | None = None
     env: Any = None
     appended: int = 0  # values at the end of an observation that no rule reads
+    seen_window: float | None = None
 
     @property
     def scored(self) -> bool:

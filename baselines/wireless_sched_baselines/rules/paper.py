@@ -141,6 +141,12 @@ class StationaryRandomized(Baseline, name="randomized", scores=_weight_mixture):
     def check_scenario(self, scenario: Scenario) -> None:
         if scenario.conflicts is not None:
             raise ValueError(f"{self.name} cannot run with conflicts=, where its pick of an empty queue ends the slot.")
+        if scenario.schedule:
+            raise ValueError(f"{self.name} cannot run with `phases`, as Theorem 1 needs an unchanging system.")
+
+    def compiled(self, scenario: Scenario | None, n_links: int, slack: float | None) -> Rule:
+        self.check_scenario(self._needed(scenario))
+        return super().compiled(scenario, n_links, slack)
 
     def parameters(self, scenario: Scenario | None, n_links: int) -> Floats:
         self.check_scenario(s := self._needed(scenario))

@@ -112,7 +112,8 @@ class PricedIndex(Baseline, name="priced-index", scores=priced_index):
     is the worth of a pick, given the report and its age, which counts what the pick will reveal.
 
     `predict` needs the feature `head_of_line` with deadlines, and `debt` under a budget. Under late reports it needs
-    `report_age`, or `expected_rate` where it goes by the stationary laws.
+    `report_age`, or `expected_rate` where it goes by the stationary laws. With phases it uses each phase's own
+    index, and `predict` needs the feature `phase`.
 
     Args:
         step: How fast the price of power follows the debt Z to a budget. By default it is 0.01 over the square of the
@@ -149,12 +150,17 @@ class PricedIndex(Baseline, name="priced-index", scores=priced_index):
         return np.append(np.column_stack([*own, 1 - s.link_error_rates, s.link_deadlines]), values.tables)
 
     def check_scenario(self, scenario: Scenario) -> None:
-        if self.channel_model == "chain" and isinstance(reason := pick_values(scenario), str):
-            raise ValueError(f"{self.name} with channel_model='chain' {reason}.")
+        for phase in scenario.systems:
+            if self.channel_model == "chain" and isinstance(reason := pick_values(phase), str):
+                raise ValueError(f"{self.name} with channel_model='chain' {reason}.")
+        if scenario.schedule and scenario.report_delay is not None:  # Its form depends on each phase's channels.
+            Rule.of_phases([self.compiled(phase, scenario.n_links, None) for phase in scenario.systems])
 
     def compiled(self, scenario: Scenario | None, n_links: int, slack: float | None) -> Rule:
         self.check_scenario(s := self._needed(scenario))
         rule, late, budget = super().compiled(s, n_links, slack), s.report_delay is not None, s.power_budget is not None
+        if s.schedule:
+            return rule
         features = ["head_of_line"] * (s.deadline is not None) + ["debt"] * budget
         wants_chains = self.channel_model == "chain" or (late and self.channel_model is None)
         if wants_chains and isinstance(values := pick_values(s), PickValues):

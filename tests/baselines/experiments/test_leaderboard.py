@@ -14,6 +14,8 @@ from wireless_sched_baselines.experiments.ranking.protocols import AGENTS, PROTO
 from wireless_sched_env import get_scenario
 from wireless_sched_env.scenarios.named import NAMED
 
+RANKED = set(NAMED) - {"Roaming"}
+
 ROOT = Path(__file__).parents[3]
 
 
@@ -37,8 +39,8 @@ def ranked(rows):
 
 
 def test_the_stored_results_cover_the_whole_protocol(stored, second):
-    rules, unbudgeted = PROTOCOLS[3], set(NAMED) - {"Energy", "Battery"}
-    assert {s for s, _ in stored} == set(NAMED)
+    rules, unbudgeted = PROTOCOLS[3], RANKED - {"Energy", "Battery"}
+    assert {s for s, _ in stored} == RANKED
     assert {key for key in second if ":" not in key[1]} | {(s, "pretrained-3") for s in unbudgeted} <= set(stored)
     assert {("Late", "expected-max-weight"), ("Battery", "drift-plus-penalty")} <= set(stored)
     tuned = {(s, name.split(":")[0]) for s, name in stored if ":" in name}
@@ -54,7 +56,7 @@ def test_protocol_3_has_the_costs_of_protocol_2_where_it_has_its_slots(stored, s
 
 
 def test_each_scenarios_best_cost_is_good_to_about_1_percent(stored):
-    for name in NAMED:
+    for name in RANKED:
         best = min((row for row in ranked(stored) if row["scenario"] == name), key=lambda row: float(row["cost"]))
         assert float(best["cost_high"]) < 1.012 * float(best["cost"]), name
 

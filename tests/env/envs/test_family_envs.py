@@ -151,7 +151,7 @@ def test_a_copy_goes_on_alike_when_the_original_is_gone(duplicate):
 @pytest.mark.parametrize("name", sorted(BASELINES.keys() - {"optimal", "random", "blind-random", "randomized"}))
 def test_every_rule_follows_a_familys_env_as_it_would_each_systems_own(name):
     systems = [s for s in map(random_scenario, range(60)) if s.conflicts is not None and runs_on(BASELINES[name](), s)]
-    features = ["head_of_line", "throughput", "start_queue"]
+    features = ["head_of_line", "throughput", "start_queue", "seen_mean_rate"]
     env = SchedulingEnv(Family(systems), features=features)
     policy = BASELINES[name](env, ties="first")
     for seed, s in enumerate(systems[:4]):

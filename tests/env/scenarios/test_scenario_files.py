@@ -96,7 +96,7 @@ def test_a_file_is_taken_wherever_a_name_is(written, capsys):
         ('"test"', '"tset"', "Did you mean 'test'"),
         ('part = "test"', "", "'train_share' needs a 'part'"),
         ('unit = "packets"', "", r"channels\[0\]: .*link.txt: line 2"),
-        ("format_version = 1", "format_version = 4", "newer than this release"),
+        ("format_version = 1", "format_version = 5", "newer than this release"),
         ("snr_db = 12", "snr_db = 12,5", "line 14.* Write numbers as 0.5"),
         ("snr_db = 12", "snr_db =\u00a012", "line 14.* no-break spaces"),
         ("snr_db = 12\n", 'snr_db = "1', "line 14, where the file ends"),

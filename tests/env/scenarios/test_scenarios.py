@@ -31,7 +31,7 @@ ON = [Bernoulli(0.5)]
         (lambda: Scenario.on_off([0.1, 0.2], [0.5]), "p_on must have 2 values"),
         (lambda: Scenario.on_off([0.0], [0.5]).with_load(0.5), "no traffic"),
         (lambda: Scenario.on_off([0.5], [1]).with_load(1.5), r"arrivals\[0\].*Use Poisson"),
-        (lambda: Scenario.from_dict({"format_version": 4}), "newer than this release"),
+        (lambda: Scenario.from_dict({"format_version": 5}), "newer than this release"),
         (lambda: get_scenario("Heterogeneous", n_links=4), "odd n_links, got 4"),
         (lambda: get_scenario("Symetric"), "Did you mean 'Symmetric'"),
         (lambda: get_scenario("Symmetric", nlinks=3), "Did you mean 'n_links'"),

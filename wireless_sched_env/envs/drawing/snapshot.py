@@ -36,7 +36,8 @@ class Snapshot:
 
     @property
     def status(self) -> str:
-        return f"slot {self.slot:,}, backlog {counted(self.queues.sum(), 'packet')}"
+        phase = f"phase {self.scenario.phase_at(self.slot)}, " if self.scenario.schedule else ""
+        return f"slot {self.slot:,}, {phase}backlog {counted(self.queues.sum(), 'packet')}"
 
 
 def as_text(shot: Snapshot) -> str:

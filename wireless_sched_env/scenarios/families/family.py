@@ -98,6 +98,11 @@ class Family:
 
     def checked(self, s: Scenario) -> Scenario:
         """The system, if an env of this family can hold it."""
+        if s.schedule:
+            raise ValueError(
+                f"{checks.shown(s.name)} has phases, which a family's systems cannot have, nor one that is padded with "
+                "max_links. Make an env of this scenario alone."
+            )
         if s.n_links > self.max_links:
             raise ValueError(
                 f"{checks.shown(s.name)} has {s.n_links:,} links, and max_links is {self.max_links:,}. Raise max_links."
