@@ -13,6 +13,14 @@ settings.register_profile("seeded", derandomize=True, deadline=None, database=No
 settings.load_profile("seeded")
 
 
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    """Tests of every id are slow on these two, which compile kernels that no other quick test uses."""
+    for item in items:
+        if "LateFading" in item.name or "LateBudget" in item.name:
+            item.add_marker(pytest.mark.slow)
+
+
 @pytest.fixture
 def run(capsys, tmp_path, monkeypatch):
     """Run `wireless-sched` in an empty folder, and give its status, output and errors."""

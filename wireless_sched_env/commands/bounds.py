@@ -81,6 +81,8 @@ def _power(s: Scenario) -> str:
     needed, exact = power_needed(s)
     if needed == math.inf:
         return " No power carries this traffic."
+    if not (needed or exact):
+        return ""
     under = " The budget is under it." if underpowered(s) else ""
     return f" The least power that carries the traffic is {figure(needed, 6)}{'' if exact else ' or more'}.{under}"
 

@@ -135,6 +135,11 @@ def _at(load: float | None, s: Scenario) -> Scenario:
     return s.replace(arrivals=[kind(rate) for kind, rate in zip(kinds, rates, strict=True)])
 
 
+def _three_states(moves: float, rates: list[int]) -> Markov:
+    """Return a channel that goes to a neighbouring rate with the probability `moves` in each slot."""
+    return Markov([[1 - moves, moves, 0], [moves / 2, 1 - moves, moves / 2], [0, moves, 1 - moves]], rates)
+
+
 _TIERS = _multi_rate({0: 0.5, 1: 0.3, 2: 0.2}, {0: 0.3, 2: 0.4, 4: 0.3}, {0: 0.2, 4: 0.4, 8: 0.4})
 
 
@@ -278,11 +283,8 @@ def _lossy(load: float | None = None) -> Scenario:
 @_named("Late")
 def _late(load: float | None = None) -> Scenario:
     """Any 3 of 16 links send together, on slow and fast Markov channels whose reports are 5 slots old."""
-
-    def chain(moves: float, rates: list[int]) -> Markov:
-        return Markov([[1 - moves, moves, 0], [moves / 2, 1 - moves, moves / 2], [0, moves, 1 - moves]], rates)
-
-    channels = _each(6, [chain(0.04, [0, 1, 3]), chain(0.3, [0, 1, 3])]) + [chain(0.1, [1, 3, 6])] * 4
+    channels = _each(6, [_three_states(0.04, [0, 1, 3]), _three_states(0.3, [0, 1, 3])])
+    channels += [_three_states(0.1, [1, 3, 6])] * 4
     return _at(load, Scenario([Poisson(0.2)] * 12 + [Poisson(0.6)] * 4, channels, senders=3, report_delay=5))
 
 
@@ -319,3 +321,36 @@ def _roaming(load: float | None = None) -> Scenario:
         schedule.append((1_000, Scenario(arrivals, channels, name="Roaming")))
     s = Scenario.phases(schedule)
     return s if load is None else s.with_load(checks.number("load", load, 0, 1_000))
+
+
+@_named("Mesh")
+def _mesh(load: float = 0.95) -> Scenario:
+    """Grid at a load of 0.95, where interference defeats index rules."""
+    return get_scenario("Grid", load=load)
+
+
+@_named("Wideband")
+def _wideband(load: float = 0.8) -> Scenario:
+    """Twelve links on slow and fast Markov channels share 4 flat bands."""
+    chains = [_three_states(moves, rates) for rates in ([0, 1, 3], [1, 3, 6]) for moves in (0.02, 0.2)]
+    return _at(load, Scenario([Poisson(1)] * 12, _each(3, chains), bands=4, flat_bands=True))
+
+
+@_named("LateFading")
+def _late_fading(load: float = 0.6) -> Scenario:
+    """Clarke at a load of 0.6, with channel reports that are 4 slots old."""
+    return get_scenario("Clarke", load=load, report_delay=4)
+
+
+@_named("LateBudget")
+def _late_budget(load: float | None = None) -> Scenario:
+    """Late, with a power budget of 2.6 transmissions a slot."""
+    return get_scenario("Late", load=load, power_budget=2.6)
+
+
+@_named("Blind")
+def _blind(load: float | None = None) -> Scenario:
+    """24 links on Markov channels, which are seen only when they are picked."""
+    chains = [_three_states(0.02, [0, 1, 3]), _three_states(0.2, [0, 1, 3]), _three_states(0.05, [0, 2, 6])]
+    arrivals = [Poisson(0.06), Poisson(0.06), Poisson(0.12)]
+    return _at(load, Scenario(_each(8, arrivals), _each(8, chains), report_delay="never"))

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from bisect import bisect_right
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from functools import cached_property
 from itertools import accumulate
 from typing import Any
@@ -35,7 +35,7 @@ _LOAD_VALID_FOR = (
 _MOST_LOADS_LISTED = 6
 
 
-@dataclass(frozen=True, init=False, eq=False)
+@dataclass(frozen=True, init=False, eq=False, repr=False)
 class Scenario:
     """N links, each with an arrival process, a channel process and a queue. Immutable.
 
@@ -106,6 +106,12 @@ class Scenario:
 
     def __eq__(self, other: object) -> bool:
         return self._identity() == other._identity() if isinstance(other, Scenario) else NotImplemented
+
+    def __repr__(self) -> str:
+        if self.schedule:
+            return f"Scenario.phases({list(self.schedule)!r}, name={self.name!r})"
+        shown = (f"{field.name}={getattr(self, field.name)!r}" for field in fields(self) if field.name != "schedule")
+        return f"Scenario({', '.join(shown)})"
 
     def __hash__(self) -> int:
         return hash(self._identity())

@@ -14,7 +14,7 @@ from wireless_sched_baselines.experiments.ranking.protocols import AGENTS, PROTO
 from wireless_sched_env import get_scenario
 from wireless_sched_env.scenarios.named import NAMED
 
-RANKED = set(NAMED) - {"Roaming"}
+RANKED = set(NAMED) - {"Roaming", "Mesh", "Wideband", "LateFading", "LateBudget", "Blind"}
 
 ROOT = Path(__file__).parents[3]
 

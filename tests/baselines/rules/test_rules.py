@@ -42,6 +42,16 @@ def test_a_rule_picks_the_useful_link_that_its_formula_ranks_first(rule, options
         assert scores[action] == pytest.approx(scores.max())
 
 
+def test_scaled_rate_picks_the_link_that_its_formula_ranks_first():
+    weights, rng = np.arange(1, 13), np.random.default_rng(0)
+    env = gymnasium.make("WirelessSched/Tiered-v0", weights=weights, features=["seen_mean_rate"])
+    (q, s), means = rng.integers(1, [[[30]], [[9]]], (2, 500, 12)), rng.uniform(0.1, 5, (500, 12))
+    scores = weights * q**0.1 * np.minimum(q, s) / np.sqrt(means)
+    assert b.ScaledRate(env).predict(np.hstack([q, s, means]))[0].tolist() == scores.argmax(axis=1).tolist()
+    with pytest.raises(ValueError, match="seen_window=30"):
+        b.ScaledRate(env, window=30).predict(np.hstack([q, s, means]))
+
+
 def test_ties_are_even_unless_a_rule_is_given():
     obs = np.tile([2, 1, 2, 2, 1, 1, 1, 1], (9_000, 1))
     shares = np.bincount(b.LCQ().predict(obs, deterministic=True)[0]) / 9_000

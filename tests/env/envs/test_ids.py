@@ -25,6 +25,7 @@ def make(name, **options):
 def test_every_scenario_has_an_id():
     names = "Symmetric Heterogeneous Residual Asymmetric NearFar MultiRate Tiered TwoLink FourLink Bursty Fading Custom"
     names += " MultiUser Ofdma Grid Star Deadlines Lossy Clarke Late Unseen Energy Battery Roaming Cells Graphs"
+    names += " Mesh Wideband LateFading LateBudget Blind"
     assert sorted(IDS) == sorted(f"WirelessSched/{name}-v0" for name in names.split())
 
 

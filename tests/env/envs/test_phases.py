@@ -97,7 +97,7 @@ def test_a_trace_goes_on_where_it_was_if_the_next_phase_has_it_too():
 
 @pytest.mark.slow
 def test_users_of_one_log_stay_in_step_when_they_come_back():
-    users = Trace.all_from_table({"a": range(40), "b": range(100, 140)}, column=["a", "b"], unit="packets")
+    users = Trace.all_from_table({"a": range(40), "b": range(100, 140)}, column=["a", "b"], unit="packets", row_ms=1)
     first, second = users.values()
     values = drawn("channels", [(2, [first, second]), (2, [first, NONE]), (2, [NONE, NONE])], 14, 50)
     assert (np.diff(values[[0, 1, 6, 7, 12, 13]], axis=2) == 100).all()

@@ -31,6 +31,10 @@ def test_the_summary_has_the_load_of_the_cycle_and_of_each_phase():
     assert [RUSH_HOUR.phase_at(slot) for slot in (0, 1499, 1500, 1999, 2000)] == [0, 0, 1, 1, 0]
 
 
+def test_the_repr_shows_the_phases_and_not_their_average():
+    assert repr(RUSH_HOUR) == f"Scenario.phases([(1500, {LIGHT!r}), (500, {HEAVY!r})], name='Rush hour')"
+
+
 def test_a_load_scales_all_phases_alike_and_a_keyword_reaches_each():
     s = get_scenario(RUSH_HOUR, load=0.325, buffer=9)
     assert [(phase.load, phase.buffer) for phase in s.systems] == [(pytest.approx(0.25), 9), (pytest.approx(0.55), 9)]
