@@ -32,10 +32,7 @@ from ..scenarios.per_link import MAX_QUEUE, spread
 from .packet_log import LinkTotals, PacketLog
 from .reference_checks import SubclassChecks, checked_action
 from .reference_settings import checked_settings, space_of_subclass
-from .settings import Settings
-
-OWN_ENV = "wireless_sched_own_env"
-"""The attribute of a subclass's observation space that names the subclass. An SB3 zip keeps it."""
+from .settings import OWN_ENV, Settings
 
 
 class ReferenceEnv(gymnasium.Env[Any, Any]):

@@ -33,6 +33,8 @@ ACTIONS = ("link", "scores")
 OBSERVATIONS = ("flat", "links")
 STAMP = "wireless_sched_keywords"
 """The attribute of a space that holds its env's keywords. An SB3 zip keeps the spaces, and not the env."""
+OWN_ENV = "wireless_sched_own_env"
+"""The attribute of a space that names the user's subclass of our env, if it has one."""
 LAW_FEATURES = ("arrival_rate", "mean_rate", "p_off", "error_rate", "expected_rate", "phase")
 """The features that tell a learner something of the distributions."""
 

@@ -20,7 +20,7 @@ from .drawing.screen import Screen
 from .episodes import OPTIONS, Episodes
 from .fixed_settings import FixedSettings
 from .reseeding import redraw
-from .settings import RENDER_MODES, Settings, env_keywords
+from .settings import OWN_ENV, RENDER_MODES, Settings, env_keywords
 from .specs import SpecAttribute
 from .time_limit import SlotLimit
 
@@ -99,6 +99,8 @@ class SchedulingEnv(FixedSettings, gymnasium.Env[Any, Any]):
         self.metadata = dict(self.metadata)
         self.observation_space = settings.observation_space()
         self.action_space = settings.action_space()
+        if not type(self).__module__.startswith(("wireless_sched_env.", "wireless_sched_baselines.")):
+            setattr(self.action_space, OWN_ENV, type(self).__qualname__)
         self._simulator = settings.simulator(1, tracked=self._follows_packets)
         self._n_actions = self._simulator.view.n_actions
         self._episodes = Episodes(settings, 1)

@@ -83,7 +83,7 @@ def check_savable(model: Any, recipe: Recipe, env: VecEnv) -> None:
         ],
     )
     same = type(model.policy) is policy and str(model.policy) == str(usual) and guards[0] == guards[1]
-    if not same or model.env.unwrapped is not env or stack.transforms or stack.unknown:
+    if not same or model.env.unwrapped is not env or stack.transforms or stack.vec_chain:
         raise ValueError(
             f"a saved agent holds only the {recipe.network} network as it comes, with run.policy_kwargs and the plain "
             "observations of run.env. For another network or env, copy agents/plain_sb3.py, which compares any model."

@@ -16,7 +16,7 @@ from wireless_sched_env.io.terminal import progress_bar
 from wireless_sched_env.scenarios.families.named import FamilyLike, is_family
 from wireless_sched_env.scenarios.named import ScenarioLike
 
-from ..evaluation.bench import Bench
+from ..evaluation.bench import Bench, usual_setup
 from ..evaluation.differences import difference, unseen_cost
 from ..evaluation.fit import fitted
 from ..evaluation.plan import REPLICATIONS, USUAL_SLOTS, make_plan
@@ -53,15 +53,16 @@ class _Options:
     optimum: bool | None
     hindsight: bool | None
     episode_slots: int | None
+    deterministic: bool
 
-    @property
-    def usual(self) -> Setup:
-        return Setup.checked(features=self.features, guard_slack=self.guard_slack, action=self.action)
+    def usual(self, policies: Mapping[str, Policy]) -> Setup:
+        keywords = {key: getattr(self, key) for key in ("features", "guard_slack", "action")}
+        return usual_setup(policies.values(), self.deterministic, **keywords)
 
     @property
     def given(self) -> dict[str, Any]:
-        values = asdict(self) | {"batch": None if self.batch == REPLICATIONS else self.batch}
-        return {key: value for key, value in values.items() if value is not None}
+        defaults = {"batch": REPLICATIONS, "deterministic": True}
+        return {key: value for key, value in asdict(self).items() if value != defaults.get(key)}
 
 
 @overload
@@ -83,6 +84,7 @@ def compare(  # type: ignore[misc]
     threads: int | None = None,
     progress: bool = True,
     episode_slots: int | None = None,
+    deterministic: bool = True,
 ) -> Comparison | FamilyComparison:
     """Evaluate policies on the same arrivals and channels, beside max-weight, the optimum and the bounds.
 
@@ -93,7 +95,8 @@ def compare(  # type: ignore[misc]
         scenario: A Scenario, or its name, dict or file. Or a Family with a list of systems, which gives a
             `FamilyComparison`. A family's name stands for its split "test". Each of its systems gets 160,000 slots or
             more by default, and the optimum and the hindsight floor only if they are asked for.
-        slots, seed, guard_slack, features, action, batch, threads, progress, episode_slots: As in `evaluate`.
+        slots, seed, guard_slack, features, action, batch, threads, progress, episode_slots, deterministic: As in
+            `evaluate`.
         optimum: Whether to solve for the exact optimum. By default it is done if it takes a few seconds at most.
         hindsight: Whether to give the hindsight floor its full effort. By default it gets a few seconds, where the
             optimum is not known.
@@ -108,7 +111,9 @@ def compare(  # type: ignore[misc]
             f"{'optimum' if optimum else 'hindsight'} is a figure of the steady state, which does not hold for "
             "episodes. Leave out one of it and episode_slots."
         )
-    options = _Options(slots, seed, guard_slack, features, action, batch, optimum, hindsight, episode_slots)
+    options = _Options(
+        slots, seed, guard_slack, features, action, batch, optimum, hindsight, episode_slots, deterministic
+    )
     if is_family(scenario):
         return _on_family(policies, scenario, options, threads, progress)
     s = get_scenario(scenario)
@@ -126,7 +131,7 @@ def _on_family(
         with checks.located(f"on {checks.shown(s.name)}"):
             for name, policy in chosen.items():
                 if name != reference:
-                    fitted(name, policy, s, options.usual)
+                    fitted(name, policy, s, options.usual(chosen))
     _compile_ahead(systems[0], chosen, threads)
     each = replace(options, optimum=bool(options.optimum), hindsight=bool(options.hindsight))
     found = []
@@ -153,7 +158,7 @@ def _on_system(
     usual_slots: int,
 ) -> Comparison:
     plan = make_plan(s, chosen.values(), options.slots, options.batch, options.episode_slots, usual_slots)
-    bench = Bench(s, plan, options.seed, options.usual, threads, progress)
+    bench = Bench(s, plan, options.seed, options.usual(chosen), threads, progress)
     for name, policy in chosen.items():  # Any that does not fit is refused before the long work.
         bench.check(name, policy)
     steady, hindsight = plan.episode_slots is None, options.hindsight

@@ -2,18 +2,24 @@
 
 from __future__ import annotations
 
+import copy
 import inspect
 import math
-from typing import Any, Protocol
+import sys
+import threading
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from typing import Any
 
 import numpy as np
-from gymnasium.spaces import Box, Space
+from gymnasium.spaces import Box, Discrete, Space
 
 from wireless_sched_env import checks
-from wireless_sched_env.checks import Flags, Masks, Observations
+from wireless_sched_env.checks import Flags, Masks
 
 from .fit import Fitted
 from .perceptron import audited_copy
+from .trained import parameters_of
 
 _CONTRACT = (
     "A policy takes a NumPy array with one observation in each row, and returns one link's number for each row. "
@@ -21,74 +27,85 @@ _CONTRACT = (
     "For a torch module that scores links, pass `lambda obs: module(torch.as_tensor(obs)).argmax(1)`. "
     "With action='scores' it returns a row of scores in place of each number."
 )
+_NOTED_OBSERVATIONS = 1_024
 
 
-class Actor(Protocol):
-    """From a batch of observations and masks to actions. `starts` marks the rows in which a later episode begins."""
+class Actor:
+    """A policy for one batch of runs, from their first slot on. It carries a recurrent policy's state.
 
-    def __call__(self, obs: Any, masks: Masks | Flags, starts: Flags | None = None, /) -> Any: ...
-
-
-def actor(fit: Fitted, copied_rows: int = 0) -> Actor:
-    """The policy for one batch of runs, from their first slot on. It carries a recurrent policy's state.
-
-    Given how many rows there are, a stock SB3 model runs as a copy without torch, which may raise `Unfaithful`.
+    Given `copied_rows`, a stock SB3 model runs as a copy without torch, which may raise `Unfaithful`.
     """
-    setup = fit.setup
-    call = _caller(fit.policy, fit.action_space, setup.blocks(fit.scenario).n_links)
-    copy = audited_copy(fit.policy, call, copied_rows) if copied_rows else None
-    transforms = [step.started() for step in setup.transforms]
 
-    def act(obs: Any, masks: Masks | Flags, starts: Flags | None = None) -> Any:
-        for transform in transforms:
+    def __init__(self, fit: Fitted, copied_rows: int = 0) -> None:
+        self._fit, self._predicts = fit, hasattr(fit.policy, "predict")
+        self._function = fit.policy.predict if self._predicts else fit.policy
+        self._takes = parameters_of(fit.policy)
+        self._options: dict[str, Any] = {}
+        if "deterministic" in self._takes and (self._predicts or fit.setup.deterministic is not None):
+            self._options["deterministic"] = not fit.setup.sampled
+        if "state" in self._takes and self._takes["state"].default is inspect.Parameter.empty:
+            self._options["state"] = None
+        self._begun = False
+        self._layers_in_training: list[Any] = []
+        self._first_calls: list[tuple[Any, Any]] = []
+        self._transforms = [step.started() for step in fit.setup.transforms]
+        self._copy = audited_copy(fit.policy, self._ask, copied_rows) if copied_rows and not fit.setup.sampled else None
+
+    @property
+    def takes_masks(self) -> bool:
+        return "action_masks" in self._takes
+
+    def __call__(self, obs: Any, masks: Masks | Flags, starts: Flags | None = None) -> Any:
+        """The actions for a batch of observations. `starts` marks the rows in which a later episode begins."""
+        for transform in self._transforms:
             obs = transform(obs)
-        return copy(obs, masks) if copy else call(obs, masks, starts)
+        if self._copy:
+            return self._copy(obs, masks)
+        if len(self._first_calls) * len(masks) >= _NOTED_OBSERVATIONS:
+            return self._ask(obs, masks, starts)
+        given = copy.deepcopy((obs, masks, starts))
+        actions = self._ask(obs, masks, starts)
+        self._first_calls.append((given, copy.deepcopy(actions)))
+        return actions
 
-    return act
+    def repeats_itself(self) -> bool:
+        """Whether the policy, started afresh, still answers its first observations as it did then."""
+        afresh = Actor(self._fit)
+        return all(np.array_equal(afresh._ask(*given), actions) for given, actions in self._first_calls)
 
-
-def _caller(policy: Any, space: Space[Any], n_links: int) -> Actor:
-    """Each policy gets what its signature asks for. Its actions must be of the kind that `space` holds."""
-    predicts = hasattr(policy, "predict")
-    function = policy.predict if predicts else getattr(policy, "forward", policy)
-    try:
-        takes = set(inspect.signature(function).parameters)
-    except ValueError:
-        takes = set()
-    options: dict[str, Any] = {"deterministic": True} if predicts and "deterministic" in takes else {}
-    first = True
-
-    def answer(obs: Observations) -> Any:
-        if not predicts:
-            given = policy(obs, **options)
-            return given[0] if isinstance(given, tuple) and len(given) == 2 and np.ndim(given[0]) else given
-        given = policy.predict(obs, **options)
-        if not (isinstance(given, tuple) and len(given) == 2):
-            raise ValueError(f"predict must return (actions, state), as in SB3, got {checks.shown(given)}.")
-        if "state" in takes:
-            options["state"] = given[1]
-        return given[0]
-
-    def act(obs: Observations, masks: Masks | Flags, starts: Flags | None = None) -> Any:
-        nonlocal first
-        if "action_masks" in takes:
-            options["action_masks"] = masks.astype(np.bool_)
-        if predicts and "episode_start" in takes:
-            options["episode_start"] = np.full(len(masks), first) if first or starts is None else starts
+    def _ask(self, obs: Any, masks: Masks | Flags, starts: Flags | None = None) -> Any:
+        if self.takes_masks:
+            self._options["action_masks"] = masks.astype(np.bool_)
+        if "episode_start" in self._takes:
+            known = self._begun and starts is not None
+            self._options["episode_start"] = starts if known else np.full(len(masks), not self._begun)
         try:
-            given = answer(obs)
+            if self._begun:
+                _set_training(self._layers_in_training, False)
+                given = self._function(obs, **self._options)
+            else:
+                given = self._ask_first(obs)
+        finally:
+            _set_training(self._layers_in_training, True)
+        self._begun = True
+        if isinstance(given, tuple) and len(given) == 2 and (self._predicts or np.ndim(given[0])):
+            given, state = given
+            if "state" in self._takes:
+                self._options["state"] = state
+        elif self._predicts:
+            raise ValueError(f"predict must return (actions, state), as in SB3, got {checks.shown(given)}.")
+        return _actions(given, len(masks), self._fit.action_space, self._fit.n_links)
+
+    def _ask_first(self, obs: Any) -> Any:
+        try:
+            with _finding_layers(self._fit.policy, self._layers_in_training):
+                return self._function(obs, **self._options)
         except (TypeError, ValueError, IndexError, AttributeError, RuntimeError) as error:
-            if predicts or not first:
+            if self._predicts:
                 raise
             message = f"{type(error).__name__}: {error}".rstrip(".")
-            advice = (
-                f"{_CONTRACT} If it was trained with features, give those as features= to `evaluate` or `as_trained`."
-            )
-            raise ValueError(f"the policy failed on its first batch, with {message}. {advice}") from error
-        first = False
-        return _actions(given, len(masks), space, n_links)
-
-    return _in_evaluation_mode(act, policy)
+            advice = "If it was trained with features, give those as features= to `evaluate` or `as_trained`."
+            raise ValueError(f"the policy failed on its first batch, with {message}. {_CONTRACT} {advice}") from error
 
 
 def _actions(given: Any, rows: int, space: Space[Any], n_links: int) -> Any:
@@ -101,7 +118,7 @@ def _actions(given: Any, rows: int, space: Space[Any], n_links: int) -> Any:
     shape, scored = (rows, *space.shape), isinstance(space, Box)
     fits = actions.shape[:1] == shape[:1] and actions.size == math.prod(shape)
     link_by_link = scored and actions.ndim > len(shape) and actions.shape[-1] != n_links
-    if not fits or link_by_link or actions.dtype.kind not in ("fiub" if scored else "iu"):
+    if not fits or link_by_link or actions.dtype.kind not in ("iu" if isinstance(space, Discrete) else "fiub"):
         wanted = f"{rows} actions, as integers"
         if scored:
             wanted = f"{rows} rows of {math.prod(space.shape)} scores, band by band"
@@ -110,18 +127,27 @@ def _actions(given: Any, rows: int, space: Space[Any], n_links: int) -> Any:
     return actions.reshape(shape)
 
 
-def _in_evaluation_mode(act: Actor, policy: Any) -> Actor:
-    """Torch layers in training mode would drop units and update their statistics. Each gets its mode back."""
-    holders: list[Any] = [x for x in (policy, getattr(policy, "policy", None)) if hasattr(x, "named_modules")]
-    layers = [vars(layer) for holder in holders for layer in holder.modules() if vars(layer).get("training")]
+@contextmanager
+def _finding_layers(policy: Any, found: list[Any]) -> Iterator[None]:
+    """Note each torch layer that the policy holds or calls while it is in training mode, and take it out of that mode.
 
-    def calm(obs: Observations, masks: Masks | Flags, starts: Flags | None = None) -> Any:
-        for layer in layers:
-            layer["training"] = False
-        try:
-            return act(obs, masks, starts)
-        finally:
-            for layer in layers:
-                layer["training"] = True
+    Such a layer would drop units or update its statistics.
+    """
+    thread = threading.get_ident()
 
-    return calm if layers else act
+    def note(module: Any, inputs: Any = None) -> None:
+        if threading.get_ident() == thread and hasattr(module, "named_modules"):
+            found.extend(layer for layer in module.modules() if layer.training)
+            _set_training(found, False)
+
+    note(policy)
+    note(getattr(policy, "policy", None))
+    with ExitStack() as stack:
+        if torch := sys.modules.get("torch"):
+            stack.enter_context(torch.nn.modules.module.register_module_forward_pre_hook(note))
+        yield
+
+
+def _set_training(layers: list[Any], mode: bool) -> None:
+    for layer in layers:
+        vars(layer)["training"] = mode  # Torch's own way to set an attribute is slow.

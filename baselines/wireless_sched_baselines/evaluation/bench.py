@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import copy
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
+from typing import Any
 
 from wireless_sched_env import Scenario, bounds, checks
 from wireless_sched_env.engine import build_model
@@ -22,6 +23,7 @@ from .result import Evaluation
 from .runs import Job, Overflow, usable_cores
 from .setups import Setup, tighter
 from .systems import one_system
+from .trained import parameters_of, with_setup
 from .verdict import Known, judge
 
 # On a graph the guard keeps close to greedy only.
@@ -30,6 +32,10 @@ _MANY_PICKS = 0.1
 _WASTEFUL = (
     "{:.0%} of its picks were of a link that could send nothing, while another could. "
     "Train with the action mask, or on an env with preset='learning'."
+)
+_CHANGED = (
+    "After its runs it answered its first observations differently, so it learns while it is scored, keeps a memory "
+    "from run to run, or has a random generator of its own. Keep a memory in `state`, or clear it at `episode_start`."
 )
 
 
@@ -46,13 +52,14 @@ def evaluate(
     threads: int | None = None,
     progress: bool = True,
     episode_slots: int | None = None,
+    deterministic: bool = True,
 ) -> Evaluation:
     """A policy's steady-state cost, backlog, delay, losses and stability, from 16 independent replications.
 
     Args:
         policy: A name, a baseline, an SB3 model, a saved agent's path, or a function from a batch of
             observations to actions. One that takes `action_masks` is given them. A model runs with the features,
-            guard, `VecNormalize` and `VecFrameStack` of its env. For other wrappers, see `as_trained`.
+            guard and wrappers of its env. For what a saved model does not keep, see `as_trained`.
         scenario: A Scenario, or its name, dict or file.
         slots: The slots measured, in all. Warm-up comes on top. By default a million, and more where the
             system is slow to settle.
@@ -65,6 +72,7 @@ def evaluate(
         progress: Draw a bar, if stderr is a terminal.
         episode_slots: Score episodes of so many slots from empty, and not the steady state. `slots` is then rounded
             up to whole batches of episodes. By default there are at most 2,048.
+        deterministic: False samples the actions of a policy that takes this argument, as SB3's models do.
 
     Example:
         >>> result = evaluate("max-weight", "Symmetric")
@@ -72,9 +80,18 @@ def evaluate(
         ('stable', 4)
     """
     s, resolved = one_system(scenario, "evaluate"), names.resolve(policy)
-    usual = Setup.checked(features=features, guard_slack=guard_slack, action=action)
+    usual = usual_setup([resolved], deterministic, features=features, guard_slack=guard_slack, action=action)
     bench = Bench(s, make_plan(s, [resolved], slots, batch, episode_slots), seed, usual, threads, progress)
     return bench.measure(names.label(policy, resolved), resolved)
+
+
+def usual_setup(policies: Iterable[Policy], deterministic: bool, **keywords: Any) -> Setup:
+    """What a call says of all its policies."""
+    usual = Setup.checked(None if deterministic is True else deterministic, **keywords)
+    in_python = (with_setup("a policy", each).policy for each in policies if not isinstance(each, CompiledPolicy))
+    if usual.sampled and not any("deterministic" in parameters_of(each) for each in in_python):
+        raise ValueError("deterministic=False needs a policy that takes the argument `deterministic`, such as a model.")
+    return usual
 
 
 def proven_stable(policy: Policy, s: Scenario, slack: float | None) -> bool:
@@ -116,7 +133,7 @@ class Bench:
             job = Job(fit, self._model, self._seed, slack, self._threads, report)
             while True:
                 try:
-                    tally, wasted = job.run(plan)
+                    tally = job.run(plan)
                     break
                 except Overflow as overflow:
                     if plan.episode_slots:
@@ -131,14 +148,16 @@ class Bench:
             known = Known(proven_stable(policy, s, slack), self._floor, settling_time(s, [fit.policy]), fit.reads_debt)
         verdict = judge(s, plan, tally, known, overflowed=overflowed)
         result = Evaluation.of(name, plan, tally, verdict, self._seed, slack)
-        wasteful = not verdict.settled and slack is None and not fit.setup.preset and wasted > _MANY_PICKS
-        advice = _WASTEFUL.format(wasted) if wasteful else ""
+        wasteful = not verdict.settled and slack is None and not fit.setup.preset and tally.wasted > _MANY_PICKS
+        advice = _WASTEFUL.format(tally.wasted) if wasteful else ""
         labels: tuple[str, ...] = policy.labels if isinstance(policy, CompiledPolicy) else ()
         if fit.setup.preset:
             labels += ("guarded",)
+        if fit.setup.sampled:
+            labels += ("sampled",)
         return replace(
             result,
-            assumed=fit.setup.assumed,
+            assumed=fit.setup.assumed + (_CHANGED,) * tally.policy_changed,
             advice=advice,
             preset=fit.setup.preset,
             labels=labels,

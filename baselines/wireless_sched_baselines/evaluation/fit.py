@@ -14,9 +14,10 @@ from wireless_sched_env.envs.settings import LAW_FEATURES, checked_slack
 
 from ..rules.compiled import CompiledPolicy
 from ..rules.policy import Policy
+from .env_batch import PASS_THE_ENV, wrapped
 from .setups import Setup, Shapes, Stacking, joined, shapes_of
-from .trained import with_setup
-from .wrapped_envs import wrapped
+from .trained import parameters_of, with_setup
+from .wrappers import chain_of, may_change_the_system
 
 _STATE_IT = "Say how it was trained, with the observation, features, frame_stack or wrapper of `as_trained`."
 
@@ -29,6 +30,10 @@ class Fitted:
     scenario: Scenario
     setup: Setup
     action_space: Space[Any]  # of its env, with the wrappers on
+
+    @property
+    def n_links(self) -> int:
+        return self.setup.blocks(self.scenario).n_links
 
     @property
     def features(self) -> tuple[str, ...]:
@@ -61,6 +66,15 @@ def fitted(name: str, policy: Policy, s: Scenario, usual: Setup | None = None) -
     if hasattr(policy, "check_scenario"):
         policy.check_scenario(s)
     setup = replace(replace(own, features=()), **usual.keywords() | own.keywords())
+    if own.deterministic is None and "deterministic" in parameters_of(policy):
+        setup = replace(setup, deterministic=usual.deterministic)
+    if setup.sampled and "deterministic" not in parameters_of(policy):
+        raise ValueError(f"{checks.shown(name)} takes no argument `deterministic`, so it cannot be asked to sample.")
+    if setup.wrapped_unseen:
+        raise ValueError(
+            f"{checks.shown(name)}: a wrapper changed the observations that it was trained on. "
+            "Evaluate as_trained(model, wrapper=f), where f puts the same Gymnasium wrappers around an env."
+        )
     if setup.max_links and s.n_links > setup.max_links:
         raise checks.TooLargeError(
             f"{checks.shown(name)} was made for up to {setup.max_links:,} links, but {s.name} has {s.n_links:,}. "
@@ -68,17 +82,36 @@ def fitted(name: str, policy: Policy, s: Scenario, usual: Setup | None = None) -
             "evaluate a function that calls it, with no max_links."
         )
     observations: Space[Any]
+    layers = list(setup.layers)
     if setup.wrapper is None:
         settings = setup.settings(s)
         observations, actions = settings.observation_space(), settings.action_space()
     else:
         env = wrapped(setup.wrapper, setup.env(s))
         observations, actions = env.observation_space, env.action_space
+        layers += filter(may_change_the_system, map(type, chain_of(env)[1:]))
     fit = Fitted(policy, s, setup, actions)
-    _check_spaces(name, fit, _transformed(name, fit, shapes_of(observations)))
-    for sentence in setup.assumed:
+    if setup.vec_wrappers is None:
+        _check_spaces(name, fit, _transformed(name, fit, shapes_of(observations)))
+    else:
+        fit = replace(fit, action_space=policy.action_space)
+    about_the_system = _other_system(setup.own_env, layers)
+    for sentence in setup.assumed + (() if trained.states_wrappers and not setup.own_env else about_the_system):
         warnings.warn(f"{checks.shown(name)}: {sentence}", stacklevel=2)
-    return fit
+    return replace(fit, setup=replace(setup, assumed=setup.assumed + about_the_system))
+
+
+def _other_system(own_env: str | None, layers: list[type]) -> tuple[str, ...]:
+    """A sentence if a policy may have been trained on another system than the one that all rows are scored on."""
+    if own_env:
+        return (f"It was trained on {own_env}, and is scored on another env. {PASS_THE_ENV}",)
+    if not layers:
+        return ()
+    names = " and ".join(dict.fromkeys(kind.__name__ for kind in layers))
+    return (
+        f"Its set-up has {names}. If that changes the dynamics, this row is of another system than the others, "
+        f"and if it changes the reward, the cost here is not that reward. {PASS_THE_ENV}",
+    )
 
 
 def _transformed(name: str, fit: Fitted, shapes: Shapes) -> Shapes:

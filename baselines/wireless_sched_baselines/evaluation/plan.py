@@ -42,6 +42,7 @@ class Plan:
     episode_slots: int | None = None
     batch: int | None = None  # how many runs a Python policy makes at a time, if not all
     rough: bool = False  # It is meant to be noisy, so a wide interval casts no doubt on the policy.
+    replayed: bool = False  # Afterwards a Python policy is asked again, to see whether being scored has changed it.
 
     @property
     def marks(self) -> tuple[int, int, int]:
@@ -114,6 +115,6 @@ def _time_under_weights(s: Scenario) -> float:
 def _most_slots(policy: Policy) -> int:
     if isinstance(policy, CompiledPolicy):
         return _MOST_COMPILED
-    wrapped = isinstance(policy, Trained) and policy.setup.wrapper is not None
+    wrapped = isinstance(policy, Trained) and (policy.setup.wrapped or policy.setup.sampled)
     copied = actor_layers(policy.policy if isinstance(policy, Trained) else policy) is not None
     return _MOST_COPIED if copied and not wrapped else _MOST_IN_PYTHON

@@ -1,11 +1,10 @@
-"""Running a plan's replications: compiled policies on threads, and any other as one batch in Python.
+"""The runners, which give a `Log` of each run: for compiled rules, for Python policies, and for Gymnasium envs.
 
 Run i is episode i of the seed, as the single env numbers them from `reset(seed=seed)`.
 """
 
 from __future__ import annotations
 
-import os
 from collections import deque
 from collections.abc import Callable
 from concurrent.futures import CancelledError, Future, ThreadPoolExecutor, wait
@@ -16,19 +15,17 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from wireless_sched_env.checks import Ints
-from wireless_sched_env.engine import (
-    Model,
-    Reading,
-    RuleRun,
-)
+from wireless_sched_env.engine import Model, RuleRun
 
 from ..rules.compiled import CompiledPolicy
-from .actor import Actor, actor
+from .actor import Actor
+from .env_batch import EnvBatch, MeasuredEnv
 from .fit import Fitted
+from .generators import generators_seeded
+from .log import Log, cost_of
 from .perceptron import Unfaithful
 from .plan import REPLICATIONS, Plan
 from .tally import Tally
-from .wrapped_envs import WrappedEnvs
 
 MAX_WAITING = 4_000_000
 """The most batches of packets that may wait in one run, beside 16 for each link. Each takes 16 bytes."""
@@ -59,10 +56,9 @@ class Job:
     def room(self) -> int:
         return MAX_WAITING + 16 * self.model.n_links
 
-    def run(self, plan: Plan) -> tuple[Tally, float]:
-        """The runs' totals, and the share of a Python policy's picks that were useless where others were not."""
+    def run(self, plan: Plan) -> Tally:
         if isinstance(self.fit.policy, CompiledPolicy):
-            return _Threads(self, plan).run(), 0.0
+            return _Threads(self, plan).run()
         try:
             return _in_python(self, plan, copied=True)
         except Unfaithful:
@@ -76,7 +72,10 @@ class Job:
 
 
 def usable_cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    """The cores that this process may use, within any CPU quota of its container."""
+    from loky import cpu_count
+
+    return int(cpu_count())
 
 
 class _Threads:
@@ -105,62 +104,67 @@ class _Threads:
                 pool.shutdown(cancel_futures=True)
         return tally
 
-    def _replicate(self, replication: int) -> tuple[list[list[Reading]], Ints]:
+    def _replicate(self, replication: int) -> tuple[list[Log], Ints]:
         try:
             run = self._spare.pop()
         except IndexError:
             run = RuleRun(self._job.model, self._rule)
         runs, delays = [], np.zeros_like(run.delays)
         for index in range(replication, self._plan.runs, REPLICATIONS):
-            runs.append(self._readings(run, index))
+            runs.append(self._log(run, index))
             delays += run.delays
         self._spare.append(run)
         return runs, delays
 
-    def _readings(self, run: RuleRun, index: int) -> list[Reading]:
-        job, slot, readings = self._job, 0, list[Reading]()
+    def _log(self, run: RuleRun, index: int) -> Log:
+        job, slot, log = self._job, 0, Log(self._plan)
         run.seed(0, job.seed, index)
         run.restart([0])
         # Looking for overflow at fixed slots keeps the outcome the same for any number of threads.
         stride = max(1, job.room // 4 // (1 + len(job.model.heavy) + job.model.most_points))
-        for mark in self._plan.marks:
+        while (mark := log.next_stop) is not None:
             while slot < mark:
                 if self._stop:
                     raise CancelledError
                 slot = self._slots_done[index] = run.advance(min(mark, slot - slot % stride + stride))
                 if slot % stride == 0 and run.waiting_batches > job.room:
                     raise Overflow(slot)
-            if not readings:
-                run.delays[:] = 0
-            readings.append(run.reading(0))
-        return readings
+            reading = run.reading(0)
+            log.take(cost_of(job.fit.scenario, reading), reading, run.delays)
+        return log
 
 
 class _Batch(NamedTuple):
     """What some runs showed."""
 
-    readings: list[list[Reading]]  # of each run, at each mark
+    logs: list[Log]
     delays: Ints
-    wasted: float
+    wasted: float  # the share of the picks that were useless where others were not
 
 
-def _in_python(job: Job, plan: Plan, *, copied: bool) -> tuple[Tally, float]:
+def _in_python(job: Job, plan: Plan, *, copied: bool) -> Tally:
     """Each batch of runs gets a new actor, which remembers nothing of the one before."""
-    run_batch, rows = _in_one_simulator if job.fit.setup.wrapper is None else _in_wrapped_envs, plan.batch or plan.runs
-    tally, readings, wasted = Tally(job.fit.scenario, plan), [], []
-    for first in range(0, plan.runs, rows):
-        part = replace(job, report=partial(_report_part, job, first / plan.runs, rows / plan.runs))
-        batch = run_batch(part, plan, actor(job.fit, rows if copied else 0), range(first, first + rows))
-        readings += batch.readings
-        wasted.append(batch.wasted)
-        tally.delays += batch.delays
+    setup, tally, logs = job.fit.setup, Tally(job.fit.scenario, plan), list[Log]()
+    rows = setup.vec_wrappers.num_envs if setup.vec_wrappers else plan.batch or plan.runs
+    first_actor = Actor(job.fit, rows * copied)
+    with generators_seeded(job.seed):
+        for first in range(0, plan.runs, rows):
+            part = replace(job, report=partial(_report_part, job, first / plan.runs, rows / plan.runs))
+            act, runs = Actor(job.fit, rows * copied) if first else first_actor, range(first, first + rows)
+            batch = (_in_envs if setup.wrapped else _in_one_simulator)(part, plan, act, runs)
+            logs += batch.logs
+            tally.delays += batch.delays
+            tally.wasted += batch.wasted * len(batch.logs) / plan.runs
+    if rows < plan.runs or plan.replayed:
+        with generators_seeded(job.seed):
+            tally.policy_changed = not first_actor.repeats_itself()
     for replication in range(REPLICATIONS):
-        tally.add(readings[replication::REPLICATIONS])
-    return tally, float(np.mean(wasted))
+        tally.add(logs[replication::REPLICATIONS])
+    return tally
 
 
 def _report_part(job: Job, start: float, share: float, done: float) -> None:
-    job.report(start + share * done)
+    job.report(min(start + share * done, 1))
 
 
 def _in_one_simulator(job: Job, plan: Plan, act: Actor, runs: range) -> _Batch:
@@ -173,9 +177,8 @@ def _in_one_simulator(job: Job, plan: Plan, act: Actor, runs: range) -> _Batch:
     if by_link := settings.link_observations(len(runs)):
         by_link.enter(rows, [s] * len(runs))
     obs, masks, slots = simulator.observe(), simulator.view.masks, simulator.slots
-    readings: list[list[Reading]] = [[] for _ in rows]
-    wasted: list[float] = []
-    for mark in plan.marks:
+    logs, wasted = [Log(plan) for _ in rows], list[float]()
+    while (mark := logs[0].next_stop) is not None:
         while (slowest := int(slots.min())) < mark:
             # On a graph, slots take different numbers of picks. A run that is at the mark waits for the others.
             idle = slots >= mark
@@ -192,21 +195,25 @@ def _in_one_simulator(job: Job, plan: Plan, act: Actor, runs: range) -> _Batch:
                     wasted.append(1 - allowed[rows, actions].mean())
             job.check_room(simulator.waiting_batches, plan, slowest)
             job.report(slowest / plan.marks[-1])
-        if not readings[0]:
-            simulator.delays[:] = 0
-        for row in rows:
-            readings[row].append(simulator.reading(row))
-    return _Batch(readings, simulator.delays, float(np.mean(wasted or [0])))
+        for row, log in enumerate(logs):
+            reading = simulator.reading(row)
+            log.take(cost_of(s, reading), reading, None if row else simulator.delays)
+    return _Batch(logs, simulator.delays, float(np.mean(wasted or [0])))
 
 
-def _in_wrapped_envs(job: Job, plan: Plan, act: Actor, runs: range) -> _Batch:
-    s, setup = job.fit.scenario, replace(job.fit.setup, guard_slack=job.guard_slack)
-    envs, end = WrappedEnvs(s, setup, job.seed, runs, plan.marks), plan.marks[-1]
-    while (slowest := min(core.slot for core in envs.cores)) < end:
+def _in_envs(job: Job, plan: Plan, act: Actor, runs: range) -> _Batch:
+    setup, end = replace(job.fit.setup, guard_slack=job.guard_slack), plan.marks[-1]
+    measured = [MeasuredEnv(job.fit.scenario, setup, plan, job.seed, run) for run in runs]
+    envs: Any = EnvBatch(measured, setup.wrapper)
+    envs = setup.vec_wrappers(envs) if setup.vec_wrappers else envs
+    obs, starts, masks = envs.reset(), np.ones(len(runs), np.bool_), np.ones((len(runs), 0), np.bool_)
+    while (slowest := min(run.slot for run in measured)) < end:
         for _ in range(min(_BLOCK, end - slowest)):
-            envs.step(act(*envs.observe()))
-        job.check_room(sum(core.waiting_batches for core in envs.cores), plan, slowest)
+            if act.takes_masks:
+                masks = np.array(envs.env_method("action_masks"), np.bool_)
+            obs, _, starts, _ = envs.step(act(obs, masks, starts))
+        job.check_room(sum(run.waiting_batches for run in measured), plan, slowest)
         job.report(slowest / end)
-    delays = np.sum([core.delays for core in envs.cores], axis=0)
-    wasted = sum(core.wasted for core in envs.cores) / sum(core.steps for core in envs.cores)
-    return _Batch([core.readings for core in envs.cores], delays, wasted)
+    kept = measured[: plan.runs - runs[0]]  # SB3's wrappers may need more envs than there are runs left.
+    wasted = sum(run.wasted for run in kept) / sum(run.steps for run in kept)
+    return _Batch([run.log for run in kept], np.sum([run.delays for run in kept], axis=0), wasted)

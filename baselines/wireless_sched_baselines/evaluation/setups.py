@@ -109,12 +109,29 @@ class Setup(_Stamped):
     max_links: int | None = None
     wrapper: Callable[[gymnasium.Env], gymnasium.Env] | None = None  # the user's own, which come first
     transforms: tuple[Normalising | Stacking, ...] = ()  # from the env outwards
+    vec_wrappers: Any = None  # copies of SB3's wrappers, where `transforms` cannot stand for them all
+    deterministic: bool | None = None
+    own_env: str | None = None  # the name of the user's subclass of our env that it was trained on
+    layers: tuple[type, ...] = ()  # the wrappers of training that may have changed the dynamics or the reward
+    wrapped_unseen: bool = False  # Its last observations are none that our env gives, and no wrapper explains them.
     bare: bool = False  # The user has stated that there was no wrapper.
     assumed: tuple[str, ...] = ()  # what was neither read nor stated, and how to state it
 
     @classmethod
-    def checked(cls, **keywords: Any) -> Setup:
-        return cls(**{key: ENV_KEYWORDS[key].check(value) for key, value in keywords.items() if value is not None})
+    def checked(cls, deterministic: bool | None = None, **keywords: Any) -> Setup:
+        if deterministic not in (None, True, False):
+            raise ValueError(f"deterministic must be True or False, got {checks.shown(deterministic)}.")
+        known = {key: ENV_KEYWORDS[key].check(value) for key, value in keywords.items() if value is not None}
+        return cls(**known, deterministic=deterministic)
+
+    @property
+    def sampled(self) -> bool:
+        return self.deterministic is not None and not self.deterministic
+
+    @property
+    def wrapped(self) -> bool:
+        """Whether its runs must be real envs inside wrappers."""
+        return self.wrapper is not None or self.vec_wrappers is not None
 
     @property
     def scored(self) -> bool:
@@ -138,7 +155,7 @@ class Setup(_Stamped):
     @property
     def memoryless(self) -> bool:
         """Whether what the policy sees surely depends on this slot alone."""
-        return self.wrapper is None and all(isinstance(step, Normalising) for step in self.transforms)
+        return not self.wrapped and all(isinstance(step, Normalising) for step in self.transforms)
 
 
 def tighter(*slacks: float | None) -> float | None:

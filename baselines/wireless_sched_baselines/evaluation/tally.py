@@ -13,6 +13,7 @@ from wireless_sched_env.checks import Flags, Floats, Ints
 from wireless_sched_env.engine import N_DELAY_BINS, Reading
 
 from .intervals import Interval
+from .log import Log
 from .losses import costliest_burst, loss_bursts, rare_interval
 from .plan import REPLICATIONS, Plan
 
@@ -48,7 +49,7 @@ class Tally:
     def __init__(self, s: Scenario, plan: Plan) -> None:
         self._half = plan.slots / (2 * REPLICATIONS)  # of all the runs of one replication
         self.scenario = s
-        self._weights, self.weighted = s.link_weights, s.link_weights > 0
+        self.weighted = s.link_weights > 0
         self._cost_event, self._loss_event = costliest_burst(s), float(loss_bursts(s).max())
         self.backlogs: list[float] = []
         self.costs: list[float] = []
@@ -63,17 +64,19 @@ class Tally:
         self.delay_sums: Floats = np.zeros(s.n_links)
         self.delays: Ints = np.zeros(N_DELAY_BINS, np.int64)
         self.arrived = self.dropped = self.overridden = 0
+        self.wasted = 0.0  # the share of a Python policy's picks that were useless where others were not
+        self.policy_changed = False
 
-    def add(self, runs: Sequence[Sequence[Reading]]) -> None:
-        """Take in one replication: for each of its runs, the readings at the three marks."""
-        start, middle, end = (reduce(Reading.plus, at_mark) for at_mark in zip(*runs, strict=True))
-        lasts, weights = self.lasting.links, self._weights
+    def add(self, runs: Sequence[Log]) -> None:
+        """Take in the runs of one replication."""
+        costs, readings = np.sum([run.costs for run in runs], axis=0), (run.readings for run in runs)
+        start, middle, end = (reduce(Reading.plus, at_mark) for at_mark in zip(*readings, strict=True))
         backlogs = (end.areas - start.areas) / (2 * self._half)
         rises = (end.areas - 2 * middle.areas + start.areas) / self._half
         dropped = end.dropped - start.dropped
         lost = dropped + end.expired - start.expired
-        self.backlogs.append(float(backlogs.sum()))
-        self.costs.append(float((weights * np.where(lasts, backlogs, lost / (2 * self._half))).sum()))
+        self.backlogs.append(float((end.areas - start.areas).sum() / (2 * self._half)))
+        self.costs.append(float(costs[-1] - costs[0]) / (2 * self._half))
         self.losses.append(int(lost.sum()))
         if self.scenario.power_budget is not None:
             self.powers.append((end.spent - start.spent) / (2 * self._half))

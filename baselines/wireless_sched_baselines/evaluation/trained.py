@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 import copy
-import math
+import inspect
 import os
 import pickle
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any, Literal
 
@@ -15,17 +16,14 @@ import gymnasium
 import numpy as np
 
 from wireless_sched_env import checks
-from wireless_sched_env.envs.link_observations import flattened
-from wireless_sched_env.envs.preset import unscaled
-from wireless_sched_env.envs.settings import ENV_KEYWORDS, STAMP, STAMPED, checked_slack, env_keywords
+from wireless_sched_env.envs.settings import ENV_KEYWORDS, OWN_ENV, STAMP, STAMPED, checked_slack, env_keywords
 from wireless_sched_env.lyapunov import Lyapunov
-from wireless_sched_env.observations import Blocks
 
 from ..rules import names
 from ..rules.compiled import CompiledPolicy
 from ..rules.policy import Policy, PolicyLike
 from .setups import Normalising, Setup, Stacking, parts_of, shapes_of, tighter
-from .wrappers import Stack, read_stack
+from .wrappers import Copies, Stack, may_change_the_system, may_matter, read_stack
 
 _MOST_FRAMES = 1_000
 _ONLY_FOR_TRAINING = {"env", "_vec_normalize_env", "_logger", "rollout_buffer", "replay_buffer"}
@@ -46,6 +44,7 @@ def as_trained(
     observation: str | None = None,
     max_links: int | None = None,
     seen_window: float | None = None,
+    deterministic: bool | None = None,
 ) -> Trained:
     """A policy with the parts of its training set-up that it does not hold itself. `evaluate` applies them.
 
@@ -56,7 +55,8 @@ def as_trained(
         action: Its kind of action, "link" or "scores".
         throughput_window: Its window for the feature "throughput".
         wrapper: A function that puts the Gymnasium wrappers of training around an env, which is then stepped inside
-            them. "none" states that no wrapper changed observations, masks or actions.
+            them. "none" states that no wrapper changed observations, masks or actions. By default a live model runs
+            inside copies of its env's wrappers.
         vec_normalize: The file that `VecNormalize.save` wrote. It is unpickled, which can run code.
         frame_stack: The `n_stack` of a `VecFrameStack`.
         reward: That of the env, if a wrapper shows it to the policy.
@@ -64,6 +64,7 @@ def as_trained(
         observation: That of the env, "flat" or "links".
         max_links: The size to which that env padded its systems. A larger system is refused.
         seen_window: Its window for the features "seen_arrival_rate" and "seen_mean_rate".
+        deterministic: False samples the policy's actions, whatever `evaluate` is told.
 
     Example:
         >>> def oldest_first(obs):
@@ -78,7 +79,7 @@ def as_trained(
         raise ValueError(
             f"wrapper must be a function from an env to the wrapped env, or 'none', got {checks.shown(wrapper)}."
         )
-    stated = Setup.checked(**env_keywords(locals()))
+    stated = Setup.checked(deterministic, **env_keywords(locals()))
     stated = replace(stated, wrapper=wrapper if callable(wrapper) else None, bare=bare)
     if frame_stack is not None:
         stated = replace(stated, transforms=(Stacking(checks.integer("frame_stack", frame_stack, 1, _MOST_FRAMES)),))
@@ -91,7 +92,9 @@ class Trained:
     """A policy and its `setup`. A pickled one keeps the set-up, and leaves the model's env behind."""
 
     def __init__(self, policy: Any, stated: Setup, name: str) -> None:
-        if getattr(policy, "__name__", None) == "predict" and is_sb3_model(getattr(policy, "__self__", None)):
+        if isinstance(policy, partial) and _is_predict(policy.func) and set(policy.keywords) == {"deterministic"}:
+            policy, stated = policy.func, replace(stated, **policy.keywords)
+        if _is_predict(policy):
             policy = policy.__self__
         self.policy, self.name, self._stated = policy, name, stated
         self._read = getattr(policy, "num_timesteps", None), _found(policy, stated)
@@ -128,6 +131,22 @@ def with_setup(name: str, policy: Policy) -> Trained:
         return policy if isinstance(policy, Trained) else Trained(policy, Setup(), name)
 
 
+def _is_predict(function: Any) -> bool:
+    """Whether it is an object's method `predict`, for which the object can stand with all that it knows."""
+    owner = getattr(function, "__self__", None)
+    return function == getattr(owner, "predict", None) and not isinstance(owner, CompiledPolicy | Trained)
+
+
+def parameters_of(policy: Any) -> dict[str, inspect.Parameter]:
+    """What a policy can be given beside the observations. Arguments that a `partial` has bound stay as they are."""
+    function = policy.predict if hasattr(policy, "predict") else getattr(policy, "forward", policy)
+    try:
+        others = list(inspect.signature(function).parameters.values())[1:]
+    except ValueError:
+        return {}
+    return {each.name: each for each in others if each.name not in getattr(function, "keywords", ())}
+
+
 def is_sb3_model(policy: Any) -> bool:
     return hasattr(policy, "get_vec_normalize_env") and "_last_obs" in vars(policy)
 
@@ -137,7 +156,6 @@ def _found(policy: Any, stated: Setup) -> Setup:
     sb3 = is_sb3_model(policy)
     space = getattr(policy, "observation_space", None)
     stack = read_stack(policy.env) if sb3 and policy.env is not None else Stack(space)
-    _check_wrappers(stack, stated)
     spaces = space, stack.space, getattr(policy, "action_space", None)
     stamp: dict[str, Any] = next(filter(None, (getattr(each, STAMP, None) for each in spaces)), {})
     # An env that was attached on loading is not the one of training, until the model learns on it.
@@ -150,11 +168,32 @@ def _found(policy: Any, stated: Setup) -> Setup:
     for key, value in stated.keywords().items():
         if key not in ("guard_slack", "reward") and (known := of_env.get(key, value)) != value:
             raise ValueError(f"it was trained with the {key} {np.array(known).tolist()!r}, not {value!r}.")
-    transforms = stated.transforms or tuple(stack.transforms)
-    setup = Setup(**values, wrapper=stated.wrapper, transforms=transforms)
-    if sb3 and setup.wrapper is None:
-        _check_last_observations(policy, setup)
+    own_env = next(filter(None, (getattr(each, OWN_ENV, None) for each in spaces)), None)
+    setup = _with_wrappers(replace(stated, **values, own_env=own_env), stack)
+    if sb3 and not setup.wrapped:
+        setup = replace(setup, wrapped_unseen=_check_last_observations(policy, setup))
     return replace(setup, assumed=tuple(_assumptions(policy, stack, stated, keywords_read=bool(of_env))))
+
+
+def _with_wrappers(stated: Setup, stack: Stack) -> Setup:
+    """The wrappers that the user states are run, and otherwise copies of those that were found."""
+    if stack.transforms and stated.transforms:
+        raise ValueError("its env has VecNormalize or VecFrameStack already. Leave out vec_normalize and frame_stack.")
+    setup = replace(stated, transforms=stated.transforms or tuple(stack.transforms))
+    if stated.bare:
+        return setup
+    if stack.out_of_reach and stated.wrapper is None:
+        raise ValueError(f"its env's wrappers {stack.out_of_reach}, so they cannot be copied. {_STATE_WRAPPERS}")
+    kinds = [type(layer) for layer in (*stack.chain[1:], *stack.vec_chain[1:])]
+    try:
+        if stated.wrapper is None and any(may_matter(type(layer)) for layer in stack.chain):
+            setup = replace(setup, wrapper=Copies(stack.chain))
+        if stack.vec_chain and (stated.wrapper is None or stack.transforms):
+            setup = replace(setup, vec_wrappers=Copies(stack.vec_chain), transforms=stated.transforms)
+    except Exception as error:  # Pickling a user's object can raise anything.
+        names = " and ".join(kind.__name__ for kind in kinds if may_matter(kind))
+        raise ValueError(f"its env has {names}, which cannot be copied ({error}). {_STATE_WRAPPERS}") from None
+    return replace(setup, layers=tuple(filter(may_change_the_system, kinds)))
 
 
 def _assumptions(policy: Any, stack: Stack, stated: Setup, *, keywords_read: bool) -> Iterator[str]:
@@ -165,12 +204,11 @@ def _assumptions(policy: Any, stack: Stack, stated: Setup, *, keywords_read: boo
     if not is_sb3_model(policy):
         return
     if not (keywords_read or stated.keywords() or hasattr(policy.policy, "guard_slack")):
-        yield f"It does not name its env's keywords, so it is assumed to have had no guard. {_STATE_KEYWORDS}"
+        yield NO_KEYWORDS
     attached_later = vars(policy)["_last_obs"] is None and policy.num_timesteps > 0
-    if attached_later and hasattr(policy, "rollout_buffer") and vars(policy).get("_last_original_obs") is not None:
-        normalised = any(isinstance(step, Normalising) for step in (*stated.transforms, *stack.transforms))
-        if not normalised:
-            yield f"It was trained under VecNormalize, which is assumed to have scaled only rewards. {_NAME_THE_FILE}"
+    statistics = policy.get_vec_normalize_env() or any(isinstance(step, Normalising) for step in stated.transforms)
+    if hasattr(policy, "rollout_buffer") and vars(policy).get("_last_original_obs") is not None and not statistics:
+        yield f"It was trained under VecNormalize, which is assumed to have scaled only rewards. {_NAME_THE_FILE}"
     if wrappers_stated:
         return
     if policy.env is None or stack.closed:
@@ -178,9 +216,6 @@ def _assumptions(policy: Any, stack: Stack, stated: Setup, *, keywords_read: boo
         yield f"{kept}, so it is assumed that none changed observations, masks or actions. {_STATE_WRAPPERS}"
     elif attached_later:
         yield f"It was given its env after training, which is assumed to be wrapped as that one was. {_STATE_WRAPPERS}"
-    elif stack.tried:
-        tried = " and ".join(stack.tried)
-        yield f"{tried} changed nothing in a short trial, and is assumed never to. {_STATE_WRAPPERS}"
 
 
 def _own_keywords(holder: Any) -> dict[str, Any]:
@@ -192,67 +227,36 @@ def _own_keywords(holder: Any) -> dict[str, Any]:
     return Setup.checked(**found, action=action).keywords()
 
 
-def _check_wrappers(stack: Stack, stated: Setup) -> None:
-    if stack.out_of_reach:
-        raise ValueError(
-            f"its env has {stack.out_of_reach[0]} outside VecNormalize or VecFrameStack, where it cannot be applied. "
-            "Evaluate a function that takes raw observations and does what the wrappers did."
-        )
-    if stack.unknown and stated.wrapper is None and not stated.bare:
-        raise ValueError(
-            f"its env has the wrapper {' and '.join(stack.unknown)}, which may change observations or actions. "
-            "Evaluate as_trained(model, wrapper=f), where f puts Gymnasium wrappers to the same effect around an env."
-        )
-    if stack.transforms and stated.transforms:
-        raise ValueError("its env has VecNormalize or VecFrameStack already. Leave out vec_normalize and frame_stack.")
+def _check_last_observations(model: Any, setup: Setup) -> bool:
+    """Refuse statistics that are surely not the model's, and return whether some other wrapper surely was at work.
 
-
-def _check_last_observations(model: Any, setup: Setup) -> None:
-    """SB3 keeps the last observations of training, in a zip too. Raw ones begin with whole numbers of packets."""
+    SB3 keeps the last observations of training, in a zip too, and under `VecNormalize` the original ones as well.
+    """
     last, original = vars(model)["_last_obs"], vars(model).get("_last_original_obs")
     normalised = any(isinstance(step, Normalising) for step in setup.transforms)
-    space = model.action_space
-    frames = math.prod(step.frames for step in setup.transforms if isinstance(step, Stacking))
 
-    def raw(obs: Any) -> bool:
-        if isinstance(obs, Mapping) and "links" in obs:
-            obs = flattened(obs)
-        if not isinstance(obs, np.ndarray):
-            return False
-        size = int(np.prod(space.shape))
-        if hasattr(space, "n"):
-            under_budget = Blocks(int(space.n) - 1, features=setup.features or ())  # One action sends nothing.
-            size = (under_budget if obs.shape[-1] == frames * under_budget.size else Blocks(int(space.n))).n_counts
-        counts = unscaled(obs[..., :size].clip(max=30)) if setup.preset else obs[..., :size]
-        return bool(((counts >= 0) & (counts % 1 == 0)).all())
+    def impossible(obs: Any) -> bool:
+        """Our env shows nothing below 0, and without the preset its first value is a whole number of packets."""
+        parts = [] if obs is None else list(parts_of(obs).values())
+        fractional = isinstance(obs, np.ndarray) and not setup.preset and (obs[..., :1] % 1).any()
+        return bool(fractional or any((part < 0).any() for part in parts))
 
-    if last is None:
-        if model.num_timesteps:
-            _check_attached_env(model, original is None or raw(original))
-    elif not normalised and not raw(last) and original is not None and raw(original):
+    if not normalised and original is not None and impossible(last) and not impossible(original):
         raise ValueError(f"it was trained on normalised observations, and has no statistics. {_NAME_THE_FILE}")
-    elif not raw(original if normalised and original is not None else last):
-        raise ValueError(_WRAPPED)
-    elif normalised and model.env is None and original is None:
+    if normalised and model.env is None and last is not None and original is None:
         raise ValueError("it was not trained under VecNormalize. Leave out vec_normalize.")
-
-
-def _check_attached_env(model: Any, raw: bool) -> None:
-    """Attaching an env to a trained model clears its last observations, and most of the evidence with them."""
     statistics = model.get_vec_normalize_env()
-    if not raw:
-        raise ValueError(_WRAPPED)
     scaled = parts_of(statistics.obs_rms).values() if statistics is not None and statistics.norm_obs else ()
-    if any(moments.count < 1 for moments in scaled):
+    if last is None and model.num_timesteps and any(moments.count < 1 for moments in scaled):
         raise ValueError("its VecNormalize is new, and lacks the statistics of training. Use VecNormalize.load.")
+    return impossible(last if original is None else original)
 
 
-_STATE_KEYWORDS = "State them with as_trained(model, guard_slack=..., features=[...])."
-_STATE_WRAPPERS = "State it with as_trained(model, wrapper=f) or wrapper='none', or as model.zip:wrapper=none."
-_WRAPPED = (
-    "a wrapper changed the observations that it was trained on. "
-    "Evaluate as_trained(model, wrapper=f), where f puts the same Gymnasium wrappers around an env."
+NO_KEYWORDS = (
+    "It does not name its env's keywords, so it is assumed to have had no guard. "
+    "State them with as_trained(model, guard_slack=..., features=[...])."
 )
+_STATE_WRAPPERS = "State it with as_trained(model, wrapper=f) or wrapper='none', or as model.zip:wrapper=none."
 _NAME_THE_FILE = (
     "Name the file that VecNormalize saved: as_trained(model, vec_normalize='vecnormalize.pkl'), "
     "or on a command line model.zip:vec_normalize=vecnormalize.pkl."

@@ -16,7 +16,7 @@ from wireless_sched_env.observations import QUEUES, RATES
 from wireless_sched_env.processes.process import MAX_PACKETS
 from wireless_sched_env.scenarios.named import ScenarioLike
 
-from ..evaluation.actor import actor
+from ..evaluation.actor import Actor
 from ..evaluation.fit import fitted
 from ..evaluation.systems import one_system
 from ..rules import names
@@ -98,7 +98,7 @@ def choices(name: str, policy: Any, s: Scenario, pair: Ints, rates: Ints, size: 
     budgeted, shown = s.power_budget is not None, fit.setup.settings(s).observed
     if budgeted and not fit.setup.scored:
         masks = np.pad(masks, ((0, 0), (0, 1)), constant_values=1)
-    act = actor(replace(fit, policy=policy.for_scenario(s, features)) if compiled else fit)
+    act = Actor(replace(fit, policy=policy.for_scenario(s, features)) if compiled else fit)
     picks = np.array([act(shown(obs.copy(), [s] * len(obs)), masks.copy()) for _ in range(_TRIES)])
     if fit.setup.scored:  # The env breaks ties at random.
         scores = np.where(useful, picks[..., : s.n_links], -np.inf)

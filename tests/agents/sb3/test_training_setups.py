@@ -3,9 +3,9 @@
 import copy
 import json
 import pickle
-from dataclasses import replace
 from functools import partial
 
+import cloudpickle
 import gymnasium
 import numpy as np
 import pytest
@@ -26,11 +26,12 @@ from stable_baselines3.common.vec_env import (
 
 from wireless_sched_agents import LinkPolicy, SB3VecEnv, as_trained, load
 from wireless_sched_baselines import compare, evaluate, leaderboard, sweep
-from wireless_sched_baselines.evaluation.actor import actor
+from wireless_sched_baselines.evaluation.actor import Actor
 from wireless_sched_baselines.evaluation.fit import fitted
 from wireless_sched_baselines.evaluation.setups import Setup
 from wireless_sched_baselines.reports.decisions import FIRST, SECOND, choices
-from wireless_sched_env import get_scenario
+from wireless_sched_env import ReferenceEnv, get_scenario
+from wireless_sched_env.envs.single import SchedulingEnv
 
 ID, S = "wireless_sched_env:WirelessSched/MultiRate-v0", get_scenario("MultiRate")
 pytestmark = pytest.mark.filterwarnings("ignore:.*A zip keeps no wrappers")
@@ -52,7 +53,7 @@ def by_hand(model, change=lambda obs: obs):
 
 def picks(policy, obs):
     """The actions on a sequence of batches."""
-    act = actor(fitted("it", policy, S))
+    act = Actor(fitted("it", policy, S))
     return np.array([act(batch.copy(), np.ones((len(batch), 3), np.int8)) for batch in obs])
 
 
@@ -213,14 +214,12 @@ def as_dict(env):
 
 
 @pytest.mark.parametrize("wrapper", [logarithm, history, as_dict])
-def test_any_observation_wrapper_is_refused_by_name_until_it_is_stated(wrapper, tmp_path):
+def test_any_observation_wrapper_is_run_as_a_copy_and_a_zip_needs_it_stated(wrapper, tmp_path):
     env = make_vec_env(make, 4, wrapper_class=wrapper)
     env = VecNormalize(env) if wrapper is logarithm else env
     model = ppo(env, "MultiInputPolicy" if wrapper is as_dict else "MlpPolicy")
     model.save(tmp_path / "model.zip")
     env.training = False
-    with pytest.raises(ValueError, match=r"TransformObservation.*as_trained"):
-        score(model)
     with pytest.raises(ValueError, match="a wrapper changed the observations"):
         score(tmp_path / "model.zip")
     # The first replication is the episode that the seed begins with: 1,000 slots of warm-up, and 20 more.
@@ -232,6 +231,8 @@ def test_any_observation_wrapper_is_refused_by_name_until_it_is_stated(wrapper, 
         obs, *_, info = own.step(model.predict(seen, deterministic=True)[0])
     found = evaluate(as_trained(model, wrapper=wrapper), S, slots=320)
     assert (found.replications[0], found.assumed) == (pytest.approx(np.mean(backlogs[1_000:])), ())
+    live = evaluate(pickle.loads(cloudpickle.dumps(as_trained(model))), S, slots=320)
+    assert (live.replications, live.assumed) == (found.replications, ())
 
 
 class Counting(gymnasium.Wrapper):
@@ -245,12 +246,6 @@ class Counting(gymnasium.Wrapper):
         obs, reward, *rest = self.env.step(action)
         self.log.append(reward)
         return obs, reward / 2, *rest
-
-
-class Clipping(gymnasium.Wrapper):
-    def step(self, action):
-        obs, *rest = self.env.step(action)
-        return np.minimum(obs, 200, out=obs), *rest
 
 
 class Shifting(gymnasium.Wrapper):
@@ -270,33 +265,90 @@ class VecHalving(VecEnvWrapper):
         return tuple(x / 2 if place == self.part else x for place, x in enumerate(self.venv.step_wait()))
 
 
-def test_wrappers_that_leave_observations_and_actions_alone_pass_untouched():
+class VecNarrowing(VecEnvWrapper):
+    """Its masks allow only the first link of the greatest Q x S."""
+
+    def reset(self):
+        self.obs = self.venv.reset()
+        return self.obs
+
+    def step_wait(self):
+        self.obs, *rest = self.venv.step_wait()
+        return self.obs, *rest
+
+    def env_method(self, name, *arguments, **keywords):
+        return list(np.eye(3, dtype=bool)[heaviest(self.obs)])
+
+
+def short(policy, **options):
+    return evaluate(policy, S, episode_slots=40, slots=640, **options)
+
+
+def test_wrappers_run_as_copies_and_one_that_may_change_the_system_is_named():
     inner = Counting(wrappers.NormalizeReward(wrappers.RecordEpisodeStatistics(make(guard_slack=3))))
-    masked = ActionMasker(inner, lambda env: env.unwrapped.action_masks())
+    masked = ActionMasker(inner, lambda env: inner.unwrapped.action_masks())
     model = ppo(VecMonitor(VecHalving(DummyVecEnv([lambda: masked]), part=1)), kind=MaskablePPO)
-    log = copy.copy(inner.log)
-    with pytest.warns(UserWarning, match="Counting and VecHalving changed nothing in a short trial"):
-        setup = fitted("it", model, S).setup
-    assert replace(setup, assumed=()) == Setup((), 3, "link", 100, "cost", observation="flat")
-    assert fitted("it", as_trained(model, wrapper="none"), S).setup.assumed == ()
+    log, bare = copy.copy(inner.log), short(as_trained(model, wrapper="none"))
+    with pytest.warns(UserWarning, match=r"has Counting and VecHalving\. If that changes.*compare\(policies, lambda"):
+        found = short(model)
+    assert (found.replications, found.guard_slack, bare.assumed) == (bare.replications, 3, ())
     assert inner.log == log
 
 
+@pytest.mark.filterwarnings("ignore:.*Its set-up has")
 @pytest.mark.parametrize(
-    ("name", "env"),
+    ("env", "same"),
     [
-        ("Clipping", lambda: Clipping(make())),
-        ("Shifting", lambda: Shifting(make())),
-        ("StickyAction", lambda: wrappers.StickyAction(make(), 0.001)),
-        ("NormalizeObservation", lambda: wrappers.NormalizeObservation(make())),
-        ("ActionMasker", lambda: ActionMasker(make(), lambda env: np.ones(3, bool))),
-        ("VecHalving", lambda: VecHalving(native(), part=0)),
-        ("VecHalving outside", lambda: VecHalving(VecNormalize(native()), part=0)),
+        (lambda: Shifting(make()), lambda act: lambda obs: (act(obs) + 1) % 3),
+        (lambda: VecHalving(SB3VecEnv("MultiRate", 5), part=0), lambda act: lambda obs: act(obs / 2)),
     ],
 )
-def test_other_wrappers_are_refused_by_name(name, env):
-    with pytest.raises(ValueError, match=name):
-        score(PPO("MlpPolicy", env()))
+def test_a_live_models_wrappers_act_as_they_did_in_training(env, same):
+    model = PPO("MlpPolicy", env(), seed=0)
+    model.policy.mlp_extractor.policy_net[0].bias.data[:] = 1
+    assert short(model).replications == short(same(by_hand(model))).replications != short(by_hand(model)).replications
+
+
+def test_the_masks_of_a_vec_wrapper_count():
+    with pytest.warns(UserWarning, match="VecNarrowing"):
+        found = short(MaskablePPO("MlpPolicy", VecNarrowing(VecNormalize(native(), norm_obs=False)), seed=0))
+    assert found.replications == short(heaviest).replications
+
+
+def test_gymnasiums_running_statistics_stay_as_training_left_them():
+    env = wrappers.NormalizeObservation(make())
+    model = ppo(env)
+    mean, deviation = env.obs_rms.mean, np.sqrt(env.obs_rms.var + env.epsilon)
+    assert short(model).replications == short(by_hand(model, lambda obs: (obs - mean) / deviation)).replications
+
+
+def test_a_wrapper_that_cannot_be_copied_is_refused_by_name():
+    env = Counting(make())
+    env.log = (step for step in ())
+    with pytest.raises(ValueError, match=r"Counting, which cannot be copied.*as_trained"):
+        short(PPO("MlpPolicy", env))
+
+
+@pytest.mark.parametrize("base", [SchedulingEnv, ReferenceEnv])
+def test_a_model_of_a_subclass_is_never_scored_on_the_plain_env_in_silence(base, tmp_path):
+    model = PPO("MlpPolicy", type("Changed", (base,), {})("MultiRate"))
+    model.save(tmp_path / "model.zip")
+    for policy in model, as_trained(tmp_path / "model.zip", wrapper="none"):
+        with pytest.warns(UserWarning, match=r"trained on Changed.*compare\(policies, lambda"):
+            assert "trained on Changed" in repr(short(policy))
+
+
+def test_sampled_actions_keep_the_set_up_and_leave_the_generators_alone():
+    model = PPO("MlpPolicy", native(preset="learning"), seed=0)
+    sampled = as_trained(lambda obs: model.predict(obs, deterministic=False)[0], preset="learning")
+    state, right = torch.get_rng_state(), short(sampled).replications
+    asked = short(model, deterministic=False), short(as_trained(model, deterministic=False))
+    for found in (*asked, short(partial(model.predict, deterministic=False))):
+        assert (found.replications, found.labels) == (right, ("guarded", "sampled"))
+    assert short(model).replications != right
+    assert torch.equal(torch.get_rng_state(), state)
+    with pytest.raises(ValueError, match="needs a policy that takes the argument `deterministic`"):
+        short("lcq", deterministic=False)
 
 
 @pytest.mark.filterwarnings("ignore:.*fork:DeprecationWarning", "ignore:os.fork:RuntimeWarning")
@@ -311,8 +363,9 @@ def test_envs_in_other_processes_are_read_and_go_on_working():
     try:
         model = PPO("MlpPolicy", plain)
         assert fitted("it", model, S).setup.guard_slack == 5
-        with pytest.raises(ValueError, match="wrapper TransformObservation,"):
+        with pytest.raises(ValueError, match="wrappers are in other processes"):
             score(PPO("MlpPolicy", wrapped))
+        assert fitted("it", as_trained(PPO("MlpPolicy", wrapped), wrapper=logarithm), S).setup.guard_slack == 5
         assert wrapped.reset().shape == (1, 6)
     finally:
         plain.close(), wrapped.close()
@@ -352,7 +405,12 @@ class Normed(torch.nn.Module):
 
 def test_columns_pairs_and_tensors_of_actions_count_and_a_module_is_left_as_it_was():
     module = Normed()
-    for policy in lambda obs: heaviest(obs)[:, None], lambda obs: (heaviest(obs), None), module:
+    for policy in (
+        lambda obs: heaviest(obs)[:, None],
+        lambda obs: (heaviest(obs), None),
+        module,
+        lambda obs: module(obs),
+    ):
         assert score(policy) == score(heaviest)
     assert (module.norm.num_batches_tracked, module.norm.training) == (0, True)
 

@@ -16,8 +16,8 @@ from wireless_sched_baselines import MaxWeight
 from wireless_sched_baselines.rules.names import factory
 from wireless_sched_env import Bernoulli, ReferenceEnv, Scenario, Trace, get_scenario, lyapunov
 from wireless_sched_env.engine import REWARDS
-from wireless_sched_env.envs.reference import OWN_ENV
 from wireless_sched_env.envs.reference_settings import FEATURES
+from wireless_sched_env.envs.settings import OWN_ENV
 from wireless_sched_env.envs.single import SchedulingEnv
 
 STEADY = Scenario([Bernoulli(1), Bernoulli(0)], [Bernoulli(1)] * 2)  # Link 0 gets a packet a slot, and both are ON.

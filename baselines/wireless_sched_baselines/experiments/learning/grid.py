@@ -16,11 +16,11 @@ from wireless_sched_env.io.terminal import as_json
 from wireless_sched_env.scenarios.named import ScenarioLike
 
 from ...comparison.yardsticks import reference_rule
+from ...evaluation.copying import copied
 from ...evaluation.runs import usable_cores
 from ...rules.names import unused
 from ..cell_folder import CellFolder, Row, digest, shipped_files
 from ..workers import run_cells
-from .copying import copied
 from .identity import fingerprint
 from .learners import labelled_learners
 from .report import Report

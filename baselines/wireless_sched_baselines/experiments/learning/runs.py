@@ -11,12 +11,13 @@ from typing import Any
 
 import numpy as np
 
+from ...evaluation.generators import generators_seeded
 from ...evaluation.trained import Trained, is_sb3_model
 from ...evaluation.verdict import STABLE, UNSTABLE
 from ...rules.compiled import CompiledPolicy
 from .meter import BudgetSpent, Meter
 from .results import Run
-from .scoring import Measurement, cost_paid, measure, score, seed_generators
+from .scoring import Measurement, cost_paid, measure, score
 from .suites import MARKS, Problem, Suite
 from .task import Task
 
@@ -30,9 +31,9 @@ _RISE, _RUNAWAY = 2, 10
 def run_learner(label: str, learner: Learner, suite: Suite, problem: Problem, seed: int) -> Run:
     trial = (_OnlineTrial if suite.online else _Trial)(suite, problem, seed)
     task, start = trial.task, time.perf_counter()
-    seed_generators(task.seed)
     try:
-        returned = learner(task)
+        with generators_seeded(task.seed):
+            returned = learner(task)
         if callable(returned) or hasattr(returned, "predict") or isinstance(returned, str | os.PathLike):
             task.submit(returned)
     except Exception as error:

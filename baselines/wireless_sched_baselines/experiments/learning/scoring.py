@@ -3,21 +3,18 @@
 from __future__ import annotations
 
 import math
-import random
-import sys
 import warnings
-from collections.abc import Iterator
-from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from statistics import fmean, geometric_mean
-
-import numpy as np
 
 from wireless_sched_env import Scenario
 from wireless_sched_env.engine import Simulator
 from wireless_sched_env.envs.settings import STAMPED
 
 from ...evaluation.bench import Bench, proven_stable
+from ...evaluation.copying import copied
+from ...evaluation.generators import generators_seeded
+from ...evaluation.log import cost_of
 from ...evaluation.plan import make_plan
 from ...evaluation.result import Evaluation
 from ...evaluation.setups import Setup
@@ -26,7 +23,6 @@ from ...evaluation.verdict import STABLE, UNDECIDED
 from ...rules import names
 from ...rules.compiled import CompiledPolicy
 from ...rules.policy import Policy
-from .copying import copied
 from .results import OVER_BUDGET, TOO_LARGE
 from .suites import Problem
 from .task import Task
@@ -54,7 +50,7 @@ class Measurement:
 def measure(task: Task, problem: Problem, seed: int, *, final: bool) -> Measurement:
     """The steady state of a copy of the submitted policy."""
     remarks = list[str]()
-    with _generators_kept(seed), warnings.catch_warnings():
+    with generators_seeded(seed), warnings.catch_warnings():
         warnings.simplefilter("ignore", UserWarning)  # What was assumed goes into the remarks.
         policy, usual = names.resolve(task._submitted), Setup()
         if not isinstance(policy, CompiledPolicy):
@@ -75,7 +71,7 @@ def _on_system(policy: Policy, usual: Setup, problem: Problem, seed: int, final:
     short = not final and s.power_budget is None  # A short run would end before a policy's debt has settled.
     longer = [slots * _LONGER**power for power in range(2, _MOST_TRIES) if slots * _LONGER**power <= _MOST_SLOTS]
     for length in [slots // _CURVE_SHARE] if short else [slots, _LONGER * slots, *longer]:
-        plan = make_plan(s, [policy], length)
+        plan = replace(make_plan(s, [policy], length), replayed=True)
         if s.cost_is_backlog:
             plan = replace(plan, runaway=_RUNAWAY * max(problem.reference, 10))
         if short:
@@ -164,27 +160,4 @@ def _setup_of_envs(task: Task, policy: Trained, remarks: list[str]) -> Setup:
 def cost_paid(s: Scenario, simulator: Simulator) -> float:
     """The sum of the costs of an online run's slots so far."""
     reading = simulator.reading(0)
-    held, lost = reading.areas + simulator.queues[0], reading.expired + reading.dropped
-    return float(s.link_weights @ np.where(s.link_deadlines > 0, lost, held))
-
-
-def seed_generators(seed: int) -> None:
-    """The global ones of Python, NumPy and, if it is loaded, torch."""
-    random.seed(seed)
-    np.random.seed(seed % 2**32)  # noqa: NPY002
-    if torch := sys.modules.get("torch"):
-        torch.default_generator.manual_seed(seed)
-
-
-@contextmanager
-def _generators_kept(seed: int) -> Iterator[None]:
-    torch = sys.modules.get("torch")
-    python, numpy, of_torch = random.getstate(), np.random.get_state(), torch and torch.get_rng_state()  # noqa: NPY002
-    seed_generators(seed)
-    try:
-        yield
-    finally:
-        random.setstate(python)
-        np.random.set_state(numpy)  # noqa: NPY002
-        if torch:
-            torch.set_rng_state(of_torch)
+    return cost_of(s, reading._replace(areas=reading.areas + simulator.queues[0]))

@@ -19,6 +19,7 @@ from wireless_sched_env.envs.time_limit import resetting
 from wireless_sched_env.envs.vector import SchedulingVectorEnv
 from wireless_sched_env.scenarios.keywords import STRUCTURE
 
+from ...evaluation.copying import Shared
 from ...evaluation.wrappers import may_matter
 from ...rules import names
 from ...rules.policy import PolicyLike
@@ -28,7 +29,7 @@ _STRUCTURE = ("n_links", *STRUCTURE)
 _REWARDS_FROM_LAWS = ("pooled-drift", "grouped-drift")
 
 
-class Task:
+class Task(Shared):
     """One system or a family, and a budget of slots, which `benchmark` hands to a learner.
 
     Attributes:
@@ -179,7 +180,7 @@ def picks_in_a_slot(s: Any) -> float:
     return max(1, s.n_links / (1 + len(s.conflicts) / s.n_links))
 
 
-class TaskEnv(FixedSettings):
+class TaskEnv(Shared, FixedSettings):
     """What a task adds to either kind of env: it notes what the learner reads, and how the env is wrapped."""
 
     _meter: Meter
@@ -187,7 +188,7 @@ class TaskEnv(FixedSettings):
     def reset(self, *, seed: Any = None, options: dict[str, Any] | None = None) -> Any:
         if (options or {}).get("scenario") is not None:
             raise ValueError("a task's env draws its own systems, so its reset takes no option 'scenario'.")
-        self._meter.wrappers.update(type(layer).__name__ for layer in resetting() if may_matter(layer))
+        self._meter.wrappers.update(type(layer).__name__ for layer in resetting() if may_matter(type(layer)))
         return super().reset(seed=seed, options=options)  # type: ignore[misc]
 
     def action_masks(self) -> Any:

@@ -102,9 +102,16 @@ class Stalling(gymnasium.Wrapper):
         return np.zeros(8), 0.0, False, False, {}
 
 
+class Filling(gymnasium.Wrapper):
+    def step(self, action):
+        self.env.reset(options={"queues": [1, 1, 1, 1]})
+        return self.env.step(action)
+
+
 @pytest.mark.parametrize(
     ("wrapper", "words"),
     [
+        (Filling, "reset its env with options"),
         (Stalling, "never stepped their env"),
         (wrappers.NormalizeObservation, "obs_rms"),
         (lambda env: gymnasium.make("WirelessSched/TwoLink-v0"), "must wrap"),
