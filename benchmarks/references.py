@@ -34,7 +34,7 @@ def renew(suite: str, learner: str) -> None:
     others = [run for run in Report.load(file).runs if run.learner != learner] if file.exists() else []
     data = replace(report, runs=(*others, *report.runs)).to_dict()
     runs = ",\n".join(map(json.dumps, data.pop("runs")))  # A line for each, so that a change is easy to read.
-    del data["summaries"]
+    del data["summaries"], data["reused"]
     write_atomically(file, f'{json.dumps(data)[:-1]}, "runs": [\n{runs}\n]}}\n', overwrite=True)
 
 

@@ -32,6 +32,7 @@ def command(
     markdown: Annotated[Path | None, shared.file_option("the tables as Markdown")] = None,
     latex: Annotated[Path | None, shared.file_option("the tables as LaTeX")] = None,
     overwrite: options.Overwrite = False,
+    reuse: Annotated[bool, Option(help="Reuse the finished runs in the folder.")] = True,
 ) -> None:
     """Score learners on a suite of tasks, each with a fixed budget of slots."""
     if suite and task:
@@ -48,6 +49,7 @@ def command(
         overwrite=overwrite,
         workers=workers,
         scheduler=scheduler,
+        reuse=reuse,
     )
     print(as_json(report.to_dict()) if json else report)
     shared.write_outputs([(markdown, report.to_markdown), (latex, report.to_latex)], overwrite)

@@ -7,12 +7,13 @@ from typer import Argument, Option
 
 from wireless_sched_env.commands import options
 from wireless_sched_env.io.atomic import check_free, write_atomically
-from wireless_sched_env.io.terminal import as_json, paragraph, table
+from wireless_sched_env.io.terminal import as_json, paragraph
 
 from ..experiments.ranking import pages
 from ..experiments.ranking.leaderboard import leaderboard
 from ..experiments.ranking.protocols import LATEST
 from ..reports import columns, notes
+from ..reports.document import Document
 from . import shared
 
 _STORED = Path("baselines", "leaderboard")
@@ -40,7 +41,6 @@ def command(
         print(as_json(pages.stamp(protocol) | {"results": pages.records(results)}))
         return
     for result in (pages.shown(result, protocol) for result in results.values()):
-        remarks = "\n".join(map(paragraph, notes.best_possible(result) + notes.about_models(result)))
-        parts = paragraph(notes.heading(result)), table(*columns.cells(result, pages.COLUMNS)), remarks
-        print(*parts, sep="\n\n", end="\n\n")
+        remarks = notes.best_possible(result) + notes.about_models(result)
+        print(Document(notes.heading(result), [columns.cells(result, pages.COLUMNS)], remarks).text(), end="\n\n")
     print(paragraph(f"Protocol {protocol}." + (f" The results are in {out}." if out else "")))

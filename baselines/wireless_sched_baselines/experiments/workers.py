@@ -2,79 +2,117 @@
 
 from __future__ import annotations
 
+import pickle
+import sys
+import threading
 from collections.abc import Generator, Sequence
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Future, wait
 from contextlib import closing
-from pickle import PicklingError
+from datetime import UTC, datetime
 from typing import Any
+
+import cloudpickle
 
 import wireless_sched_env
 from wireless_sched_env.io.terminal import progress_bar
 
-from .cell_folder import Cell, CellFolder, Row
+from .cell_folder import Cell, CellFolder, Finished
+from .user_code import UserCode
 
-Finished = Generator[tuple[Cell, Row], None, None]
+Outcomes = Generator[tuple[Cell, Finished], None, None]
 
 _IDLE_SECONDS = 10  # After that a worker leaves, so that none outlives a run that was killed.
 _ONE_THREAD = dict.fromkeys(["OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"], "1")
+_ONE_AT_A_TIME = threading.Lock()  # The threads of a Dask worker share the global random generators.
 
 
 def run_cells(
-    title: str, cells: Sequence[Cell], folder: CellFolder | None, workers: int, scheduler: str | None, progress: bool
-) -> dict[str, Row]:
-    """Each cell's row by its key. Those in the folder are not run again, and others go there as they finish."""
-    rows = {cell.key: row for cell in cells if folder and (row := folder.stored(cell))}
-    pending = [cell for cell in cells if cell.key not in rows]
+    title: str,
+    cells: Sequence[Cell],
+    folder: CellFolder | None,
+    workers: int,
+    scheduler: str | None,
+    progress: bool,
+    reuse: bool = True,
+) -> dict[str, Finished]:
+    """Each cell's outcome by its key. Those in the folder are not run again, and others go there as they finish."""
+    needed = any(cell.runs_user_code for cell in cells) and (folder or workers or scheduler)
+    code = UserCode.as_loaded() if needed else UserCode({})
+    found = {cell.key: stored for cell in cells if folder and reuse and (stored := folder.stored(cell, code))}
+    pending = [cell for cell in cells if cell.key not in found]
     if not pending:
-        return rows
+        return found
     if scheduler is not None:
-        finished = _on_dask(pending, scheduler)
+        outcomes = _on_dask(pending, code, scheduler)
     elif workers:
-        finished = _on_processes(pending, workers)
+        outcomes = _on_processes(pending, code, workers)
     else:
-        finished = ((cell, cell.run()) for cell in pending)
-    with closing(finished), progress_bar(title, len(cells), progress) as report:
-        report(len(rows))
-        for cell, row in finished:
-            rows[cell.key] = row
+        outcomes = ((cell, _run(cell, code)) for cell in pending)
+    with closing(outcomes), progress_bar(title, len(cells), progress) as report:
+        report(len(found))
+        for cell, finished in outcomes:
+            found[cell.key] = finished
             if folder:
-                folder.keep(cell, row)
-            report(len(rows))
-    return rows
+                folder.keep(cell, finished)
+            report(len(found))
+    return found
 
 
-def _run(cell: Cell, version: str) -> Row:
+def _run(cell: Cell, code: UserCode) -> Finished:
+    row = cell.run()
+    return Finished(row, f"{datetime.now(UTC):%Y-%m-%d %H:%M} UTC", code.inputs() if cell.runs_user_code else {})
+
+
+def _run_in_worker(packed_cell: bytes, code: UserCode, version: str) -> Finished:
+    """The cell is unpickled only here, where the user's modules can be imported and a failure ends no worker."""
     if version != wireless_sched_env.__version__:
         raise RuntimeError(f"the worker has version {wireless_sched_env.__version__}, and the caller {version}.")
-    return cell.run()
+    with _ONE_AT_A_TIME:
+        try:
+            code.install()
+            return _run(pickle.loads(packed_cell), code)
+        finally:
+            sys.stdout.flush()
 
 
-def _on_processes(cells: Sequence[Cell], workers: int) -> Finished:
+def _submitted(pool: Any, cell: Cell, code: UserCode, **options: Any) -> Any:
+    """The cell's future, or its outcome if it cannot be sent."""
+    try:
+        packed = cloudpickle.dumps(cell)
+    except Exception as error:  # Pickling a user's object can raise anything.
+        return Finished(cell.failed(pickle.PicklingError(f"{type(error).__name__}: {error}")), "", {})
+    return pool.submit(_run_in_worker, packed, code, wireless_sched_env.__version__, **options)
+
+
+def _on_processes(cells: Sequence[Cell], code: UserCode, workers: int) -> Outcomes:
     """Each worker is a pool of its own, as a process that dies takes all of its pool's cells with it."""
     from loky import ProcessPoolExecutor
 
     waiting = list(reversed(cells))
     idle: list[Any] = []
-    running: dict[Future[Row], tuple[Cell, Any]] = {}
+    running: dict[Future[Finished], tuple[Cell, Any]] = {}
     try:
         while waiting or running:
             while waiting and len(running) < workers:
-                pool = idle.pop() if idle else ProcessPoolExecutor(1, timeout=_IDLE_SECONDS, env=_ONE_THREAD)
-                cell = waiting.pop()
-                running[pool.submit(_run, cell, wireless_sched_env.__version__)] = cell, pool
+                idle = idle or [ProcessPoolExecutor(1, timeout=_IDLE_SECONDS, env=_ONE_THREAD)]
+                future = _submitted(idle[-1], cell := waiting.pop(), code)
+                if isinstance(future, Finished):
+                    yield cell, future
+                else:
+                    running[future] = cell, idle.pop()
             for future in wait(running, return_when=FIRST_COMPLETED).done:
                 cell, pool = running.pop(future)
                 if isinstance(future.exception(), BrokenExecutor):
-                    pool.shutdown(kill_workers=True)
+                    pool.shutdown()
                 else:
                     idle.append(pool)
-                yield cell, _row(cell, future)
+                yield cell, _outcome(cell, future)
     finally:
         for pool in [*idle, *(pool for _, pool in running.values())]:
             pool.shutdown(kill_workers=True)
 
 
-def _on_dask(cells: Sequence[Cell], scheduler: str) -> Finished:
+def _on_dask(cells: Sequence[Cell], code: UserCode, scheduler: str) -> Outcomes:
     """Dask itself gives a lost worker's cells to the others."""
     try:
         from distributed import Client, as_completed
@@ -86,17 +124,17 @@ def _on_dask(cells: Sequence[Cell], scheduler: str) -> Finished:
     with Client(scheduler, set_as_default=False) as client:
         futures = {}
         for cell in cells:
-            try:
-                futures[client.submit(_run, cell, wireless_sched_env.__version__, pure=False)] = cell
-            except (TypeError, PicklingError) as error:  # Dask pickles at once.
-                yield cell, cell.failed(error)
+            if isinstance(future := _submitted(client, cell, code, pure=False), Finished):
+                yield cell, future
+            else:
+                futures[future] = cell
         for future in as_completed(futures, loop=client.loop):
-            yield futures[future], _row(futures[future], future)
+            yield futures[future], _outcome(futures[future], future)
             future.release()
 
 
-def _row(cell: Cell, future: Any) -> Row:
+def _outcome(cell: Cell, future: Any) -> Finished:
     try:
         return future.result()
     except Exception as error:
-        return cell.failed(error)
+        return Finished(cell.failed(error), "", {})

@@ -16,10 +16,8 @@ from ..evaluation.budget import budget_is_too_small
 from ..evaluation.intervals import Interval
 from ..evaluation.losses import can_lose
 from ..evaluation.standing import Standing
+from .document import Table
 from .findings import Findings
-
-Table = tuple[list[str], list[list[str]]]
-"""A header and rows."""
 
 COST = ("verdict", "cost", "versus", "gap", "gain taken")
 DELAY = ("delay", "p99", "worst link", "fairness", "throughput", "lost", "ceiling", "ratio")
@@ -158,7 +156,7 @@ def cells(findings: Findings, names: tuple[str, ...]) -> Table:
     }
     policies = [row.title for row in findings.values()]
     header = ["policy", *(titles.get(name, name) for name in filled)]
-    return header, [list(row) for row in zip(policies, *filled.values(), strict=True)]
+    return Table(header, [list(row) for row in zip(policies, *filled.values(), strict=True)])
 
 
 def _losses_by_link(findings: Findings) -> Table:
@@ -169,7 +167,7 @@ def _losses_by_link(findings: Findings) -> Table:
     which = "link" if len(links) == rates.shape[1] else "worst links"
     texts = [[figure(100 * rate, 2) if rate else "none seen" for rate in row] for row in rates[:, links]]
     header = [f"% {loss_name(findings.scenario)} on {which}", *map(str, links)]
-    return header, [[marked(own), *row] for own, row in zip(findings.values(), texts, strict=True)]
+    return Table(header, [[marked(own), *row] for own, row in zip(findings.values(), texts, strict=True)])
 
 
 def records(findings: Findings) -> list[dict[str, Any]]:

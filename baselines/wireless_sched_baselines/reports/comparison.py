@@ -9,9 +9,9 @@ from collections.abc import Container
 from typing import TYPE_CHECKING, Any
 
 import wireless_sched_env
-from wireless_sched_env.io import terminal
 
 from . import columns, formats, notes, page, summary
+from .document import Document, Exported
 from .findings import Findings
 
 if TYPE_CHECKING:
@@ -21,20 +21,24 @@ FORMAT_VERSION = 1
 
 
 @dataclasses.dataclass(frozen=True, eq=False, repr=False)
-class Comparison(Findings):
+class Comparison(Exported, Findings):
     """Each policy's `Standing` by its label. Print it, show it in a notebook, or ask for another form.
 
     `optimum` is None where it was not solved. `nothing_to_learn` is None, or says why no policy can gain.
     """
+
+    def _document(self, names: tuple[str, ...] = columns.PAPER) -> Document:
+        return Document(notes.heading(self), [columns.cells(self, names)], notes.remarks(self, brief=True))
+
+    def _in_full(self) -> Document:
+        return Document(notes.heading(self), columns.tables(self), notes.remarks(self))
 
     def __repr__(self) -> str:
         return summary.text(self)
 
     def details(self) -> str:
         """Every table and remark, as text to print."""
-        tables = [terminal.table(*table) for table in columns.tables(self)]
-        remarks = "\n".join(map(terminal.paragraph, notes.remarks(self)))
-        return "\n\n".join([terminal.paragraph(notes.heading(self)), *tables, remarks])
+        return self._in_full().text()
 
     def ranked(self) -> Comparison:
         """The same, from the least cost to the most. Infinite costs come last, after those that are not known.
@@ -54,7 +58,7 @@ class Comparison(Findings):
         return dataclasses.replace(self, _standings=kept)
 
     def _repr_html_(self) -> str:
-        return page.fragment(self, [summary.cells(self)], summary.remarks(self))
+        return Document(notes.heading(self), [summary.cells(self)], summary.remarks(self)).html()
 
     def to_dict(self) -> dict[str, Any]:
         """Every figure and the whole scenario, as plain Python values."""
@@ -75,22 +79,13 @@ class Comparison(Findings):
         """A row for each policy, at full precision."""
         return formats.csv_text([{"format_version": FORMAT_VERSION} | row for row in columns.records(self)])
 
-    def to_markdown(self) -> str:
-        """The table for a paper, with its heading and remarks."""
-        table = formats.markdown_table(*columns.cells(self, columns.PAPER))
-        remarks = map(formats.markdown_text, notes.remarks(self, brief=True))
-        return "\n\n".join([formats.markdown_text(notes.heading(self)), table, *remarks]) + "\n"
-
     def to_latex(self) -> str:
-        """A `table` that needs no package."""
-        caption = " ".join([notes.heading(self), *notes.remarks(self, brief=True)])
-        # The caption names every policy that is not stable, and the table must fit the page.
-        names = tuple(name for name in columns.PAPER if name != "verdict")
-        return formats.latex_table(*columns.cells(self, names), caption)
+        """A `table` that needs no package. To fit the page, it leaves the verdicts to the caption."""
+        return self._document(tuple(name for name in columns.PAPER if name != "verdict")).latex()
 
     def to_html(self, command: str | None = None) -> str:
         """One self-contained page. `command` is shown as the way to reproduce it, in place of Python code."""
-        return page.page(self, command)
+        return page.page(self, self._in_full().html(), command)
 
     def plot(self) -> Figure:
         """Each cost with its interval, between the floor and the ceiling."""

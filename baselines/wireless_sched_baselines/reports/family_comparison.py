@@ -5,9 +5,9 @@ from __future__ import annotations
 from typing import TYPE_CHECKING, Any
 
 import wireless_sched_env
-from wireless_sched_env.io import terminal
 
-from . import columns, family_tables, formats, html_parts, page, summary
+from . import columns, family_tables, formats, html_parts, page
+from .document import Document, Exported
 from .family_findings import FamilyFindings
 
 if TYPE_CHECKING:
@@ -16,26 +16,19 @@ if TYPE_CHECKING:
 FORMAT_VERSION = 1
 
 
-class FamilyComparison(FamilyFindings):
+class FamilyComparison(Exported, FamilyFindings):
     """Each policy's `FamilyStanding` by its label. `systems` has the `Comparison` on each system of `family`."""
 
+    def _document(self, *, by_system: bool = False) -> Document:
+        tables = [family_tables.overall(self), *([family_tables.by_system(self)] if by_system else [])]
+        return Document(family_tables.heading(self), tables, family_tables.remarks(self))
+
     def __repr__(self) -> str:
-        return self._text([family_tables.overall(self)], "For each system, use --details or .details().")
+        return f"{self._document().text()}\nFor each system, use --details or .details()."
 
     def details(self) -> str:
         """With each policy's cost on each system, as text to print."""
-        return self._text([family_tables.overall(self), family_tables.by_system(self)])
-
-    def _text(self, tables: list[columns.Table], *pointer: str) -> str:
-        above, below = ([family_tables.heading(self)], [*family_tables.remarks(self), *pointer])
-        parts = [summary.packed(above), *([terminal.table(*table)] for table in tables), summary.packed(below)]
-        return "\n\n".join("\n".join(lines) for lines in parts)
-
-    def _repr_html_(self) -> str:
-        return self._fragment([family_tables.overall(self)])
-
-    def _fragment(self, tables: list[columns.Table]) -> str:
-        return html_parts.fragment(family_tables.heading(self), tables, family_tables.remarks(self))
+        return self._document(by_system=True).text()
 
     def to_dict(self) -> dict[str, Any]:
         """Every figure and every system, as plain Python values."""
@@ -57,19 +50,9 @@ class FamilyComparison(FamilyFindings):
             rows += [start | row | {"ratio": self[row["policy"]].ratios[index]} for row in columns.records(each)]
         return formats.csv_text(rows)
 
-    def to_markdown(self) -> str:
-        """The table for a paper, with its heading and remarks."""
-        heading, *remarks = map(formats.markdown_text, [family_tables.heading(self), *family_tables.remarks(self)])
-        return "\n\n".join([heading, formats.markdown_table(*family_tables.overall(self)), *remarks]) + "\n"
-
-    def to_latex(self) -> str:
-        """A `table` that needs no package."""
-        caption = " ".join([family_tables.heading(self), *family_tables.remarks(self)])
-        return formats.latex_table(*family_tables.overall(self), caption)
-
     def to_html(self, command: str | None = None) -> str:
         """One self-contained page. `command` is shown as the way to reproduce it, in place of Python code."""
-        top = self._fragment([family_tables.overall(self), family_tables.by_system(self)])
+        top = self._document(by_system=True).html()
         family = f"...  # the family {self.family.name!r}; to_dict() holds its systems"
         end = page.how_to_reproduce(command, family, self, self.arguments)
         picture: Any = self.plot()

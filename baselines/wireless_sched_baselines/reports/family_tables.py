@@ -18,7 +18,8 @@ from ..evaluation.standing import Standing
 from ..evaluation.verdict import STABLE, UNDECIDED, UNSTABLE
 from ..rules.paper import GreedyMaxWeight
 from . import notes
-from .columns import OVER_BUDGET, Table, percent
+from .columns import OVER_BUDGET, percent
+from .document import Table
 from .family_findings import FamilyFindings
 from .family_standing import FamilyStanding, has_floor
 
@@ -61,7 +62,7 @@ def overall(found: FamilyFindings) -> Table:
         cells["gap to floor"] = lambda row: _with_ends(row.gap, row.gap_interval, _percent)
     if any(can_lose(each.scenario) for each in found.systems):
         cells["lost"] = lambda row: f"{figure(100 * float(np.mean([own.loss_rate for own in row.systems])), 3)}%"
-    return ["policy", *cells], [[row.title, *(cell(row) for cell in cells.values())] for row in found.values()]
+    return Table(["policy", *cells], [[row.title, *(cell(row) for cell in cells.values())] for row in found.values()])
 
 
 def by_system(found: FamilyFindings) -> Table:
@@ -72,7 +73,7 @@ def by_system(found: FamilyFindings) -> Table:
         facts = [s.name, f"{s.n_links:,}", figure(known_load(s), 3), *[figure(s.power_budget, 3)] * found.has_budget]
         rows.append([*facts, *[figure(each.floor.cost)] * floors, *map(_cost, each.values())])
     header = ["cost on", "links", "load", *["budget"] * found.has_budget, *["floor"] * floors]
-    return [*header, *(row.title for row in found.values())], rows
+    return Table([*header, *(row.title for row in found.values())], rows)
 
 
 def remarks(found: FamilyFindings) -> list[str]:

@@ -28,14 +28,6 @@ pre { background: #f4f5f7; padding: 1rem; white-space: pre-wrap; font-size: .85r
 """
 
 
-def fragment(heading: str, tables: Sequence[tuple[list[str], list[list[str]]]], remarks: Sequence[str]) -> str:
-    """For a notebook, or for the top of a page."""
-    items = [f"<li>{escaped(remark)}</li>" for remark in remarks]
-    parts = [f"<p>{escaped(heading)}</p>", *(_table(*table) for table in tables), "<ul>", *items, "</ul>"]
-    # The classes keep a notebook from reading dollar signs as mathematics.
-    return "\n".join(['<div class="tex2jax_ignore mathjax_ignore">', *parts, "</div>"])
-
-
 def page(title: str, top: str, pictures: Mapping[str, Picture], end: Sequence[str] = ()) -> str:
     """One self-contained page. `top` and `end` are HTML already."""
     parts = ["<!doctype html>", '<html lang="en">', '<meta charset="utf-8">', f"<title>{escaped(title)}</title>"]
@@ -47,7 +39,7 @@ def page(title: str, top: str, pictures: Mapping[str, Picture], end: Sequence[st
     return "\n".join([*parts, *end, "</html>", ""])
 
 
-def _table(header: list[str], rows: list[list[str]]) -> str:
+def table(header: list[str], rows: list[list[str]]) -> str:
     def line(tag: str, cells: list[str]) -> str:
         sides = ["left"] + ["right"] * (len(cells) - 1)
         texts = (

@@ -1,4 +1,4 @@
-"""A comparison as HTML: a fragment for notebooks, and one self-contained page."""
+"""A comparison as HTML: one self-contained page."""
 
 from __future__ import annotations
 
@@ -11,17 +11,13 @@ from typing import Any
 import wireless_sched_env
 
 from ..rules.names import policy_names
-from . import columns, html_parts, notes
+from . import columns, html_parts
 from .findings import Findings
 
 _LONGEST_SCENARIO = 20_000
 
 
-def fragment(findings: Findings, tables: list[columns.Table], remarks: list[str]) -> str:
-    return html_parts.fragment(notes.heading(findings), tables, remarks)
-
-
-def page(findings: Findings, command: str | None) -> str:
+def page(findings: Findings, top: str, command: str | None) -> str:
     from . import figures  # It loads matplotlib.
 
     plots = {columns.cost_name(findings.scenario).title(): figures.cost_figure}
@@ -31,7 +27,7 @@ def page(findings: Findings, command: str | None) -> str:
         plots["Losses of each link"] = figures.loss_figure
     return html_parts.page(
         f"Schedulers on {findings.scenario.name}",
-        fragment(findings, columns.tables(findings), notes.remarks(findings)),
+        top,
         {name: draw(findings) for name, draw in plots.items()},
         how_to_reproduce(command, _as_code(findings.scenario), findings, findings.arguments),
     )

@@ -13,6 +13,7 @@ from wireless_sched_env.io.text import figure, printable
 from ..evaluation.budget import budget_is_too_small
 from ..evaluation.losses import can_lose
 from . import columns, notes
+from .document import Table
 from .findings import Findings
 
 WIDTH, MOST_LINES = 100, 4
@@ -34,7 +35,7 @@ def text(findings: Findings) -> str:
     return "\n\n".join([heading, _fitted_table(findings), "\n".join(packed(remarks(findings)))])
 
 
-def cells(findings: Findings) -> columns.Table:
+def cells(findings: Findings) -> Table:
     """The table where width is no object."""
     return columns.cells(findings, _LAYOUTS[0])
 
@@ -43,7 +44,7 @@ def _fitted_table(findings: Findings) -> str:
     """Columns give way until the labels have room. A label that is still too long goes on in the next line."""
     longest = max(cell_len(printable(row.title)) for row in findings.values())
     for layout in _LAYOUTS if findings.scenario.power_budget is None else _LAYOUTS_WITH_POWER:
-        header, rows = columns.cells(findings, layout)
+        header, rows, *_ = columns.cells(findings, layout)
         figures = terminal.table(header[1:], [row[1:] for row in rows])
         room = WIDTH - 2 - max(map(cell_len, figures.splitlines()))
         # A long label is worth the loss of p99 and of the percentages, but of no whole figure beyond those.

@@ -1,5 +1,4 @@
 import csv
-import importlib
 import io
 import json
 import os
@@ -7,13 +6,12 @@ import subprocess
 import sys
 import threading
 import time
-from dataclasses import dataclass, replace
-from functools import cache, partial
+from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 import pytest
-import torch
 from scipy import stats
 
 from wireless_sched_baselines import Report, benchmark, index_rule, solve_optimal
@@ -23,7 +21,6 @@ from wireless_sched_baselines.experiments.learning.aggregates import (
     interval_of_mean,
 )
 from wireless_sched_baselines.experiments.learning.estimate_and_plan import estimate_and_plan
-from wireless_sched_baselines.experiments.learning.identity import fingerprint
 from wireless_sched_baselines.experiments.learning.runs import run_learner
 from wireless_sched_baselines.experiments.learning.suites import get_suite, reference_file
 from wireless_sched_baselines.experiments.ranking.overview import frontiers
@@ -99,68 +96,6 @@ def test_each_way_to_fail_has_its_error_counts_as_0_and_stops_no_other_run(tmp_p
     assert len(list(tmp_path.glob("cells/*"))) == 1
 
 
-def test_finished_runs_are_reused_until_the_learner_changes(tmp_path):
-    def learner(task, rule):
-        with (tmp_path / "calls").open("a") as file:
-            file.write("x")
-        return rule
-
-    first, again = (quick({"mine": partial(learner, rule="lcq")}, out=tmp_path / "out") for _ in range(2))
-    assert first == again == Report.load(tmp_path / "out")
-    with pytest.raises(FileExistsError, match="holds another benchmark"):
-        quick({"mine": partial(learner, rule="random")}, out=tmp_path / "out")
-    other = quick({"mine": partial(learner, rule="random")}, out=tmp_path / "out", overwrite=True)
-    assert ((tmp_path / "calls").read_text(), other.runs[1]) == ("xx", first.runs[1])
-    assert other.runs[0].cost != first.runs[0].cost
-
-
-def test_a_notebooks_learner_changes_with_the_constants_functions_and_classes_that_it_names():
-    def defined(rate=1, body="x", method="1"):
-        names = {"__name__": "__main__"}
-        source = f"RATE = {rate}\ndef helper(x): return {body}\nclass Net:\n    def f(self): return {method}\n"
-        exec(source + "def learner(task): return helper(RATE), Net()", names)
-        return json.dumps(fingerprint(names["learner"]))
-
-    assert defined() == defined()
-    assert len({defined(), defined(rate=2), defined(body="-x"), defined(method="2")}) == 4
-
-
-@dataclass(slots=True)
-class Config:
-    rate: float
-
-
-@pytest.mark.parametrize(
-    "make",
-    [
-        lambda other: Config(other),
-        lambda other: np.sqrt if other else np.log1p,
-        lambda other: torch.relu if other else torch.tanh,
-        lambda other: torch.float32 if other else torch.float64,
-        lambda other: torch.tensor(float(other)),
-        lambda other: torch.nn.Sequential(torch.nn.ReLU() if other else torch.nn.Tanh()),
-        lambda other: cache((lambda: 1) if other else lambda: 2),
-    ],
-)
-def test_a_learner_changes_with_any_argument_that_is_bound_to_it(make):
-    first, again, other = (json.dumps(fingerprint(partial(print, make(flag)))) for flag in (False, False, True))
-    assert first == again != other
-
-
-def test_a_learner_changes_with_a_module_that_it_reaches_by_imports(tmp_path, monkeypatch):
-    def learner(task):
-        import my_agent  # noqa: F401
-
-    monkeypatch.syspath_prepend(tmp_path)
-    (tmp_path / "my_agent.py").write_text("def train():\n    import my_helper\n")
-    prints = []
-    for rate in 1, 1, 2:
-        (tmp_path / "my_helper.py").write_text(f"RATE = {rate}")
-        importlib.invalidate_caches()
-        prints.append(fingerprint(learner))
-    assert prints[0] == prints[1] != prints[2]
-
-
 def test_each_run_has_its_own_copy_of_a_learner_with_a_state():
     class Counting:
         runs = 0
@@ -199,7 +134,7 @@ def test_a_killed_benchmark_resumes_to_the_report_of_an_unbroken_one(tmp_path):
     kept = {path: path.stat().st_mtime_ns for path in tmp_path.glob("killed/cells/*.json")}
     assert 2 <= len(kept) < 6
     texts = [subprocess.check_output([*command, out], cwd=tmp_path) for out in ("killed", "whole")]
-    assert texts[0] == texts[1]
+    assert [b"It reuses" in text for text in texts] == [True, False]
     assert Report.load(tmp_path / "killed") == Report.load(tmp_path / "whole")
     assert kept == {path: path.stat().st_mtime_ns for path in kept}
 

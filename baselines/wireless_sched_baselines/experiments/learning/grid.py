@@ -19,10 +19,10 @@ from ...comparison.yardsticks import reference_rule
 from ...evaluation.copying import copied
 from ...evaluation.runs import usable_cores
 from ...rules.names import unused
-from ..cell_folder import CellFolder, Row, digest, shipped_files
+from ..cell_folder import CellFolder, Row
+from ..digests import digest, digest_of_object, shipped_files
 from ..workers import run_cells
-from .identity import fingerprint
-from .learners import labelled_learners
+from .learners import is_shipped, labelled_learners, reference_learner
 from .report import Report
 from .results import Run
 from .runs import Learner, run_learner
@@ -44,6 +44,7 @@ def benchmark(
     workers: int | None = None,
     scheduler: str | None = None,
     progress: bool = True,
+    reuse: bool = True,
 ) -> Report:
     """Run each learner on each task with each seed, within a budget of slots, and score what it submits.
 
@@ -61,6 +62,7 @@ def benchmark(
         workers: How many local processes, by default one for each core. 0 runs all in this process, for debugging.
         scheduler: The address of a Dask scheduler, to run on its workers.
         progress: Draw a bar, if stderr is a terminal.
+        reuse: False makes every run again, and replaces those that are in `out`.
 
     Example:
         >>> report = benchmark(["estimate-and-plan"], ["TwoLink"], seeds=2, slots=2_000, workers=0)
@@ -71,19 +73,22 @@ def benchmark(
     workers = usable_cores() if workers is None else checks.integer("workers", workers)
     tasks = get_suite(suite, slots)
     stored = _stored_runs(tasks, chosen) if references else []
-    rule = _reference_rule(tasks)
-    if references and not {*chosen, *(run.learner for run in stored)} & {rule, rule.replace("max", "greedy-max")}:
-        chosen |= labelled_learners([rule])
+    rule = " or ".join(sorted({reference_rule(*problem.systems).name for problem in tasks.problems}))
+    if references and not stored and not chosen.keys() & {rule, rule.replace("max", "greedy-max")}:
+        chosen[rule] = reference_learner
     cells, shipped = [], shipped_files()
     systems = [digest([*(s.to_dict() for s in problem.systems), problem.reference]) for problem in tasks.problems]
     for label, learner in chosen.items():
-        who = digest([label, fingerprint(learner), tasks.slots, tasks.online, shipped])
+        code = digest_of_object(learner)
+        who = digest([label, code, tasks.slots, tasks.online, shipped])
         for problem, system in zip(tasks.problems, systems, strict=True):
             own = replace(tasks, problems=(problem,))
-            cells += [_Cell(label, learner, own, problem, seed, digest([who, system, seed])) for seed in numbers]
+            for seed in numbers:
+                cells.append(_Cell(label, learner, own, problem, seed, digest([who, system, seed]), code is not None))
     folder = None if out is None else CellFolder(out, "benchmark", cells, _OUTPUTS, overwrite)
-    rows = run_cells("benchmark", cells, folder, workers, scheduler, progress)
-    report = Report.of(tasks, [Run.from_dict(rows[cell.key]) for cell in cells], stored)
+    finished = run_cells("benchmark", cells, folder, workers, scheduler, progress, reuse)
+    reused = sorted(each.time for each in finished.values() if each.reused)
+    report = Report.of(tasks, [Run.from_dict(finished[cell.key].row) for cell in cells], stored, reused)
     if folder:
         forms: Any = as_json(report.to_dict()), report.to_csv(), report.plot().encoded(), report.to_html()
         for name, content in zip(_OUTPUTS, forms, strict=True):
@@ -99,7 +104,11 @@ class _Cell:
     problem: Problem
     seed: int
     key: str
-    kept: bool = True
+    kept: bool
+
+    @property
+    def runs_user_code(self) -> bool:
+        return not is_shipped(self.learner)
 
     def run(self) -> Row:
         try:
@@ -117,18 +126,12 @@ class _Cell:
 
     def failed(self, error: BaseException) -> Row:
         """For what goes wrong outside the learner's own code."""
-        if isinstance(error, pickle.PicklingError | TypeError):
-            cause = str(error.__cause__ or error).strip().strip('"').strip().splitlines()[-1]
-            return self._row(f"the learner cannot be sent to a worker ({cause}). Make that in it, or use workers=0.")
+        if isinstance(error, pickle.PicklingError):
+            return self._row(f"the learner cannot be sent to a worker ({error}). Make that in it, or use workers=0.")
         return self._row(f"its worker failed, with {type(error).__name__}: {' '.join(str(error).split())}")
 
     def _row(self, error: str) -> Row:
         return asdict(Run(self.label, self.problem.scenario.name, self.seed, error=error))
-
-
-def _reference_rule(suite: Suite) -> str:
-    """Where tasks differ in theirs, the one that serves on all: drift-plus-penalty, or else the greedy one."""
-    return min(reference_rule(*problem.systems).name for problem in suite.problems)
 
 
 def _checked_seeds(seeds: Any) -> list[int]:

@@ -13,9 +13,11 @@ from typing import Any
 from wireless_sched_env import Scenario, checks
 from wireless_sched_env.engine import STATIC_FEATURES
 
+from ...comparison.yardsticks import reference_rule
 from ...rules import names
 from ...rules.compiled import CompiledPolicy
 from ...rules.policy import PolicyLike
+from ..digests import OUR_PACKAGES
 from .estimate_and_plan import estimate_and_plan
 from .runs import Learner
 from .task import Task
@@ -41,6 +43,19 @@ def labelled_learners(learners: Iterable[Any] | Mapping[str, Any]) -> dict[str, 
             raise ValueError(f"the labels of learners must be text, got {checks.shown(label)}.")
         found[names.unused(label, found)] = _resolved(given)
     return found
+
+
+def is_shipped(learner: Any) -> bool:
+    """Whether a learner runs none of the user's code."""
+    if getattr(learner, "func", None) is _without_learning:
+        return isinstance(learner.args[0], str) and names.is_shipped(learner.args[0])
+    return inspect.isfunction(learner) and learner.__module__.partition(".")[0] in OUR_PACKAGES
+
+
+def reference_learner(task: Task) -> None:
+    """The task's own reference rule, which is max-weight unless the task has a power budget or too large a graph."""
+    assert isinstance(task._scenario, Scenario)
+    _without_learning(reference_rule(task._scenario).name, task)
 
 
 def _label(given: Any) -> str:

@@ -10,10 +10,10 @@ from typing import TYPE_CHECKING, Any
 
 import wireless_sched_env
 from wireless_sched_env import checks
-from wireless_sched_env.io import terminal
 from wireless_sched_env.io.decoding import parse_record
 
 from ...reports import formats, html_parts
+from ...reports.document import Document, Exported
 from . import tables
 from .results import Results, Run
 from .suites import MARKS, Suite
@@ -25,7 +25,7 @@ FORMAT_VERSION = 1
 
 
 @dataclass(frozen=True, repr=False)
-class Report(Results):
+class Report(Exported, Results):
     """Each learner's scores on a suite. Print it, show it in a notebook, or ask for another form.
 
     Attributes:
@@ -41,11 +41,12 @@ class Report(Results):
     """
 
     @classmethod
-    def of(cls, suite: Suite, runs: Sequence[Run], stored: Sequence[Run]) -> Report:
+    def of(cls, suite: Suite, runs: Sequence[Run], stored: Sequence[Run], reused: Sequence[str] = ()) -> Report:
         references = {problem.scenario.name: problem.reference for problem in suite.problems}
         optima = tuple(problem.scenario.name for problem in suite.problems if problem.reference_is_optimum)
         labels = tuple(dict.fromkeys(run.learner for run in stored))
-        return cls(suite.name, suite.version, suite.slots, suite.online, references, optima, (*runs, *stored), labels)
+        about = suite.name, suite.version, suite.slots, suite.online
+        return cls(*about, references, optima, (*runs, *stored), labels, tuple(reused))
 
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> Report:
@@ -62,20 +63,20 @@ class Report(Results):
             try:
                 plain = {key: data[key] for key in ("suite", "suite_version", "slots", "online", "references")}
                 runs = tuple(map(Run.from_dict, data["runs"]))
-                report = cls(**plain, optima=tuple(data["optima"]), runs=runs, stored=tuple(data["stored"]))
+                report = cls(
+                    **plain,
+                    optima=tuple(data["optima"]),
+                    runs=runs,
+                    stored=tuple(data["stored"]),
+                    reused=tuple(data.get("reused", ())),
+                )
                 report.scores()
             except (KeyError, TypeError) as error:
                 raise ValueError(f"a part of it is missing or damaged: {error}.") from None
         return report
 
-    def __repr__(self) -> str:
-        overall, by_task = terminal.table(*tables.overall(self), left=(0, 5)), terminal.table(*tables.by_task(self))
-        remarks = "\n".join(map(terminal.paragraph, tables.remarks(self)))
-        return "\n\n".join([terminal.paragraph(tables.heading(self)), overall, by_task, remarks])
-
-    def _repr_html_(self) -> str:
-        both = [tables.overall(self), tables.by_task(self)]
-        return html_parts.fragment(tables.heading(self), both, tables.remarks(self))
+    def _document(self) -> Document:
+        return Document(tables.heading(self), [tables.overall(self), tables.by_task(self)], tables.remarks(self))
 
     def to_dict(self) -> dict[str, Any]:
         """Every figure, as plain Python values."""
@@ -93,18 +94,6 @@ class Report(Results):
             row |= {f"score_at_{percent}": score for percent, score in zip(MARKS, run.curve, strict=True)}
             rows.append(row | {"remarks": " ".join(run.remarks), "stored": run.learner in self.stored})
         return formats.csv_text(rows)
-
-    def to_markdown(self) -> str:
-        """The two tables, with their heading and remarks."""
-        both = [formats.markdown_table(*table) for table in (tables.overall(self), tables.by_task(self))]
-        remarks = map(formats.markdown_text, tables.remarks(self))
-        return "\n\n".join([formats.markdown_text(tables.heading(self)), *both, *remarks]) + "\n"
-
-    def to_latex(self) -> str:
-        """The two tables, in LaTeX that needs no package."""
-        by_task = " ".join(["Mean score on each task.", *tables.remarks(self)])
-        overall = formats.latex_table(*tables.overall(self), tables.heading(self))
-        return "\n".join([overall, formats.latex_table(*tables.by_task(self), by_task)])
 
     def to_html(self) -> str:
         """One self-contained page."""

@@ -77,6 +77,7 @@ class Results:
     optima: tuple[str, ...]
     runs: tuple[Run, ...]
     stored: tuple[str, ...]
+    reused: tuple[str, ...] = field(default=(), compare=False)  # when each run that was not made again had finished
 
     @property
     def tasks(self) -> list[str]:

@@ -8,9 +8,8 @@ from statistics import fmean
 from wireless_sched_env.io.text import counted, figure
 
 from ...evaluation.intervals import Interval
+from ...reports.document import Table
 from .results import OVER_BUDGET, Results, Summary
-
-Table = tuple[list[str], list[list[str]]]
 
 _MOST_REMARKS = 6  # of each learner
 
@@ -37,7 +36,7 @@ def overall(results: Results) -> Table:
         ]
         for label, summary in results.summaries.items()
     ]
-    return ["learner", "mean", "IQM", "stable", "seeds", "labels"], rows
+    return Table(["learner", "mean", "IQM", "stable", "seeds", "labels"], rows, left=(0, 5))
 
 
 def by_task(results: Results) -> Table:
@@ -55,11 +54,16 @@ def by_task(results: Results) -> Table:
         powers = [[run.power for run in runs if run.power is not None] for runs in by_learner]
         if any(powers):
             rows.append([f"{task}: power", "", *(figure(fmean(own)) if own else "" for own in powers)])
-    return ["task", "reference", *results.summaries], rows
+    return Table(["task", "reference", *results.summaries], rows, "Mean score on each task.")
 
 
 def remarks(results: Results) -> list[str]:
     found = ["A reference with * is the optimum. Any other is the best known cost, so a score may pass 1."]
+    if results.reused:
+        when = " to ".join(dict.fromkeys([results.reused[0], results.reused[-1]]))
+        found.append(
+            f"It reuses {counted(len(results.reused), 'run')} from {when}. --no-reuse (reuse=False) reuses none."
+        )
     if results.splits:
         found.append("A family's score is the mean over its splits, and over each one's systems.")
     if any(run.power is not None for run in results.runs):

@@ -7,9 +7,9 @@ from typing import Any
 
 from wireless_sched_env import __version__
 
-from ...reports import columns, notes
+from ...reports import columns
 from ...reports.comparison import Comparison
-from ...reports.formats import csv_text, markdown_table, markdown_text
+from ...reports.formats import csv_text, markdown_table
 from ..learning import tables
 from . import overview
 from .protocols import PROTOCOLS
@@ -82,8 +82,7 @@ def contents(results: Mapping[str, Comparison], protocol: int) -> list[str | byt
         parts.append(_PPO)
     for name, result in results.items():
         kept = shown(result, protocol)
-        parts += [f"### {name}", markdown_text(notes.heading(kept)), markdown_table(*columns.cells(kept, COLUMNS))]
-        parts += map(markdown_text, notes.remarks(kept, brief=True))
+        parts += [f"### {name}", kept._document(COLUMNS).markdown().rstrip()]
     return [csv_text(rows), first_part(rows) + "\n\n".join(parts) + "\n", *pictures(rows)]
 
 
@@ -94,7 +93,7 @@ def first_part(rows: Rows) -> str:
     for suite, report in reports().items():
         heading = f"Version {report.suite_version}, with {report.slots:,} slots for each task."
         parts += [f"### {suite}", heading + _ONLINE * report.online]
-        parts += [markdown_table(*tables.overall(report)), markdown_table(*tables.by_task(report))]
+        parts += [tables.overall(report).markdown(), tables.by_task(report).markdown()]
     return "\n\n".join([*parts, ""])
 
 

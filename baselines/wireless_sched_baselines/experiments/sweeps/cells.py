@@ -5,7 +5,6 @@ from __future__ import annotations
 import itertools
 import math
 import os
-import threading
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -24,11 +23,11 @@ from ...evaluation.trained import is_sb3_model, with_setup
 from ...reports.columns import records, rounded
 from ...rules import names
 from ...rules.policy import PolicyLike
-from ..cell_folder import Row, contents, digest, shipped_files
+from ..cell_folder import Row
+from ..digests import contents, digest, shipped_files
 
 MAX_CELLS = 100_000
 TRAIN = "train:"
-_TRAINING = threading.Lock()  # Torch's seed is global, and a Dask worker may run cells on several threads.
 
 
 @dataclass(frozen=True)
@@ -44,6 +43,10 @@ class Cell:
     settings: dict[str, Any]  # slots, steps and guard_slack
     key: str
     kept: bool  # whether the key pins the result down, so that a stored one may stand for it
+
+    @property
+    def runs_user_code(self) -> bool:
+        return not self.kept
 
     def system(self) -> Scenario:
         return get_scenario(self.scenario, **self.options)
@@ -61,8 +64,7 @@ class Cell:
         s, policy, settings = self.system(), self.policy, dict(self.settings)
         steps = settings.pop("steps")
         if _trains(policy):
-            with _TRAINING:
-                policy = names.from_agents("train")(s, policy.removeprefix(TRAIN), steps, self.seed, progress=False)
+            policy = names.from_agents("train")(s, policy.removeprefix(TRAIN), steps, self.seed, progress=False)
         result = compare(
             {self.label: policy}, s, seed=self.seed, hindsight=False, threads=1, progress=False, **settings
         )

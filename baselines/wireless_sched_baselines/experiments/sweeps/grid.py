@@ -64,7 +64,7 @@ def sweep(
     workers = usable_cores() if workers is None else checks.integer("workers", workers, 1)
     cells = list_cells(scenarios, policies, parameters or {}, seeds, settings)
     folder = None if out is None else CellFolder(out, "sweep", cells, OUTPUTS, overwrite)
-    rows = run_cells("sweep", cells, folder, workers, scheduler, progress)
+    rows = {key: each.row for key, each in run_cells("sweep", cells, folder, workers, scheduler, progress).items()}
     columns = dict.fromkeys(
         key for cell in sorted(cells, key=lambda c: "error" in rows[c.key]) for key in rows[cell.key]
     )
