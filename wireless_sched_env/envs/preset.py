@@ -14,8 +14,8 @@ from ..engine import COUNTS, Model, Simulator, SimulatorSettings
 from ..scenarios.families.family import Family
 from ..scenarios.scenario import Scenario
 
-_WINDOW = 10_000  # slots
-_LARGEST_REWARD = 10.0
+WINDOW = 10_000  # slots
+LARGEST_REWARD = 10.0
 _SLOT_ENDED = COUNTS.index("slot_ended")
 
 
@@ -48,12 +48,12 @@ class LearningSimulator(EvaluationSimulator):
         stepped = 1 if idle is None else np.logical_not(idle)
         ended = counts[_SLOT_ENDED] if len(counts) > _SLOT_ENDED else stepped
         self._seen += ended
-        weights = ended / self._seen.clip(1, _WINDOW)
+        weights = ended / self._seen.clip(1, WINDOW)
         deviations = rewards - self._means
         self._means += weights * deviations
         self._variances = (1 - weights) * (self._variances + weights * deviations**2)
         scaled = ended * (rewards - self._means) / np.sqrt(self._variances + 1e-12)
-        scaled.clip(-_LARGEST_REWARD, _LARGEST_REWARD, out=rewards)
+        scaled.clip(-LARGEST_REWARD, LARGEST_REWARD, out=rewards)
         return obs
 
     def restart(self, rows: Any, queues: Any = None, systems: Sequence[Scenario] | None = None) -> None:

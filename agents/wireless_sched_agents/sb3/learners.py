@@ -24,6 +24,8 @@ _ADAM = {"optimizer_kwargs": {"eps": 1e-5, "fused": True}}
 
 def shared(task: Task, **changes: Any) -> None:
     """The shared network under SlotPPO, with the recipe of `wireless-sched train --network shared`."""
+    if task.own_env:
+        raise ValueError("the shared network reads our env's features, so it cannot run on an own env. Use ppo.")
     settings = shared_settings(task, task.slots, online=task.online) | changes
     keywords: dict[str, Any] = {"reward": "cost-after-service"}
     keywords |= {"observation": "links"} if task.max_links else {"max_episode_steps": None}
@@ -71,6 +73,8 @@ def _stock_env(task: Task, settings: dict[str, Any], **keywords: Any) -> VecEnv:
     copies, episode = settings.pop("n_envs"), settings.pop("episode_slots")
     if task.online:
         copies, episode = 1, None
+    if task.own_env:  # The function that makes it may take no keywords.
+        return SB3VecEnv(task, copies, max_episode_steps=episode, preset=keywords.get("preset"))
     return SB3VecEnv(task, copies, features=SharedPolicy.features_for(task), max_episode_steps=episode, **keywords)
 
 

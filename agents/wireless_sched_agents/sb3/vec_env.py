@@ -10,7 +10,7 @@ import gymnasium
 import numpy as np
 from gymnasium.vector import AutoresetMode
 from numpy.typing import NDArray
-from stable_baselines3.common.vec_env import VecEnv
+from stable_baselines3.common.vec_env import DummyVecEnv, VecEnv
 from stable_baselines3.common.vec_env.base_vec_env import VecEnvIndices, VecEnvStepReturn
 
 from wireless_sched_baselines import Task
@@ -30,12 +30,18 @@ class SB3VecEnv(FixedSettings, VecEnv):
     For SB3's episode statistics, wrap it in `VecMonitor`.
 
     Args:
-        scenario: A Scenario, or its name, id, dict or file. Or a family, or a benchmark's task.
+        scenario: A Scenario, or its name, id, dict or file. Or a family, or a benchmark's task. A task on an own
+            env has no native vector, and gives a `DummyVecEnv`.
         num_envs: How many copies.
         **keywords: Those of `gymnasium.make`, such as `features`, `reward`, `load` and `max_episode_steps`.
     """
 
     _is_vector = True
+
+    def __new__(cls, scenario: Any = None, num_envs: int = 1, **keywords: Any) -> Any:
+        if isinstance(scenario, Task) and scenario.own_env:
+            return DummyVecEnv([lambda env=env: env for env in scenario.make_vec(num_envs, **keywords).envs])  # type: ignore[misc]
+        return super().__new__(cls)
 
     def __init__(self, scenario: ScenarioLike | Family | Task, num_envs: int = 1, **keywords: Any) -> None:
         if "autoreset_mode" in keywords:

@@ -46,10 +46,13 @@ def command(
     overwrite: options.Overwrite = False,
     split: shared.Split = None,
     episode_slots: Annotated[int | None, Option(help="Score episodes of so many slots from empty.")] = None,
+    timeline: Annotated[int | None, Option(help="Give the cost in so many parts of the cycle or episode.")] = None,
+    warm_up: Annotated[int | None, Option(help="The slots that each run takes before it is measured.")] = None,
 ) -> None:
     """Evaluate policies on the same arrivals and channels, beside max-weight, the optimum and the bounds."""
     extras = options.given(optimum=optimum, hindsight=hindsight)
     run = options.given(slots=slots, seed=seed, guard_slack=guard_slack, episode_slots=episode_slots)
+    run |= options.given(timeline=timeline, warm_up=warm_up)
     (given,) = shared.with_split([scenario], split)
     s: Any = get_family(given, **changes) if is_family(given) else get_scenario(given, **changes)
     systems = systems_in([s])
@@ -62,7 +65,7 @@ def command(
     if json:  # It holds every detail.
         print(as_json(result.to_dict()))
     else:
-        print(result.details() if details else result)
+        print(result.details() if details or timeline else result)
     flags = options.as_flags(options.given(split=split) | changes | run | extras)
     line = shlex.join(["wireless-sched", "compare", scenario, *wanted, *flags])
     forms: list[tuple[Path | None, Callable[[], str | bytes]]] = [

@@ -17,9 +17,10 @@ from wireless_sched_env.scenarios.families.named import FamilyLike, is_family
 from wireless_sched_env.scenarios.named import ScenarioLike
 
 from ..evaluation.bench import Bench, usual_setup
-from ..evaluation.differences import difference, unseen_cost
+from ..evaluation.differences import UNKNOWN, difference, unseen_cost
 from ..evaluation.fit import fitted
-from ..evaluation.plan import REPLICATIONS, USUAL_SLOTS, make_plan
+from ..evaluation.own_env import EnvLike, OwnEnv, is_own_env
+from ..evaluation.plan import REPLICATIONS, USUAL_SLOTS, Plan, make_plan
 from ..evaluation.result import Evaluation
 from ..evaluation.runs import usable_cores
 from ..evaluation.setups import Setup
@@ -34,10 +35,11 @@ from ..rules.beyond import power_step
 from ..rules.compiled import CompiledPolicy
 from ..rules.policy import Policies, Policy
 from .gaps import Target
-from .yardsticks import acts_as_max_weight, max_weight_is_optimal, reference_rule, tightest_ceiling
+from .yardsticks import acts_as_max_weight, max_weight_is_optimal, reference_of, reference_rule, tightest_ceiling
 
 _CHEAP = 2e10
 _NO_FLOOR_FOR_EPISODES = Bound("lower", False, reason="needs a steady state, got `episode_slots`")
+_NO_FLOOR_FOR_OWN_ENVS = Bound("lower", False, reason="needs a scenario, got an own env")
 
 
 @dataclass(frozen=True)
@@ -54,6 +56,12 @@ class _Options:
     hindsight: bool | None
     episode_slots: int | None
     deterministic: bool
+    warm_up: int | None
+    timeline: int | None
+
+    def plan(self, system: Scenario | OwnEnv, policies: Mapping[str, Policy], usual_slots: int | None = None) -> Plan:
+        length = self.slots, self.batch, self.episode_slots, usual_slots
+        return make_plan(system, policies.values(), *length, self.warm_up, self.timeline)
 
     def usual(self, policies: Mapping[str, Policy]) -> Setup:
         keywords = {key: getattr(self, key) for key in ("features", "guard_slack", "action")}
@@ -68,7 +76,7 @@ class _Options:
 @overload
 def compare(policies: Policies, scenario: Family, **options: Any) -> FamilyComparison: ...
 @overload
-def compare(policies: Policies, scenario: ScenarioLike, **options: Any) -> Comparison: ...
+def compare(policies: Policies, scenario: ScenarioLike | EnvLike, **options: Any) -> Comparison: ...
 def compare(  # type: ignore[misc]
     policies: Policies,
     scenario: Any,
@@ -85,6 +93,8 @@ def compare(  # type: ignore[misc]
     progress: bool = True,
     episode_slots: int | None = None,
     deterministic: bool = True,
+    warm_up: int | None = None,
+    timeline: int | None = None,
 ) -> Comparison | FamilyComparison:
     """Evaluate policies on the same arrivals and channels, beside max-weight, the optimum and the bounds.
 
@@ -94,9 +104,10 @@ def compare(  # type: ignore[misc]
             drift-plus-penalty takes its place.
         scenario: A Scenario, or its name, dict or file. Or a Family with a list of systems, which gives a
             `FamilyComparison`. A family's name stands for its split "test". Each of its systems gets 160,000 slots or
-            more by default, and the optimum and the hindsight floor only if they are asked for.
-        slots, seed, guard_slack, features, action, batch, threads, progress, episode_slots, deterministic: As in
-            `evaluate`.
+            more by default, and the optimum and the hindsight floor only if they are asked for. Or your own Gymnasium
+            env, or a function that returns one. Where no shipped rule can run on it, the first policy is the reference.
+        slots, seed, guard_slack, features, action, batch, threads, progress, episode_slots: As in `evaluate`.
+        deterministic, warm_up, timeline: As in `evaluate`.
         optimum: Whether to solve for the exact optimum. By default it is done if it takes a few seconds at most.
         hindsight: Whether to give the hindsight floor its full effort. By default it gets a few seconds, where the
             optimum is not known.
@@ -112,10 +123,25 @@ def compare(  # type: ignore[misc]
             "episodes. Leave out one of it and episode_slots."
         )
     options = _Options(
-        slots, seed, guard_slack, features, action, batch, optimum, hindsight, episode_slots, deterministic
+        slots,
+        seed,
+        guard_slack,
+        features,
+        action,
+        batch,
+        optimum,
+        hindsight,
+        episode_slots,
+        deterministic,
+        warm_up,
+        timeline,
     )
     if is_family(scenario):
+        if timeline is not None:
+            raise ValueError("a timeline is of one system, and not of a family. Pass one, such as family.draw(0).")
         return _on_family(policies, scenario, options, threads, progress)
+    if is_own_env(scenario):
+        return _on_own_env(names.labelled(policies), OwnEnv(scenario), options, progress)
     s = get_scenario(scenario)
     reference, chosen = _with_reference(names.labelled(policies), reference_rule(s), [s])
     _compile_ahead(s, chosen, threads)
@@ -143,6 +169,28 @@ def _on_family(
     return FamilyComparison(family, tuple(found), options.given)
 
 
+def _on_own_env(chosen: dict[str, Policy], own: OwnEnv, options: _Options, progress: bool) -> Comparison:
+    if options.optimum or options.hindsight:
+        raise ValueError(f"{'optimum' if options.optimum else 'hindsight'} needs a scenario, and not an own env.")
+    if rule := reference_of(own):
+        reference, chosen = _with_reference(chosen, rule, [own.scenario] if own.scenario else [])
+    elif not (reference := next(iter(chosen), "")):
+        raise ValueError(f"no shipped rule can run on {own.name} by its name, so compare needs at least one policy.")
+    bench = Bench(own, options.plan(own, chosen), options.seed, options.usual(chosen), 1, progress)
+    for name, policy in chosen.items():  # Any that does not fit is refused before the long work.
+        bench.check(name, policy)
+    results = {name: bench.measure(name, policy) for name, policy in chosen.items()}
+    no_theory: Any = {"gap": math.nan, "gap_interval": UNKNOWN[1], "gain_share": math.nan, "ceiling": None}
+    standings = {}
+    for name, result in results.items():
+        excess, interval = difference(own, result, results[reference])
+        standings[name] = Standing(
+            **vars(result), **no_theory, difference=excess, difference_interval=interval, ceiling_is_proven=False
+        )
+    title = rule.name if rule else reference
+    return Comparison(own, standings, reference, _NO_FLOOR_FOR_OWN_ENVS, None, None, None, options.given, title)
+
+
 def _compile_ahead(s: Scenario, chosen: dict[str, Policy], threads: int | None) -> None:
     if (threads or usable_cores()) != 1:
         compile_ahead(s, [policy.rule() for policy in chosen.values() if isinstance(policy, CompiledPolicy)])
@@ -157,7 +205,7 @@ def _on_system(
     progress: bool,
     usual_slots: int,
 ) -> Comparison:
-    plan = make_plan(s, chosen.values(), options.slots, options.batch, options.episode_slots, usual_slots)
+    plan = options.plan(s, chosen, usual_slots)
     bench = Bench(s, plan, options.seed, options.usual(chosen), threads, progress)
     for name, policy in chosen.items():  # Any that does not fit is refused before the long work.
         bench.check(name, policy)

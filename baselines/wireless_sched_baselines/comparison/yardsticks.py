@@ -13,6 +13,7 @@ from wireless_sched_env.bounds.hypotheses import has_on_off_channels, unmet
 from wireless_sched_env.scenarios.validity import covers
 
 from ..evaluation.bench import evaluate
+from ..evaluation.own_env import OwnEnv
 from ..rules.base import BASELINES, Baseline
 from ..rules.beyond import DriftPlusPenalty
 from ..rules.cellular import MaxWeightAlpha
@@ -40,6 +41,14 @@ def reference_rule(*systems: Scenario) -> type[Baseline]:
     if systems[0].power_budget is not None:
         return DriftPlusPenalty
     return MaxWeight if all(runs_on(MaxWeight(), s) for s in systems) else GreedyMaxWeight
+
+
+def reference_of(system: Scenario | OwnEnv) -> type[Baseline] | None:
+    """On an own env it is the greedy form if only that can read the observations, and None if no rule can."""
+    if isinstance(system, Scenario):
+        return reference_rule(system)
+    rules: list[type[Baseline]] = [reference_rule(system.scenario), GreedyMaxWeight] if system.scenario else []
+    return next((rule for rule in rules if system.runs(rule())), None)
 
 
 def usual_policies(*systems: Scenario) -> list[str]:

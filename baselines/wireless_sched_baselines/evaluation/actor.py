@@ -17,6 +17,7 @@ from gymnasium.spaces import Box, Discrete, Space
 from wireless_sched_env import checks
 from wireless_sched_env.checks import Flags, Masks
 
+from ..rules.compiled import CompiledPolicy
 from .fit import Fitted
 from .perceptron import audited_copy
 from .trained import parameters_of
@@ -53,7 +54,7 @@ class Actor:
 
     @property
     def takes_masks(self) -> bool:
-        return "action_masks" in self._takes
+        return "action_masks" in self._takes and not isinstance(self._fit.policy, CompiledPolicy)
 
     def __call__(self, obs: Any, masks: Masks | Flags, starts: Flags | None = None) -> Any:
         """The actions for a batch of observations. `starts` marks the rows in which a later episode begins."""
@@ -108,7 +109,7 @@ class Actor:
             raise ValueError(f"the policy failed on its first batch, with {message}. {_CONTRACT} {advice}") from error
 
 
-def _actions(given: Any, rows: int, space: Space[Any], n_links: int) -> Any:
+def _actions(given: Any, rows: int, space: Space[Any], n_links: int | None) -> Any:
     if space.shape is None:  # A wrapper's Dict or Tuple, which has its own parts.
         return given
     try:
@@ -117,7 +118,7 @@ def _actions(given: Any, rows: int, space: Space[Any], n_links: int) -> Any:
         actions = np.array(None)
     shape, scored = (rows, *space.shape), isinstance(space, Box)
     fits = actions.shape[:1] == shape[:1] and actions.size == math.prod(shape)
-    link_by_link = scored and actions.ndim > len(shape) and actions.shape[-1] != n_links
+    link_by_link = scored and actions.ndim > len(shape) and n_links not in (None, actions.shape[-1])
     if not fits or link_by_link or actions.dtype.kind not in ("iu" if isinstance(space, Discrete) else "fiub"):
         wanted = f"{rows} actions, as integers"
         if scored:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import copy
+import math
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from typing import Any
@@ -17,6 +18,7 @@ from ..rules import names
 from ..rules.compiled import CompiledPolicy
 from ..rules.policy import Policy, PolicyLike
 from .fit import Fitted, fitted
+from .own_env import EnvLike, OwnEnv, is_own_env
 from .pace import settling_time
 from .plan import REPLICATIONS, Plan, make_plan
 from .result import Evaluation
@@ -41,7 +43,7 @@ _CHANGED = (
 
 def evaluate(
     policy: PolicyLike,
-    scenario: ScenarioLike,
+    scenario: ScenarioLike | EnvLike,
     *,
     slots: int | None = None,
     seed: int = 0,
@@ -53,6 +55,8 @@ def evaluate(
     progress: bool = True,
     episode_slots: int | None = None,
     deterministic: bool = True,
+    warm_up: int | None = None,
+    timeline: int | None = None,
 ) -> Evaluation:
     """A policy's steady-state cost, backlog, delay, losses and stability, from 16 independent replications.
 
@@ -60,9 +64,10 @@ def evaluate(
         policy: A name, a baseline, an SB3 model, a saved agent's path, or a function from a batch of
             observations to actions. One that takes `action_masks` is given them. A model runs with the features,
             guard and wrappers of its env. For what a saved model does not keep, see `as_trained`.
-        scenario: A Scenario, or its name, dict or file.
+        scenario: A Scenario, or its name, dict or file. Or your own Gymnasium env, or a function that returns one.
+            Its cost is minus its reward.
         slots: The slots measured, in all. Warm-up comes on top. By default a million, and more where the
-            system is slow to settle.
+            system is slow to settle. An own env gets 320,000. With phases they are rounded up to whole cycles.
         seed: With one seed, all policies get the same arrivals and channels.
         guard_slack: Run the policy under this guard. A policy's own guard holds too.
         features: What a Python policy's observations hold after Q and S, if the policy does not say.
@@ -73,16 +78,19 @@ def evaluate(
         episode_slots: Score episodes of so many slots from empty, and not the steady state. `slots` is then rounded
             up to whole batches of episodes. By default there are at most 2,048.
         deterministic: False samples the actions of a policy that takes this argument, as SB3's models do.
+        warm_up: The slots that each run takes before it is measured. By default a quarter as many as are measured, and
+            more on a scenario that is slow to settle.
+        timeline: Also give the mean cost in so many equal parts of the cycle of phases, or of the episode.
 
     Example:
         >>> result = evaluate("max-weight", "Symmetric")
         >>> result.verdict, round(result.backlog)
         ('stable', 4)
     """
-    s, resolved = one_system(scenario, "evaluate"), names.resolve(policy)
+    s, resolved = OwnEnv(scenario) if is_own_env(scenario) else one_system(scenario, "evaluate"), names.resolve(policy)
     usual = usual_setup([resolved], deterministic, features=features, guard_slack=guard_slack, action=action)
-    bench = Bench(s, make_plan(s, [resolved], slots, batch, episode_slots), seed, usual, threads, progress)
-    return bench.measure(names.label(policy, resolved), resolved)
+    plan = make_plan(s, [resolved], slots, batch, episode_slots, warm_up=warm_up, timeline=timeline)
+    return Bench(s, plan, seed, usual, threads, progress).measure(names.label(policy, resolved), resolved)
 
 
 def usual_setup(policies: Iterable[Policy], deterministic: bool, **keywords: Any) -> Setup:
@@ -94,8 +102,10 @@ def usual_setup(policies: Iterable[Policy], deterministic: bool, **keywords: Any
     return usual
 
 
-def proven_stable(policy: Policy, s: Scenario, slack: float | None) -> bool:
+def proven_stable(policy: Policy, s: Scenario | OwnEnv, slack: float | None) -> bool:
     """Whether a theorem makes the policy stable below load 1: the guard's if there is one, or else its own."""
+    if isinstance(s, OwnEnv):
+        return False
     if slack is not None:
         return covers(s, _GUARD_PROVEN_FOR)
     return isinstance(policy, CompiledPolicy) and policy.proven_stable(s)
@@ -110,7 +120,7 @@ class Bench:
 
     def __init__(
         self,
-        scenario: Scenario,
+        scenario: Scenario | OwnEnv,
         plan: Plan,
         seed: int,
         usual: Setup,
@@ -122,8 +132,15 @@ class Bench:
         self._seed, self._slack = checks.integer("seed", seed), usual.guard_slack
         self._usual = replace(usual, guard_slack=None)
         self._threads = min(usable_cores() if threads is None else checks.integer("threads", threads, 1), REPLICATIONS)
-        self._model = build_model(scenario)
-        self._floor = bounds.lower(scenario).cost if floor and not plan.episode_slots else None
+        self._model = self._floor = None
+        if isinstance(scenario, Scenario):
+            self._model = build_model(scenario)
+            self._floor = bounds.lower(scenario).cost if floor and not plan.episode_slots else None
+        else:
+            self._slack = tighter(self._slack, scenario.keywords.get("guard_slack"))
+            for key, value in usual.keywords().items():
+                if key != "preset" and value != scenario.keywords.get(key):
+                    raise ValueError(f"an own env is run as you made it, so set {key} in the function that makes it.")
 
     def measure(self, name: str, policy: Policy) -> Evaluation:
         s, plan, overflowed = self._scenario, self._plan, False
@@ -142,9 +159,9 @@ class Bench:
                             "its episodes cannot be finished. Lower episode_slots."
                         ) from None
                     part = max(1, min(overflow.slot, plan.marks[-1]) // 20)
-                    plan, overflowed = Plan(part, 2 * part, ample=True, runs=plan.runs), True
+                    plan, overflowed = replace(plan, warm_up=part, half=2 * part, ample=True, runaway=math.inf), True
         known = Known(False, None, 0.0)
-        if not plan.episode_slots:
+        if isinstance(s, Scenario) and not plan.episode_slots:
             known = Known(proven_stable(policy, s, slack), self._floor, settling_time(s, [fit.policy]), fit.reads_debt)
         verdict = judge(s, plan, tally, known, overflowed=overflowed)
         result = Evaluation.of(name, plan, tally, verdict, self._seed, slack)
@@ -157,7 +174,7 @@ class Bench:
             labels += ("sampled",)
         return replace(
             result,
-            assumed=fit.setup.assumed + (_CHANGED,) * tally.policy_changed,
+            assumed=fit.setup.assumed + (_CHANGED,) * tally.policy_changed + getattr(s, "remarks", ()),
             advice=advice,
             preset=fit.setup.preset,
             labels=labels,

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 from wireless_sched_env import Scenario
 from wireless_sched_env.bounds.power import power_needed
 
@@ -19,6 +21,8 @@ def least_power(s: Scenario) -> float | None:
     return None if s.power_budget is None else float(power_needed(s)[0])
 
 
-def budget_is_too_small(s: Scenario) -> bool:
-    """Whether the channels could carry the traffic, but not within the budget."""
+def budget_is_too_small(s: Any) -> bool:
+    """Whether the channels could carry the traffic, but not within the budget. It is not known on an own env."""
+    if not isinstance(s, Scenario):
+        return False
     return s.power_budget is not None and s.power_budget * (1 + 1e-9) < power_needed(s)[0] < float("inf")

@@ -10,18 +10,19 @@ from wireless_sched_env import Scenario
 
 from .intervals import Interval, mean_interval
 from .losses import costliest_burst
+from .own_env import OwnEnv
 from .result import Evaluation
 
 UNKNOWN = math.nan, (math.nan, math.nan)
 _UNSEEN = 3.7  # events that a run may just have missed
 
 
-def unseen_cost(s: Scenario, result: Evaluation) -> float:
+def unseen_cost(s: Scenario | OwnEnv, result: Evaluation) -> float:
     """What rare losses may add to the cost though a run of this length sees none."""
     return _UNSEEN * costliest_burst(s) / result.slots
 
 
-def difference(s: Scenario, result: Evaluation, other: Evaluation) -> tuple[float, Interval]:
+def difference(s: Scenario | OwnEnv, result: Evaluation, other: Evaluation) -> tuple[float, Interval]:
     """Paired by replication. Where losses count, it allows for rare ones that neither run happened to see.
 
     There is none if either policy is over its budget.

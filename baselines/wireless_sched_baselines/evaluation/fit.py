@@ -3,20 +3,23 @@
 from __future__ import annotations
 
 import warnings
+from collections import Counter
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 from gymnasium.spaces import Discrete, Space
 
 from wireless_sched_env import Scenario, checks
-from wireless_sched_env.envs.settings import LAW_FEATURES, checked_slack
+from wireless_sched_env.envs.settings import LAW_FEATURES, STAMP, checked_slack
 
 from ..rules.compiled import CompiledPolicy
 from ..rules.policy import Policy
 from .env_batch import PASS_THE_ENV, wrapped
+from .own_env import OwnEnv, SignedLogarithm
 from .setups import Setup, Shapes, Stacking, joined, shapes_of
-from .trained import parameters_of, with_setup
+from .trained import NO_KEYWORDS, parameters_of, with_setup
 from .wrappers import chain_of, may_change_the_system
 
 _STATE_IT = "Say how it was trained, with the observation, features, frame_stack or wrapper of `as_trained`."
@@ -27,13 +30,17 @@ class Fitted:
     """A policy on a system that it fits. `setup.features` are known, and a compiled policy is shown none."""
 
     policy: Any
-    scenario: Scenario
+    scenario: Any  # a Scenario or an OwnEnv
     setup: Setup
     action_space: Space[Any]  # of its env, with the wrappers on
 
     @property
-    def n_links(self) -> int:
-        return self.setup.blocks(self.scenario).n_links
+    def on_own_env(self) -> bool:
+        return isinstance(self.scenario, OwnEnv)
+
+    @property
+    def n_links(self) -> int | None:
+        return None if self.on_own_env else self.setup.blocks(self.scenario).n_links
 
     @property
     def features(self) -> tuple[str, ...]:
@@ -52,24 +59,36 @@ class Fitted:
     def told_the_laws(self) -> bool | None:
         """None for a Python policy that is shown no law. What else it knows cannot be seen from here."""
         if isinstance(self.policy, CompiledPolicy):
-            return self.policy.reads_laws(self.scenario)
+            known: Any = self.policy._layout.scenario if self.on_own_env else self.scenario
+            return self.policy.reads_laws(known)
         return True if set(self.features) & set(LAW_FEATURES) else None
 
 
-def fitted(name: str, policy: Policy, s: Scenario, usual: Setup | None = None) -> Fitted:
+def fitted(name: str, policy: Policy, s: Scenario | OwnEnv, usual: Setup | None = None) -> Fitted:
     """`usual` has the features and the action of a Python policy that has none of its own. A misfit is refused."""
     if isinstance(policy, CompiledPolicy):
+        if isinstance(s, OwnEnv):
+            return Fitted(s.reading(policy), s, Setup(guard_slack=checked_slack(policy.guard_slack)), s.action_space)
         policy.check_scenario(s)
         return Fitted(policy, s, Setup(features=(), guard_slack=checked_slack(policy.guard_slack)), Discrete(s.n_links))
     trained, usual = with_setup(name, policy), usual or Setup()
     policy, own = trained.policy, trained.setup
-    if hasattr(policy, "check_scenario"):
-        policy.check_scenario(s)
     setup = replace(replace(own, features=()), **usual.keywords() | own.keywords())
     if own.deterministic is None and "deterministic" in parameters_of(policy):
         setup = replace(setup, deterministic=usual.deterministic)
     if setup.sampled and "deterministic" not in parameters_of(policy):
         raise ValueError(f"{checks.shown(name)} takes no argument `deterministic`, so it cannot be asked to sample.")
+    fit, kinds = (_on_own_env if isinstance(s, OwnEnv) else _on_scenario)(name, policy, s, setup)
+    setup, about_the_system = fit.setup, _other_system(setup, kinds, s.kinds if isinstance(s, OwnEnv) else [])
+    for sentence in setup.assumed + (() if trained.states_wrappers and not setup.own_env else about_the_system):
+        warnings.warn(f"{checks.shown(name)}: {sentence}", stacklevel=2)
+    return replace(fit, setup=replace(setup, assumed=setup.assumed + about_the_system))
+
+
+def _on_scenario(name: str, policy: Any, s: Any, setup: Setup) -> tuple[Fitted, list[type]]:
+    """The fit, and the classes of the wrappers that it runs in."""
+    if hasattr(policy, "check_scenario"):
+        policy.check_scenario(s)
     if setup.wrapped_unseen:
         raise ValueError(
             f"{checks.shown(name)}: a wrapper changed the observations that it was trained on. "
@@ -81,33 +100,62 @@ def fitted(name: str, policy: Policy, s: Scenario, usual: Setup | None = None) -
             f"Train it on an env with max_links={s.n_links} or more. If its network takes any number of links, "
             "evaluate a function that calls it, with no max_links."
         )
-    observations: Space[Any]
-    layers = list(setup.layers)
     if setup.wrapper is None:
-        settings = setup.settings(s)
+        settings, kinds = setup.settings(s), []
         observations, actions = settings.observation_space(), settings.action_space()
     else:
         env = wrapped(setup.wrapper, setup.env(s))
-        observations, actions = env.observation_space, env.action_space
-        layers += filter(may_change_the_system, map(type, chain_of(env)[1:]))
-    fit = Fitted(policy, s, setup, actions)
+        observations, actions, kinds = env.observation_space, env.action_space, list(map(type, chain_of(env)[1:]))
+    fit = Fitted(policy, s, setup, policy.action_space if setup.vec_wrappers else actions)
     if setup.vec_wrappers is None:
         _check_spaces(name, fit, _transformed(name, fit, shapes_of(observations)))
-    else:
-        fit = replace(fit, action_space=policy.action_space)
-    about_the_system = _other_system(setup.own_env, layers)
-    for sentence in setup.assumed + (() if trained.states_wrappers and not setup.own_env else about_the_system):
-        warnings.warn(f"{checks.shown(name)}: {sentence}", stacklevel=2)
-    return replace(fit, setup=replace(setup, assumed=setup.assumed + about_the_system))
+    return fit, kinds
 
 
-def _other_system(own_env: str | None, layers: list[type]) -> tuple[str, ...]:
+def _on_own_env(name: str, policy: Any, own: Any, setup: Setup) -> tuple[Fitted, list[type]]:
+    """The env is run as the user made it, so of a policy's set-up only its wrappers and its scaling can be added."""
+    for key, value in setup.keywords().items():
+        wanted = key == "guard_slack" or (key not in ("reward", "preset") and key in own.keywords and value)
+        if wanted and value != own.keywords.get(key):
+            raise ValueError(
+                f"{checks.shown(name)} needs {key}={value!r}, and {own.name} has {own.keywords.get(key)!r}. An own env "
+                "is run as you made it, so set that in the function that makes it."
+            )
+    assumed = [sentence for sentence in setup.assumed if sentence != NO_KEYWORDS]
+    if setup.preset and not own.keywords.get("preset"):
+        setup = replace(setup, wrapper=partial(_scaled, setup.wrapper))
+        if getattr(getattr(policy, "action_space", None), STAMP, {}).get("preset"):
+            assumed.append("Its preset replaced useless picks in training. Here it only scales the observations.")
+    env = wrapped(setup.wrapper, own.make())
+    env.close()
+    setup = replace(setup, assumed=tuple(assumed), preset=own.keywords.get("preset"))
+    fit = Fitted(policy, own, setup, policy.action_space if setup.vec_wrappers else env.action_space)
+    if setup.vec_wrappers is None:
+        given, actions = _transformed(name, fit, shapes_of(env.observation_space)), env.action_space
+        shapes, its_own = (
+            shapes_of(getattr(policy, "observation_space", None)),
+            getattr(policy, "action_space", actions),
+        )
+        if shapes not in ({None: None}, given) or (type(its_own), _size(its_own)) != (type(actions), _size(actions)):
+            raise ValueError(
+                f"{checks.shown(name)} was made for observations of shape {joined(shapes)} and actions in {its_own}, "
+                f"but {own.name} gives {joined(given)} and takes {actions}. {_STATE_IT}"
+            )
+    return fit, list(map(type, chain_of(env)[1:]))
+
+
+def _scaled(wrapper: Any, env: Any) -> Any:
+    return wrapped(wrapper, SignedLogarithm(env))
+
+
+def _other_system(setup: Setup, kinds: list[type], of_the_env: list[type]) -> tuple[str, ...]:
     """A sentence if a policy may have been trained on another system than the one that all rows are scored on."""
-    if own_env:
-        return (f"It was trained on {own_env}, and is scored on another env. {PASS_THE_ENV}",)
+    if setup.own_env and setup.own_env not in [kind.__qualname__ for kind in of_the_env[:1]]:
+        return (f"It was trained on {setup.own_env}, and is scored on another env. {PASS_THE_ENV}",)
+    layers = list(filter(may_change_the_system, (Counter(setup.layers) | Counter(kinds)) - Counter(of_the_env)))
     if not layers:
         return ()
-    names = " and ".join(dict.fromkeys(kind.__name__ for kind in layers))
+    names = " and ".join(kind.__name__ for kind in layers)
     return (
         f"Its set-up has {names}. If that changes the dynamics, this row is of another system than the others, "
         f"and if it changes the reward, the cost here is not that reward. {PASS_THE_ENV}",
@@ -123,7 +171,7 @@ def _transformed(name: str, fit: Fitted, shapes: Shapes) -> Shapes:
         elif step.mean.shape != shapes.get(step.key):
             raise ValueError(
                 f"{checks.shown(name)} has statistics for observations of shape {joined({step.key: step.mean.shape})}, "
-                f"but {s.name} has {s.n_links} links and gives {joined(shapes)}. "
+                f"but {s.name} gives {joined(shapes)}. "
                 f"Pass the scenario that it was trained on. {_STATE_IT}"
             )
     return shapes

@@ -1,6 +1,9 @@
-"""What a runner measures in one run. Nothing here or in the tally needs to know how the run was made."""
+"""What a runner measures in one run. The tally needs nothing else, and does not know how the run was made."""
 
 from __future__ import annotations
+
+from bisect import bisect_right
+from typing import Literal
 
 import numpy as np
 
@@ -17,24 +20,38 @@ class Log:
     Attributes:
         next_stop: The slot at which the runner must next call `take`, or None once the run is finished.
         costs: The sum of the slots' costs.
-        readings: The figures of each link.
+        squares: The sum of their squares, on an own env.
+        readings: The figures of the queues.
+        links: Whether those are of each link, of all links as one, or not known.
+        timeline: The sum of the costs in each part of the timeline, over the measured slots.
     """
 
     def __init__(self, plan: Plan) -> None:
-        self._marks = plan.marks
+        self._marks, self._edges, self._last_cost = plan.marks, plan.timeline, 0.0
         self.next_stop: int | None = self._marks[0]
         self.costs: list[float] = []
+        self.squares: list[float] = []
         self.readings: list[Reading] = []
+        self.links: Literal["each", "pooled", "unknown"] = "each"
+        self.timeline = np.zeros(max(len(self._edges) - 1, 0))
 
-    def take(self, cost: float, reading: Reading, delays: Ints | None = None) -> None:
+    def take(self, cost: float, reading: Reading, delays: Ints | None = None, squares: float = 0.0) -> None:
         """Note the totals at `next_stop`. `delays` is the run's own histogram, which is emptied at the first mark."""
-        slot = self.next_stop
-        if delays is not None and slot == self._marks[0]:
+        slot, first = self.next_stop or 0, self._marks[0]
+        if delays is not None and slot == first:
             delays[:] = 0
         for _ in range(self._marks.count(slot)):
             self.costs.append(cost)
+            self.squares.append(squares)
             self.readings.append(reading)
         self.next_stop = self._marks[len(self.costs)] if len(self.costs) < len(self._marks) else None
+        if self._edges:
+            within = (slot - first) % self._edges[-1]
+            next_edge = bisect_right(self._edges, within)
+            if slot > first:  # At the start of a cycle, the part that has just ended is the last.
+                self.timeline[next_edge - 2] += cost - self._last_cost
+            self._last_cost = cost
+            self.next_stop = self.next_stop and min(self.next_stop, slot - within + self._edges[next_edge])
 
 
 def cost_of(s: Scenario, reading: Reading) -> float:

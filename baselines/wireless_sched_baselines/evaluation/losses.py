@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -23,8 +25,10 @@ def loss_bursts(s: Scenario) -> Floats:
     return np.maximum(batches, s.arrival_rates * memory(s)) * losing
 
 
-def costliest_burst(s: Scenario) -> float:
-    """What one such event can add to the cost. It is 0 without deadlines."""
+def costliest_burst(s: Any) -> float:
+    """What one such event can add to the cost. It is 0 without deadlines, and is not known on an own env."""
+    if not isinstance(s, Scenario):
+        return 0.0
     return float((loss_bursts(s) * s.link_weights * (s.link_deadlines > 0)).max())
 
 

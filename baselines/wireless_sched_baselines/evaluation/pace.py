@@ -19,6 +19,7 @@ from ..rules.policy import Policy
 from .budget import least_power
 
 _RELAXATIONS = 40
+_CYCLES = 8
 _LEAST_VARIANCE = 0.1
 _UNKNOWN_LOAD = 0.9
 _LONGEST_CLIMB = 250_000  # Longer climbs are left to the test of growth, as their times are rough guesses.
@@ -36,7 +37,8 @@ def load_of(s: Scenario, rates: Floats) -> float | None:
 def settling_time(s: Scenario, policies: list[Policy]) -> float:
     """Slots in which a good policy forgets its empty start, many times over."""
     first_report = s.report_delay if isinstance(s.report_delay, int) else 0
-    return max(_time_of_queues(s, policies), _time_of_debt(s, policies)) + first_report
+    cycles = _CYCLES * (s.cycle_slots or 0)
+    return max(_time_of_queues(s, policies), _time_of_debt(s, policies), cycles) + first_report
 
 
 def _time_of_queues(s: Scenario, policies: list[Policy]) -> float:
@@ -143,7 +145,7 @@ def may_move_in_step(s: Scenario) -> bool:
 
 
 def _laws(s: Scenario) -> list[Any]:
-    return [process.law() for process in (*s.arrivals.others, *s.channels.others)]
+    return [process.law() for phase in s.systems for process in (*phase.arrivals.others, *phase.channels.others)]
 
 
 def _memory(chain: Chain | Gain) -> float:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -18,10 +18,11 @@ from .perceptron import actor_layers
 from .trained import Trained
 
 REPLICATIONS = 16
-USUAL_SLOTS = 1_000_000
+USUAL_SLOTS, OWN_ENV_SLOTS = 1_000_000, 320_000
 MAX_SLOTS = 10**12
 MAX_BATCH = 65_536
 USUAL_EPISODES, MAX_EPISODES = 2_048, 1_000_000
+MAX_PARTS = 1_000  # of a timeline
 _SLOTS_TO_CLIMB = 10  # for each unit of the weights' ratio, at a light load
 _MOST_COMPILED, _MOST_COPIED, _MOST_IN_PYTHON = 4_000_000, 1_000_000, 250_000  # slots in a run, by default
 
@@ -43,6 +44,7 @@ class Plan:
     batch: int | None = None  # how many runs a Python policy makes at a time, if not all
     rough: bool = False  # It is meant to be noisy, so a wide interval casts no doubt on the policy.
     replayed: bool = False  # Afterwards a Python policy is asked again, to see whether being scored has changed it.
+    timeline: tuple[int, ...] = ()  # the edges of its parts, from 0 to the length of a cycle or an episode
 
     @property
     def marks(self) -> tuple[int, int, int]:
@@ -56,27 +58,56 @@ class Plan:
 
 
 def make_plan(
-    scenario: Scenario,
+    system: Any,
     policies: Iterable[Policy],
     slots: int | None,
     batch: int = REPLICATIONS,
     episode_slots: int | None = None,
-    usual_slots: int = USUAL_SLOTS,
+    usual_slots: int | None = None,
+    warm_up: int | None = None,
+    timeline: int | None = None,
 ) -> Plan:
-    """One plan for all the policies, so that they are measured on the very same slots."""
+    """One plan for all the policies, so that they are measured on the very same slots of a scenario or an own env."""
     policies, runs = list(policies), checks.integer("batch", batch, REPLICATIONS, MAX_BATCH)
     if runs % REPLICATIONS:
         raise ValueError(f"batch must be a multiple of {REPLICATIONS}, the number of replications, got {runs}.")
     slots = checked_slots(slots)
-    if episode_slots is not None:
-        return _episodes(checks.integer("episode_slots", episode_slots, 1, MAX_SLOTS), slots, runs, usual_slots)
-    most = min(map(_most_slots, policies), default=_MOST_COMPILED)
-    needed = max(longest_trace(scenario), settling_time(scenario, policies))
-    wanted = max(needed, _time_under_weights(scenario))
+    usual_slots = usual_slots or (USUAL_SLOTS if isinstance(system, Scenario) else OWN_ENV_SLOTS)
+    if episode_slots is None:
+        plan = _steady_state(system, policies, slots, runs, usual_slots, warm_up)
+    elif warm_up is not None:
+        raise ValueError("episodes are scored from their first slot. Leave out one of warm_up and episode_slots.")
+    else:
+        plan = _episodes(checks.integer("episode_slots", episode_slots, 1, MAX_SLOTS), slots, runs, usual_slots)
+    if timeline is None:
+        return plan
+    if not (length := plan.episode_slots or system.cycle_slots):
+        raise ValueError("timeline needs a scenario with phases, or episode_slots. A steady state is level in time.")
+    parts = checks.integer("timeline", timeline, 1, min(length, MAX_PARTS))
+    return replace(plan, timeline=tuple(length * part // parts for part in range(parts + 1)))
+
+
+def _steady_state(
+    system: Any, policies: list[Policy], slots: int | None, runs: int, usual_slots: int, warm_up: int | None
+) -> Plan:
+    """On a system with phases, the warm-up and each half are whole cycles."""
+    cycle, most = system.cycle_slots or 1, _MOST_IN_PYTHON
+    if isinstance(system, Scenario):
+        most = min(map(_most_slots, policies), default=_MOST_COMPILED)
+        needed = max(longest_trace(system), settling_time(system, policies))
+        wanted = max(needed, _time_under_weights(system))
+        least_warm_up = max(min(wanted, most / 4), 1_000)
+    else:
+        needed, wanted, least_warm_up = 8 * cycle, 2 * cycle, 1
     length = max(usual_slots / runs, min(4 * wanted, most)) if slots is None else slots / runs
-    half = int(np.ceil(length / 2))
-    warm_up = int(max(half / 2, min(wanted, most / 4), 1_000))
-    return Plan(warm_up, half, ample=2 * half >= max(needed, 10_000), runs=runs)
+    if 2 * cycle > max(length, most):
+        raise checks.TooLargeError(
+            f"a cycle has {cycle:,} slots, and the steady state is measured over whole cycles. "
+            f"Pass slots={2 * cycle * runs:,} or more, or score episodes with episode_slots."
+        )
+    half = math.ceil(length / 2 / cycle) * cycle
+    wait = int(max(half / 2, least_warm_up)) if warm_up is None else checks.integer("warm_up", warm_up, 0, MAX_SLOTS)
+    return Plan(math.ceil(wait / cycle) * cycle, half, ample=2 * half >= max(needed, 10_000), runs=runs)
 
 
 def _episodes(length: int, slots: int | None, batch: int, usual_slots: int) -> Plan:

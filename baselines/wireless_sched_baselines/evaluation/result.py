@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 import math
-from dataclasses import KW_ONLY, dataclass, field
-from typing import Any
+from collections.abc import Callable
+from dataclasses import KW_ONLY, dataclass, field, replace
+from itertools import accumulate, cycle, islice, takewhile
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -17,7 +19,15 @@ from .budget import keeps_budget
 from .intervals import Interval, mean_interval
 from .plan import Plan
 from .tally import Tally
+from .timeline import Timeline, timeline_figure, timeline_of
 from .verdict import UNSTABLE, Verdict
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+_OF_EACH_LINK = "link_backlogs", "link_delays", "link_throughputs", "link_loss_rates"
+_OF_THE_QUEUES = "backlog", "run_backlog", "delay", "throughput", "drop_rate", "loss_rate"
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -31,6 +41,8 @@ class Evaluation:
 
     With `episode_slots` the figures are means over episodes from empty, and the verdict is "not judged". Under a power
     budget, `within_budget` says whether `power` is at most 1% over it, which allows for noise.
+
+    On an own env the cost is minus the reward, and any figure that the env does not report is NaN or empty.
     """
 
     policy: str
@@ -68,24 +80,25 @@ class Evaluation:
     power_interval: Interval = (math.nan, math.nan)
     within_budget: bool | None = None  # None without a budget
     told_the_laws: bool | None = None  # None for a Python policy that is shown no law, but may have been built from one
+    timeline: Timeline | None = None
 
     @classmethod
     def of(cls, name: str, plan: Plan, tally: Tally, verdict: Verdict, seed: int, slack: float | None) -> Evaluation:
         def steady(value: Any) -> Any:
             return value if verdict.settled else value * 0 + (math.inf if verdict.word == UNSTABLE else math.nan)
 
-        def steady_cost(value: float) -> float:
+        def steady_cost(value: Any) -> Any:
             return value if verdict.cost_settled else steady(value)
 
         low, high = mean_interval(tally.backlogs)
-        served, bins = int(tally.served.sum()), np.flatnonzero(tally.delays)
+        served, bins = float(tally.served.sum()), np.flatnonzero(tally.delays)
         with np.errstate(invalid="ignore"):
             link_delays = tally.delay_sums / tally.served
             link_loss_rates = tally.lost / (tally.lost + tally.served)
         least, most = tally.cost_interval()
         # Which links diverge is not settled, so their figures are unknown rather than infinite.
         by_link = np.where(verdict.settled | (verdict.cost_settled & tally.weighted), 1.0, math.nan)
-        return cls(
+        result = cls(
             policy=name,
             verdict=verdict.word,
             reason=verdict.reason,
@@ -115,14 +128,27 @@ class Evaluation:
             power=tally.power,
             power_interval=tally.power_interval(),
             within_budget=keeps_budget(tally.scenario, tally.power),
+            timeline=_timeline(plan.timeline, tally, steady_cost) if plan.timeline else None,
         )
+        unknown: dict[str, Any] = {}
+        if tally.links != "each":
+            unknown |= dict.fromkeys(_OF_EACH_LINK, checks.frozen(np.zeros(0)))
+        if tally.links == "unknown":
+            unknown |= dict.fromkeys(_OF_THE_QUEUES, math.nan) | {"replications": ()}
+            unknown |= dict.fromkeys(["backlog_interval", "loss_rate_interval"], (math.nan, math.nan))
+        return replace(result, **unknown)
+
+    def plot_timeline(self) -> Figure:
+        """The cost in each part of the cycle or the episode, with its 95% band."""
+        return timeline_figure({self.title: timeline_of(self)}, bool(self.episode_slots))
 
     def delay_quantile(self, q: float) -> float:
         """The least delay that a share `q` of the packets do not exceed. Above 4,095 it is good to 0.05%."""
         q, (delays, packets) = checks.number("q", q, 0, 1), self._delays
         if not math.isfinite(self.delay):
             return self.delay
-        return float(delays[np.searchsorted(np.cumsum(packets), q * packets.sum() * (1 - 1e-15))])
+        place = np.searchsorted(np.cumsum(packets), q * packets.sum() * (1 - 1e-15))
+        return float(delays[place]) if len(delays) else math.nan
 
     def delay_tail(self) -> tuple[Ints, Floats]:
         """Delays d, and the share of packets whose delay is at least d. Both are empty without a steady state."""
@@ -163,6 +189,8 @@ class Evaluation:
         }
         if self.within_budget is None:  # NaN would make equal results unequal, and is not JSON.
             plain |= {"power": None, "power_interval": None}
+        if plain.pop("timeline"):
+            plain["timeline"] = timeline_of(self).to_dict()
         quantiles = {f"delay_p{percent}": self.delay_quantile(percent / 100) for percent in (50, 95, 99)}
         return plain | quantiles | {"fairness": self.fairness}
 
@@ -172,11 +200,21 @@ class Evaluation:
         if self.within_budget is not None:
             head += f", power {figure(self.power)} ({'over' if self.over_budget else 'within'} budget)"
         remarks = "".join(f" {sentence}" for sentence in (self.advice, *self.assumed) if sentence)
-        if not math.isfinite(self.backlog):
+        if not math.isfinite(self.backlog if self.replications else self.cost):
             cost = f", cost {figure(self.cost)}" if math.isfinite(self.cost) else ""
             return f"<{head}{cost}. {self.reason}{remarks}>"
         plain = self.cost_replications == self.replications
         low, high = map(figure, self.cost_interval)
         lost = f", {self.loss_rate:.3%} {'dropped' if self.loss_rate == self.drop_rate else 'lost'}"
-        body = f"{'backlog' if plain else 'cost'} {figure(self.cost)} ({low} to {high}), delay {figure(self.delay)}"
-        return f"<{head}, {body}{lost if self.loss_rate else ''}{remarks and '.'}{remarks}>"
+        body = f"{'backlog' if plain else 'cost'} {figure(self.cost)} ({low} to {high})"
+        body += f", delay {figure(self.delay)}" if self.replications else ""
+        return f"<{head}, {body}{lost if self.loss_rate > 0 else ''}{remarks and '.'}{remarks}>"
+
+
+def _timeline(edges: tuple[int, ...], tally: Tally, steady: Callable[[Any], Any]) -> Timeline:
+    *starts, length = edges
+    parts, shares = np.transpose(tally.timelines), np.diff(edges) / length
+    intervals = np.array([tally.interval_of(part, share=share) for part, share in zip(parts, shares, strict=True)])
+    s = getattr(tally.scenario, "scenario", tally.scenario)
+    ends = takewhile(lambda slot: slot < length, accumulate(slots for slots, _ in cycle(s.schedule if s else ())))
+    return Timeline(np.array(starts), steady(parts.mean(axis=1)), steady(intervals), length, tuple(islice(ends, 1_000)))

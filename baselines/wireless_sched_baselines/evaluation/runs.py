@@ -15,7 +15,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from wireless_sched_env.checks import Ints
-from wireless_sched_env.engine import Model, RuleRun
+from wireless_sched_env.engine import N_DELAY_BINS, RuleRun
 
 from ..rules.compiled import CompiledPolicy
 from .actor import Actor
@@ -23,6 +23,7 @@ from .env_batch import EnvBatch, MeasuredEnv
 from .fit import Fitted
 from .generators import generators_seeded
 from .log import Log, cost_of
+from .own_env import Gauge
 from .perceptron import Unfaithful
 from .plan import REPLICATIONS, Plan
 from .tally import Tally
@@ -46,7 +47,7 @@ class Job:
     """A policy on a system. `report` takes the share of the work that is done."""
 
     fit: Fitted
-    model: Model
+    model: Any  # the engine's Model of a scenario
     seed: int
     guard_slack: float | None
     threads: int
@@ -57,7 +58,7 @@ class Job:
         return MAX_WAITING + 16 * self.model.n_links
 
     def run(self, plan: Plan) -> Tally:
-        if isinstance(self.fit.policy, CompiledPolicy):
+        if isinstance(self.fit.policy, CompiledPolicy) and not self.fit.on_own_env:
             return _Threads(self, plan).run()
         try:
             return _in_python(self, plan, copied=True)
@@ -67,7 +68,9 @@ class Job:
     def check_room(self, waiting_batches: int, plan: Plan, slot: int) -> None:
         """For runs that are all under way at once."""
         runs = plan.batch or plan.runs
-        if waiting_batches > min(2 * self.room + 16 * runs * self.model.n_links, runs * plan.runaway):
+        if waiting_batches and waiting_batches > min(
+            2 * self.room + 16 * runs * self.model.n_links, runs * plan.runaway
+        ):
             raise Overflow(slot)
 
 
@@ -144,18 +147,21 @@ class _Batch(NamedTuple):
 
 def _in_python(job: Job, plan: Plan, *, copied: bool) -> Tally:
     """Each batch of runs gets a new actor, which remembers nothing of the one before."""
-    setup, tally, logs = job.fit.setup, Tally(job.fit.scenario, plan), list[Log]()
+    setup, logs, delays, wasted = job.fit.setup, list[Log](), np.zeros(N_DELAY_BINS, np.int64), 0.0
+    in_envs = setup.wrapped or job.fit.on_own_env
     rows = setup.vec_wrappers.num_envs if setup.vec_wrappers else plan.batch or plan.runs
     first_actor = Actor(job.fit, rows * copied)
     with generators_seeded(job.seed):
         for first in range(0, plan.runs, rows):
             part = replace(job, report=partial(_report_part, job, first / plan.runs, rows / plan.runs))
             act, runs = Actor(job.fit, rows * copied) if first else first_actor, range(first, first + rows)
-            batch = (_in_envs if setup.wrapped else _in_one_simulator)(part, plan, act, runs)
+            batch = (_in_envs if in_envs else _in_one_simulator)(part, plan, act, runs)
             logs += batch.logs
-            tally.delays += batch.delays
-            tally.wasted += batch.wasted * len(batch.logs) / plan.runs
-    if rows < plan.runs or plan.replayed:
+            delays += batch.delays
+            wasted += batch.wasted * len(batch.logs) / plan.runs
+    tally = Tally(job.fit.scenario, plan, logs[0])
+    tally.delays, tally.wasted = delays, wasted
+    if (rows < plan.runs or plan.replayed) and not isinstance(job.fit.policy, CompiledPolicy):
         with generators_seeded(job.seed):
             tally.policy_changed = not first_actor.repeats_itself()
     for replication in range(REPLICATIONS):
@@ -203,7 +209,9 @@ def _in_one_simulator(job: Job, plan: Plan, act: Actor, runs: range) -> _Batch:
 
 def _in_envs(job: Job, plan: Plan, act: Actor, runs: range) -> _Batch:
     setup, end = replace(job.fit.setup, guard_slack=job.guard_slack), plan.marks[-1]
-    measured = [MeasuredEnv(job.fit.scenario, setup, plan, job.seed, run) for run in runs]
+    s = job.fit.scenario
+    make = partial(Gauge, s) if job.fit.on_own_env else partial(MeasuredEnv, s, setup)
+    measured: list[Any] = [make(plan, job.seed, run) for run in runs]
     envs: Any = EnvBatch(measured, setup.wrapper)
     envs = setup.vec_wrappers(envs) if setup.vec_wrappers else envs
     obs, starts, masks = envs.reset(), np.ones(len(runs), np.bool_), np.ones((len(runs), 0), np.bool_)
@@ -214,6 +222,8 @@ def _in_envs(job: Job, plan: Plan, act: Actor, runs: range) -> _Batch:
             obs, _, starts, _ = envs.step(act(obs, masks, starts))
         job.check_room(sum(run.waiting_batches for run in measured), plan, slowest)
         job.report(slowest / end)
+    for run in measured:
+        run.close()
     kept = measured[: plan.runs - runs[0]]  # SB3's wrappers may need more envs than there are runs left.
     wasted = sum(run.wasted for run in kept) / sum(run.steps for run in kept)
     return _Batch([run.log for run in kept], np.sum([run.delays for run in kept], axis=0), wasted)

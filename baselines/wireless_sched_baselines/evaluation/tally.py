@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from functools import reduce
+from typing import Any
 
 import numpy as np
 
@@ -12,7 +13,7 @@ from wireless_sched_env import Scenario
 from wireless_sched_env.checks import Flags, Floats, Ints
 from wireless_sched_env.engine import N_DELAY_BINS, Reading
 
-from .intervals import Interval
+from .intervals import Interval, mean_interval
 from .log import Log
 from .losses import costliest_burst, loss_bursts, rare_interval
 from .plan import REPLICATIONS, Plan
@@ -46,22 +47,29 @@ class Tally:
     that have a weight above 0.
     """
 
-    def __init__(self, s: Scenario, plan: Plan) -> None:
-        self._half = plan.slots / (2 * REPLICATIONS)  # of all the runs of one replication
-        self.scenario = s
-        self.weighted = s.link_weights > 0
-        self._cost_event, self._loss_event = costliest_burst(s), float(loss_bursts(s).max())
+    def __init__(self, s: Any, plan: Plan, first: Log | None = None) -> None:
+        """`s` is a scenario, or else an own env, of whose links only its `first` log tells."""
+        self._plan, self._half = plan, plan.slots / (2 * REPLICATIONS)  # of all the runs of one replication
+        self.scenario, self.links = s, first.links if first else "each"
+        if isinstance(s, Scenario):
+            self.weighted, lasts, self._loss_event = s.link_weights > 0, s.link_deadlines == 0, loss_bursts(s).max()
+        else:
+            assert first is not None
+            self.weighted = lasts = np.ones(len(first.readings[0].areas), np.bool_)
+            self._loss_event = 1
+        self._cost_event, n_links = costliest_burst(s), len(lasts)
+        self.stages: list[Floats] = []  # the mean cost in the warm-up and in each half
+        self.variances: list[float] = []  # of a slot's cost, on an own env
+        self.timelines: list[Floats] = []
         self.backlogs: list[float] = []
         self.costs: list[float] = []
         self.losses: list[int] = []
         self.powers: list[float] = []  # under a budget only
         self.debts: list[tuple[float, float]] = []  # the budget's virtual queue before and after the measured slots
-        self.lasting = Trend(s.link_deadlines == 0)
+        self.lasting = Trend(lasts)
         self.costly = Trend(self.lasting.links & self.weighted)
-        self.link_backlogs: Floats = np.zeros(s.n_links)  # the mean over replications, once all are in
-        self.served: Ints = np.zeros(s.n_links, np.int64)
-        self.lost: Ints = np.zeros(s.n_links, np.int64)
-        self.delay_sums: Floats = np.zeros(s.n_links)
+        self.link_backlogs: Floats = np.zeros(n_links)  # the mean over replications, once all are in
+        self.served, self.lost, self.delay_sums = np.zeros((3, n_links))
         self.delays: Ints = np.zeros(N_DELAY_BINS, np.int64)
         self.arrived = self.dropped = self.overridden = 0
         self.wasted = 0.0  # the share of a Python policy's picks that were useless where others were not
@@ -77,6 +85,11 @@ class Tally:
         lost = dropped + end.expired - start.expired
         self.backlogs.append(float((end.areas - start.areas).sum() / (2 * self._half)))
         self.costs.append(float(costs[-1] - costs[0]) / (2 * self._half))
+        self.stages.append(np.diff(costs, prepend=0) / np.diff(self._plan.marks, prepend=0).clip(1) / len(runs))
+        squares = sum(run.squares[-1] - run.squares[0] for run in runs)
+        self.variances.append(max(squares / (2 * self._half) - self.costs[-1] ** 2, 0))
+        if edges := self._plan.timeline:
+            self.timelines.append(sum(run.timeline for run in runs) / np.diff(edges) * edges[-1] / (2 * self._half))
         self.losses.append(int(lost.sum()))
         if self.scenario.power_budget is not None:
             self.powers.append((end.spent - start.spent) / (2 * self._half))
@@ -99,7 +112,13 @@ class Tally:
         return rare_interval(self.powers, 0) if self.powers else (math.nan, math.nan)
 
     def cost_interval(self, tail: float = 0.025) -> Interval:
-        return rare_interval(self.costs, self._cost_event / (2 * self._half * REPLICATIONS), tail)
+        return self.interval_of(self.costs, tail)
+
+    def interval_of(self, costs: Any, tail: float = 0.025, share: float = 1) -> Interval:
+        """The interval of a mean cost over this share of the slots. An own env's cost may be below 0."""
+        if not isinstance(self.scenario, Scenario):
+            return mean_interval(costs, tail)
+        return rare_interval(costs, self._cost_event / (2 * self._half * REPLICATIONS * share), tail)
 
     def loss_rate_interval(self) -> Interval:
         low, high = rare_interval(np.array(self.losses) * REPLICATIONS, self._loss_event)

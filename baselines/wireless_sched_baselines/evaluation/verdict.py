@@ -28,12 +28,13 @@ STABLE, UNSTABLE, UNDECIDED = "stable", "unstable", "undecided"
 NOT_JUDGED = "not judged"
 _THEORY_VALID_FOR = (*SHARING, "buffer", "weights", "deadline", "error_rate", "flat_bands")
 # Late reports and a budget can only lower what is carried.
-_OVERLOAD_VALID_FOR = (*_THEORY_VALID_FOR, "report_delay", "power_budget", "power")
+_OVERLOAD_VALID_FOR = (*_THEORY_VALID_FOR, "report_delay", "power_budget", "power", "phases")
 _FALSE_ALARM = 1e-4
-_DEBT_ALARM = 1e-3
+_MILD_ALARM = 1e-3
 _LONG_WAIT = 1 / 500  # of a run
 _CLEAR, _SLIGHT = 0.5, 0.05
 _WIDE = 0.15
+_WANDERING = 0.8
 _OUTWEIGHED = 10
 _LONGER = "Run more slots."
 
@@ -54,10 +55,12 @@ class Known(NamedTuple):
     reads_debt: bool = False  # The policy sees the budget's virtual queue, so its cost is steady only if that is.
 
 
-def judge(s: Scenario, plan: Plan, tally: Tally, known: Known, *, overflowed: bool) -> Verdict:
+def judge(s: Any, plan: Plan, tally: Tally, known: Known, *, overflowed: bool) -> Verdict:
     """The verdict on all links. Where they have not settled, those that count in the cost are judged on their own."""
     if plan.episode_slots:
         return Verdict(NOT_JUDGED, "Episodes from empty say nothing of stability.", True)
+    if not isinstance(s, Scenario):
+        return _judge_own_env(plan, tally)
     if s.power_budget is not None and tally.power > s.power_budget:
         known = known._replace(floor=None)  # It holds only within the budget.
     weightless = (lasting_rates(s) > 0) & (s.link_weights == 0)
@@ -69,6 +72,39 @@ def judge(s: Scenario, plan: Plan, tally: Tally, known: Known, *, overflowed: bo
         return verdict
     reason = f"{verdict.reason} The cost has settled, as it leaves out links of weight 0."
     return verdict._replace(reason=reason, cost_settled=True)
+
+
+def _judge_own_env(plan: Plan, tally: Tally) -> Verdict:
+    """No theory applies. The cost's trend decides, and a queue that the env reports must not grow either."""
+    verdict, trend = _judge_cost(plan, tally), tally.lasting
+    if verdict.word != STABLE or tally.links == "unknown":
+        return verdict
+    growth, what = _least_growth(plan, tally, trend)
+    if growth > _CLEAR and plan.ample:
+        return Verdict(UNSTABLE, f"{what} grows steadily, although the cost has settled.", False, True)
+    if growth > _SLIGHT:
+        return Verdict(UNDECIDED, f"{what} is still growing, although the cost has settled. {_LONGER}", False, True)
+    return _too_noisy(plan, tally, trend) or verdict
+
+
+def _judge_cost(plan: Plan, tally: Tally) -> Verdict:
+    """It goes by differences alone, as an own env's cost may have any sign and offset.
+
+    In a steady state the means of a run's two halves differ by far less than its slots do. Under steady growth they
+    differ by 1.7 standard deviations of a slot's cost, and in a random walk by 1.4.
+    """
+    warming, first, second = np.transpose(tally.stages)
+    rises, spread = second - first, np.sqrt(np.mean(tally.variances)) + 1e-7 * np.abs(second).mean()
+    low = mean_interval(rises, _FALSE_ALARM)[0]
+    steady_rise = 2 * (first - warming).mean() * plan.half / plan.marks[1]
+    if plan.ample and plan.warm_up and low > max(_CLEAR * steady_rise, _WANDERING * spread / 2):
+        return Verdict(UNSTABLE, "The cost grows steadily.", False)
+    low, high = mean_interval(rises, _MILD_ALARM)
+    if max(low, -high) > spread / 100:
+        return Verdict(UNDECIDED, f"The cost is still {'rising' if low > 0 else 'falling'}. {_LONGER}", False)
+    if np.sqrt(np.mean(rises**2)) > _WANDERING * spread:
+        return Verdict(UNDECIDED, f"The cost wanders too slowly to have settled. {_LONGER}", False)
+    return Verdict(STABLE, "The cost shows no trend.", True)
 
 
 def load_decides(s: Scenario) -> bool:
@@ -118,12 +154,16 @@ def _judge_links(s: Scenario, plan: Plan, tally: Tally, trend: Trend, known: Kno
         return Verdict(UNDECIDED, f"The replications differ too much to have settled. {_LONGER}", False)
     for link in np.flatnonzero((tally.served == 0) & (rates > 0))[:1]:
         return Verdict(UNDECIDED, f"Link {link} has traffic, but sent no packet. {_LONGER}", True)
-    most = _growth(plan, np.mean(trend.rises), np.std(trend.rises), np.mean(trend.backlogs), 0.025)
-    if most > _CLEAR and not bounded:
+    doubtful = None if bounded else _too_noisy(plan, tally, trend)
+    return doubtful or Verdict(STABLE, "Neither the backlog nor any one queue grows.", True)
+
+
+def _too_noisy(plan: Plan, tally: Tally, trend: Trend) -> Verdict | None:
+    if _growth(plan, np.mean(trend.rises), np.std(trend.rises), np.mean(trend.backlogs), 0.025) > _CLEAR:
         return Verdict(UNDECIDED, f"The run is too noisy to rule out growth. {_LONGER}", True)
-    if not bounded and (slow := _link_that_may_grow(plan, tally, trend)) is not None:
+    if (slow := _link_that_may_grow(plan, tally, trend)) is not None:
         return Verdict(UNDECIDED, f"The run is too noisy to rule out that link {slow}'s queue grows. {_LONGER}", True)
-    return Verdict(STABLE, "Neither the backlog nor any one queue grows.", True)
+    return None
 
 
 def _debt_may_rise(s: Scenario, plan: Plan, tally: Tally) -> bool:
@@ -134,7 +174,7 @@ def _debt_may_rise(s: Scenario, plan: Plan, tally: Tally) -> bool:
     """
     before, after = np.transpose(tally.debts)
     margin = (s.power_budget or 0) - (least_power(s) or 0)
-    return bool(mean_interval(after - before, _DEBT_ALARM)[0] > 0 or after.mean() > max(margin, 0) * plan.warm_up / 2)
+    return bool(mean_interval(after - before, _MILD_ALARM)[0] > 0 or after.mean() > max(margin, 0) * plan.warm_up / 2)
 
 
 def _lacks_power(s: Scenario, tally: Tally) -> float | None:

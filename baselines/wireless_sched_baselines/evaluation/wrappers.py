@@ -10,13 +10,14 @@ from typing import Any
 
 import gymnasium
 
-from wireless_sched_env.envs.settings import STAMPED
+from wireless_sched_env.envs.settings import STAMP, STAMPED
 
 from .copying import Template
 from .setups import Normalising, Stacking
 
 _PASSIVE = {
     *("Monitor", "VecMonitor", "VecCheckNan", "VecVideoRecorder", "SafetyGymnasiumStep"),
+    *("MeteredEnv", "OwnPreset"),  # A task puts these around an own env.
     *("TimeLimit", "OrderEnforcing", "PassiveEnvChecker", "Autoreset", "RecordEpisodeStatistics"),
     *("NormalizeReward", "RecordVideo", "RenderCollection", "HumanRendering"),
 }
@@ -128,3 +129,4 @@ def _read_core(core: Any, stack: Stack) -> None:
             if key != "reward" and any(getattr(other, key) != getattr(first, key) for other in others):
                 raise ValueError(f"the copies of the model's env differ in {key}. Give it an env with one: set_env.")
             stack.keywords[key] = getattr(first, key)
+        stack.keywords["preset"] = first.preset or getattr(core.observation_space, STAMP, {}).get("preset")

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -14,8 +15,8 @@ from wireless_sched_env.scenarios.scenario import known_load
 
 from ..evaluation.budget import budget_is_too_small
 from ..evaluation.intervals import Interval
-from ..evaluation.losses import can_lose
 from ..evaluation.standing import Standing
+from ..evaluation.timeline import timeline_of
 from .document import Table
 from .findings import Findings
 
@@ -54,7 +55,7 @@ def _versus(row: Standing) -> str:
     text = _difference(row)
     if not math.isfinite(row.difference) or row.difference in (0, row.cost):
         return text
-    return f"{text} ({percent(row.difference / (row.cost - row.difference), sign='+')})"
+    return f"{text} ({percent(row.difference / abs(row.cost - row.difference), sign='+')})"
 
 
 def _gap(row: Standing) -> str:
@@ -122,30 +123,43 @@ def cost_name(s: Scenario) -> str:
 
 
 def loss_name(s: Scenario) -> str:
-    return "dropped" if s.deadline is None else "lost"
+    return "dropped" if isinstance(s, Scenario) and s.deadline is None else "lost"
 
 
 def tables(findings: Findings) -> list[Table]:
     """All that a comparison shows in full."""
     s = findings.scenario
     found = [cells(findings, COST), cells(findings, DELAY if s.cost_is_backlog else ("backlog", *DELAY))]
-    return [*found, _losses_by_link(findings)] if can_lose(s) else found
+    by_link = findings.can_lose and len(findings[findings.reference].link_loss_rates)
+    found += [_losses_by_link(findings)] if by_link else []
+    found += [over_time(findings)] if findings.timeline else []
+    return [table for table in found if len(table.header) > 1]
+
+
+def over_time(findings: Findings) -> Table:
+    """A row for each part of the timeline."""
+    timeline = timeline_of(findings)
+    rows = []
+    for part, (first, end) in enumerate(pairwise([*timeline.slots, timeline.length])):
+        costs = [with_margin(timeline.costs[label][part], timeline.intervals[label][part]) for label in findings]
+        rows.append([f"{first:,} to {end - 1:,}", *costs])
+    return Table([f"{cost_name(findings.scenario)} in slots", *map(marked, findings.values())], rows)
 
 
 def cells(findings: Findings, names: tuple[str, ...]) -> Table:
     """The header and the rows. A column with nothing in it is left out. Losses and power stand in every table."""
     s = findings.scenario
-    shown = [name for name in names if name != "lost" or can_lose(s)]
+    shown = [name for name in names if name != "lost" or findings.can_lose]
     if findings.episode_slots and "verdict" in shown:
         shown.remove("verdict")
     if s.power_budget is not None:
         shown.insert(shown.index("cost") + 1 if "cost" in shown else 0, "power")
-    if can_lose(s) and "lost" not in shown:
+    if findings.can_lose and "lost" not in shown:
         shown.append("lost")
     filled = {}
     for name in shown:
         texts = [_CELLS[name](row) for row in findings.values()]
-        if set(texts) != {"-"} or name in ("cost", "delay"):
+        if set(texts) != {"-"} or name == "cost" or (name == "delay" and not findings.on_own_env):
             filled[name] = texts
     titles = {
         "cost": cost_name(s),
@@ -175,8 +189,9 @@ def records(findings: Findings) -> list[dict[str, Any]]:
     s, floor, optimum = findings.scenario, findings.floor, findings.optimum
     rows = []
     for row in findings.values():
-        record: dict[str, Any] = {"scenario": s.name, "n_links": s.n_links, "load": known_load(s)}
-        record["arrival_rate"] = float(s.arrival_rates.sum())
+        record: dict[str, Any] = {"scenario": s.name}
+        if not findings.on_own_env:
+            record |= {"n_links": s.n_links, "load": known_load(s), "arrival_rate": float(s.arrival_rates.sum())}
         record |= {name: getattr(row, name) for name in ("policy", "seed", "slots", "guard_slack", "verdict")}
         record |= _with_ends(row, "backlog", "difference", "gap") | {"gap_to": findings.gap_to}
         record |= {"gain_share": row.gain_share, "delay": row.delay, "delay_p99": row.delay_quantile(0.99)}
@@ -185,7 +200,7 @@ def records(findings: Findings) -> list[dict[str, Any]]:
         record |= {"floor": floor.cost, "optimum": optimum and optimum.cost}
         record |= {"ceiling": row.ceiling and row.ceiling.cost, "ceiling_proven": row.ceiling_is_proven}
         record |= _with_ends(row, "cost", "loss_rate")
-        record["worst_link_loss_rate"] = float(np.nan_to_num(row.link_loss_rates).max())
+        record["worst_link_loss_rate"] = max(np.nan_to_num(row.link_loss_rates).tolist(), default=math.nan)
         record |= {"floor_kind": findings.floor_kind, "reference": findings.reference_rule}
         if row.episode_slots:
             record["episode_slots"] = row.episode_slots

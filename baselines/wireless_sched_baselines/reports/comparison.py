@@ -92,3 +92,9 @@ class Comparison(Exported, Findings):
         from .figures import cost_figure  # It loads matplotlib.
 
         return cost_figure(self)
+
+    def plot_timeline(self) -> Figure:
+        """Each policy's cost in each part of the cycle or the episode, with its 95% band. It needs `timeline=`."""
+        from .figures import cost_over_time  # It loads matplotlib.
+
+        return cost_over_time(self)

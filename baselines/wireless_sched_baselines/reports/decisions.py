@@ -20,7 +20,7 @@ from ..evaluation.actor import Actor
 from ..evaluation.fit import fitted
 from ..evaluation.systems import one_system
 from ..rules import names
-from ..rules.compiled import CompiledPolicy
+from ..rules.compiled import CompiledPolicy, constant_features
 from ..rules.policy import Policies
 
 if TYPE_CHECKING:
@@ -80,7 +80,7 @@ def choices(name: str, policy: Any, s: Scenario, pair: Ints, rates: Ints, size: 
         )
     fixed = (*STATIC_FEATURES, "start_queue")
     read = policy.compiled(s, s.n_links, None).features if compiled else features
-    if history := [feature for feature in read if feature not in fixed]:
+    if history := [feature for feature in read if feature not in (*constant_features(s), "start_queue")]:
         raise ValueError(f"{checks.shown(name)} reads {history[0]}, which the lengths of the queues do not fix.")
     features = ("start_queue",) if compiled else features
     queues, channels = np.zeros((2, size**2, s.n_links), np.float32)

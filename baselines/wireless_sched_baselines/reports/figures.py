@@ -14,6 +14,7 @@ from wireless_sched_env.io.pictures import Picture, colour, plain, plain_log_tic
 from wireless_sched_env.io.text import figure
 
 from ..evaluation.standing import Standing
+from ..evaluation.timeline import timeline_figure, timeline_of
 from ..evaluation.verdict import UNDECIDED, UNSTABLE
 from .columns import OVER_BUDGET
 from .findings import Findings
@@ -55,6 +56,12 @@ def cost_figure(findings: Findings) -> Picture:
     return picture
 
 
+def cost_over_time(findings: Findings) -> Picture:
+    timeline_of(findings)
+    timelines = {row.title: row.timeline for row in findings.values() if row.timeline}
+    return timeline_figure(timelines, bool(findings.episode_slots))
+
+
 def tail_figure(findings: Findings) -> Picture:
     picture = _with_room_for_legend(findings)
     axes = picture.subplots()
@@ -81,7 +88,7 @@ def loss_figure(findings: Findings) -> Picture:
 
 def _by_link(findings: Findings, of: Callable[[Standing], Floats], noun: str, label: str) -> Picture:
     picture = _with_room_for_legend(findings)
-    axes, many = picture.subplots(), findings.scenario.n_links > _MOST_LINKS
+    axes, many = picture.subplots(), len(findings[findings.reference].link_delays) > _MOST_LINKS
     for place, row in enumerate(findings.values()):
         if not np.isfinite(values := of(row)).any():
             continue
@@ -104,7 +111,7 @@ def _label(row: Standing) -> str:
     remarks = list(row.labels)
     if row.within_budget is not None:
         remarks += [f"power {figure(row.power, 3)}", *[OVER_BUDGET] * row.over_budget]
-    if row.loss_rate:
+    if row.loss_rate > 0:
         how = "dropped" if row.loss_rate == row.drop_rate else "lost"
         remarks.append(f"{figure(100 * row.loss_rate, 2)}% {how}")
     if row.verdict in (UNSTABLE, UNDECIDED) and math.isfinite(row.cost):

@@ -3,14 +3,16 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from wireless_sched_env import Scenario
 from wireless_sched_env.bounds import Bound
 
+from ..evaluation.losses import can_lose
 from ..evaluation.result import Evaluation
 from ..evaluation.standing import Standing
+from ..evaluation.timeline import Timeline
 from ..optimum.solver import Optimum
 
 
@@ -18,7 +20,7 @@ from ..optimum.solver import Optimum
 class Findings(Mapping[str, Standing]):
     """Each policy's `Standing` by its label, and what they are measured against."""
 
-    scenario: Scenario
+    scenario: Any  # the Scenario, or the OwnEnv that stands for a user's env
     _standings: dict[str, Standing]
     reference: str
     floor: Bound
@@ -42,6 +44,24 @@ class Findings(Mapping[str, Standing]):
     def episode_slots(self) -> int | None:
         """The length of the episodes that were scored, or None for the steady state."""
         return self[self.reference].episode_slots
+
+    @property
+    def on_own_env(self) -> bool:
+        return not isinstance(self.scenario, Scenario)
+
+    @property
+    def can_lose(self) -> bool:
+        """Whether packets can be lost, or on an own env whether any were."""
+        return any(row.loss_rate > 0 for row in self.values()) if self.on_own_env else can_lose(self.scenario)
+
+    @property
+    def timeline(self) -> Timeline | None:
+        """The cost over time, if it was asked for. Its `costs` and `intervals` have an array for each label."""
+        timelines = {label: row.timeline for label, row in self.items() if row.timeline}
+        costs, intervals = (
+            {label: getattr(each, key) for label, each in timelines.items()} for key in ("costs", "intervals")
+        )
+        return replace(next(iter(timelines.values())), costs=costs, intervals=intervals) if timelines else None
 
     @property
     def floor_kind(self) -> str | None:

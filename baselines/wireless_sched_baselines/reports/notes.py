@@ -9,14 +9,14 @@ from wireless_sched_env.io.text import counted, figure
 
 from ..evaluation.budget import ALLOWANCE, budget_is_too_small, least_power
 from ..evaluation.differences import difference
-from ..evaluation.losses import can_lose
 from ..evaluation.verdict import UNDECIDED, UNSTABLE
 from ..rules.paper import GreedyMaxWeight
-from .columns import cost_name, with_margin
+from .columns import cost_name, loss_name, with_margin
 from .findings import Findings
 
 BUDGET_RULE = f"A policy over the budget by more than {ALLOWANCE:.0%}, which allows for noise, is not ranked."
 _SLIGHT_EXCESS = 1e-4
+NO_THEORY = "No bound, optimum or proof of stability is claimed for an own env."
 EPISODES = (
     "No floor, optimum, ceiling or verdict of the steady state applies to episodes. "
     "Delays are those of the packets that left before the end."
@@ -28,9 +28,12 @@ def heading(findings: Findings) -> str:
     sentences = [f"{s.summary}.", f"{run_length(reference.slots, findings.episode_slots)}, seed {reference.seed}."]
     if reference.guard_slack is not None:
         sentences.append(f"Every policy is guarded, with slack {reference.guard_slack:g}.")
-    if not s.cost_is_backlog:
+    if findings.on_own_env:
+        sentences.append("Cost is minus the reward of a slot.")
+    elif not s.cost_is_backlog:
         sentences.append(f"Cost is {cost_in_words(s)}.")
-    return " ".join([*sentences, "Backlog in packets, delay in slots, ± for 95% intervals."])
+    units = "Backlog in packets, delay in slots, ± for" if reference.replications else "± is for"
+    return " ".join([*sentences, f"{units} 95% intervals."])
 
 
 def run_length(slots: int, episode_slots: int | None) -> str:
@@ -53,15 +56,15 @@ def remarks(findings: Findings, *, brief: bool = False) -> list[str]:
     """All that a reader needs to take the tables rightly. The brief form goes with the table for papers."""
     found = [f"Nothing to learn here: {findings.nothing_to_learn}."] if findings.nothing_to_learn else []
     found += lead(findings) + best_possible(findings)
-    if findings.reference_rule == GreedyMaxWeight.name:
+    if findings.reference_rule == GreedyMaxWeight.name and not findings.on_own_env:
         found.append("This graph is too large for exact max-weight, so its greedy form is the reference.")
-    if not brief:
+    if not (brief or findings.on_own_env):
         found += higher_floor(findings)
         if findings.scenario.bands > 1:
             found.append("Max-weight may give a link more bands than it can fill, which greedy-max-weight avoids.")
         found += _ceilings(findings)
-    if can_lose(findings.scenario):
-        verb = "drops" if findings.scenario.deadline is None else "loses"
+    if findings.can_lose:
+        verb = "drops" if loss_name(findings.scenario) == "dropped" else "loses"
         found.append(f"A policy that {verb} more packets can show less backlog and delay. Read them together.")
     return found + about_budget(findings) + verdicts(findings) + about_models(findings)
 
@@ -95,6 +98,7 @@ def about_models(findings: Findings) -> list[str]:
         for sentence in (*row.assumed, row.advice, guarded):
             if sentence:
                 labels.setdefault(sentence, []).append(row.policy)
+    labels |= {sentence: [findings.scenario.name] for sentence in getattr(findings.scenario, "remarks", ())}
     return [f"{', '.join(names)}: {sentence}" for sentence, names in labels.items()]
 
 
@@ -117,6 +121,8 @@ def higher_floor(findings: Findings) -> list[str]:
 
 
 def best_possible(findings: Findings) -> list[str]:
+    if findings.on_own_env:
+        return [NO_THEORY]
     if findings.episode_slots:
         return [EPISODES]
     if budget_is_too_small(findings.scenario):  # `about_budget` says so.

@@ -21,9 +21,11 @@ def page(findings: Findings, top: str, command: str | None) -> str:
     from . import figures  # It loads matplotlib.
 
     plots = {columns.cost_name(findings.scenario).title(): figures.cost_figure}
-    if any(math.isfinite(row.delay) for row in findings.values()):
+    if findings.timeline:
+        plots["Cost over time"] = figures.cost_over_time
+    if any(math.isfinite(row.delay) and len(row.link_delays) for row in findings.values()):
         plots |= {"Delay tails": figures.tail_figure, "Delay of each link": figures.link_figure}
-    if any(row.loss_rate for row in findings.values()):
+    if any(row.loss_rate > 0 and len(row.link_loss_rates) for row in findings.values()):
         plots["Losses of each link"] = figures.loss_figure
     return html_parts.page(
         f"Schedulers on {findings.scenario.name}",
@@ -40,7 +42,9 @@ def how_to_reproduce(command: str | None, scenario: str, labels: Iterable[str], 
     return ["<h2>How to reproduce</h2>", version, f"<pre>{recipe}</pre>"]
 
 
-def _as_code(s: wireless_sched_env.Scenario) -> str:
+def _as_code(s: Any) -> str:
+    if not isinstance(s, wireless_sched_env.Scenario):
+        return "...  # the function that makes your env"
     code = pprint.pformat(s.to_dict(), width=100, sort_dicts=False)
     return code if len(code) <= _LONGEST_SCENARIO else "...  # too long to show; to_dict() holds it"
 

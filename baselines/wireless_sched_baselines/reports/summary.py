@@ -11,7 +11,6 @@ from wireless_sched_env.io import terminal
 from wireless_sched_env.io.text import figure, printable
 
 from ..evaluation.budget import budget_is_too_small
-from ..evaluation.losses import can_lose
 from . import columns, notes
 from .document import Table
 from .findings import Findings
@@ -84,8 +83,8 @@ def remarks(findings: Findings) -> list[str]:
 
 
 def _yardsticks(findings: Findings) -> list[str]:
-    if findings.episode_slots:
-        return [notes.EPISODES]
+    if findings.episode_slots or findings.on_own_env:
+        return notes.best_possible(findings)
     if budget_is_too_small(findings.scenario):
         return []
     if findings.optimum:
@@ -105,7 +104,7 @@ def _warnings(findings: Findings) -> list[str]:
         found.append("Gaps to a floor may overstate.")
     if findings.floor_was_beaten:
         found.append("The hindsight floor was beaten, and is left out.")
-    if can_lose(findings.scenario):
+    if findings.can_lose:
         found.append("Losing more packets can lower backlog and delay.")
     return found + notes.about_budget(findings) + notes.about_models(findings)
 

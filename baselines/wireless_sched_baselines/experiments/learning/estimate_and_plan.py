@@ -26,6 +26,8 @@ _SLOTS_FOR_A_COPY, _MOST_COPIES = 2_000, 64
 
 def estimate_and_plan(task: Task) -> None:
     """It starts as greedy max-weight, and plans anew whenever it has seen twice as many slots."""
+    if task.own_env:
+        raise ValueError("estimate-and-plan plans for our model, so it cannot run on an own env.")
     for key, value in vars(task).items():
         if key in (*STRUCTURE, "max_links") and value is not None and key not in _VALID_FOR:
             raise ValueError(f"estimate-and-plan needs a task without `{key}`.")

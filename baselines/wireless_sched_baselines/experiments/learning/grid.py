@@ -13,10 +13,10 @@ from typing import Any
 from wireless_sched_env import checks
 from wireless_sched_env.io.atomic import write_atomically
 from wireless_sched_env.io.terminal import as_json
-from wireless_sched_env.scenarios.named import ScenarioLike
 
-from ...comparison.yardsticks import reference_rule
+from ...comparison.yardsticks import reference_of
 from ...evaluation.copying import copied
+from ...evaluation.own_env import OwnEnv
 from ...evaluation.runs import usable_cores
 from ...rules.names import unused
 from ..cell_folder import CellFolder, Row
@@ -26,7 +26,7 @@ from .learners import is_shipped, labelled_learners, reference_learner
 from .report import Report
 from .results import Run
 from .runs import Learner, run_learner
-from .suites import Problem, Suite, get_suite, reference_file
+from .suites import Problem, Suite, Tasks, get_suite, reference_file
 
 MAX_SEEDS = 1_000
 _OUTPUTS = "results.json", "results.csv", "curves.png", "report.html"
@@ -34,7 +34,7 @@ _OUTPUTS = "results.json", "results.csv", "curves.png", "report.html"
 
 def benchmark(
     learners: Iterable[Any] | Mapping[str, Any],
-    suite: str | Sequence[ScenarioLike],
+    suite: Tasks,
     seeds: int | Sequence[int] = 5,
     out: str | os.PathLike[str] | None = None,
     slots: int | None = None,
@@ -45,6 +45,9 @@ def benchmark(
     scheduler: str | None = None,
     progress: bool = True,
     reuse: bool = True,
+    reference_costs: Mapping[str, float] | None = None,
+    only: Sequence[str] | None = None,
+    online: bool = False,
 ) -> Report:
     """Run each learner on each task with each seed, within a budget of slots, and score what it submits.
 
@@ -53,7 +56,8 @@ def benchmark(
     Args:
         learners: A dict from labels to learners, or a list. A learner is a function of a `Task`, a shipped one's
             name, a policy's name, or "file.py:function".
-        suite: "core", "frugal", "online", "unseen-systems", "hidden" or "budget", or a list of scenarios.
+        suite: "core", "frugal", "online", "unseen-systems", "hidden" or "budget", or your own tasks: a list, or a
+            dict by name, of scenarios and of functions that return a Gymnasium env.
         seeds: How many, from 0, or a list of them.
         out: A folder for the report and for finished runs. The same benchmark resumes from it.
         slots: The budget on each task. A list of scenarios needs it, and a suite has its own.
@@ -63,6 +67,10 @@ def benchmark(
         scheduler: The address of a Dask scheduler, to run on its workers.
         progress: Draw a bar, if stderr is a terminal.
         reuse: False makes every run again, and replaces those that are in `out`.
+        reference_costs: The cost that scores 1 on some of your own tasks, by name. By default it is the optimum, or
+            else the least cost of a shipped policy.
+        only: Some of a suite's tasks. The stored learners are then averaged over those.
+        online: Run your own tasks as the suite "online" does, with one env that is never emptied.
 
     Example:
         >>> report = benchmark(["estimate-and-plan"], ["TwoLink"], seeds=2, slots=2_000, workers=0)
@@ -71,20 +79,22 @@ def benchmark(
     """
     chosen, numbers = labelled_learners(learners), _checked_seeds(seeds)
     workers = usable_cores() if workers is None else checks.integer("workers", workers)
-    tasks = get_suite(suite, slots)
+    tasks = get_suite(suite, slots, only, online, reference_costs)
     stored = _stored_runs(tasks, chosen) if references else []
-    rule = " or ".join(sorted({reference_rule(*problem.systems).name for problem in tasks.problems}))
-    if references and not stored and not chosen.keys() & {rule, rule.replace("max", "greedy-max")}:
+    rules = {reference_of(problem.systems[0]) for problem in tasks.problems}
+    rule = "" if None in rules else " or ".join(sorted(each.name for each in rules if each))
+    if references and rule and not stored and not chosen.keys() & {rule, rule.replace("max", "greedy-max")}:
         chosen[rule] = reference_learner
     cells, shipped = [], shipped_files()
-    systems = [digest([*(s.to_dict() for s in problem.systems), problem.reference]) for problem in tasks.problems]
+    systems = [_digest_of(problem) for problem in tasks.problems]
     for label, learner in chosen.items():
         code = digest_of_object(learner)
         who = digest([label, code, tasks.slots, tasks.online, shipped])
         for problem, system in zip(tasks.problems, systems, strict=True):
             own = replace(tasks, problems=(problem,))
             for seed in numbers:
-                cells.append(_Cell(label, learner, own, problem, seed, digest([who, system, seed]), code is not None))
+                key = digest([who, problem.scenario.name, system, seed])
+                cells.append(_Cell(label, learner, own, problem, seed, key, kept=bool(code and system)))
     folder = None if out is None else CellFolder(out, "benchmark", cells, _OUTPUTS, overwrite)
     finished = run_cells("benchmark", cells, folder, workers, scheduler, progress, reuse)
     reused = sorted(each.time for each in finished.values() if each.reused)
@@ -108,7 +118,7 @@ class _Cell:
 
     @property
     def runs_user_code(self) -> bool:
-        return not is_shipped(self.learner)
+        return isinstance(self.problem.scenario, OwnEnv) or not is_shipped(self.learner)
 
     def run(self) -> Row:
         try:
@@ -134,6 +144,12 @@ class _Cell:
         return asdict(Run(self.label, self.problem.scenario.name, self.seed, error=error))
 
 
+def _digest_of(problem: Problem) -> str | None:
+    if isinstance(problem.scenario, OwnEnv):
+        return digest_of_object([problem.scenario.function, problem.scenario.to_dict(), problem.reference])
+    return digest([*(s.to_dict() for s in problem.systems), problem.reference])
+
+
 def _checked_seeds(seeds: Any) -> list[int]:
     if not isinstance(seeds, list | tuple | range):
         return list(range(checks.integer("seeds", seeds, 1, MAX_SEEDS)))
@@ -147,7 +163,8 @@ def _checked_seeds(seeds: Any) -> list[int]:
 def _stored_runs(suite: Suite, taken: Mapping[str, Any]) -> list[Run]:
     if suite.version is None:
         return []
-    runs = Report.load(reference_file(suite.name)).runs
+    tasks = {problem.scenario.name for problem in suite.problems}
+    runs = [run for run in Report.load(reference_file(suite.name)).runs if run.task in tasks]
     return [
         replace(run, learner=unused(f"{run.learner} (stored)", taken)) if run.learner in taken else run for run in runs
     ]

@@ -10,12 +10,11 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from wireless_sched_env import Scenario, checks
-from wireless_sched_env.engine import STATIC_FEATURES
+from wireless_sched_env import checks
 
-from ...comparison.yardsticks import reference_rule
+from ...comparison.yardsticks import reference_of
 from ...rules import names
-from ...rules.compiled import CompiledPolicy
+from ...rules.compiled import CompiledPolicy, constant_features
 from ...rules.policy import PolicyLike
 from ..digests import OUR_PACKAGES
 from .estimate_and_plan import estimate_and_plan
@@ -54,8 +53,9 @@ def is_shipped(learner: Any) -> bool:
 
 def reference_learner(task: Task) -> None:
     """The task's own reference rule, which is max-weight unless the task has a power budget or too large a graph."""
-    assert isinstance(task._scenario, Scenario)
-    _without_learning(reference_rule(task._scenario).name, task)
+    rule = reference_of(task._scenario)
+    assert rule is not None
+    _without_learning(rule.name, task)
 
 
 def _label(given: Any) -> str:
@@ -117,13 +117,18 @@ def _without_learning(given: PolicyLike, task: Task) -> None:
     task.submit(policy)
     if not task.online:
         return
-    assert isinstance(s, Scenario)
     if not isinstance(policy, CompiledPolicy):
         raise ValueError("it is not a compiled rule. Write a learner that steps the task's env with it.")
-    read = policy.compiled(s, s.n_links, None).features
-    features = tuple(feature for feature in read if feature not in STATIC_FEATURES)
-    env = task.make_env(features=features, throughput_window=policy.throughput_window, guard_slack=policy.guard_slack)
-    policy = policy.for_scenario(task.scenario if policy.reads_laws(s) else s, features)
+    if task.own_env:
+        env, policy = task.make_env(), s.reading(policy)
+        if policy.reads_laws(policy._layout.scenario):
+            task._meter.tell_the_laws()
+    else:
+        read = policy.compiled(s, s.n_links, None).features
+        features = tuple(feature for feature in read if feature not in constant_features(s))
+        windows: Any = {"throughput_window": policy.throughput_window, "seen_window": policy.seen_window}
+        env = task.make_env(features=features, guard_slack=policy.guard_slack, **windows)
+        policy = policy.for_scenario(task.scenario if policy.reads_laws(s) else s, features)
     obs, _ = env.reset()
     while True:
         obs = env.step(policy.predict(obs)[0])[0]

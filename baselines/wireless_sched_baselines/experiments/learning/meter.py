@@ -12,6 +12,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from wireless_sched_env.engine import Simulator
+from wireless_sched_env.envs.time_limit import resetting
+
+from ...evaluation.wrappers import may_matter
 
 ONE_PROCESS = (
     "a task and its envs count slots in one process, so they cannot go to another or be pickled. "
@@ -62,6 +65,10 @@ class Meter:
             passed = sum(mark < self.spent + slots for mark in self._marks)
             del self._marks[:passed]
             self._at_marks(passed)
+
+    def note_wrappers(self) -> None:
+        """Call it from an env's `reset`, through which those of its wrappers pass."""
+        self.wrappers.update(type(x).__name__ for x in resetting() if may_matter(type(x)))
 
     def tell_the_laws(self) -> None:
         self.told_the_laws = True

@@ -142,12 +142,12 @@ class _OnlineTrial(_Trial):
 
     def _measure(self, final: bool) -> Measurement:
         task, simulator = self.task, self.task._lifelong
-        if simulator is None or (final and simulator.slots[0] < task.slots):
+        if simulator is None or (final and (task.spent if task.own_env else simulator.slots[0]) < task.slots):
             raise ValueError(
                 f"the learner played {task.spent:,} of the online task's {task.slots:,} slots. "
                 "Step its env until BudgetSpent is raised."
             )
-        paid = cost_paid(self._problem.systems[0], simulator)  # type: ignore[arg-type]
+        paid = cost_paid(self._problem.systems[0], simulator)
         if not final:
             self._paid_by_half = paid  # The last mark before the end is at half of the budget.
             return Measurement(paid / task.spent, STABLE)

@@ -5,16 +5,18 @@ from __future__ import annotations
 import math
 import warnings
 from dataclasses import dataclass, field, replace
+from functools import partial
 from statistics import fmean, geometric_mean
+from typing import Any
 
 from wireless_sched_env import Scenario
-from wireless_sched_env.engine import Simulator
 from wireless_sched_env.envs.settings import STAMPED
 
 from ...evaluation.bench import Bench, proven_stable
 from ...evaluation.copying import copied
 from ...evaluation.generators import generators_seeded
 from ...evaluation.log import cost_of
+from ...evaluation.own_env import OwnEnv
 from ...evaluation.plan import make_plan
 from ...evaluation.result import Evaluation
 from ...evaluation.setups import Setup
@@ -25,7 +27,7 @@ from ...rules.compiled import CompiledPolicy
 from ...rules.policy import Policy
 from .results import OVER_BUDGET, TOO_LARGE
 from .suites import Problem
-from .task import Task
+from .task import SHOWING, Task
 
 _CURVE_SHARE = 8  # A point of the curve takes an eighth of the final figure's slots, and a shorter warm-up.
 _CURVE_SYSTEMS = 5  # On a family it takes every fifth system instead.
@@ -57,6 +59,8 @@ def measure(task: Task, problem: Problem, seed: int, *, final: bool) -> Measurem
             policy = with_setup("the submitted policy", policy)
             if task._made and not is_sb3_model(policy.policy):
                 usual = _setup_of_envs(task, policy, remarks)
+        if task.own_env and task._made:
+            problem = _as_shown(problem, task._made[-1], remarks)
         try:
             policy = copied(policy)
         except Exception as error:  # Pickling a user's object can raise anything.
@@ -94,7 +98,7 @@ def _on_system(policy: Policy, usual: Setup, problem: Problem, seed: int, final:
 
 def _in_doubt(result: Evaluation) -> bool:
     """Whether a longer run is needed. A cost with no backlog beside it leaves out the only links that are in doubt."""
-    cost_alone_is_steady = math.isfinite(result.cost) and not math.isfinite(result.backlog)
+    cost_alone_is_steady = math.isfinite(result.cost) and result.replications and not math.isfinite(result.backlog)
     return result.verdict == UNDECIDED and not cost_alone_is_steady
 
 
@@ -140,6 +144,8 @@ def score(problem: Problem, measured: Measurement) -> float:
         return 0.0
     if measured.cost == 0:
         raise ValueError("no cost at all was measured, so there is no score. The task's losses are too rare.")
+    if measured.cost < 0:
+        raise ValueError("the cost was below 0, and a score is a ratio of costs. Subtract a constant from the reward.")
     return problem.reference / measured.cost
 
 
@@ -151,13 +157,24 @@ def _setup_of_envs(task: Task, policy: Trained, remarks: list[str]) -> Setup:
             "actions. Submit as_trained(policy, wrapper=f), where f puts the same around an env, or with "
             "wrapper='none' if the policy takes the bare env's observations."
         )
-    *others, last = (Setup(**{key: getattr(env, key) for key in STAMPED}) for env in task._made)
+    keys = ["preset"] if task.own_env else STAMPED
+    *others, last = (Setup.checked(**{key: made.get(key) for key in keys}) for made in task._made)
     if any(replace(other, reward=last.reward) != last for other in others):
         remarks.append("Its envs differ in their keywords, so it is shown what the last one shows.")
     return last
 
 
-def cost_paid(s: Scenario, simulator: Simulator) -> float:
+def _as_shown(problem: Problem, keywords: dict[str, Any], remarks: list[str]) -> Problem:
+    """An own task whose env shows what the learner's did. Keywords that could change the system are left out."""
+    (own,), shown = problem.systems, {key: value for key, value in keywords.items() if key in SHOWING}
+    if others := keywords.keys() - {*shown, "preset"}:
+        remarks.append(f"Its envs were made with {' and '.join(sorted(others))}, and it is scored on one without.")
+    return replace(problem, scenario=OwnEnv(partial(own.function, **shown), own.name)) if shown else problem
+
+
+def cost_paid(s: Scenario | OwnEnv, simulator: Any) -> float:
     """The sum of the costs of an online run's slots so far."""
+    if isinstance(s, OwnEnv):
+        return simulator.paid
     reading = simulator.reading(0)
     return cost_of(s, reading._replace(areas=reading.areas + simulator.queues[0]))

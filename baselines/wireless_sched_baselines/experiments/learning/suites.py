@@ -4,19 +4,23 @@ from __future__ import annotations
 
 import json
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from statistics import geometric_mean
+from typing import Any
 
 from wireless_sched_env import Family, Scenario, checks, get_family, get_scenario
 from wireless_sched_env.scenarios.families.named import is_family
 from wireless_sched_env.scenarios.named import ScenarioLike
 
 from ...comparison.compare import compare
-from ...comparison.yardsticks import usual_policies
+from ...evaluation.own_env import EnvLike, OwnEnv, is_own_env
 from ...evaluation.plan import MAX_SLOTS
-from ...rules.names import unused
+from ...rules.compiled import runs_on
+from ...rules.names import is_shipped, policy_names, resolve, unused
+
+Tasks = str | Sequence[ScenarioLike | EnvLike] | Mapping[str, ScenarioLike | EnvLike]
 
 VERSION = 1
 MARKS = (1, 2, 5, 10, 20, 50, 100)
@@ -24,6 +28,7 @@ MARKS = (1, 2, 5, 10, 20, 50, 100)
 
 REFERENCES = Path(__file__).with_name("reference")
 REFERENCE_SEED = 2**56
+_TRIAL_SLOTS = 32_000  # Rules run slowly on an own env, so only the best two of a trial are measured in full.
 SPLIT_SLOTS = {"test": 64_000, "larger": 16_000}
 """The splits that a family's task is scored on, and the slots on each system. A large one averages its own noise."""
 
@@ -35,16 +40,16 @@ class Problem:
     Or a family to train on, with the systems of each split to be scored on, and their references' geometric mean.
     """
 
-    scenario: Scenario | Family
+    scenario: Scenario | Family | OwnEnv
     reference: float
     reference_is_optimum: bool
     scoring_slots: int | None
     splits: dict[str, tuple[Problem, ...]] = field(default_factory=dict)
 
     @property
-    def systems(self) -> list[Scenario]:
+    def systems(self) -> list[Any]:
         """All that a policy is scored on."""
-        if isinstance(self.scenario, Scenario):
+        if not isinstance(self.scenario, Family):
             return [self.scenario]
         return [s for split in self.splits.values() for problem in split for s in problem.systems]
 
@@ -58,6 +63,7 @@ class Suite:
     slots: int
     online: bool = False
     version: int | None = None
+    part_of: int | None = None  # how many tasks the whole suite has, if these are only some
 
     @property
     def marks(self) -> list[int]:
@@ -93,31 +99,62 @@ SUITES = {
 }
 
 
-def get_suite(given: str | Sequence[ScenarioLike], slots: int | None) -> Suite:
+def get_suite(
+    given: Tasks,
+    slots: int | None,
+    only: Sequence[str] | None = None,
+    online: bool = False,
+    reference_costs: Mapping[str, float] | None = None,
+) -> Suite:
     if slots is not None:
         slots = checks.integer("slots", slots, 100, MAX_SLOTS)
-    if isinstance(given, str):
-        name = checks.choice("suite", given, SUITES)
-        tasks, budget, online = SUITES[name]
-        problems = (_of_family(task) if is_family(task) else _problem(get_scenario(task)) for task in tasks)
-        suite = Suite(name, tuple(problems), budget, online, version=VERSION)
-        return (
-            suite if slots in (None, budget) else replace(suite, name=f"the tasks of {name}", slots=slots, version=None)
+    if not isinstance(given, str):
+        if only is not None:
+            raise ValueError("only= picks tasks of a named suite. From your own tasks, leave out the others.")
+        return _own_suite(given, slots, online, reference_costs or {})
+    name = checks.choice("suite", given, SUITES)
+    tasks, budget, is_online = SUITES[name]
+    if reference_costs or (online and not is_online):
+        raise ValueError(
+            f"{'online' if online else 'reference_costs'} is for your own tasks. The suite {name} has its own."
         )
-    if not isinstance(given, list | tuple) or not given:
-        raise ValueError(f"suite must be a name, or a list of scenarios, got {checks.shown(given)}.")
+    if only is not None and (isinstance(only, str) or not only):
+        raise ValueError(f"only must be a list of some of the suite's tasks, got {checks.shown(only)}.")
+    wanted = {checks.choice(f"task of {name}", task, tasks) for task in only or tasks}
+    problems = (
+        _of_family(task) if is_family(task) else _problem(get_scenario(task)) for task in tasks if task in wanted
+    )
+    suite = Suite(name, tuple(problems), budget, is_online, VERSION, len(tasks) if len(wanted) < len(tasks) else None)
+    return suite if slots in (None, budget) else replace(suite, name=f"the tasks of {name}", slots=slots, version=None)
+
+
+def _own_suite(given: Any, slots: int | None, online: bool, reference_costs: Mapping[str, float]) -> Suite:
+    if not isinstance(given, list | tuple | Mapping) or not given:
+        raise ValueError(
+            f"suite must be a name, or a list of scenarios, or a dict from names to those or to functions that "
+            f"return an env, got {checks.shown(given)}."
+        )
     if slots is None:
         raise ValueError("a list of scenarios needs slots=, each learner's budget on each of them.")
-    if any(map(is_family, given)):
-        raise ValueError(
-            "a family is a task only in the suite 'unseen-systems'. Train on your own with gymnasium.make, "
-            "and score on another with compare(policies, family)."
-        )
-    scenarios: dict[str, Scenario] = {}
-    for s in map(get_scenario, given):
-        name = unused(s.name, scenarios)
-        scenarios[name] = s.replace(name=name)
-    return Suite("own tasks", tuple(map(_problem, scenarios.values())), slots)
+    systems: dict[str, Scenario | OwnEnv] = {}
+    for label, each in given.items() if isinstance(given, Mapping) else ((None, each) for each in given):
+        if is_family(each):
+            raise ValueError(
+                "a family is a task only in the suite 'unseen-systems'. Train on your own with gymnasium.make, "
+                "and score on another with compare(policies, family)."
+            )
+        if is_own_env(each):
+            own = OwnEnv(each)
+            own.name = unused(str(label or own.name), systems)
+            systems[own.name] = own
+        else:
+            s = get_scenario(each)
+            name = unused(str(label or s.name), systems)
+            systems[name] = s.replace(name=name)
+    checks.keywords("reference_costs", reference_costs, systems)
+    costs = {name: checks.number("a reference cost", cost, 1e-300) for name, cost in reference_costs.items()}
+    problems = (Problem(s, costs[name], False, None) if name in costs else _problem(s) for name, s in systems.items())
+    return Suite("own tasks", tuple(problems), slots, online)
 
 
 def reference_file(suite: str) -> Path:
@@ -140,13 +177,32 @@ def _of_family(name: str) -> Problem:
     )
 
 
-def _problem(s: Scenario) -> Problem:
-    if s.name in _KNOWN and s == get_scenario(s.name):
+def _problem(s: Scenario | OwnEnv) -> Problem:
+    if isinstance(s, OwnEnv):
+        rules = [name for name in _worth_trying(s.scenario) if s.runs(resolve(name))] if s.scenario else []
+        if not rules:
+            raise ValueError(
+                f"no shipped rule can run on {s.name}, so it needs a cost that scores 1: "
+                f"reference_costs={{{s.name!r}: ...}}."
+            )
+        short = compare(rules, s.function, slots=_TRIAL_SLOTS, seed=REFERENCE_SEED + 1, progress=False)
+        best = sorted(rules, key=lambda name: (short[name].over_budget, sum(short[name].cost_replications)))[:2]
+        result = compare(best, s.function, seed=REFERENCE_SEED, progress=False)
+    elif s.name in _KNOWN and s == get_scenario(s.name):
         return Problem(s, *_KNOWN[s.name])
-    result = compare(usual_policies(s), s, seed=REFERENCE_SEED, hindsight=False, progress=False)
+    else:
+        result = compare(_worth_trying(s), s, seed=REFERENCE_SEED, hindsight=False, progress=False)
     costs = [row.ranked_cost for row in result.values() if math.isfinite(row.ranked_cost)]
     reference = result.optimum.cost if result.optimum else min(costs, default=0)
     if not reference > 0:
-        cause = "its best cost is 0" if costs else "no shipped policy settles on it"
-        raise ValueError(f"{s.summary} cannot be a task: a score is a ratio of costs, and {cause}.")
+        cause = "its best cost is 0 or less" if costs else "no shipped policy settles on it"
+        raise ValueError(
+            f"{s.summary} cannot be a task: a score is a ratio of costs, and {cause}. Give one in reference_costs."
+        )
     return Problem(s, reference, result.optimum is not None, None)
+
+
+def _worth_trying(s: Scenario) -> list[str]:
+    """Every shipped policy that runs on the system and looks at its queues. The optimum is solved for apart."""
+    shipped = {name: resolve(name) for name in policy_names() if is_shipped(name) and name != "optimal"}
+    return [name for name, rule in shipped.items() if not getattr(rule, "queue_blind", False) and runs_on(rule, s)]

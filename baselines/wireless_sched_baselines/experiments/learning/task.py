@@ -3,34 +3,39 @@
 from __future__ import annotations
 
 import inspect
+import math
+from functools import partial
 from types import SimpleNamespace
 from typing import Any, NoReturn
 
 import gymnasium
 import numpy as np
+from gymnasium.vector import AutoresetMode
 from gymnasium.wrappers import TimeLimit
 
 from wireless_sched_env import Family, Scenario, checks
 from wireless_sched_env.envs.fixed_settings import FixedSettings
 from wireless_sched_env.envs.ids import EPISODE_SLOTS
-from wireless_sched_env.envs.settings import ENV_KEYWORDS, LAW_FEATURES, Settings
+from wireless_sched_env.envs.settings import ENV_KEYWORDS, LAW_FEATURES, STAMPED
 from wireless_sched_env.envs.single import SchedulingEnv
-from wireless_sched_env.envs.time_limit import resetting
 from wireless_sched_env.envs.vector import SchedulingVectorEnv
 from wireless_sched_env.scenarios.keywords import STRUCTURE
 
 from ...evaluation.copying import Shared
-from ...evaluation.wrappers import may_matter
+from ...evaluation.own_env import OwnEnv
 from ...rules import names
 from ...rules.policy import PolicyLike
 from .meter import ONE_PROCESS, LifelongSimulator, Meter, MeteredSimulator
+from .own_task_envs import MeteredEnv, OwnPreset, OwnVectorEnv
 
 _STRUCTURE = ("n_links", *STRUCTURE)
+SHOWING = [key for key in STAMPED if key not in ("reward", "preset")]
+"""The keywords that an own env is made with for scoring too, as they fix what a policy is shown."""
 _REWARDS_FROM_LAWS = ("pooled-drift", "grouped-drift")
 
 
 class Task(Shared):
-    """One system or a family, and a budget of slots, which `benchmark` hands to a learner.
+    """One system, a family or an own env, and a budget of slots, which `benchmark` hands to a learner.
 
     Attributes:
         name: The scenario's.
@@ -40,6 +45,8 @@ class Task(Shared):
             The structure, as on a `Scenario`. On a family `n_links` is the most, and `conflicts` may be "varies".
         max_links: A family's, and None for one system. Its policy is also scored on larger systems, so one of a
             fixed size needs envs with `max_links=128`.
+        own_env: Whether it is a user's own env. The structure is then that of our env inside it, if there is one.
+            Otherwise `n_links` is None.
 
     Example:
         >>> def learner(task):
@@ -61,17 +68,24 @@ class Task(Shared):
     power: float | tuple[float, ...] | None
     max_links: int | None = None
 
-    def __init__(self, scenario: Scenario | Family, meter: Meter, seed: int, online_seed: int | None = None) -> None:
+    def __init__(
+        self, scenario: Scenario | Family | OwnEnv, meter: Meter, seed: int, online_seed: int | None = None
+    ) -> None:
         self.name, self.seed, self.online = scenario.name, seed, online_seed is not None
+        self.own_env = isinstance(scenario, OwnEnv)
         if isinstance(scenario, Family):
             vars(self).update(scenario.structure)
         else:
-            vars(self).update({key: getattr(scenario, key) for key in _STRUCTURE})
-        self._scenario, self._meter, self._online_seed = scenario, meter, online_seed
+            s = scenario.scenario if isinstance(scenario, OwnEnv) else scenario
+            vars(self).update({key: getattr(s, key, 1 if key in ("senders", "bands") else None) for key in _STRUCTURE})
+        cycle = getattr(scenario, "cycle_slots", None) or 1
+        self._episode_slots = None if self.online else math.ceil(EPISODE_SLOTS / cycle) * cycle
+        self._scenario: Any = scenario
+        self._meter, self._online_seed = meter, online_seed
         self._seeds = np.random.SeedSequence(seed)
         self._submitted: Any = None
-        self._made: list[Settings] = []
-        self._lifelong: LifelongSimulator | None = None
+        self._made: list[dict[str, Any]] = []  # the keywords of each env
+        self._lifelong: Any = None  # the simulator or the own env of an online task
 
     def __deepcopy__(self, memo: dict[int, Any]) -> Task:
         return self
@@ -96,7 +110,7 @@ class Task(Shared):
 
         A slot takes a step for each pick. On a graph the number of picks varies, so there this is an estimate.
         """
-        if self._made and self._made[-1].scored:
+        if self._made and self._made[-1].get("action") == "scores":
             return self.slots
         return round(self.slots * picks_in_a_slot(self))
 
@@ -114,25 +128,35 @@ class Task(Shared):
     def scenario(self) -> Any:
         """The whole system, or the family to train on. Reading it labels the learner "told the laws"."""
         self._meter.tell_the_laws()
-        return self._scenario
+        return self._scenario.scenario if self.own_env else self._scenario
 
     def make_env(self, *, max_episode_steps: int | None = None, **keywords: Any) -> gymnasium.Env[Any, Any]:
         """An env of the task's system. It takes the env's keywords, such as `preset`, and not the scenario's.
 
-        An episode has 1,000 slots unless the task is online. With `max_episode_steps=-1` it runs on.
+        An episode has 1,000 slots, or the whole cycles of phases that cover those, unless the task is online. With
+        `max_episode_steps=-1` it runs on. On an own env, all keywords but `preset` go to the function that makes it.
         """
+        limit = self._episode_slots if max_episode_steps is None else None
+        if max_episode_steps not in (None, -1):
+            limit = checks.integer("max_episode_steps", max_episode_steps, 1)
+        if self.own_env:
+            return self._own_env(limit, **keywords)
         env = self._made_with(_SingleEnv, keywords)
-        if max_episode_steps is None:
-            max_episode_steps = -1 if self.online else EPISODE_SLOTS
-        if max_episode_steps == -1:
-            return env
-        return TimeLimit(env, checks.integer("max_episode_steps", max_episode_steps, 1))
+        return env if limit is None else TimeLimit(env, limit)
 
-    def make_vec(self, n: int, **keywords: Any) -> SchedulingVectorEnv:
-        """The native vector env of `n` copies. It takes the keywords of `make_env`, and `autoreset_mode`."""
-        if self.online and (n != 1 or keywords.setdefault("max_episode_steps", None) not in (None, -1)):
+    def make_vec(self, n: int, **keywords: Any) -> Any:
+        """The native vector env of `n` copies. It takes the keywords of `make_env`, and `autoreset_mode`.
+
+        On an own env it is Gymnasium's `SyncVectorEnv`, with `action_masks`.
+        """
+        limit = keywords.setdefault("max_episode_steps", self._episode_slots)
+        if self.online and (n != 1 or limit not in (None, -1)):
             raise ValueError("an online task has one env, which runs on. Use make_vec(1), or make_env().")
-        return self._made_with(_VectorEnv, keywords, num_envs=n)
+        if not self.own_env:
+            return self._made_with(_VectorEnv, keywords, num_envs=n)
+        mode = keywords.pop("autoreset_mode", AutoresetMode.NEXT_STEP)
+        make = partial(self.make_env, **keywords | {"max_episode_steps": -1 if limit is None else limit})
+        return OwnVectorEnv([make] * checks.integer("n", n, 1), autoreset_mode=mode)
 
     def submit(self, policy: PolicyLike) -> None:
         """From now on this policy is scored, as it then stands, at each mark. It is anything that `evaluate` takes.
@@ -143,13 +167,30 @@ class Task(Shared):
         names.resolve(policy)
         self._submitted = policy
 
-    def _made_with(self, kind: Any, keywords: dict[str, Any], **own: Any) -> Any:
+    def _check_may_make(self) -> None:
         self._meter.check_process()
+        if self._lifelong is not None:
+            raise ValueError("an online task has one env, and it has been made.")
+
+    def _own_env(self, limit: int | None, preset: str | None = None, **keywords: Any) -> gymnasium.Env[Any, Any]:
+        self._check_may_make()
+        if self.online and keywords.keys() - SHOWING:
+            raise ValueError(
+                f"an online task is scored on its env, which so takes only {', '.join(SHOWING)} and preset."
+            )
+        seed = self._online_seed or int(self._seeds.spawn(1)[0].generate_state(1)[0])
+        env = MeteredEnv(self._scenario.make(**keywords), self._meter, seed % 2**32, limit, self.online)
+        self._lifelong = env if self.online else None
+        self._made.append(keywords | {"preset": (preset := ENV_KEYWORDS["preset"].check(preset))})
+        if set(keywords.get("features", ())) & set(LAW_FEATURES):
+            self._meter.tell_the_laws()
+        return OwnPreset(env, preset) if preset else env
+
+    def _made_with(self, kind: Any, keywords: dict[str, Any], **own: Any) -> Any:
+        self._check_may_make()
         parameters = inspect.signature(kind).parameters.values()
         of_kind = [each.name for each in parameters if each.kind is each.KEYWORD_ONLY]
         checks.keywords("a task's env", keywords, dict.fromkeys([*ENV_KEYWORDS, *of_kind]))
-        if self._lifelong is not None:
-            raise ValueError("an online task has one env, and it has been made.")
         env = kind(scenario=self._scenario, **own, **keywords)
         settings = env.wireless_sched_settings
         env._meter, env._np_random = self._meter, np.random.default_rng(self._seeds.spawn(1)[0])
@@ -158,7 +199,7 @@ class Task(Shared):
         else:
             simulator = settings.simulator(1, tracked=True)
             env._simulator = self._lifelong = LifelongSimulator(simulator, self._meter, self._online_seed)
-        self._made.append(settings)
+        self._made.append({key: getattr(settings, key) for key in STAMPED})
         self._meter.guarded |= settings.slack is not None
         reward = keywords.get("reward")
         if set(settings.features) & set(LAW_FEATURES) or str(reward).lower() in _REWARDS_FROM_LAWS:
@@ -188,7 +229,7 @@ class TaskEnv(Shared, FixedSettings):
     def reset(self, *, seed: Any = None, options: dict[str, Any] | None = None) -> Any:
         if (options or {}).get("scenario") is not None:
             raise ValueError("a task's env draws its own systems, so its reset takes no option 'scenario'.")
-        self._meter.wrappers.update(type(layer).__name__ for layer in resetting() if may_matter(type(layer)))
+        self._meter.note_wrappers()
         return super().reset(seed=seed, options=options)  # type: ignore[misc]
 
     def action_masks(self) -> Any:
