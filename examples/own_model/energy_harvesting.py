@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from wireless_sched_baselines import compare
+from wireless_sched_baselines import benchmark, compare
 from wireless_sched_env import ReferenceEnv, Scenario
 
 SCENARIO = Scenario.on_off([0.3, 0.3], p_on=[0.8, 0.6], name="EnergyHarvesting")
@@ -42,3 +42,6 @@ def only_with_energy(obs):
 if __name__ == "__main__":
     policies = {"blind": blind_to_the_battery, "only-with-energy": only_with_energy}
     print(compare(policies, lambda: EnergyHarvesting(SCENARIO), slots=400_000))
+    # Stock PPO, scored against the exact optimum.
+    tasks, optimum = {"harvesting": lambda: EnergyHarvesting(SCENARIO)}, {"harvesting": 2.921}
+    print(benchmark(["ppo"], tasks, seeds=3, slots=30_000, reference_costs=optimum))
