@@ -94,4 +94,4 @@ def test_a_state_is_carried_through_an_episode_and_reset_where_the_next_begins(w
             return first_heaviest(obs), state
 
     evaluate(as_trained(Counting(), wrapper=wrapper), "MultiRate", episode_slots=5, slots=5 * 32)
-    assert seen == ages * 2
+    assert seen == ages * 3  # two batches, and the first again to see whether the policy has changed

@@ -69,19 +69,19 @@ def test_a_learner_changes_with_any_argument_that_is_bound_to_it(make):
 
 @pytest.fixture
 def write(tmp_path, monkeypatch):
-    """Writes the user's package `mine`, whose learner submits the rule that a lazily imported module names."""
+    """Writes the user's package `my_lab`, whose learner submits the rule that a lazily imported module names."""
 
     def forget():
-        for name in [name for name in sys.modules if name.partition(".")[0] == "mine"]:
+        for name in [name for name in sys.modules if name.partition(".")[0] == "my_lab"]:
             del sys.modules[name]
 
     def write(rule):
         forget()
-        (tmp_path / "mine").mkdir(exist_ok=True)
-        (tmp_path / "mine/config.py").write_text(f"import os\nRULE = {rule}")
-        (tmp_path / "mine/learn.py").write_text("def f(task):\n    from .config import RULE\n    return RULE")
+        (tmp_path / "my_lab").mkdir(exist_ok=True)
+        (tmp_path / "my_lab/config.py").write_text(f"import os\nRULE = {rule}")
+        (tmp_path / "my_lab/learn.py").write_text("def f(task):\n    from .config import RULE\n    return RULE")
         importlib.invalidate_caches()
-        return {"mine": importlib.import_module("mine.learn").f}
+        return {"mine": importlib.import_module("my_lab.learn").f}
 
     monkeypatch.syspath_prepend(tmp_path)
     monkeypatch.setattr(sys, "dont_write_bytecode", True)
@@ -97,7 +97,7 @@ def test_a_changed_learner_never_gets_its_old_score(change, write, tmp_path, mon
         monkeypatch.setenv(variable, rule)
         found = write({"source": repr(rule), "setting": "None", "environment": f"os.environ[{variable!r}]"}[change])
         if change == "setting":
-            importlib.import_module("mine.config").RULE = rule
+            importlib.import_module("my_lab.config").RULE = rule
         return found
 
     run = partial(quick, out=tmp_path / "out", references=False)
@@ -120,7 +120,7 @@ def test_a_damaged_run_is_made_again_and_so_is_any_on_request(tmp_path):
 def test_a_worker_has_the_callers_settings_and_what_it_prints_is_kept(write, capfd, monkeypatch):
     monkeypatch.delenv("PYTHONUNBUFFERED", raising=False)
     learners = write("'random'") | {"prints": lambda task: print("my log line") or "lcq"}
-    importlib.import_module("mine.config").RULE = "lcq"
+    importlib.import_module("my_lab.config").RULE = "lcq"
     mine, lcq = quick(learners, workers=1, references=False).runs
     assert (mine.error, mine.cost) == (None, lcq.cost)
     assert "my log line" in capfd.readouterr().out
