@@ -8,25 +8,27 @@ from __future__ import annotations
 import json
 import sys
 from dataclasses import replace
+from pathlib import Path
 
 from wireless_sched_baselines import Report, benchmark
 from wireless_sched_baselines.experiments.learning.suites import reference_file
 from wireless_sched_env.io.atomic import write_atomically
 
 LEARNERS = {
-    "core": ["max-weight", "estimate-and-plan", "shared", "maskable-ppo"],
-    "frugal": ["max-weight", "estimate-and-plan", "shared", "maskable-ppo", "ppo", "dqn"],
+    "core": ["max-weight", "estimate-and-plan", "shared", "ppo-single-file", "maskable-ppo"],
+    "frugal": ["max-weight", "estimate-and-plan", "shared", "ppo-single-file", "maskable-ppo", "ppo", "dqn"],
     "online": ["max-weight", "estimate-and-plan", "shared"],
     "hidden": ["max-weight", "expected-max-weight", "shared", "maskable-ppo"],
     "unseen-systems": ["greedy-max-weight", "shared"],
     "budget": ["drift-plus-penalty", "shared"],
 }
+IN_FILES = {"ppo-single-file": f"{Path(__file__).parents[1] / 'agents/ppo_single_file.py'}:learn"}
 
 
 def renew(suite: str, learner: str) -> None:
     seeds = 1 if suite == "unseen-systems" else 5  # One of its seeds takes a core for 25 minutes.
     out = f"runs/reference-{suite}-{learner}"
-    report = benchmark([learner], suite, seeds, out, references=False, overwrite=True)
+    report = benchmark({learner: IN_FILES.get(learner, learner)}, suite, seeds, out, references=False, overwrite=True)
     print(report, end="\n\n", flush=True)
     if any(run.error for run in report.runs):
         sys.exit("A run failed, so nothing was stored.")
