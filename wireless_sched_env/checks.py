@@ -32,12 +32,12 @@ class TooLargeError(ValueError):
 
 class _Short(reprlib.Repr):
     def repr_int(self, x: int, level: int) -> str:
-        """Python refuses to print a number of thousands of digits."""
+        """Shorten a huge integer, as Python refuses to print one of thousands of digits."""
         return f"about {'-' * (x < 0)}10^{math.log10(abs(x)):.0f}" if abs(x) > _LARGEST else super().repr_int(x, level)
 
 
 def shown(value: object) -> str:
-    """A short one-line form of a value, for an error message."""
+    """Return a short one-line form of a value, for an error message."""
     short = _Short()
     short.maxstring = short.maxother = 80
     text = short.repr(value.item() if isinstance(value, np.generic) else value)
@@ -88,7 +88,7 @@ def vector(what: str, values: Any, size: int | None = None, high: float = math.i
 
 
 def counts(what: str, values: Any, size: int | None, high: int) -> Ints:
-    """Like `vector`, for whole numbers."""
+    """Return a copy of `values` as integers, if it is a flat list of whole numbers in [0, high]."""
     array = vector(what, values, size, high)
     for index in np.flatnonzero(array % 1)[:1]:
         integer(f"{what}[{index}]", array[index])
@@ -96,7 +96,7 @@ def counts(what: str, values: Any, size: int | None, high: int) -> Ints:
 
 
 def distribution(what: str, probabilities: Iterable[Any]) -> Floats:
-    """Return probabilities that sum to 1 but for rounding."""
+    """Return the probabilities, after checking that they sum to 1 up to rounding."""
     array = np.array([number(f"a probability in {what}", p, 0, 1) for p in probabilities])
     total = math.fsum(array)
     if abs(total - 1) > 1e-6:
@@ -106,7 +106,7 @@ def distribution(what: str, probabilities: Iterable[Any]) -> Floats:
 
 
 def suggestion(name: object, known: Collection[str]) -> str:
-    """A sentence or two that give the nearest known name, and list them all."""
+    """Return the end of an error message, which suggests the nearest known name and lists all of them."""
     by_lower_case = {option.lower(): option for option in known}
     close = difflib.get_close_matches(str(name).lower(), by_lower_case, n=1)
     nearest = f"Did you mean {by_lower_case[close[0]]!r}? " if close else ""

@@ -15,19 +15,19 @@ __all__ = ["Lyapunov", "grouped", "pooled", "quadratic"]
 
 @dataclass(frozen=True)
 class Lyapunov:
-    """L(Q) = (separate x sum_i Q_i^2 + together x Q_tot^2) / 2, the form that all three share."""
+    """A quadratic Lyapunov function, L(Q) = (separate x sum_i Q_i^2 + together x Q_tot^2) / 2."""
 
     separate: float
     together: float
 
     def __call__(self, queues: ArrayLike) -> Any:
-        """L of one vector of queue lengths, or of each row of a batch."""
+        """Return L for one vector of queue lengths, or for each row of a batch."""
         q = np.asarray(queues, dtype=np.float64)
         return (self.separate * (q**2).sum(axis=-1) + self.together * q.sum(axis=-1) ** 2) / 2
 
 
 def quadratic() -> Lyapunov:
-    """Half the sum of squares, behind the linear bound and Lemma 10.
+    """Return half the sum of squared queues, the Lyapunov function of the linear bound and of Lemma 10.
 
     Example:
         >>> float(lyapunov.quadratic()([1, 2]))
@@ -37,7 +37,7 @@ def quadratic() -> Lyapunov:
 
 
 def pooled(theta: float) -> Lyapunov:
-    """Theorem 2's function, which adds theta / 2 times the squared total backlog.
+    """Return Theorem 2's Lyapunov function, which adds theta / 2 times the squared total backlog to `quadratic`.
 
     Args:
         theta: The weight of the total, 0 or more.
@@ -50,7 +50,7 @@ def pooled(theta: float) -> Lyapunov:
 
 
 def grouped(n_links: int, k: int) -> Lyapunov:
-    """Theorem 3's function: half the sum of squared group backlogs, over all partitions into `k` equal groups.
+    """Return Theorem 3's Lyapunov function: half the sum of squared group backlogs, for `k` equal groups.
 
     This is the mean over partitions, where the paper takes the sum. Two links share a group in a fraction
     1 - z of them, so the mean is (z sum_i Q_i^2 + (1 - z) Q_tot^2) / 2.
@@ -69,10 +69,10 @@ def grouped(n_links: int, k: int) -> Lyapunov:
 
 
 def padded(n_links: int, k: Any) -> Any:
-    """The paper's N-hat: N rounded up to a multiple of K."""
+    """Return the paper's N-hat, which is N rounded up to a multiple of K."""
     return -(-n_links // k) * k
 
 
 def apart(n_links: int, k: Any) -> Any:
-    """The paper's z = (1 - 1/K) / (1 - 1/N-hat): the chance that two links fall in different groups."""
+    """Return the paper's z = (1 - 1/K) / (1 - 1/N-hat), the probability that two links are in different groups."""
     return (1 - 1 / k) / (1 - 1 / np.maximum(padded(n_links, k), 2))

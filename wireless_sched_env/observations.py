@@ -1,4 +1,4 @@
-"""Which block of an observation stands where, and how many actions there are."""
+"""The layout of an observation, and the number of actions."""
 
 from __future__ import annotations
 
@@ -16,10 +16,10 @@ QUEUES, RATES = "Q", "S"
 
 @dataclass(frozen=True)
 class Blocks:
-    """An observation is Q, then S, then each feature, in blocks with a value for each link.
+    """The layout of an observation: Q, then S, then each feature, as blocks with one value for each link.
 
-    A pick shows S of the band in turn. With scores a step is a whole slot, so it shows S of each band.
-    With `may_idle`, action N sends nothing.
+    With the action "link", S is the channel on the band that is being assigned. With scores a step is a whole slot, so
+    there is a block of S for each band. With `may_idle`, action N sends nothing.
     """
 
     n_links: int
@@ -30,7 +30,7 @@ class Blocks:
 
     @property
     def n_actions(self) -> int:
-        """Of a pick: one for each link, and perhaps one that sends nothing. Scores need none for that."""
+        """The number of discrete actions: one for each link, and one for sending nothing where that is allowed."""
         return self.n_links + (self.may_idle and not self.scored)
 
     @property
@@ -51,19 +51,19 @@ class Blocks:
         return self.size - len(self.features) * self.n_links
 
     def place(self, name: str, band: int = 0) -> slice:
-        """Where a block stands. `band` is for S."""
+        """Return the slice of an observation that holds the named block. `band` chooses among the blocks of S."""
         start = (self.names.index(name) + band) * self.n_links
         return slice(start, start + self.n_links)
 
     def of(self, obs: Any, name: str, band: int = 0) -> Any:
-        """A view of one block of an observation or a batch, which may be an array or a tensor."""
+        """Return a view of one block of an observation or a batch, which may be an array or a tensor."""
         return obs[..., self.place(name, band)]
 
     def joined(self, values: Mapping[str, ArrayLike]) -> Observations:
-        """An observation, or a batch, from each block's values, which are broadcast. All bands get the same S."""
+        """Assemble an observation, or a batch, from the values of each block. All bands get the same S."""
         _, *blocks = np.broadcast_arrays(np.empty(self.n_links), *(values[name] for name in self.names))
         return np.concatenate(blocks, axis=-1).astype(np.float32)
 
 
 FIRST_FEATURE = len(Blocks(1).names)
-"""The number of the first feature's block in a pick's observation, for kernels, which cannot ask `Blocks`."""
+"""The index of the first feature's block with the action "link". Compiled kernels need it as a constant."""

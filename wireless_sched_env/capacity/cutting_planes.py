@@ -18,7 +18,7 @@ _PRECISE = {"primal_feasibility_tolerance": 1e-10, "dual_feasibility_tolerance":
 
 
 class Solution(NamedTuple):
-    """The load, with its certificates. Each array has one column for each class of like links."""
+    """The load, with the weights and probabilities that prove it. Each array has a column for each class of links."""
 
     load: float
     tightest: Floats  # the w that attains the load
@@ -27,7 +27,7 @@ class Solution(NamedTuple):
 
 
 def solve(oracle: Oracle, demand: Floats, warm_up: int) -> Solution:
-    """`warm_up` cuts for each class come before the first linear program."""
+    """Solve for the load. `warm_up` cuts for each class of links are collected before the first linear program."""
     n = len(demand)
     tolerance = 1e-8 if n <= 32 else 1e-6  # In many dimensions the last digits take most of the time.
     # Unlike classes must never tie, or the scheduler would split a slot that the oracle gave to one.

@@ -20,7 +20,7 @@ import numpy as np
 from ..checks import Floats, TooLargeError, frozen
 
 NODE = np.dtype([("link", "u4"), ("without", "u4"), ("along", "u4"), ("beside", "u4")])
-"""Node 0 is the empty set, the last is the whole graph, and children come before their parents."""
+"""A node of the diagram. Node 0 is the empty set, the last is the whole graph, and children precede their parents."""
 
 MAX_NODES = 500_000
 MAX_LINKS = 10_000
@@ -38,7 +38,7 @@ def diagram(n_links: int, conflicts: tuple[tuple[int, int], ...]) -> np.ndarray:
 
 
 def heaviest_sets(nodes: np.ndarray) -> Callable[[Floats], np.ndarray]:
-    """A function from weights, a row for each link and a column for each case, to whether the link is in the set."""
+    """Return a function that marks a maximum-weight independent set, for each column of a table of weights."""
     link, without, along, beside = (nodes[field].astype(np.intp) for field in NODE.names or ())
     heights = [0]
     for _, *children in nodes[1:].tolist():
@@ -73,7 +73,7 @@ def _built(n_links: int, conflicts: tuple[tuple[int, int], ...]) -> np.ndarray |
 
 
 class _Builder:
-    """A set of links is the bits of an integer."""
+    """Builds the decision diagram. A set of links is stored as the bits of an integer."""
 
     def __init__(self, n_links: int, conflicts: tuple[tuple[int, int], ...]) -> None:
         self._steps_left = _MAX_STEPS // (1 + n_links // 2_000)
@@ -110,7 +110,9 @@ class _Builder:
         return found
 
     def _elimination_order(self, near: list[int]) -> list[int]:
-        """Remove, again and again, the link whose neighbours lack the fewest conflicts among themselves."""
+        """Return the min-fill elimination order, which always removes the link whose neighbours lack the fewest
+        conflicts.
+        """
 
         def lacking(link: int) -> tuple[int, int, int]:
             count = sum((near[link] & ~near[other]).bit_count() - 1 for other in self._members(near[link]))

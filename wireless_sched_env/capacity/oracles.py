@@ -25,13 +25,13 @@ class Oracle(Protocol):
 
 
 Chooser = Callable[[Floats], np.ndarray]
-"""From weights, a row for each link and a column for each case, to whether the link is in the best schedule."""
+"""A function that marks the links of the best schedule, given weights with a row for each link and a column a case."""
 
 _MOST_OUTCOMES, _MOST_WORK = 20_000, 100_000
 
 
 def like_links(channels: ProcessList, rates: Floats, sharing: Sharing, powers: Floats | None = None) -> Ints:
-    """A class for each link, or -1 if it has no traffic. Swapping two links of a class changes nothing."""
+    """Return a class number for each link, or -1 if it has no traffic. Links of one class are interchangeable."""
     used = np.flatnonzero(rates > 0)
     keys = [used] if channels.joint else [channels.classes[used], np.unique(rates[used], return_inverse=True)[1]]
     if powers is not None:
@@ -52,7 +52,7 @@ def like_links(channels: ProcessList, rates: Floats, sharing: Sharing, powers: F
 
 
 def exact_oracle(channels: ProcessList, classes: Ints, sharing: Sharing) -> Oracle | None:
-    """None where h can only be sampled."""
+    """Return an exact oracle for the support function, or None if that function can only be sampled."""
     used = np.flatnonzero(classes >= 0)
     if channels.joint:
         return over_outcomes(*channels.joint.table(), classes, sharing)
@@ -74,7 +74,7 @@ def exact_oracle(channels: ProcessList, classes: Ints, sharing: Sharing) -> Orac
 
 
 def best_schedules(n_links: int, sharing: Sharing) -> tuple[Chooser, int]:
-    """A chooser, and about how many numbers it works through for each case."""
+    """Return a function that finds the heaviest schedules, and roughly its number of operations for each case."""
     if sharing.conflicts is not None:
         nodes = diagram(n_links, sharing.conflicts)
         return heaviest_sets(nodes), len(nodes)
@@ -88,7 +88,7 @@ def best_schedules(n_links: int, sharing: Sharing) -> tuple[Chooser, int]:
 
 
 def over_outcomes(outcomes: Ints, probabilities: Floats, classes: Ints, sharing: Sharing) -> Oracle:
-    """The oracle of channels that are given as a row of rates for each outcome."""
+    """Return the oracle for channels that are given as a table, with a row of rates for each outcome."""
     (choose, _), rates, used = best_schedules(len(classes), sharing), outcomes.T.astype(np.float64), classes >= 0
     offered = rates * probabilities
 
@@ -107,13 +107,13 @@ def over_outcomes(outcomes: Ints, probabilities: Floats, classes: Ints, sharing:
 
 
 def _atoms(pmfs: list[Pmf]) -> tuple[Ints, Ints]:
-    """The class and the value of every atom."""
+    """Return the class and the rate of every atom, which is one possible value of one class's channel."""
     owner = np.repeat(np.arange(len(pmfs)), [len(pmf.values) for pmf in pmfs])
     return owner, np.concatenate([pmf.values for pmf in pmfs])
 
 
 def _down_the_atoms(owner: Ints, values: Ints, wins_in: Callable[[Ints], Floats]) -> Oracle:
-    """`wins_in` takes the atoms from the best to the worst, and gives how many links are picked at each, on average."""
+    """Return an oracle that ranks the atoms by weight x rate. `wins_in` gives the mean number of picks at each rank."""
 
     def oracle(weights: Floats, tolls: Floats | None = None) -> Floats:
         worth = weights[owner] * values if tolls is None else weights[owner] * values - tolls[owner]
@@ -140,7 +140,7 @@ def _best_one(pmfs: list[Pmf], sizes: Ints) -> Oracle:
 
 
 def _best_few(pmfs: list[Pmf], sizes: Ints, k: int) -> Oracle:
-    """Down the atoms by weight, the mean of min(k, links at or above this one) rises by what this one wins."""
+    """Return the oracle for picking the best k links, by the mean of min(k, links at or above each atom's rank)."""
     from scipy.special import gammaln, xlog1py, xlogy
 
     (owner, values), counts = _atoms(pmfs), np.arange(k)

@@ -17,7 +17,7 @@ _MOST_PAY = 1e7  # for all of a class's packets, in units of the largest power
 
 
 def solve(oracle: Oracle, demand: Floats, powers: Floats, tolerance: float) -> float:
-    """Each array has an entry for each class of like links. The figure is never above the true one."""
+    """Return the least mean power, rounded down. Each array has an entry for each class of identical links."""
     from scipy.optimize import linprog
 
     n, unit = len(demand), float(powers.max())

@@ -40,9 +40,9 @@ class WeightMixture:
 
 
 class CapacityRegion:
-    """The paper's region Lambda, as `scenario.capacity_region`.
+    """The arrival rates that some scheduler can carry. It is the paper's Lambda, and `scenario.capacity_region`.
 
-    It depends only on the channels' stationary law. Where `rates` is left out, the scenario's own are meant.
+    It depends only on the channels' stationary distribution. `rates` defaults to the scenario's own arrival rates.
     """
 
     def __init__(self, channels: ProcessList, own_rates: Floats, sharing: Sharing = ONE_LINK, errors: Any = 0) -> None:
@@ -51,27 +51,27 @@ class CapacityRegion:
         self._stretch = sharing.bands * (1 - errors)
 
     def load(self, rates: ArrayLike | None = None) -> float:
-        """The smallest rho with `rates` in rho x the region."""
+        """Return the load of `rates`, which is the smallest rho with `rates` in rho x the region."""
         return self._tightest(rates).load
 
     @property
     def load_error(self) -> float:
-        """0 if the scenario's load is exact. If it is sampled, the true load is within this of it, at about 95%."""
+        """The error of a sampled load at about 95% confidence, or 0 if the load is exact."""
         return self._tightest(None).error
 
     def contains(self, rates: ArrayLike | None = None) -> bool:
-        """Whether `rates` lie in the region or on its boundary."""
+        """Return whether `rates` lie in the region or on its boundary."""
         return self.load(rates) <= 1 + ROUNDING
 
     __contains__ = contains
 
     def bottleneck(self, rates: ArrayLike | None = None) -> list[int]:
-        """The links in the constraint that sets the load: more traffic on any of them raises it."""
+        """Return the links in the constraint that sets the load: more traffic on any of them raises it."""
         return sorted(self._tightest(rates).links.tolist())
 
     @property
     def dual_weights(self) -> Floats:
-        """What a packet of each link adds to the constraint that sets the load, with 1 for the most."""
+        """The weight of each link's traffic in the constraint that sets the load, scaled so that the largest is 1."""
         found, weights = self._own_tightest, np.zeros(len(self._channels))
         weights[found.links] = found.weights
         return weights / self._stretch / max((weights / self._stretch).max(), 1e-300)
@@ -83,7 +83,7 @@ class CapacityRegion:
 
     @property
     def mu_sym_floor(self) -> float | None:
-        """Lemma 10's floor under `mu_sym`, mu_hat (1 - (1 - p_min)^N). None outside the paper's model."""
+        """Lemma 10's lower bound on `mu_sym`, mu_hat (1 - (1 - p_min)^N). It is None outside the paper's model."""
         if self._channels.joint or self._sharing != ONE_LINK or np.any(self._stretch != 1):
             return None
         pmfs = [process.marginal() for process, _ in self._channels.distinct()]
@@ -92,7 +92,7 @@ class CapacityRegion:
         return float(mu_hat * (1 - (1 - p_min) ** len(self._channels)))
 
     def randomized_policy(self, rates: ArrayLike | None = None) -> WeightMixture:
-        """A queue-blind policy that offers each link at least its rate divided by the load."""
+        """Return a queue-blind policy that offers each link at least its rate divided by the load."""
         checked = self._checked(rates)
         if not self.contains(rates):
             raise ValueError(f"the rates are outside the capacity region: their load is {self.load(rates):.6g}.")
@@ -120,7 +120,7 @@ class CapacityRegion:
         return capacity_figure(corners, self._own_rates, self.load())
 
     def _least_power(self, rates: Floats, powers: Floats) -> tuple[float, float]:
-        """The least mean power that carries `rates`, and its relative error where it is sampled."""
+        """Return the least mean power that carries `rates`, and its relative error where it is sampled."""
         if not rates.any():
             return 0.0, 0.0
         if self.load(None if (rates == self._own_rates).all() else rates) >= 1 - ROUNDING:
@@ -179,7 +179,7 @@ class _Constraint(NamedTuple):
 
 @lru_cache(maxsize=16)
 def _tightest(channels: ProcessList, mix: bytes, sharing: Sharing) -> _Constraint | str:
-    """The constraint, or why it is out of reach, which may take seconds to find out and so is cached too."""
+    """Return the constraint that sets the load, or the reason why it cannot be solved. Both are cached."""
     rates = np.frombuffer(mix)
     try:
         classes, oracle = _posed(channels, rates, sharing)
@@ -216,7 +216,11 @@ def _one_at_a_time(sharing: Sharing) -> bool:
 
 
 def _tightest_on_off(rates: Floats, p_on: Floats) -> tuple[float, Ints]:
-    """Of the paper's 2^N - 1 subset constraints, the tightest is a prefix in falling rate / -log(1 - p)."""
+    """Return the load and the bottleneck links on ON/OFF channels.
+
+    Of the paper's 2^N - 1 subset constraints, the tightest is a prefix of the links sorted by falling rate / -log(1 -
+    p).
+    """
     with np.errstate(divide="ignore"):
         hazard = -np.log1p(-p_on)
     order = np.argsort(-rates / hazard)

@@ -1,4 +1,4 @@
-"""The load where the support function can only be sampled.
+"""Estimating the load by sampling, where the capacity region's support function cannot be computed exactly.
 
 Queues that never empty are served by the best schedule for weights w, and the weights of the links that fall behind
 are raised. For any w, (rates . w) / h(w) is at most the load. And any service that the schedules did give is within the
@@ -20,7 +20,7 @@ _ORACLE_WORK, _FEWEST_STATES, _MOST_STATES = 4e7, 1_000, 10_000
 
 
 def sampled_oracle(channels: ProcessList, classes: Ints, sharing: Sharing) -> tuple[Oracle, int]:
-    """The oracle of a fixed, stratified sample of the channels' states, and how many those are."""
+    """Return an oracle for a fixed, stratified sample of channel states, and the size of that sample."""
     n, rng = len(classes), np.random.default_rng(0)
     states = min(int(_ORACLE_WORK / (classes.max() + 1) / (best_schedules(n, sharing)[1] + 10 * n) * 2), _MOST_STATES)
     if states < _FEWEST_STATES:
@@ -34,7 +34,7 @@ def sampled_oracle(channels: ProcessList, classes: Ints, sharing: Sharing) -> tu
 
 
 def sampled_load(channels: ProcessList, rates: Floats, sharing: Sharing) -> tuple[float, float, Floats]:
-    """The load, a margin that holds the true one at about 95%, and the last weights."""
+    """Return the estimated load, its error at about 95% confidence, and the final weights."""
     n, rng = len(rates), np.random.default_rng(0)
     choose, work = best_schedules(n, sharing)
     batch = min(int(_WORK / _STEPS / (work + 10 * n)), _MOST_BATCH)

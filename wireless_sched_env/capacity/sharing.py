@@ -23,7 +23,7 @@ Pairs = tuple[tuple[int, int], ...]
 
 @dataclass(frozen=True)
 class Sharing:
-    """At most one of the three differs from its default. Each pair of `conflicts` is in order, and so are the pairs."""
+    """Which links may send together. At most one field differs from its default, and `conflicts` is sorted."""
 
     senders: int = 1
     bands: int = 1
@@ -45,7 +45,7 @@ class Sharing:
 
     @property
     def keywords(self) -> dict[str, Any]:
-        """The keyword of `Scenario` that gives this, if any does."""
+        """The keyword of `Scenario` that describes this sharing, as a dict that is empty for one link a slot."""
         return {key: value for key, value in vars(self).items() if value not in (None, 1)}
 
     @property
@@ -56,7 +56,7 @@ class Sharing:
 
     @property
     def pairs(self) -> Ints:
-        """The conflicts, a row for each."""
+        """The conflicts as an array, with a row for each pair of links."""
         return np.array(self.conflicts or (), np.int64).reshape(-1, 2)
 
 
@@ -64,7 +64,7 @@ ONE_LINK = Sharing()
 
 
 def conflicts_in_range(positions: int | ArrayLike, reach: float, *, seed: int = 0) -> list[tuple[int, int]]:
-    """The pairs of links that are at most `reach` apart, for `Scenario(..., conflicts=)`.
+    """Return the pairs of links that are at most `reach` apart, for `Scenario(..., conflicts=)`.
 
     Args:
         positions: A row of coordinates for each link, or a number of links to place at random in the unit square.

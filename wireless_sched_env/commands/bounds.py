@@ -1,4 +1,4 @@
-"""`wireless-sched bounds`."""
+"""The subcommand `wireless-sched bounds`, which prints a scenario's load and its bounds."""
 
 import dataclasses
 import math
@@ -33,7 +33,7 @@ def command(
     hindsight: Hindsight = None,
     json: options.AsJson = False,
 ) -> None:
-    """Show a scenario's load, the floors under every policy and the upper bounds on max-weight.
+    """Show a scenario's load, the lower bounds for every policy and the upper bounds on max-weight.
 
     With --guard-slack the upper bounds are those of any policy under that guard.
     """
@@ -88,7 +88,7 @@ def _power(s: Scenario) -> str:
 
 
 def _rows(bound: Bound) -> list[list[str]]:
-    """The bound's row, and one for each floor that it is the highest of."""
+    """Return the table's row for a bound, and a row for each of the lower bounds that it is the highest of."""
     named = {key: value for key, value in bound.constants.items() if key not in ("rho", *METHODS)}
     notes = [value if isinstance(value, str) else f"{key} = {figure(value)}" for key, value in named.items()]
     if isinstance(bound, Estimate) and bound.interval:

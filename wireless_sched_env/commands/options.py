@@ -26,14 +26,15 @@ _OF_NAMED_SCENARIOS: dict[str, tuple[type | None, str]] = {
 
 
 def given(**options: Any) -> dict[str, Any]:
-    """The options that were not left out."""
+    """Return the options whose value is not None."""
     return {key: value for key, value in options.items() if value is not None}
 
 
 def scenario_flags(*, lists: bool = False) -> Callable[[Command], Command]:
-    """Give a command the flags that change a scenario, in the place of its parameter `changes`.
+    """Return a decorator that replaces a command's parameter `changes` with the flags that change a scenario.
 
-    That parameter gets those that were given, as keywords for `get_scenario`. With `lists` each is left as text.
+    The parameter receives the flags that were given, as keywords for `get_scenario`. With `lists`, their values stay
+    text.
     """
     declared = _OF_NAMED_SCENARIOS | {name: (KEYWORDS[name].flag, KEYWORDS[name].help) for name in with_flags()}
     flags = [_flag(name, kind, words, lists) for name, (kind, words) in declared.items()]
@@ -55,7 +56,7 @@ def scenario_flags(*, lists: bool = False) -> Callable[[Command], Command]:
 
 
 def as_flags(values: dict[str, Any]) -> list[str]:
-    """The words of a command line that gives these values."""
+    """Return the command-line arguments that would give these values."""
     words = []
     for name, value in values.items():
         flag = name.replace("_", "-")

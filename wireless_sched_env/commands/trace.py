@@ -1,4 +1,4 @@
-"""`wireless-sched trace`."""
+"""The subcommand `wireless-sched trace`, which shows how a trace file is read."""
 
 import dataclasses
 import warnings

@@ -1,4 +1,4 @@
-"""Beginning episodes, for both envs: what `reset` is asked for, and which system each run then holds."""
+"""The start of an episode in both envs: the options of `reset`, and the choice of each env's system."""
 
 from __future__ import annotations
 
@@ -19,7 +19,7 @@ OPTIONS = ("queues", "scenario", "reset_mask")
 
 
 class Episodes:
-    """`systems` has the scenario of each run. Before a family's first episode, that is the family's first."""
+    """Starts episodes, and holds each env's present scenario in `systems`. For a family that is at first its first."""
 
     def __init__(self, settings: Settings, n_runs: int) -> None:
         self._settings, self._n_runs = settings, n_runs
@@ -29,7 +29,10 @@ class Episodes:
             self._by_link.enter(range(n_runs), self.systems)
 
     def begin(self, simulator: Simulator, rows: Any, options: Mapping[str, Any]) -> None:
-        """The next episode of these runs. Each option is one value for all runs, or a list with one for each."""
+        """Start the next episode of the envs in `rows`.
+
+        Each option is one value for all, or a list with one for each.
+        """
         family, given = self._settings.family, options.get("scenario")
         if family is None:
             if given is not None and any(s not in (None, self._settings.scenario) for s in self._given_systems(given)):
@@ -48,7 +51,7 @@ class Episodes:
             self._by_link.enter(rows, [systems[row] for row in rows])
 
     def shown(self, flat: Observations) -> Any:
-        """A simulator's batch as the env's observations."""
+        """Convert a simulator's batch to the env's observations."""
         return self._by_link(flat) if self._by_link else flat
 
     def _given_systems(self, given: Any) -> list[Scenario | None]:
@@ -74,7 +77,7 @@ class Episodes:
 
 
 def _checked_queues(given: Any, s: Scenario, width: int) -> Ints:
-    """They may be given for the system's own links, or with zeros for its padding too."""
+    """Validate and return the initial queues, which may be given with or without zeros for the padding links."""
     padded = len(given) == width if isinstance(given, list | tuple) else np.shape(given) == (width,)
     queues = checks.counts("queues", given, width if padded else s.n_links, MAX_QUEUE)
     if queues[s.n_links :].any():

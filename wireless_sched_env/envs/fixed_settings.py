@@ -15,9 +15,9 @@ OF_THE_SYSTEM = ("scenario", "load", "n_links", *KEYWORDS)
 
 
 class FixedSettings:
-    """The simulator is built from the keywords once, so a new value would read back as changed and do nothing.
+    """A mixin that exposes an env's keywords as read-only attributes, since the simulator is built from them once.
 
-    On a family, `scenario` and its keywords are those of the present system. A vector env gives one for each env.
+    For a family, `scenario` and its keywords are those of the present system. A vector env gives one for each env.
     """
 
     _settings: Settings
@@ -38,16 +38,16 @@ class FixedSettings:
 
     @property
     def wireless_sched_settings(self) -> Settings:
-        """All of them, under a name that no wrapper has. Gymnasium's wrappers have methods `action` and `reward`."""
+        """All of the env's settings. The name is long because Gymnasium's wrappers shadow `action` and `reward`."""
         return self._settings
 
     @property
     def wireless_sched_systems(self) -> list[Scenario]:
-        """The present system of each run, for the rules that follow a family's env."""
+        """The present scenario of each env, which rules read when they run on a family."""
         return self._episodes.systems
 
     def _on_read(self, keyword: str) -> None:
-        """A benchmark's envs note here what a learner was told."""
+        """A hook that is called when a keyword is read. The benchmark uses it to record what a learner looked at."""
 
 
 class _Keyword:

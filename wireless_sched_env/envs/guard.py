@@ -1,4 +1,4 @@
-"""The guard's test in NumPy, for code that has observations and no env to ask."""
+"""The guard in NumPy, for code that has observations but no env."""
 
 from __future__ import annotations
 
@@ -12,14 +12,18 @@ from ..scenarios.scenario import Scenario
 
 
 class Guard(NamedTuple):
-    """For each row of a batch, the env's action mask, and max-weight's link, which replaces a pick that is barred."""
+    """The guard's action mask for each row of a batch, and max-weight's link, which replaces a masked pick."""
 
     allowed: Flags
     fallback: Ints
 
     @classmethod
     def of(cls, s: Scenario, queues: Observations, rates: Observations, slack: float | None) -> Guard:
-        """It allows links that can send, with a score within `slack` of the largest. If none can send, all."""
+        """Return the guard that allows the links that can send and whose max-weight score is within `slack` of the
+        best.
+
+        If no link can send, all are allowed.
+        """
         priority, scale = priorities(s)
         scores = queues.astype(np.float64) * rates * priority
         least = scores.max(axis=1, keepdims=True) - (np.inf if slack is None else slack * scale)
@@ -28,6 +32,6 @@ class Guard(NamedTuple):
         return cls(allowed, np.where(useful, scores, -1).argmax(axis=1))
 
     def applied(self, picks: Ints) -> Ints:
-        """The links that are played. The last axis of `picks` is the batch's rows."""
+        """Return the picks, with each masked one replaced by max-weight's. The last axis of `picks` is the batch."""
         allowed = np.pad(self.allowed, ((0, 0), (0, 1)), constant_values=True)  # Sending nothing always is.
         return np.where(allowed[np.arange(len(allowed)), picks], picks, self.fallback)

@@ -1,4 +1,4 @@
-"""The ids: one for each named scenario and family, and Custom."""
+"""Registration of the Gymnasium ids: one for each named scenario and family, and Custom."""
 
 import gymnasium
 

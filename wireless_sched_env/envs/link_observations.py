@@ -1,4 +1,4 @@
-"""`observation="links"`: a row of features for each link, beside the graph, as graph networks and transformers read."""
+"""The observations of `observation="links"`: a row of features for each link, and the conflict graph."""
 
 from __future__ import annotations
 
@@ -14,11 +14,11 @@ from ..checks import Observations
 from ..scenarios.scenario import Scenario
 
 MAX_ENTRIES = 100_000_000
-"""The most runs x links x links, where there is a matrix of conflicts."""
+"""The limit on envs x links x links, for observations that include a conflict matrix."""
 
 
 class LinkObservations:
-    """Turns a batch of flat observations into a Dict's. It holds the structure of each run's system."""
+    """Converts batches of flat observations to Dict observations, and caches the conflict graph of each env."""
 
     def __init__(self, n_runs: int, n_links: int, *, graph: bool) -> None:
         self._structure = {"present": np.zeros((n_runs, n_links), np.float32)}
@@ -41,7 +41,7 @@ class LinkObservations:
 
 
 def link_space(high: Observations, n_links: int, *, graph: bool) -> spaces.Dict:
-    """`high` bounds a flat observation."""
+    """Return the Dict observation space, given the upper limits `high` of a flat observation."""
     parts = {"links": _by_link(high, n_links), "present": np.ones(n_links, np.float32)}
     if graph:
         _check_size(1, n_links)
@@ -50,7 +50,7 @@ def link_space(high: Observations, n_links: int, *, graph: bool) -> spaces.Dict:
 
 
 def flattened(obs: Mapping[str, Any]) -> NDArray[Any]:
-    """The flat form of one such observation, or of a batch."""
+    """Return the flat form of a Dict observation, or of a batch of them."""
     links = np.asarray(obs["links"])
     return links.swapaxes(-1, -2).reshape(*links.shape[:-2], -1)
 

@@ -66,7 +66,7 @@ def packet_counts(what: str, given: Any, shape: tuple[int, ...]) -> list[Any]:
 
 
 class PacketLog:
-    """First-in, first-out lists that shadow an env's queue lengths.
+    """First-in, first-out lists that record when each packet in an env's queues arrived.
 
     Attributes:
         lengths: The queue lengths as the log knows them.

@@ -20,7 +20,7 @@ _SLOT_ENDED = COUNTS.index("slot_ended")
 
 
 class EvaluationSimulator(Simulator):
-    """It shows log(1 + x), and leaves the reward as it is."""
+    """The simulator of the preset "evaluation", which observes log(1 + x) and leaves the reward unchanged."""
 
     def step(self, idle: Any = None) -> NDArray[np.float32]:
         obs = super().step(idle)
@@ -28,9 +28,10 @@ class EvaluationSimulator(Simulator):
 
 
 class LearningSimulator(EvaluationSimulator):
-    """It shows log(1 + x), and pays the reward less its running mean, over its running standard deviation.
+    """The simulator of the preset "learning", which observes log(1 + x) and standardises the reward.
 
-    Each run has its own averages. They go on from one episode to the next, and begin anew with a seed.
+    Each env has its own running mean and standard deviation of the reward. They carry over between episodes, and
+    restart when the env is seeded.
     """
 
     def __init__(
@@ -70,7 +71,7 @@ PRESETS: dict[str, type[Simulator]] = {"learning": LearningSimulator, "evaluatio
 
 
 def _called_by_evaluate_policy() -> bool:
-    """Whether Stable-Baselines3's function of that name, or sb3-contrib's, is on the call stack."""
+    """Return whether `evaluate_policy` of Stable-Baselines3 or sb3-contrib is on the call stack."""
     frame = inspect.currentframe()
     while frame is not None and frame.f_code.co_name != "evaluate_policy":
         frame = frame.f_back
@@ -78,7 +79,7 @@ def _called_by_evaluate_policy() -> bool:
 
 
 def unscaled(obs: NDArray[Any]) -> NDArray[np.float32]:
-    """The observations without the preset. Counts come back exactly up to about 100,000."""
+    """Undo the preset's log(1 + x). Counts are recovered exactly up to about 100,000."""
     values = np.expm1(obs.astype(np.float64))
     whole = np.rint(values)
     return np.where(np.abs(values - whole) <= 2e-6 * values, whole, values).astype(np.float32)

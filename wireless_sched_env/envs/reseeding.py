@@ -1,4 +1,4 @@
-"""What setting `np_random` does to an env that is under way, as planners do to their copies of it."""
+"""Reseeding an env in the middle of an episode, as planners do when they set `np_random` on a copy."""
 
 from __future__ import annotations
 
@@ -15,7 +15,7 @@ from ..scenarios.scenario import Scenario
 
 
 def redraw(systems: Sequence[Scenario], generator: Any, simulator: Simulator | None) -> None:
-    """Keep the queues and the channels that were shown, and take the future from `generator`.
+    """Take all future random draws from `generator`, and keep the present queues and channels.
 
     `simulator` is None before the first reset, which draws its seed from the generator by itself.
     """

@@ -1,4 +1,4 @@
-"""The env's keywords, each declared once. Both envs, the stamp on their spaces and a model's set-up follow."""
+"""The env's keywords, each declared once for both envs, for their spaces and for scoring a trained model."""
 
 from __future__ import annotations
 
@@ -32,11 +32,11 @@ RENDER_MODES = ["rgb_array", "human", "ansi"]
 ACTIONS = ("link", "scores")
 OBSERVATIONS = ("flat", "links")
 STAMP = "wireless_sched_keywords"
-"""The attribute of a space that holds its env's keywords. An SB3 zip keeps the spaces, and not the env."""
+"""The attribute in which a space records its env's keywords. A saved SB3 model keeps the spaces, but not the env."""
 OWN_ENV = "wireless_sched_own_env"
 """The attribute of a space that names the user's subclass of our env, if it has one."""
 LAW_FEATURES = ("arrival_rate", "mean_rate", "p_off", "error_rate", "expected_rate", "phase")
-"""The features that tell a learner something of the distributions."""
+"""The features that reveal the distributions. A learner that reads one counts as knowing the model."""
 
 _Space = TypeVar("_Space")
 _OF_NAMED_SCENARIOS = [key for name in NAMED for key in parameters(name)]
@@ -91,7 +91,7 @@ def checked_render_mode(mode: Any) -> str | None:
 
 @dataclass(frozen=True)
 class EnvKeyword:
-    """What follows from a keyword of the env.
+    """The declaration of one keyword of the env.
 
     Attributes:
         default: It must be how the env behaved before the keyword, as older stamps lack the key.
@@ -129,7 +129,7 @@ class Settings:
 
     @classmethod
     def checked(cls, scenario: ScenarioLike | Family | None, given: Mapping[str, Any]) -> Settings:
-        """`given` has keywords of the env and of the scenario."""
+        """Validate the keywords in `given`, which may be the env's or the scenario's, and return the settings."""
         if scenario is None:
             raise ValueError("the Custom env needs scenario=: a Scenario, or its name, dict or file, or a Family.")
         known = dict.fromkeys([*_OF_NAMED_SCENARIOS, *KEYWORDS, "split", *ENV_KEYWORDS])
@@ -152,7 +152,7 @@ class Settings:
 
     @property
     def system(self) -> Scenario:
-        """The scenario, or a family's first, which shares a slot as all of its others do."""
+        """The scenario, or for a family its first system, which has the same senders and bands as the others."""
         return self.scenario.first if isinstance(self.scenario, Family) else self.scenario
 
     @property
@@ -166,7 +166,7 @@ class Settings:
 
     @property
     def slack(self) -> float | None:
-        """Of the guard that holds. The preset's is infinite: it replaces only picks that are useless."""
+        """The slack of the guard in effect, or None. A preset has infinite slack, as it replaces only useless picks."""
         if self.guard_slack is None and self.preset and not self.scored:
             return math.inf
         return self.guard_slack
@@ -186,7 +186,7 @@ class Settings:
         return LinkObservations(n_runs, self.blocks.n_links, graph=self.system.conflicts is not None)
 
     def observed(self, flat: Observations, systems: Sequence[Scenario]) -> Any:
-        """What the env shows for a simulator's batch, whose rows are of these systems."""
+        """Convert a simulator's batch to the env's observations. `systems` has the scenario of each row."""
         if (by_link := self.link_observations(len(flat))) is None:
             return flat
         by_link.enter(range(len(flat)), systems)
@@ -217,12 +217,12 @@ STAMPED = tuple(name for name, keyword in ENV_KEYWORDS.items() if keyword.stampe
 
 
 def env_keywords(arguments: Mapping[str, Any]) -> dict[str, Any]:
-    """Those of the arguments that are keywords of the env."""
+    """Return the arguments that are keywords of the env."""
     return {key: value for key, value in arguments.items() if key in ENV_KEYWORDS}
 
 
 def _built(given: Any, max_links: int | None, options: dict[str, Any]) -> Scenario | Family:
-    """A scenario that is padded to `max_links` is a family of one."""
+    """Return the scenario or family that `given` names. A scenario padded to `max_links` becomes a family of one."""
     if is_family(given):
         family = get_family(given, **options)
         return family if max_links is None else family.padded(max_links)
@@ -231,7 +231,10 @@ def _built(given: Any, max_links: int | None, options: dict[str, Any]) -> Scenar
 
 
 def _highest(source: Scenario | Family) -> dict[str, Any]:
-    """The bound of each block. None is 0, as Gymnasium warns of a Box whose ends are equal."""
+    """Return the upper limit of each block of an observation.
+
+    All are positive, as Gymnasium warns of an empty range.
+    """
     own: tuple[Any, ...]
     if isinstance(source, Family):
         s, own = source.first, (MAX_QUEUE, MAX_PACKETS, MAX_PACKETS, MAX_WEIGHT, MAX_QUEUE, source.max_links)
@@ -266,7 +269,7 @@ def _highest(source: Scenario | Family) -> dict[str, Any]:
 
 
 def _reward_on(name: str | Lyapunov, s: Scenario | Family) -> str | Lyapunov:
-    """A drift that takes its constant from a theorem becomes its Lyapunov function."""
+    """Return the reward to simulate. A drift whose constant comes from a theorem becomes its Lyapunov function."""
     if isinstance(name, Lyapunov) or name in REWARDS:
         return name
     if isinstance(s, Family):

@@ -138,7 +138,7 @@ class SchedulingEnv(FixedSettings, gymnasium.Env[Any, Any]):
 
     @property
     def np_random(self) -> np.random.Generator:
-        """Setting it draws afresh all that is still to come, in this episode and in later ones."""
+        """The random generator. Assigning one reseeds all future draws, in this episode and in later ones."""
         return super().np_random
 
     @np_random.setter
@@ -147,7 +147,7 @@ class SchedulingEnv(FixedSettings, gymnasium.Env[Any, Any]):
         self._np_random, self._np_random_seed = generator, -1
 
     def action_masks(self) -> Flags:
-        """The links worth choosing now, as MaskablePPO asks for them."""
+        """Return a boolean mask of the links that can send now, in the form that MaskablePPO reads."""
         if not self._begun:
             raise ResetNeeded("call reset() before action_masks().")
         return self._simulator.view.masks[0].astype(np.bool_)

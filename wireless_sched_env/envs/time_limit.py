@@ -14,7 +14,7 @@ from gymnasium.wrappers import TimeLimit
 
 
 def resetting() -> list[Any]:
-    """The objects whose `reset` is under way, each once. In an env's own, they are the env and all that wraps it."""
+    """Return the objects whose `reset` is on the call stack. Within an env's `reset`, they are it and its wrappers."""
     found, frame = {}, inspect.currentframe()
     while frame := frame and frame.f_back:
         if frame.f_code.co_name == "reset" and (caller := frame.f_locals.get("self")) is not None:
@@ -23,7 +23,7 @@ def resetting() -> list[Any]:
 
 
 class SlotLimit:
-    """A TimeLimit around the env, which is made to count slots for as long as each of its steps is one of the env's."""
+    """Makes a Gymnasium TimeLimit count slots, as long as each of the wrapper's steps is one step of the env."""
 
     def __init__(self, limit: Any) -> None:
         self._limit, self._left_at, self._taken_back, self._counts_our_steps = limit, None, 0, True

@@ -125,7 +125,7 @@ class SchedulingVectorEnv(FixedSettings, VectorEnv):
 
     @property
     def max_episode_steps(self) -> int | None:
-        """The slots of an episode, or None. A new value holds from the next step."""
+        """The length of an episode in slots, or None. A new value takes effect at the next step."""
         return self._episode_slots
 
     @max_episode_steps.setter
@@ -135,7 +135,7 @@ class SchedulingVectorEnv(FixedSettings, VectorEnv):
 
     @property
     def np_random(self) -> np.random.Generator:
-        """Setting it draws afresh all that is still to come, in every env."""
+        """The random generator. Assigning one reseeds all future draws of every env."""
         return super().np_random
 
     @np_random.setter
@@ -144,7 +144,7 @@ class SchedulingVectorEnv(FixedSettings, VectorEnv):
         self._np_random, self._np_random_seed = generator, -1
 
     def action_masks(self) -> Flags:
-        """The links worth choosing now, a row for each env."""
+        """Return a boolean row for each env, which marks the links that can send now."""
         if not self._begun:
             raise ResetNeeded("call reset() before action_masks().")
         return self._simulator.view.masks.astype(np.bool_)
@@ -159,7 +159,7 @@ class SchedulingVectorEnv(FixedSettings, VectorEnv):
             self._screen.close()
 
     def _truncated(self) -> Flags:
-        """Which envs have reached the limit. It notes them in `_ended`, and looks only when one could have."""
+        """Return which envs have reached the episode's limit, and record them in `_ended`."""
         self._steps_left, self._ended = self._steps_left - 1, None
         if self._steps_left > 0:
             return np.zeros(self.num_envs, _FLAG)
@@ -201,7 +201,7 @@ def from_spec(num_envs: int = 1, *, max_episode_steps: int | None = None, **keyw
 
 
 def _info(masks: Masks, counts: Ints, powers: Floats | None, only: Flags | None = None) -> dict[str, Any]:
-    """With `only`, the values of the other envs are zero, as in Gymnasium's vector envs. Else it keeps `counts`."""
+    """Return the vector env's info. With `only`, the other envs' values are zero, as in Gymnasium's vector envs."""
     if only is None:
         present, masks = np.empty(len(masks), _FLAG), masks.copy()
         present.fill(True)

@@ -20,7 +20,7 @@ _ARCHIVES = {b"PK\x03\x04": "a zip archive or a workbook", b"\x1f\x8b": "gzip da
 
 
 def open_text(path: Path, max_bytes: int) -> TextIO:
-    """Every line end reads as a line feed, and bytes that cannot be decoded as U+FFFD."""
+    """Open a text file in its detected encoding. Line ends become line feeds, and undecodable bytes become U+FFFD."""
     if not path.exists():
         raise FileNotFoundError(f"{path}: no such file.")
     if not path.is_file():
@@ -49,7 +49,7 @@ def _encoding(head: bytes) -> str:
 
 
 def parse_json(text: str) -> Any:
-    """Like `json.loads`, but a fault names its line, and a repeated key is one."""
+    """Parse JSON like `json.loads`, but refuse repeated keys, and name the line of a syntax error."""
     try:
         return json.loads(text, object_pairs_hook=_unique_keys)
     except json.JSONDecodeError as error:
@@ -61,7 +61,7 @@ def parse_json(text: str) -> Any:
 
 
 def parse_record(content: bytes) -> Any:
-    """The JSON of a small file that a program wrote. Its depth is limited, so that later work on it cannot overflow."""
+    """Parse a small JSON file that a program wrote. Nesting is limited, so that later recursion cannot overflow."""
     data = parse_json(content.decode(json.detect_encoding(content)))
     level = [data]
     for _ in range(_DEEPEST):

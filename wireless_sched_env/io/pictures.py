@@ -37,7 +37,7 @@ def colour(index: int) -> Any:
 
 
 def plain(text: str, longest: int = _LONGEST_LABEL) -> str:
-    """A label that matplotlib neither reads as a formula nor hides from a legend, and that fits."""
+    """Return the text as a label of at most `longest` characters, which matplotlib shows literally."""
     text = printable(text)
     if len(text) > longest:
         text = f"{text[: longest // 2]}…{text[1 - longest // 2 :]}"
@@ -45,7 +45,7 @@ def plain(text: str, longest: int = _LONGEST_LABEL) -> str:
 
 
 def told_apart(texts: Sequence[str], longest: int = _LONGEST_LABEL) -> list[str]:
-    """A `plain` label for each text. Where shortening would make two alike, each shows the part that differs."""
+    """Return a `plain` label for each text. Where shortening would make two equal, each keeps the part that differs."""
     short = {text: plain(text, longest) for text in texts}
     labels = dict(short)
     for label in set(short.values()):

@@ -17,7 +17,7 @@ from .text import printable
 
 
 def table(header: Sequence[str], rows: Sequence[Sequence[str]], left: Collection[int] = (0,)) -> str:
-    """Columns set flush right, but for those in `left`. No cell is ever cut or wrapped."""
+    """Return a text table whose columns are right-aligned, except those in `left`. No cell is cut or wrapped."""
     lines = [[printable(cell) for cell in row] for row in [header, *rows]]
     widths = [max(map(cell_len, column)) for column in zip(*lines, strict=True)]
     lines.insert(1, ["-" * width for width in widths])
@@ -30,13 +30,13 @@ def table(header: Sequence[str], rows: Sequence[Sequence[str]], left: Collection
 
 
 def paragraph(text: str) -> str:
-    """Plain text, wrapped to the terminal."""
+    """Return plain text, wrapped to the width of the terminal."""
     width = min(shutil.get_terminal_size((110, 24)).columns, 110)
     return textwrap.fill(printable(text), width, break_long_words=False, break_on_hyphens=False)
 
 
 def as_json(data: Any) -> str:
-    """Strict JSON, which has no infinity and no NaN: they become null."""
+    """Return the data as strict JSON, in which infinity and NaN become null."""
     return json.dumps(_finite(data), indent=2, allow_nan=False)
 
 

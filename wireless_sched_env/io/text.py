@@ -1,4 +1,4 @@
-"""Names and numbers as readers see them."""
+"""Formatting names and numbers for display."""
 
 from __future__ import annotations
 
@@ -15,7 +15,7 @@ def counted(number: int, noun: str) -> str:
 
 
 def figure(value: float | None, digits: int = 4) -> str:
-    """A number to so many significant digits, with no exponent. A missing one is a dash."""
+    """Format a number to so many significant digits, with no exponent. A missing number becomes a dash."""
     if value is None or math.isnan(value):
         return "-"
     if math.isinf(value) or value == 0:

@@ -1,1 +1,1 @@
-"""What arrives and what a channel offers: the random processes of one link, and of all links together."""
+"""The random processes for arrivals and channels, of one link and of all links together."""

@@ -78,7 +78,7 @@ class Poisson(Process):
 
 
 def poisson_pmf(rate: float) -> Pmf:
-    """The Poisson law without the tails that a 53-bit draw cannot reach."""
+    """Return the Poisson distribution, without the tails that a 53-bit random number cannot reach."""
     if rate == 0:
         return Pmf(np.zeros(1, np.int64), np.ones(1))
     reach = 10 * math.sqrt(rate) + 20
@@ -125,7 +125,8 @@ class Categorical(Process):
         return Pmf(np.array(self.values, dtype=np.int64), np.array(self.probabilities))
 
     def scaled(self, factor: float) -> Categorical:
-        """Batches keep their sizes, and come more or less often."""
+        """Return traffic with `factor` times the mean, whose batches have the same sizes and come more or less often.
+        """
         batches = {value: p * factor for value, p in self.pmf.items() if value > 0}
         return Categorical({0: chance_of_none(sum(batches.values())), **batches})
 
@@ -142,7 +143,7 @@ class Categorical(Process):
 
 
 def chance_of_none(chance_of_batch: float) -> float:
-    """What is left for an empty slot, after traffic was rescaled."""
+    """Return the probability of a slot with no packets after rescaling, or raise a ValueError if it is negative."""
     if chance_of_batch > 1 + 1e-12:
         raise ValueError(
             f"a batch would have to arrive with probability {chance_of_batch:.6g}. Use larger batches, or Poisson."
@@ -151,6 +152,6 @@ def chance_of_none(chance_of_batch: float) -> float:
 
 
 def rounded_at_random(mean: float) -> Bernoulli | Categorical:
-    """The least variable i.i.d. process of that mean: Bernoulli up to 1, then its whole part plus Bernoulli."""
+    """Return the i.i.d. process of least variance with this mean: its whole part plus a Bernoulli packet."""
     whole, fraction = divmod(mean, 1)
     return Bernoulli(mean) if mean <= 1 else Categorical({int(whole): 1 - fraction, int(whole) + 1: fraction})

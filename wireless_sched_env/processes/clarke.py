@@ -15,7 +15,7 @@ import numpy as np
 from ..checks import Floats
 
 MEMORY = 128
-"""So many knots in a row have exactly Clarke's joint law. It is a power of two."""
+"""The number of consecutive knots that have exactly the joint distribution of Clarke's model. It is a power of two."""
 
 TAPS = 8
 """The knots that a slot is interpolated from, half of them on either side."""
@@ -25,13 +25,16 @@ _NOISE = 1e-6  # A band-limited gain is wholly predictable, so its covariance is
 
 class Filters(NamedTuple):
     predictors: Floats
-    """Row n draws a knot that follows n others. It has the weight of fresh noise, then theirs from the newest back."""
+    """Row n predicts a knot from the n before it.
+
+    It has the weight of the noise, and then theirs from the newest back.
+    """
     interpolators: Floats
     """A row for each slot from one knot to the next, with the weights of TAPS knots from the oldest on."""
 
 
 def filters(doppler: float) -> Filters:
-    """For a Doppler shift in cycles a slot. The gain has a mean power of 1."""
+    """Return the filters for a Doppler shift in cycles a slot. The gain has a mean power of 1."""
     from scipy.linalg import solve_triangular, toeplitz
     from scipy.special import j0
 

@@ -17,12 +17,13 @@ from .process import MAX_PACKETS, Chain, Gain, Law, Pmf, Process
 
 
 def _efficiency(code_rates: dict[int, list[int]]) -> Floats:
-    """From the code rates, in 1024ths, that go with each number of bits a symbol."""
+    """Return each CQI's spectral efficiency, from the code rates in 1024ths of each modulation order."""
     return checks.frozen(np.array([0, *(bits * rate / 1024 for bits, rates in code_rates.items() for rate in rates)]))
 
 
 def least_snrs(efficiency: Floats) -> Floats:
-    """Each CQI's least linear SNR: Shannon's formula with the gap for a bit error rate of 5e-5, as in ns-3's LteAmc."""
+    """Return each CQI's least linear SNR, by Shannon's formula with the gap for a bit error rate of 5e-5, as in ns-3.
+    """
     return checks.frozen(-math.log(5 * 5e-5) / 1.5 * (2**efficiency - 1))
 
 
@@ -38,13 +39,13 @@ CQI_EFFICIENCY = CQI_TABLES["64QAM"]
 CQI_THRESHOLDS = least_snrs(CQI_EFFICIENCY)
 
 SLOWEST_DOPPLER = 1e-4
-"""In cycles a slot."""
+"""The smallest Doppler shift that is allowed, in cycles a slot."""
 
 _RARE = 1e-9
 
 
 def checked_slot(slot_ms: Any, packet_bytes: Any) -> tuple[float, int]:
-    """The two sizes that turn bit/s into packets a slot."""
+    """Validate and return the slot length and the packet size, which convert bit/s to packets a slot."""
     return checks.number("slot_ms", slot_ms, 1e-3, 1e6), checks.integer("packet_bytes", packet_bytes, 1, 10**9)
 
 
@@ -103,7 +104,7 @@ class Rayleigh(Process):
 
     @cached_property
     def _states(self) -> tuple[Floats, Floats, tuple[Pmf, ...]]:
-        """Each state's least SNR over the mean, its probability, and its packets."""
+        """For each CQI state: its least SNR relative to the mean, its probability, and its packets a slot."""
         floors = CQI_THRESHOLDS / 10 ** (self.snr_db / 10)
         # The transitions of a very rare CQI would be rounding noise, so it joins the one below.
         kept = np.flatnonzero(_shares(floors) > _RARE)
@@ -142,7 +143,7 @@ class Rayleigh(Process):
         return 2 if self.model == "clarke" else 1
 
     def to_dict(self) -> dict[str, Any]:
-        """TOML has no None, and version 1 has no `model`."""
+        """Return the process as plain data, without defaults that TOML or version 1 of the format cannot hold."""
         return {key: value for key, value in super().to_dict().items() if value not in (None, "chain")}
 
 
@@ -151,7 +152,7 @@ def _shares(floors: Floats) -> Floats:
 
 
 def _both_above(levels: Floats, correlation: float) -> Floats:
-    """Pr[X > a, Y > b] for all pairs of levels, where X and Y are the powers of two unit complex Gaussians.
+    """Return Pr[X > a, Y > b] for all pairs of levels, where X and Y are the powers of two unit complex Gaussians.
 
     Marcum's Q function gives it, and that is the tail of a noncentral chi-square law with two degrees of freedom.
     """

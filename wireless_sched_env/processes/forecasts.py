@@ -21,20 +21,23 @@ _MOST_TERMS = 20_000
 
 
 class Forecasts(NamedTuple):
-    """`means[i, age]` is for a report of `values[i]`. Age 0 stands for no report, and the last for all older ones."""
+    """A table of expected rates: `means[i, age]` is the channel's mean, given a report of `values[i]` of that age.
+
+    Age 0 stands for no report, and the last age for all older ones.
+    """
 
     values: Ints
     means: Floats
 
 
 def has_law(process: Process) -> bool:
-    """A trace is one recording, and says nothing of what else could follow a value."""
+    """Return whether the process has a distribution to forecast from. A trace is a single recording, and has none."""
     return not isinstance(process.law(), Replay)
 
 
 @lru_cache(maxsize=256)
 def forecasts(process: Process, oldest: int) -> Forecasts:
-    """For reports of up to `oldest` slots. Where there is no law, the one mean is NaN."""
+    """Return the expected rates for reports up to `oldest` slots old. For a trace the table holds only NaN."""
     law = process.law()
     if isinstance(law, Pmf | Replay):
         return Forecasts(np.zeros(1, np.int64), np.full((1, 1), process.mean if isinstance(law, Pmf) else math.nan))
@@ -50,7 +53,7 @@ def forecasts(process: Process, oldest: int) -> Forecasts:
 
 @lru_cache(maxsize=256)
 def slow_modes(process: Process, oldest: int) -> Floats:
-    """The forecasts for reports older than `oldest`, if the process is a Markov chain that still remembers them.
+    """Return the terms of a slow Markov chain's forecasts for reports older than `oldest` slots.
 
     There is a row (r, a, c, b) for each value of `forecasts` and each eigenvalue r exp(ia) of the chain that has not
     died away. The mean at an age t is the sum of c r^t cos(at + b) over a value's rows.
@@ -71,7 +74,7 @@ def slow_modes(process: Process, oldest: int) -> Floats:
 
 
 def _values_and_states(law: Chain | Gain, shares: Floats) -> tuple[Ints, Floats]:
-    """The values that can be reported, and the joint probability of each value and state."""
+    """Return the values that can be reported, and the joint probability of each value and state."""
     values = np.unique(np.concatenate([pmf.values for pmf in law.emissions]))
     together = np.zeros((len(values), len(shares)))
     for state, pmf in enumerate(law.emissions):
@@ -81,7 +84,7 @@ def _values_and_states(law: Chain | Gain, shares: Floats) -> tuple[Ints, Floats]
 
 
 def _along_chain(chain: Chain, rates: Floats, oldest: int) -> Floats:
-    """The mean rate 1, 2, ... slots after each state, until the state no longer matters."""
+    """Return the mean rate 1, 2, ... slots after each state of a chain, until the chain has mixed."""
     columns = [chain.transition @ rates]
     while len(columns) < oldest and np.ptp(columns[-1]) > _FORGOTTEN * rates.max():
         columns.append(chain.transition @ columns[-1])
@@ -89,7 +92,7 @@ def _along_chain(chain: Chain, rates: Floats, oldest: int) -> Floats:
 
 
 def _along_gain(gain: Gain, rates: Floats, oldest: int) -> Floats:
-    """The same for each level of Clarke's gain, whose powers `age` slots apart have the correlation c = J0^2.
+    """Return the mean rate 1, 2, ... slots after each level of Clarke's gain. Its powers have the correlation c = J0^2.
 
     Their joint density is exp(-x - y) times the sum over k of c^k L_k(x) L_k(y), by the Hille-Hardy formula.
     """

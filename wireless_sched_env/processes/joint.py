@@ -44,7 +44,7 @@ class Joint:
 
     @classmethod
     def of_rows(cls, table: Ints) -> Joint:
-        """The law of a row that is picked at random. The rows are taken as checked."""
+        """Return the distribution of a uniformly random row of the table, which is not validated."""
         counts = Counter(map(tuple, table.tolist()))
         joint, outcomes = object.__new__(cls), tuple(sorted(counts))
         vars(joint).update(outcomes=outcomes, probabilities=tuple(counts[row] / len(table) for row in outcomes))

@@ -19,7 +19,7 @@ MAX_STATES = 1_000
 
 @dataclass(frozen=True, init=False)
 class Markov(Process):
-    """A Markov chain that takes one step a slot, and starts in its stationary law.
+    """A Markov chain that takes one step a slot, and starts in its stationary distribution.
 
     Args:
         transition: Entry [i][j] is the probability of going from state i to state j.
@@ -49,7 +49,10 @@ class Markov(Process):
 
     @classmethod
     def gilbert_elliott(cls, to_bad: float, to_good: float, good: int | Process = 1, bad: int | Process = 0) -> Markov:
-        """Two states. A good slot turns bad with probability `to_bad`, and a bad one good with `to_good`."""
+        """Return a Gilbert-Elliott chain, which has a good and a bad state.
+
+        A good slot is followed by a bad one with probability `to_bad`, and a bad slot by a good one with `to_good`.
+        """
         to_bad, to_good = checks.number("to_bad", to_bad, 0, 1), checks.number("to_good", to_good, 0, 1)
         return cls([[1 - to_good, to_good], [to_bad, 1 - to_bad]], [bad, good])
 

@@ -1,4 +1,4 @@
-"""The `Process` interface: packets a slot, as arrivals or as a channel, and the laws that the engine draws."""
+"""The `Process` interface for arrivals and channels, and the forms in which the engine samples a process."""
 
 from __future__ import annotations
 
@@ -17,7 +17,7 @@ MAX_PACKETS = 1_000_000
 
 
 class Pmf(NamedTuple):
-    """A distribution on whole numbers. Where it describes one link, the values rise."""
+    """A probability mass function on whole numbers. For a single link, the values are in increasing order."""
 
     values: Ints
     probabilities: Floats
@@ -36,7 +36,7 @@ class Pmf(NamedTuple):
 
 
 class Chain(NamedTuple):
-    """A Markov chain that starts in its stationary law, and emits from one pmf in each state."""
+    """A Markov chain that starts in its stationary distribution, and draws its packets from one pmf in each state."""
 
     transition: Floats
     stationary: Floats
@@ -51,7 +51,10 @@ class Replay(NamedTuple):
 
 
 class Gain(NamedTuple):
-    """Clarke's complex gain, at a Doppler shift in cycles a slot. The highest of `floors` under its power emits."""
+    """Clarke's fading gain, with a Doppler shift in cycles a slot.
+
+    `floors` has the least power of each of `emissions`.
+    """
 
     doppler: float
     floors: Floats
@@ -65,7 +68,7 @@ _KINDS: dict[str, type[Process]] = {}
 
 
 class Process(ABC):
-    """Packets a slot on one link. `mean` and `second_moment` are those of the stationary law."""
+    """The random number of packets in each slot on one link. `mean` and `second_moment` are stationary values."""
 
     kind: ClassVar[str]
 
@@ -74,14 +77,14 @@ class Process(ABC):
 
     @abstractmethod
     def marginal(self) -> Pmf:
-        """The stationary law of one slot."""
+        """Return the stationary distribution of one slot."""
 
     @abstractmethod
     def scaled(self, factor: float) -> Process:
-        """Traffic of the same kind with `factor` times the mean."""
+        """Return traffic of the same kind with `factor` times the mean."""
 
     def law(self) -> Law:
-        """How the engine draws it. A plain pmf means i.i.d. over slots."""
+        """Return the form in which the engine samples the process. A Pmf means that slots are i.i.d."""
         return self.marginal()
 
     @property
@@ -100,7 +103,7 @@ class Process(ABC):
         return 1
 
     def to_dict(self) -> dict[str, Any]:
-        """Plain JSON data: `type` and the constructor's arguments."""
+        """Return the process as plain data: its `type` and the constructor's arguments."""
         return {"type": self.kind, **dataclasses.asdict(self)}  # type: ignore[call-overload]
 
     @classmethod
@@ -114,12 +117,12 @@ class Process(ABC):
 
     @classmethod
     def links_from_fields(cls, fields: dict[str, Any]) -> Sequence[Process]:
-        """The links that one entry of a scenario file stands for."""
+        """Return the processes of the links that one entry of a scenario file describes."""
         return [cls.from_fields(fields)]
 
 
 def process_from_dict(data: Any) -> Process:
-    """The inverse of `Process.to_dict`."""
+    """Return the process that `Process.to_dict` wrote."""
     kind, fields = kind_and_fields(data)
     return kind.from_fields(fields)
 

@@ -130,7 +130,10 @@ class ProcessList(Sequence[Process]):
 
     @cached_property
     def clocks(self) -> dict[int, tuple[str, int]]:
-        """The clock of each link that has one, and which copy of it: a user who comes again is on the next copy."""
+        """For each link that replays a shared log, its clock and the copy of that clock.
+
+        A repeated user gets a new copy.
+        """
         laws, copies, clocks = [process.law() for process in self.others], Counter[int](), {}
         names = {code: law.clock for code, law in enumerate(laws) if isinstance(law, Replay) and law.clock}
         for link in np.flatnonzero(np.isin(self.codes, list(names))).tolist() if names else []:
@@ -141,17 +144,17 @@ class ProcessList(Sequence[Process]):
 
     @cached_property
     def classes(self) -> Ints:
-        """A number for each link, from 0 up, that links share if their processes are equal."""
+        """A class number for each link, from 0 up. Links with equal processes have the same number."""
         _, rank = np.unique(self.means, return_inverse=True)
         return np.unique(rank * (len(self.others) + 2) + self.codes, return_inverse=True)[1]
 
     def distinct(self) -> Iterator[tuple[Process, int]]:
-        """Each class's process, with its number of links."""
+        """Yield each distinct process, with the number of links that have it."""
         _, first, sizes = np.unique(self.classes, return_index=True, return_counts=True)
         return ((self[link], int(size)) for link, size in zip(first, sizes, strict=True))
 
     def scaled(self, factor: float) -> ProcessList:
-        """The same traffic mix with `factor` times the rates."""
+        """Return the same traffic mix with `factor` times the rates."""
         if self.joint:
             return ProcessList.of("arrivals", self.joint.scaled(factor))
         means = self.means * factor
@@ -165,7 +168,7 @@ class ProcessList(Sequence[Process]):
         return ProcessList.of("arrivals", [scaled[index] for index in self.classes])
 
     def to_data(self) -> list[dict[str, Any]] | dict[str, Any]:
-        """Plain JSON data. Equal neighbours are written once, with a `count`."""
+        """Return the processes as plain data. Equal neighbours are written once, with a `count`."""
         if self.joint:
             return self.joint.to_dict()
         starts = np.flatnonzero(np.diff(self.classes, prepend=-1))

@@ -19,7 +19,7 @@ _WORK, _FEWEST_SLOTS, _MOST_SLOTS = 5_000_000, 2_000, 200_000  # Solving takes t
 
 
 def capacity_region(channels: ProcessList, rates: Floats, sharing: Sharing, errors: Floats) -> CapacityRegion:
-    """Where channels share a clock, it is the region of what they offer together in a slot."""
+    """Return the capacity region. Channels that share a clock enter it through their joint distribution."""
     if len(set(channels.clocks.values())) == len(channels.clocks):
         return CapacityRegion(channels, rates, sharing, errors)
     if len(channels) > MAX_LINKS:
@@ -48,7 +48,7 @@ class _Unsolved(CapacityRegion):
 
 @lru_cache(maxsize=4)
 def _together(channels: ProcessList) -> tuple[ProcessList, float]:
-    """The joint law of a slot, and the relative error, at about 95% or more, that sampling it gives a load."""
+    """Return the channels' joint distribution in a slot, and the load's relative sampling error at about 95%."""
     played = {link: channels[link].law().values for link in channels.clocks}
     groups: dict[tuple[str, int], list[int]] = {}
     for link, clock in channels.clocks.items():
@@ -62,7 +62,7 @@ def _together(channels: ProcessList) -> tuple[ProcessList, float]:
     rng, table = np.random.default_rng(0), np.zeros((n_slots, len(channels)), np.int64)
 
     def uniforms() -> Floats:
-        """One from each of as many equal parts, which takes out much of the noise."""
+        """Return stratified uniform draws, one from each of `n_slots` equal intervals, which reduces the variance."""
         return (rng.permutation(n_slots) + rng.random(n_slots)) / n_slots
 
     for links in groups.values():

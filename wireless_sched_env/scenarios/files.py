@@ -21,7 +21,10 @@ _DEEPEST = 20
 
 
 def read_scenario(path: str | os.PathLike[str]) -> Scenario:
-    """Keys may be in any letter case, and the paths of traces are relative to the file."""
+    """Read a scenario from a TOML or JSON file.
+
+    Keys may be in any case, and paths of traces are relative to the file.
+    """
     path = Path(path).expanduser()
     with checks.located(str(path)):
         suffix = _suffix(path)
@@ -88,7 +91,7 @@ def _parsed(text: str, suffix: str) -> Any:
 
 
 def _folded(data: Any, depth: int = 0) -> Any:
-    """The same data with its keys in lower case."""
+    """Return the same data with its keys in lower case."""
     if depth > _DEEPEST:
         raise ValueError("its brackets are nested too deeply.")
     if isinstance(data, list):
@@ -124,7 +127,8 @@ def _locate_traces(entries: list[Any], folder: Path) -> None:
 
 
 def _check_one_slot_length(data: dict[str, Any]) -> None:
-    """All links share their slots, so a `slot_ms` that was set on some and forgotten on others is a mistake."""
+    """Raise a ValueError if the file's traces and fading channels differ in `slot_ms`, as all links share their slots.
+    """
     lengths: dict[float, str] = {}
     for place, entries in _lists_of_processes(data).items():
         for index, entry in enumerate(entries):
@@ -137,7 +141,7 @@ def _check_one_slot_length(data: dict[str, Any]) -> None:
 
 
 def _toml(data: dict[str, Any]) -> str:
-    """The standard library reads TOML, but does not write it."""
+    """Return the data as TOML text. The standard library can read TOML, but cannot write it."""
 
     def assignments(table: dict[str, Any]) -> list[str]:
         return [f"{key} = {literal(value)}" for key, value in table.items()]

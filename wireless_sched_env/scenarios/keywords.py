@@ -12,7 +12,7 @@ from .phases import PHASES_FORMAT
 
 @dataclass(frozen=True, kw_only=True)
 class Keyword:
-    """All that the package knows of a keyword, but for its effect. No method takes it until that method says so.
+    """The declaration of one keyword of a scenario. Its effect is in the engine, and each method must opt in to it.
 
     Attributes:
         check: From the keyword's name, a value and the number of links to a hashable value that JSON can hold, with
@@ -147,16 +147,16 @@ KEYWORDS: dict[str, Keyword] = {
 }
 
 SHARING = ("senders", "bands", "conflicts")
-"""The ways to share a slot. A scenario has one at most."""
+"""The keywords that let several links send in a slot. A scenario has at most one of them."""
 STRUCTURE = tuple(name for name, keyword in KEYWORDS.items() if keyword.structure)
-"""What a base station knows of its system. Any other keyword tells a law."""
+"""The keywords that a base station knows about its own system. Reading any other counts as knowing the model."""
 
 
 def with_flags() -> list[str]:
-    """The keywords that a command line can set, and a sweep can vary."""
+    """Return the keywords that a command line can set, and a sweep can vary."""
     return [name for name, keyword in KEYWORDS.items() if keyword.flag]
 
 
 def newest_format() -> int:
-    """Of scenario files. A scenario is written in the oldest version that holds its keywords and processes."""
+    """Return the newest version of scenario files that this release reads."""
     return max(PHASES_FORMAT, *(keyword.format_version for keyword in KEYWORDS.values()))

@@ -32,7 +32,7 @@ FAMILY_NAMES = ("Cells", "Graphs")  # Their systems are in `families/`, which bu
 
 
 def get_scenario(scenario: ScenarioLike, /, **options: Any) -> Scenario:
-    """A scenario from its name, its dict or the path of its file. A Scenario passes through.
+    """Return a scenario, given its name, its dict or the path of its file. A Scenario is accepted too.
 
     Args:
         scenario: What to find.
@@ -80,7 +80,7 @@ def _build(name: str, own: dict[str, Any], terms: dict[str, Any]) -> Scenario:
 
 
 def parameters(name: str) -> dict[str, Any]:
-    """A named scenario's keywords, with their defaults."""
+    """Return a named scenario's keywords, with their defaults."""
     return {key: value.default for key, value in inspect.signature(NAMED[name]).parameters.items()}
 
 
@@ -104,7 +104,7 @@ def _rates(mix: ArrayLike, channels: ProcessList, load: float | None) -> Floats:
 
 
 def _links(mix: ArrayLike, channels: Sequence[Process], load: float | None) -> Links:
-    """Bernoulli traffic in proportion to `mix`. A rate above 1 is its whole part plus a Bernoulli packet."""
+    """Return links with Bernoulli traffic in proportion to `mix`. A rate above 1 adds its whole part to each slot."""
     channels = ProcessList.of("channels", channels)
     rates = _rates(mix, channels, load)
     if rates.max() <= 1:
@@ -127,7 +127,7 @@ def _each(copies: int, items: Sequence[Any]) -> list[Any]:
 
 
 def _at(load: float | None, s: Scenario) -> Scenario:
-    """At another load, with Bernoulli rates above 1 as in `_links`."""
+    """Return the scenario with its traffic scaled to this load. Bernoulli rates above 1 are treated as in `_links`."""
     if load is None:
         return s
     rates = s.arrival_rates * (checks.number("load", load, 0, 1_000) / s.load)

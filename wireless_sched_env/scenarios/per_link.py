@@ -40,7 +40,7 @@ def powers(keyword: str, given: Any, n_links: int) -> Any:
 
 
 def checked(keyword: str, given: Any, n_links: int, check: Callable[[str, Any], Any], neutral: Any) -> Any:
-    """A value that passes `check` or a tuple of them, or None where all are `neutral` and so change nothing."""
+    """Validate a keyword that is one value or one for each link. Return None if all values equal `neutral`."""
     if not isinstance(given, list | tuple | np.ndarray) or getattr(given, "ndim", 1) == 0:
         value = check(keyword, given)
         values = [value]
@@ -53,18 +53,21 @@ def checked(keyword: str, given: Any, n_links: int, check: Callable[[str, Any], 
 
 
 def spread(value: Any, n_links: int, missing: float) -> np.ndarray:
-    """A checked value as a read-only array with an entry for each link, and `missing` in place of None."""
+    """Return a keyword's value as a read-only array with an entry for each link, and `missing` in place of None."""
     items = [missing if item is None else item for item in (value if isinstance(value, tuple) else [value])]
     return np.broadcast_to(np.array(items), n_links)
 
 
 def power_unit(link_powers: np.ndarray | None) -> float:
-    """The mean power of a pick. Defaults measure power in it, so that they do not depend on the user's unit."""
+    """Return the mean power of a pick.
+
+    Default settings are relative to it, so they do not depend on the user's unit.
+    """
     return 1.0 if link_powers is None else float(link_powers.mean()) or 1.0
 
 
 def largest_debt(link_powers: np.ndarray) -> float:
-    """The upper limit of the feature `debt`. It grows with the unit of power, as the virtual queue does."""
+    """Return the upper limit of the feature `debt`, which scales with the unit of power as the virtual queue does."""
     return MAX_QUEUE * max(power_unit(link_powers), 1.0)
 
 

@@ -121,7 +121,7 @@ class Scenario:
 
     @classmethod
     def _of(cls, **arguments: Any) -> Scenario:
-        """The constructor, for arguments that are named by KEYWORDS."""
+        """Construct a scenario from keyword arguments, which may be any of those in KEYWORDS."""
         scenario = cls.__new__(cls)
         scenario._fill(**arguments)
         return scenario
@@ -148,7 +148,10 @@ class Scenario:
 
     @classmethod
     def on_off(cls, arrival_rates: ArrayLike, p_on: ArrayLike, **keywords: Any) -> Scenario:
-        """Bernoulli arrivals and ON/OFF channels. `p_on` is a list, or one number for all. Keywords pass through."""
+        """Return a scenario with Bernoulli arrivals and ON/OFF channels.
+
+        `p_on` is one probability for all links, or a list. Other keywords go to the constructor.
+        """
         rates = checks.vector("arrival_rates", arrival_rates, high=1, advice=BERNOULLI_ADVICE)
         if np.isscalar(p_on):
             p_on = np.full(len(rates), checks.number("p_on", p_on, 0, 1))
@@ -234,18 +237,18 @@ class Scenario:
 
     @property
     def terms(self) -> dict[str, Any]:
-        """All that goes beyond the paper's model: the keywords that are set, and "phases" with the slots of each."""
+        """Everything beyond the paper's model: the keywords that are set, and "phases" with the slots of each."""
         return ({"phases": tuple(slots for slots, _ in self.schedule)} if self.schedule else {}) | self.keywords
 
     @property
     def keywords(self) -> dict[str, Any]:
-        """Those of the keywords that are set, but for the name."""
+        """The keywords that are set, without the name."""
         own = {key: vars(self).get(key) for key in KEYWORDS if key not in SHARING}
         return self.sharing.keywords | {key: value for key, value in own.items() if value is not None}
 
     @property
     def arrival_rates(self) -> Floats:
-        """Mean packets a slot on each link."""
+        """The mean number of packets that arrive at each link in a slot."""
         return self.arrivals.means
 
     @cached_property
@@ -254,7 +257,7 @@ class Scenario:
 
     @cached_property
     def link_deadlines(self) -> Ints:
-        """0 for a link with none."""
+        """Each link's deadline in slots, or 0 for a link that has none."""
         return per_link.spread(self.deadline, self.n_links, 0)
 
     @cached_property
@@ -276,10 +279,11 @@ class Scenario:
 
     @property
     def load(self) -> float:
-        """The smallest rho with the arrival rates in rho x the capacity region. Above 1 is overload.
+        """The traffic as a fraction of the most that any scheduler could carry in the same proportions.
 
-        It is that of a scheduler who knows the channels and has no power budget. With phases it is the load of a
-        whole cycle, and a single phase may be overloaded.
+        It is the smallest rho with the arrival rates in rho x the capacity region, so a load above 1 is an overload. It
+        assumes a scheduler that knows the channels and has no power budget. With phases it is the load of a whole
+        cycle, and a single phase may be overloaded.
         """
         return self.capacity_region.load()
 
@@ -297,7 +301,7 @@ class Scenario:
         return f"{self.name}: {', '.join(parts)}"
 
     def with_load(self, load: float) -> Scenario:
-        """The same traffic mix, rescaled to the given load. The traffic of all phases is scaled by one factor."""
+        """Return the scenario with all of its traffic scaled by one factor, so that it has the given load."""
         load = checks.number("load", load)
         if not 0 < self.load < np.inf:
             cause = "it has no traffic" if self.load == 0 else "a link with traffic is never ON"
@@ -314,11 +318,11 @@ class Scenario:
         return Scenario.phases([(slots, change(phase)) for slots, phase in self.schedule], name=name)
 
     def with_buffer(self, buffer: int | Sequence[int] | None) -> Scenario:
-        """The same system with other buffers."""
+        """Return the same system with other buffer sizes."""
         return self.replace(buffer=buffer)
 
     def replace(self, **changes: Any) -> Scenario:
-        """The same system with other arguments. Any of senders, bands and conflicts takes the place of the others."""
+        """Return a copy with some arguments changed. Giving `senders`, `bands` or `conflicts` removes the other two."""
         checks.keywords("a scenario", changes, ["arrivals", "channels", "name", *KEYWORDS])
         if self.schedule:
             if "arrivals" in changes or "channels" in changes:
@@ -338,7 +342,7 @@ class Scenario:
         return scenario
 
     def to_dict(self) -> dict[str, Any]:
-        """Plain JSON data that holds the whole scenario."""
+        """Return the whole scenario as plain data that JSON can hold."""
         terms = {key: _listed(value) for key, value in self.keywords.items()}
         needs = [each.format_version for s in self.systems for each in (*s.arrivals.others, *s.channels.others)]
         needs += [KEYWORDS[key].format_version for key in terms]
@@ -353,7 +357,7 @@ class Scenario:
 
     @classmethod
     def from_dict(cls, data: Mapping[str, Any]) -> Scenario:
-        """The inverse of `to_dict`. An optional `load` rescales the traffic."""
+        """Return the scenario that `to_dict` wrote. An optional key `load` rescales the traffic."""
         if not isinstance(data, Mapping):
             raise ValueError(f"a scenario must be a table of keys and values, got {checks.shown(data)}.")
         newest = newest_format()
@@ -386,7 +390,7 @@ class Scenario:
 
 
 def known_load(scenario: Scenario, rates: Floats | None = None) -> float | None:
-    """The load of the scenario's own rates or of others, or None where it is too hard to solve for, or not defined."""
+    """Return the load of the scenario's own rates or of `rates`, or None if it is undefined or too hard to solve."""
     try:
         return scenario.capacity_region.load(rates)
     except (checks.TooLargeError, NotValidError):
@@ -415,7 +419,7 @@ def _in_words(key: str, value: Any) -> str:
 
 
 def _few(value: Any) -> str:
-    """A number, or the range of one for each link. Text stands as it is."""
+    """Format a keyword's value for the summary: a number, the range of a list of numbers, or text as it is."""
     if isinstance(value, str):
         return value
     numbers = [item for item in (value if isinstance(value, tuple) else [value]) if item is not None]

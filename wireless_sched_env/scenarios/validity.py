@@ -20,7 +20,7 @@ class NotValidError(ValueError):
 
 
 def refusal(scenario: Scenario, valid_for: Collection[str]) -> str | None:
-    """Why a method does not apply, in words that name the first keyword outside `valid_for`. None if there is none."""
+    """Return the reason why a method does not apply, which names the first keyword outside `valid_for`, or None."""
     for name in scenario.terms:
         if name not in valid_for:
             needs = KEYWORDS[name].needs if name in KEYWORDS else ""
@@ -33,6 +33,6 @@ def covers(scenario: Scenario, valid_for: Collection[str]) -> bool:
 
 
 def require(method: str, scenario: Scenario, valid_for: Collection[str]) -> None:
-    """For a method that has no way to answer that it does not apply."""
+    """Raise a NotValidError if the scenario has a keyword outside `valid_for`."""
     if reason := refusal(scenario, valid_for):
         raise NotValidError(f"{method} {reason}.")

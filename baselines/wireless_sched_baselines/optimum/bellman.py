@@ -24,7 +24,7 @@ _DAMPING = 0.02  # A chance of standing still, without which a periodic system w
 
 
 class Solved(NamedTuple):
-    """The least mean cost lies in [low, high]. `after` values the state after service, before arrivals."""
+    """The result of value iteration: the least mean cost is in [low, high], and `after` has the post-service values."""
 
     low: float
     high: float
@@ -33,7 +33,7 @@ class Solved(NamedTuple):
 
 
 def strides(sizes: Ints) -> Ints:
-    """How far apart in a table two states lie that differ by 1 on each axis."""
+    """Return the distance in a flat table between two states that differ by 1 on each axis."""
     return np.append(np.cumprod(sizes[:0:-1])[::-1], 1)
 
 
@@ -75,7 +75,7 @@ class Bellman:
         self._buffers = np.zeros((2, cost.size))
 
     def at_price(self, price: float) -> Bellman:
-        """The operator whose cost has price x (power - budget) added."""
+        """Return the operator with price x (power - budget) added to its cost."""
         priced = copy.copy(self)
         priced._cost, priced._losses = self._cost - price * self.budget, self._losses + price * self._lost_power
         priced._choices = self._choices._replace(tolls=price * self._powers)
@@ -93,7 +93,7 @@ class Bellman:
         return total
 
     def gains(self, values: Floats) -> Floats:
-        """T V - V, whose least and greatest entries bracket the optimal cost whatever V is (Odoni's bounds)."""
+        """Return T V - V, whose least and greatest entries bound the optimal cost for any V (Odoni's bounds)."""
         out, after = np.empty_like(values), self.after(values)
         kernels.serve_best(after, out, self._sizes, self._strides, self._choices, self._scratch, self._shifts)
         out += self._cost
@@ -123,7 +123,7 @@ class Bellman:
 
 
 class _Anderson:
-    """The mix of recent iterates whose steps cancel best. It starts afresh when a mix makes things worse.
+    """Anderson acceleration, which mixes the recent iterates, and restarts when a mix makes things worse.
 
     Long sums go through einsum, since BLAS rounds them differently for each number of threads.
     """
@@ -151,7 +151,7 @@ class _Anderson:
 
 
 def _arrivals(s: Scenario, links: Ints) -> list[tuple[float, list[Pmf]]]:
-    """A mixture of laws under each of which the links are independent."""
+    """Return the arrivals as a mixture of distributions, in each of which the links are independent."""
     if not s.arrivals.joint:
         return [(1.0, [s.arrivals[link].marginal() for link in links])]
     outcomes, probabilities = s.arrivals.joint.table()
@@ -186,7 +186,7 @@ def _choices(s: Scenario, states: list[Queue | TimedQueue], steps: Ints) -> kern
 
 
 def work_per_state(s: Scenario) -> int:
-    """About how many operations a sweep takes for each state."""
+    """Return roughly how many operations a sweep of value iteration takes for each state."""
     offers, errors = offers_of(s), s.link_error_rates[costly_links(s)]
     schedules = offers.outcomes.shape[1]
     further = (

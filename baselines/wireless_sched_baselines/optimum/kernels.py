@@ -16,9 +16,10 @@ BLOCK = 256
 
 
 class Choices(NamedTuple):
-    """What the scheduler can do. A move is one link sending at one rate.
+    """The scheduler's choices, as flat arrays. A move is one link sending at one rate.
 
-    An offer leads to one of several terms, one for each set of its links that may succeed, and a term is some moves.
+    An offer gives each link a rate. With errors it has several outcomes, called terms: one for each set of its links
+    that may succeed. A term is a list of moves.
     """
 
     links: Array  # of each move
@@ -34,7 +35,10 @@ class Choices(NamedTuple):
 
 @kernel
 def add_arrivals(values: Array, out: Array, stride: int, following: Array, probabilities: Array) -> None:
-    """out(x) = E values(x after arrivals on the link whose axis has this stride). `following[atom]` maps its states."""
+    """Set out(x) = E values(x after arrivals), for the link whose axis has this stride.
+
+    `following[atom]` gives the link's next state for each possible number of arrivals.
+    """
     size = following.shape[1]
     for start in range(0, len(values), size * stride):
         source, target = values[start : start + size * stride], out[start : start + size * stride]
@@ -56,7 +60,7 @@ def add_arrivals(values: Array, out: Array, stride: int, following: Array, proba
 def serve_best(
     after: Array, out: Array, sizes: Array, strides: Array, choices: Choices, scratch: Array, shifts: Array
 ) -> None:
-    """out(x) = E min over schedules of after(x after service).
+    """Set out(x) to the mean, over channel states, of the least after(x after service) of any schedule.
 
     `scratch` has a row for each offer and each schedule, and `shifts` one for each move and one more.
     """
@@ -86,7 +90,7 @@ def serve_best(
 
 @inline
 def _spread(drops: Array, out: Array, start: int, size: int, stride: int) -> None:
-    """One link's entry of `drops` for each state of a block."""
+    """Fill `out` with one link's entry of `drops`, for each state of a block."""
     state, within, i = start // stride % size, start % stride, 0
     while i < len(out):
         run = out[i : i + (stride - within if stride > 1 else size - state)]
@@ -114,7 +118,7 @@ def _after_offer(after: Array, out: Array, start: int, choices: Choices, offer: 
 
 @kernel
 def by_table(links: Array, slot: Record, parameters: Array) -> None:
-    """The link that leaves the lowest value. Outside the table, max-weight, which always leads back to it."""
+    """Score links by the optimal value table. Outside the table use max-weight, which always leads back into it."""
     n = slot.n_links
     caps, strides, successes, after = parameters[:n], parameters[n : 2 * n], parameters[2 * n :], parameters[3 * n :]
     inside, state = True, 0

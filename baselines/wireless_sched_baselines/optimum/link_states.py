@@ -9,12 +9,12 @@ from wireless_sched_env.checks import Floats, Ints
 
 
 def costly_links(s: Scenario) -> Ints:
-    """The links that can add to the cost. The best policy has no need to serve any other."""
+    """Return the links that can add to the cost. The optimal policy never needs to serve any other."""
     return np.flatnonzero(s.arrival_rates * s.link_weights)
 
 
 class Queue:
-    """A link with no deadline. Its state is its queue, cut off at a cap."""
+    """The states of a link with no deadline, which are its queue lengths up to a cap."""
 
     def __init__(self, s: Scenario, link: int, cap: int) -> None:
         self.size, self.weight, self._arrivals = cap + 1, s.link_weights[link], s.arrivals[link].marginal()
@@ -27,13 +27,13 @@ class Queue:
         return np.minimum(np.arange(self.size) + count, self.size - 1)
 
     def lost(self) -> Floats:
-        """The mean packets that the slot's end takes from each state."""
+        """The mean number of packets that are lost at the end of a slot, in each state."""
         counts, probabilities = self._arrivals
         return np.maximum(np.arange(self.size)[:, None] + counts + 1 - self.size, 0) @ probabilities
 
 
 class TimedQueue:
-    """A link with a deadline. Its state's digits count the packets of each age, with the oldest as the highest.
+    """The states of a link with a deadline. A state's digits count the packets of each age, with the oldest first.
 
     A batch is cut to what the link could send before its deadline. The rest is lost anyway, so that changes nothing.
     """
@@ -64,6 +64,6 @@ class TimedQueue:
 
 
 def link_states(s: Scenario, caps: Ints) -> list[Queue | TimedQueue]:
-    """`caps` has an entry for each costly link, which one with a deadline ignores."""
+    """Return the state space of each link that has a cost. `caps` has their longest queues, unused with a deadline."""
     links = zip(costly_links(s).tolist(), caps.tolist(), strict=True)
     return [TimedQueue(s, link) if s.link_deadlines[link] else Queue(s, link, cap) for link, cap in links]

@@ -20,7 +20,7 @@ MAX_OUTCOMES, MAX_CHOICES = 2_000, 100_000
 
 
 class Offers(NamedTuple):
-    """An offer is a rate for each costly link."""
+    """The rates that the schedules offer in each channel state. An offer has a rate for each link that has a cost."""
 
     rates: Ints  # a row for each offer
     outcomes: Ints  # a row for each state of the channels: the offer of each schedule
@@ -57,7 +57,7 @@ def offers_of(s: Scenario) -> Offers:
 
 
 def _schedules(s: Scenario, links: Ints) -> list[Ints]:
-    """The sets of links that may share a band, as rows of 0 and 1.
+    """Return the sets of links that may share a band, as rows of 0 and 1.
 
     With no budget sending more never does harm, so the largest sets are enough.
     """

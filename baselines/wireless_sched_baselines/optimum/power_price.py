@@ -1,7 +1,7 @@
-"""The optimum under a power budget: the largest, over prices of power, of the priced optimum less price x budget.
+"""The optimum under a power budget, by maximising the Lagrangian dual over the price of power.
 
-That is a concave function of the price. So beyond any two prices it lies under the line through them, and the search
-goes on where those lines leave the most room.
+The dual is a concave function of the price. So beyond any two prices it lies under the line through them, and the
+search goes on where those lines leave the most room.
 """
 
 from __future__ import annotations
@@ -27,7 +27,7 @@ class _Point(NamedTuple):
 def best_price(
     bellman: Bellman, start: Floats, guess: float, step: float, tolerance: float, charge: Callable[[int], None]
 ) -> tuple[float, Solved]:
-    """The best price, and its solution with a bracket of the optimum. The search starts at `guess`, by `step`."""
+    """Return the best price of power and the solution there. The search starts at `guess`, with a step of `step`."""
     points: list[_Point] = []
     best: tuple[float, Solved] | None = None
     price, top = guess, 0.0
@@ -46,7 +46,7 @@ def best_price(
 
 
 def _most_promising(points: list[_Point], step: float, close: float) -> tuple[float, float]:
-    """The most that the function can reach, and the price to try next."""
+    """Return an upper bound on the dual function, and the price to try next."""
     first, last = points[0], points[-1]
     stride = max(step, 2 * (last.price - first.price))
     # It may level off and never fall, as when the budget is just the least power. Then a long stride gains nothing.
@@ -69,6 +69,6 @@ def _most_promising(points: list[_Point], step: float, close: float) -> tuple[fl
 
 
 def _through(far: _Point, near: _Point) -> tuple[float, float]:
-    """The level at the price 0 and the slope of a line that the function is under, on the other side of `near`."""
+    """Return the intercept and the slope of a line that bounds the dual function from above, beyond `near`."""
     slope = (near.high - far.low) / (near.price - far.price)
     return near.high - slope * near.price, slope

@@ -42,11 +42,10 @@ _TRIAL_SLOTS, _TRIAL_SEED = 200_000, 2**50
 
 @dataclass(frozen=True, eq=False)
 class Optimum:
-    """The least mean cost, to within `error`. `backlog` and `delay` are NaN where the cost is not the backlog.
+    """The least mean cost of any policy, to within `error`. `backlog` and `delay` are NaN if the cost is no backlog.
 
-    `error` adds the bracket that value iteration proves on the last truncation to how far the answer moved
-    when the truncation last grew. `caps` holds the longest queue of each link in that truncation, or 0 for a link
-    that needs none.
+    `error` is the width of value iteration's bounds on the last truncated system, plus the change in the answer when
+    the truncation last grew. `caps` has each link's longest queue in that truncation, or 0 if the link needs none.
     """
 
     backlog: float
@@ -86,9 +85,9 @@ class Optimal(Baseline, name="optimal", scores=kernels.by_table, throughput_opti
 
 
 def has_policy(s: Scenario) -> bool:
-    """Whether the optimum comes with a policy. A rule sees neither all bands at once nor each packet's age.
+    """Return whether the optimum comes with a policy. A rule sees neither all bands at once nor each packet's age.
 
-    Under a budget the optimal policy draws lots in some state, which a table of values does not say.
+    Under a power budget the optimal policy is randomised in some state, which a table of values cannot express.
     """
     return covers(s, _POLICY_VALID_FOR)
 
@@ -126,7 +125,7 @@ def solve_optimal(scenario: ScenarioLike, *, tolerance: float = TOLERANCE, progr
 
 
 def optimum_if_cheap(s: Scenario, work: float) -> Optimum | None:
-    """The optimum, if it takes no more than so much work. About 1e10 is a second's worth."""
+    """Return the optimum, or None if it takes more than `work` operations. A second is about 1e10."""
     try:
         return _solve_once(s, TOLERANCE, work)
     except ValueError:
@@ -144,7 +143,7 @@ _RECENT: deque[_Attempt] = deque(maxlen=4)
 
 
 def _solve_once(s: Scenario, tolerance: float, budget: float) -> Optimum:
-    """An earlier outcome serves only where solving again would give the same."""
+    """Solve the system, or return a cached result where solving again would give the same one."""
     for earlier in list(_RECENT):
         if (earlier.scenario, earlier.tolerance) != (s, tolerance):
             continue
@@ -199,7 +198,7 @@ def _solve(s: Scenario, tolerance: float, budget: float) -> Optimum:
 
 
 def _checked_load(s: Scenario) -> float:
-    """The load of the costly links that have no deadline."""
+    """Check that the system can be solved, and return the load of the links that have a cost and no deadline."""
     require("the exact optimum", s, _VALID_FOR)
     for side in ("arrivals", "channels"):
         if not getattr(s, side).iid:
@@ -217,7 +216,7 @@ def _checked_load(s: Scenario) -> float:
 
 
 def _first_price(s: Scenario) -> tuple[float, float]:
-    """Where the search for the price of power starts, and its first step."""
+    """Return the starting point of the search for the price of power, and its first step."""
     if s.power_budget is None:
         return 0.0, 0.0
     links = costly_links(s)
@@ -226,27 +225,27 @@ def _first_price(s: Scenario) -> tuple[float, float]:
 
 
 def _raised(s: Scenario, means: Floats, cost: float) -> Floats:
-    """The mean backlogs, scaled up to that cost, as a budget lengthens the queues."""
+    """Return the mean backlogs scaled up to this cost, since a power budget lengthens the queues."""
     links = costly_links(s)
     usual = float(means @ (s.link_weights * (s.link_deadlines == 0))[links])
     return means * max(cost / usual, 1) if usual else means
 
 
 def _mean_backlogs(policy: PolicyLike, s: Scenario) -> Floats:
-    """Each costly link's mean backlog in a short run."""
+    """Return the mean backlog of each link that has a cost, from a short simulation."""
     result = evaluate(policy, s, slots=_TRIAL_SLOTS, seed=_TRIAL_SEED, progress=False)
     means = result.link_backlogs if math.isfinite(result.cost) else np.full(s.n_links, result.run_backlog)
     return means[costly_links(s)]
 
 
 def _caps(s: Scenario, means: Floats, depth: float) -> Ints:
-    """Where a geometric law of these means has a tail of exp(-depth), with room for a slot's arrivals."""
+    """Return queue caps at which geometric distributions of these means have a tail of exp(-depth), plus a batch."""
     batches = (s.arrivals.second_moments / np.maximum(s.arrival_rates, 1e-300))[costly_links(s)]
     return np.ceil(depth / np.log1p(1 / np.maximum(means, 1e-9)) + _MARGIN * batches - 2).astype(np.int64)
 
 
 def _largest_batches(s: Scenario, tolerance: float) -> Ints:
-    """Each link's largest batch that matters. A batch costs about its square, so a very rare one may.
+    """Return each link's largest batch of arrivals that matters. A batch costs about its square, so a rare one may.
 
     A cap far below it would hide it, and the answer would seem to have stopped moving.
     """
@@ -259,7 +258,7 @@ def _largest_batches(s: Scenario, tolerance: float) -> Ints:
 
 
 def _extended(values: Floats, sizes: list[int]) -> Floats:
-    """A first guess on a larger table: each axis goes on at its last slope."""
+    """Return a first guess of the values on a larger table, by linear extrapolation along each axis."""
     for axis, size in enumerate(sizes):
         edge, inner = values.take([-1], axis), values.take([-2], axis, mode="wrap")
         steps = np.arange(1, size + 1 - values.shape[axis]).reshape([-1] + [1] * (values.ndim - axis - 1))
@@ -280,7 +279,7 @@ def _check_size(s: Scenario, caps: Ints, load: float, budget: float) -> None:
 
 
 class _Budget:
-    """Counts work, and not seconds, so that the same systems are refused on every machine."""
+    """A limit on the solver's work. It counts operations, so that every machine refuses the same systems."""
 
     def __init__(self, s: Scenario, work: float) -> None:
         self._name, self._left = s.name, work

@@ -16,7 +16,10 @@ _PICK_BY_PICK = ("senders", "buffer", "weights", "deadline", "error_rate")
 
 
 class Baseline(CompiledPolicy):
-    """`class Rule(Baseline, name="rule", scores=kernel)` is all that a new baseline needs."""
+    """The base class of the shipped rules.
+
+    `class Rule(Baseline, name="rule", scores=kernel)` defines and registers one.
+    """
 
     separable = True
 

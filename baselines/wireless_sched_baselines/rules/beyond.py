@@ -1,4 +1,4 @@
-"""Max-weight's forms for channels that are reported late, and for a power budget."""
+"""The variants of max-weight for delayed channel state information (CSI) and for a power budget."""
 
 from __future__ import annotations
 
@@ -25,7 +25,7 @@ def checked_step(step: float | None) -> float | None:
 
 
 def power_step(step: float | None, s: Scenario) -> float:
-    """The step that a rule uses on this system. The default makes step x Z x power free of the unit of power."""
+    """Return the step that a rule uses on this system. The default makes step x Z x power free of the unit of power."""
     return _USUAL_STEP / power_unit(s.link_powers) ** 2 if step is None else step
 
 
@@ -36,9 +36,9 @@ def _expected_max_weight(links: Array, slot: Record, parameters: Array) -> None:
 
 
 class ExpectedMaxWeight(MaxWeight, name="expected-max-weight", scores=_expected_max_weight):
-    """Max-weight, with the mean of the present channel given its report in place of the report.
+    """Max-weight with S replaced by the channel's expected rate, given its delayed report.
 
-    Where reports are late, `predict` needs the feature `expected_rate`.
+    Under delayed CSI, `predict` needs the feature `expected_rate`.
     """
 
     proven_for = MaxWeight.proven_for
@@ -71,7 +71,7 @@ def _drift_plus_penalty(links: Array, slot: Record, parameters: Array) -> None:
 
 
 class DriftPlusPenalty(Baseline, name="drift-plus-penalty", scores=_drift_plus_penalty):
-    """The largest Q x S - step x Z x power, if that is positive, pick by pick. Z is the debt to the power budget.
+    """Serves the largest Q x S - step x Z x power, if that is positive. Z is the power budget's virtual queue.
 
     It is from Neely, "Energy Optimal Control for Time-Varying Wireless Networks", 2006. Under a budget `predict` needs
     the feature `debt`. With no budget it is greedy max-weight.

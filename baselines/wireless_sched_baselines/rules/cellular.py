@@ -25,7 +25,7 @@ def _max_rate(links: Array, slot: Record, parameters: Array) -> None:
 
 
 class MaxRate(Baseline, name="max-rate", scores=_max_rate):
-    """The largest S among the non-empty queues."""
+    """Serves the non-empty queue with the largest rate S."""
 
     law_free = True
 
@@ -37,7 +37,7 @@ def _proportional_fair(links: Array, slot: Record, parameters: Array) -> None:
 
 
 class ProportionalFair(Baseline, name="proportional-fair", scores=_proportional_fair):
-    """The largest S over the link's throughput, averaged over about `window` slots.
+    """Serves the link with the largest ratio of S to its throughput, averaged over about `window` slots.
 
     Args:
         window: The average gives each new slot the weight 1 / window.
@@ -60,7 +60,7 @@ def _max_weight_alpha(links: Array, slot: Record, parameters: Array) -> None:
 
 
 class MaxWeightAlpha(Baseline, name="max-weight-alpha", scores=_max_weight_alpha, throughput_optimal=True):
-    """The largest Q^alpha x S, by default with alpha = 0.5.
+    """Serves the link with the largest Q^alpha x S, by default with alpha = 0.5.
 
     Args:
         alpha: Above 0. With 1 this is greedy max-weight.
@@ -85,7 +85,7 @@ def _scaled_rate(links: Array, slot: Record, parameters: Array) -> None:
 
 
 class ScaledRate(Baseline, name="scaled-rate", scores=_scaled_rate):
-    """The largest weight x Q^0.1 x min(Q, S) / sqrt(running mean of S). It knows no distribution.
+    """Serves the largest weight x Q^0.1 x min(Q, S) / sqrt(running mean of S). It needs no knowledge of the model.
 
     The mean is over the earlier slots of the episode, so `predict` needs the feature `seen_mean_rate`. A link whose
     mean is still 0 comes first when it can send.
@@ -110,7 +110,7 @@ class _WithTarget(Baseline):
         self.target_delay = checks.number("target_delay", target_delay, 1e-3)
 
     def parameters(self, scenario: Scenario | None, n_links: int) -> Floats:
-        """The common target, then each link's weight, then the common target over each link's own."""
+        """Return the common target delay, each link's weight, and the ratio of the common target to each link's own."""
         s = self._needed(scenario)
         targets = np.where(s.link_deadlines > 0, s.link_deadlines, self.target_delay)
         return np.concatenate([[self.target_delay], s.link_weights, self.target_delay / targets])
@@ -123,7 +123,7 @@ def _weight(link: Record, parameters: Array) -> float:
 
 @inline
 def _wait(link: Record, slot: Record, parameters: Array) -> float:
-    """W, stretched so that the link's own target falls on the common one."""
+    """Return the head-of-line delay W, scaled by the ratio of the common target delay to the link's own."""
     return link.head_of_line * parameters[1 + slot.n_links + link.index]
 
 
@@ -153,7 +153,7 @@ def _exp_rule(links: Array, slot: Record, parameters: Array) -> None:
 
 
 class ExpRule(_WithTarget, name="exp-rule", scores=_exp_rule):
-    """The largest weight x (S / mu) exp(a W / (1 + sqrt(mean of a W))), with a = 6 / target.
+    """The EXP rule: the largest weight x (S / mu) exp(a W / (1 + sqrt(mean of a W))), with a = 6 / target.
 
     Args:
         target_delay: In slots, for links with no deadline. It should be near the delays that occur.
@@ -170,7 +170,7 @@ def _log_rule(links: Array, slot: Record, parameters: Array) -> None:
 
 
 class LogRule(_WithTarget, name="log-rule", scores=_log_rule):
-    """The largest weight x (S / mu) log(1.1 + 5 W / target).
+    """The LOG rule: the largest weight x (S / mu) log(1.1 + 5 W / target).
 
     Args:
         target_delay: In slots, for links with no deadline. It should be near the delays that occur.

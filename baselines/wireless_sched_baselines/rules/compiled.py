@@ -74,18 +74,18 @@ class CompiledPolicy(ABC):
 
     @abstractmethod
     def rule(self) -> Any:
-        """The kernel that scores links, as `engine.Rule` describes it."""
+        """Return the kernel that scores links, as `engine.Rule` describes it."""
 
     def parameters(self, scenario: Scenario | None, n_links: int) -> Floats:
-        """What the rule gets as `parameters`. It may write to them."""
+        """Return the array that the kernel receives as `parameters`. The kernel may write to it."""
         return np.zeros(0)
 
     def proven_stable(self, scenario: Scenario) -> bool:
-        """Whether a theorem says that the rule carries any load below 1 on these channels."""
+        """Return whether a theorem says that the rule carries any load below 1 on these channels."""
         return self.proven_for is not None and covers(scenario, self.proven_for)
 
     def reads_laws(self, scenario: Scenario) -> bool:
-        """Whether it is told anything of the distributions of this system's arrivals, channels or errors."""
+        """Return whether the rule uses any knowledge of the distributions of arrivals, channels or errors."""
         return True
 
     def check_scenario(self, scenario: Scenario) -> None:  # noqa: B027 - most rules run anywhere
@@ -97,7 +97,7 @@ class CompiledPolicy(ABC):
         return scenario
 
     def compiled(self, scenario: Scenario | None, n_links: int, slack: float | None) -> Rule:
-        """The rule as the engine runs it on this system, under a guard of this slack.
+        """Return the rule in the form that the engine runs on this system, under a guard with this slack.
 
         A rule that knows the model acts in each phase as it would on that phase's scenario alone.
         """
@@ -117,7 +117,7 @@ class CompiledPolicy(ABC):
         self._followers: dict[int, CompiledPolicy] = {}  # on a family's env, a copy for each row's present system
 
     def for_scenario(self, scenario: Scenario, features: tuple[str, ...]) -> CompiledPolicy:
-        """A copy whose `predict` reads observations of this scenario."""
+        """Return a copy whose `predict` reads observations of this scenario."""
         twin = copy.copy(self)
         twin.read(Layout(scenario, features, throughput_window=self.throughput_window, seen_window=self.seen_window))
         return twin
@@ -130,7 +130,7 @@ class CompiledPolicy(ABC):
         deterministic: bool = False,
         action_masks: ArrayLike | None = None,
     ) -> tuple[Any, None]:
-        """The env's action for one observation, or for each of a batch: a link, or scores if the env takes those.
+        """Return the action for one observation, or for each of a batch: a link, or scores if the env takes those.
 
         `deterministic` does not change how ties are broken, and masks are not needed.
         """
@@ -158,7 +158,9 @@ class CompiledPolicy(ABC):
         return (actions if given.ndim == 2 else actions[0]), None
 
     def _follow(self, given: NDArray[Any], episode_start: ArrayLike | None) -> Any:
-        """On a family's env, each row is cut to its own system and put to a copy of the rule that knows that one."""
+        """Predict on a family's env, by passing each row without its padding to a copy of the rule for that row's
+        system.
+        """
         layout = self._layout
         rows, systems = layout.padded_rows(self.name, given)
         starts = np.broadcast_to(False if episode_start is None else np.reshape(episode_start, -1), len(rows))

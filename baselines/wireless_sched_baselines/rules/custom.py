@@ -87,7 +87,7 @@ def _compiled(function: Callable[[Any], float], off_links: bool) -> Any:
 
 
 def _features_read(function: Any) -> tuple[str, ...]:
-    """The features that are named by the function's code, or by that of any helper that it can reach."""
+    """Return the features that are named by the function's code, or by that of any helper that it can reach."""
     words, seen, pending = set[str](), set(), [function]
     while pending:
         if (each := pending.pop()) not in seen:

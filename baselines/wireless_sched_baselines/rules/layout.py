@@ -22,7 +22,7 @@ from wireless_sched_env.scenarios.families.named import is_family
 
 @dataclass(frozen=True)
 class Layout:
-    """The scenario and the features are None where they are not known.
+    """The layout of the observations that a rule's `predict` gets. An unknown scenario or list of features is None.
 
     For a family, `scenario` is its first system, and `env` is asked for the present ones.
     """
@@ -54,7 +54,7 @@ class Layout:
         return flattened(observation) if by_link else np.asarray(observation)
 
     def padded_rows(self, name: str, given: NDArray[Any]) -> tuple[NDArray[Any], list[Scenario]]:
-        """A family's observations as rows x blocks x links, and the present system of each."""
+        """Return a family's observations as rows x blocks x links, and the present system of each."""
         assert self.scenario is not None
         assert self.max_links is not None
         systems, blocks = (
@@ -69,7 +69,7 @@ class Layout:
         return given.reshape(len(systems), -1, self.max_links), systems
 
     def padded_action(self, action: Any, s: Scenario) -> Any:
-        """A family's action, from that of the system's own env."""
+        """Convert an action of the system's own env to that of the family's padded env."""
         assert self.max_links is not None
         if self.scored:
             padding = (0, 0), (0, self.max_links - s.n_links)
@@ -77,7 +77,7 @@ class Layout:
         return np.int64(self.max_links) if action == s.n_links else action
 
     def checked(self, name: str, given: NDArray[Any]) -> tuple[Observations, int]:
-        """A copy of the observations as a batch, and their number of links."""
+        """Validate the observations, and return a copy of them as a batch, with their number of links."""
         if given.ndim not in (1, 2) or given.dtype.kind not in "fiu" or not given.shape[-1]:
             raise ValueError(f"expected an observation or a batch of them, got {checks.shown(given.tolist())}.")
         obs, s = np.array(given[..., : -self.appended or None], np.float32, order="C", ndmin=2), self.scenario
@@ -104,7 +104,7 @@ class Layout:
 
 
 def layout_of(env: Any) -> Layout:
-    """`env` may be wrapped or vectorised in any way, or be a scenario or None."""
+    """Return the layout of an env's observations. `env` may be wrapped or vectorised, or be a scenario or None."""
     if env is None:
         return Layout()
     if is_family(env):
@@ -124,12 +124,12 @@ def layout_of(env: Any) -> Layout:
 
 
 def present_systems(env: Any) -> list[Scenario]:
-    """Of an env, or of each one in a vector."""
+    """Return the present scenario of an env, or of each env in a vector, as a list."""
     core, name = getattr(env, "unwrapped", env), "wireless_sched_systems"
     return getattr(core, name) if hasattr(core, name) else [systems[0] for systems in core.get_attr(name)]
 
 
 def attribute_of(env: Any, name: str) -> Any:
-    """Of the env under Gymnasium's wrappers, or of the first copy in a vector of single envs."""
+    """Return an attribute of the env under Gymnasium's wrappers, or of the first env in a vector of single envs."""
     core = getattr(env, "unwrapped", env)
     return getattr(core, name) if hasattr(core, name) else core.get_attr(name)[0]

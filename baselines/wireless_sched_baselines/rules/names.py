@@ -1,4 +1,4 @@
-"""From whatever a user calls a policy to the policy itself."""
+"""Finding a policy from its name, its path or its class, and labelling it for reports."""
 
 from __future__ import annotations
 
@@ -21,7 +21,7 @@ AGENT_GROUP = "wireless_sched.agents"
 
 
 def policy_names() -> list[str]:
-    """The baselines, then the policies that installed packages offer."""
+    """Return the names of the baselines, and then those of the policies that installed packages offer."""
     return [*BASELINES, *(name for name in offered(POLICY_GROUP) if name not in BASELINES)]
 
 
@@ -31,20 +31,20 @@ def factory(name: str) -> Callable[..., Any]:
 
 
 def is_shipped(name: str) -> bool:
-    """Whether a policy's name, with any settings, is one of this distribution's own."""
+    """Return whether a policy's name, which may have settings, belongs to a policy that ships with this project."""
     name = checks.choice("policy", name.partition(":")[0], policy_names())
     return name in BASELINES or offered(POLICY_GROUP)[name].module.startswith("wireless_sched_agents")
 
 
 def from_agents(function: str) -> Callable[..., Any]:
-    """`load` or `train` of the layer above, which this one may not import."""
+    """Return `load` or `train` of the agents package, found by its entry point as this package may not import it."""
     if function not in offered(AGENT_GROUP):
         raise ImportError("wireless-sched-env is on the path but not installed. Run `pip install .` in its folder.")
     return offered(AGENT_GROUP)[function].load()
 
 
 def resolve(policy: PolicyLike) -> Policy:
-    """An object with `predict`, or a function, from a name, a path, a class, or one of those two."""
+    """Return a policy, given a name, a path, a class, an object with `predict` or a function."""
     if isinstance(policy, str) and is_name(policy):
         return _built(*policy.partition(":")[::2])
     if isinstance(policy, str | os.PathLike):
@@ -61,7 +61,7 @@ def resolve(policy: PolicyLike) -> Policy:
 
 
 def label(given: PolicyLike, policy: PolicyLike) -> str:
-    """What reports call a policy that was `given` and has been resolved."""
+    """Return the label that reports use for a policy. `given` is what the user passed, and `policy` what it became."""
     if isinstance(given, str | os.PathLike):
         return next((name for name in policy_names() if name.lower() == str(given).lower()), str(given))
     name = getattr(policy, "name", None)
@@ -69,7 +69,7 @@ def label(given: PolicyLike, policy: PolicyLike) -> str:
 
 
 def labelled(policies: Policies) -> dict[str, Policy]:
-    """Resolved policies by their labels. A label that repeats gets a number."""
+    """Return a dict from labels to resolved policies. A label that repeats gets a number."""
     if isinstance(policies, Mapping):
         if not all(isinstance(name, str) for name in policies):
             raise ValueError(f"the labels of policies must be text, got {checks.shown(list(policies))}.")
@@ -84,7 +84,7 @@ def labelled(policies: Policies) -> dict[str, Policy]:
 
 
 def unused(wanted: str, taken: Container[str]) -> str:
-    """A label that can serve as a key: the one wanted, or that with the first free number."""
+    """Return the wanted label, with the first free number appended if it is taken."""
     name, copy = wanted, 1
     while name in taken:
         copy += 1
@@ -93,7 +93,8 @@ def unused(wanted: str, taken: Container[str]) -> str:
 
 
 def saved(given: str | os.PathLike[str]) -> tuple[str, dict[str, Any]]:
-    """The path and the set-up in a text such as "model.zip:vec_normalize=stats.pkl,features=p_off+mean_rate"."""
+    """Split a text such as "model.zip:vec_normalize=stats.pkl,features=p_off+mean_rate" into its path and its set-up.
+    """
     text = os.fspath(given)
     path, *rest = [text] if os.path.exists(text) else re.split(r":(?=\w+=)", text, maxsplit=1)
     setup: dict[str, Any] = {}
@@ -109,7 +110,7 @@ def saved(given: str | os.PathLike[str]) -> tuple[str, dict[str, Any]]:
 
 
 def parsed(text: str) -> int | float | str:
-    """A value typed on a command line."""
+    """Convert a value from the command line to an int or a float if possible."""
     for kind in (int, float):
         try:
             return kind(text)
@@ -119,7 +120,7 @@ def parsed(text: str) -> int | float | str:
 
 
 def is_name(given: object) -> bool:
-    """Whether this is a policy's name, perhaps misspelt, and not a path or an object."""
+    """Return whether this is a policy's name, perhaps misspelt, and not a path or an object."""
     if not isinstance(given, str):
         return False
     head = given.partition(":")[0]
@@ -131,7 +132,7 @@ def is_name(given: object) -> bool:
 
 
 def _built(name: str, settings: str) -> Policy:
-    """The policy of a text such as "max-weight-alpha:alpha=2,ties=first"."""
+    """Build the policy that a text such as "max-weight-alpha:alpha=2,ties=first" describes."""
     build = factory(name)
     pairs = [setting.partition("=") for setting in settings.split(",") if setting]
     options = {key.strip(): parsed(value.strip()) for key, _, value in pairs}

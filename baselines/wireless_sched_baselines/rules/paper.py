@@ -27,7 +27,7 @@ def _lcq(links: Array, slot: Record, parameters: Array) -> None:
 
 
 class LCQ(Baseline, name="lcq", scores=_lcq):
-    """The longest connected queue. On ON/OFF channels this is max-weight."""
+    """Serves the longest connected queue. On ON/OFF channels this is max-weight."""
 
     law_free = True
     proven_for = ("senders", "buffer", "weights", "deadline")
@@ -43,7 +43,7 @@ def _max_weight(links: Array, slot: Record, parameters: Array) -> None:
 
 
 class MaxWeight(Baseline, name="max-weight", scores=_max_weight):
-    """The schedule with the largest sum of Q x S, times weight x (1 - error rate) where links have those."""
+    """Serves the schedule with the largest sum of Q x S, times weight x (1 - error rate) where links have those."""
 
     proven_for = (*SHARING, "flat_bands", "buffer", "weights", "deadline", "error_rate")
     law_free = True
@@ -64,7 +64,7 @@ class MaxWeight(Baseline, name="max-weight", scores=_max_weight):
 
 
 class GreedyMaxWeight(Baseline, name="greedy-max-weight", scores=_max_weight):
-    """Max-weight's score, pick by pick, with Q brought up to date."""
+    """Greedy max-weight: each pick of a slot takes the largest max-weight score, with Q updated between picks."""
 
     law_free = True
     without_env = UNWEIGHTED
@@ -78,7 +78,7 @@ def _modified_max_weight(links: Array, slot: Record, parameters: Array) -> None:
 
 
 class ModifiedMaxWeight(Baseline, name="modified-max-weight", scores=_modified_max_weight, throughput_optimal=True):
-    """The largest Q x min(Q, S)."""
+    """Serves the link with the largest Q x min(Q, S)."""
 
     law_free = True
     without_env = UNWEIGHTED
@@ -96,7 +96,7 @@ def _largest_group(links: Array, slot: Record, parameters: Array) -> None:
 
 
 class LargestConnectedGroup(Baseline, name="lcg", scores=_largest_group):
-    """A link of the group with the largest backlog, out of K groups of balanced traffic.
+    """Splits the links into K groups of balanced traffic, and serves a link of the group with the largest backlog.
 
     Args:
         k: By default Theorem 3's K, or N where that is smaller or there is overload.
@@ -130,7 +130,7 @@ def _weight_mixture(links: Array, slot: Record, parameters: Array) -> None:
 
 
 class StationaryRandomized(Baseline, name="randomized", scores=_weight_mixture):
-    """Theorem 1's policy, which knows the arrival rates and never looks at a queue."""
+    """The stationary randomized policy of Theorem 1, which knows the arrival rates and never looks at a queue."""
 
     proven_for = (*SHARING, "buffer", "weights", "deadline", "error_rate")
     queue_blind = True
@@ -157,5 +157,8 @@ class StationaryRandomized(Baseline, name="randomized", scores=_weight_mixture):
         return np.column_stack([np.cumsum(mixture.probabilities), mixture.weights]).ravel()
 
     def proven_stable(self, scenario: Scenario) -> bool:
-        """It serves in proportion to all traffic, whether that has a deadline or not."""
+        """Return whether the rule is proven stable.
+
+        It serves in proportion to all traffic, so the whole load counts.
+        """
         return super().proven_stable(scenario) and scenario.load < 1

@@ -25,7 +25,7 @@ PolicyLike: TypeAlias = Policy | type[Predictor] | str | os.PathLike[str]
 """What `evaluate` takes: a policy, its class, its name, or the path of a saved one."""
 
 Policies: TypeAlias = Iterable[PolicyLike] | Mapping[str, PolicyLike]
-"""A list of them, or a dict from labels to them."""
+"""Several policies, as a list or as a dict from labels to policies."""
 
 Act: TypeAlias = Callable[[Observations, Masks | Flags], Any]
 """Any policy as the evaluator calls it: from a batch of observations and their masks to actions."""

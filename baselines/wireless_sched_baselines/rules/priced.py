@@ -1,4 +1,4 @@
-"""The index that falls out of the priced floor."""
+"""The priced index, a Whittle-like index policy that comes from the Lagrangian relaxation."""
 
 from __future__ import annotations
 
@@ -25,7 +25,7 @@ _UNLESS_NO_OTHER = 1e-12  # A link that is reported OFF may be ON by now, but co
 
 @inline
 def _queue_saving(parameters: Array, row: int, queue: int, sent: int) -> float:
-    """u(Q) - u(Q - sent)."""
+    """Return u(Q) - u(Q - sent), the fall in the link's value function if it sends so many packets."""
     start, last = int(parameters[row + _START]), int(parameters[row + _LAST])
     high, low = max(queue - last, 0), max(queue - sent - last, 0)
     beyond = (high - low) * (parameters[row + _SLOPE] + parameters[row + _CURVATURE] * (high + low) / 2)
@@ -34,7 +34,7 @@ def _queue_saving(parameters: Array, row: int, queue: int, sent: int) -> float:
 
 @inline
 def _loss_saving(parameters: Array, row: int, link: Record, sent: int) -> float:
-    """The values of the packets that would leave. Only the oldest one's age is seen, so the rest are spaced evenly."""
+    """Return the value of sending packets that have a deadline. Ages below the oldest are taken as evenly spaced."""
     start, last = int(parameters[row + _START]), int(parameters[row + _LAST])
     total, samples = 0.0, min(sent, _MOST_AGES)
     for sample in range(samples):
@@ -92,9 +92,10 @@ def _by_chain_state(links: Array, slot: Record, parameters: Array) -> None:
 
 
 def _packed(values: PickValues) -> Floats:
-    """Where each link's table starts, and the tables: three sizes, the reports, and a cell for each report and age.
+    """Pack the tables of pick values into one array, which begins with the offset of each link's table.
 
-    A cell is the slope, the chance of sending, and the worth at each queue.
+    A table has its three sizes, the possible reports, and a cell for each report and age. A cell has the slope, the
+    probability of sending, and the value of a pick at each queue length.
     """
     worthless = PickTable(np.zeros(1, np.int64), np.zeros((1, 1, 1)), np.zeros((1, 1)), np.ones((1, 1)))
     tables = [
@@ -106,14 +107,15 @@ def _packed(values: PickValues) -> Floats:
 
 
 class PricedIndex(Baseline, name="priced-index", scores=priced_index):
-    """The largest u(Q) - u(Q - min(Q, S)), where u is the link's value after service at the priced floor's prices.
+    """An index policy from the Lagrangian (Whittle) relaxation. It knows the model, and needs no training.
 
-    Under a power budget it takes step x Z x power off that, and sends nothing at a loss. Under late reports the score
-    is the worth of a pick, given the report and its age, which counts what the pick will reveal.
+    It serves the largest u(Q) - u(Q - min(Q, S)), where u is the link's value function after service, at the
+    relaxation's best prices. Under a power budget it subtracts step x Z x power, and sends nothing if the result is
+    negative. Under delayed CSI the score is the value of a pick given the report and its age, which includes the value
+    of what the pick reveals. With phases it uses each phase's own index.
 
-    `predict` needs the feature `head_of_line` with deadlines, and `debt` under a budget. Under late reports it needs
-    `report_age`, or `expected_rate` where it goes by the stationary laws. With phases it uses each phase's own
-    index, and `predict` needs the feature `phase`.
+    `predict` needs the feature `head_of_line` with deadlines, `debt` under a budget, and `phase` with phases. Under
+    delayed CSI it needs `report_age`, or `expected_rate` if it plans on the stationary distributions.
 
     Args:
         step: How fast the price of power follows the debt Z to a budget. By default it is 0.01 over the square of the
@@ -143,7 +145,7 @@ class PricedIndex(Baseline, name="priced-index", scores=priced_index):
             self.channel_model = checks.choice("channel_model", channel_model, ("stationary", "chain"))
 
     def parameters(self, scenario: Scenario | None, n_links: int) -> Floats:
-        """Those of the kernel `priced_index`."""
+        """Return the parameters of the kernel `priced_index`."""
         s = self._needed(scenario)
         values = link_values(s)
         own = values.starts + n_links * _WIDTH, values.sizes - 1, values.slopes, values.curvatures
@@ -177,7 +179,8 @@ class PricedIndex(Baseline, name="priced-index", scores=priced_index):
         return dataclasses.replace(rule, scores=scores, parameters=parameters, features=tuple(features))
 
     def proven_stable(self, scenario: Scenario) -> bool:
-        """Its scores are within a constant of a max-weight rule's. On a graph it is only greedy."""
+        """Return whether the rule is proven stable, as it is where its scores stay within a constant of max-weight's.
+        """
         s = scenario
         return super().proven_stable(s) and bool(
             ((s.link_weights > 0) | (s.link_deadlines > 0) | (s.arrival_rates == 0)).all()

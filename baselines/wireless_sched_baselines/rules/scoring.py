@@ -1,4 +1,4 @@
-"""A rule's slot as an action of scores: its picks are played out on the observation, and scored in their order."""
+"""Running a rule on an env that takes scores: the slot's picks are simulated, and scored in their order."""
 
 from __future__ import annotations
 
@@ -16,7 +16,7 @@ from wireless_sched_env.observations import QUEUES, RATES, Blocks
 def scores_from_picks(
     rule: Rule, s: Scenario, obs: Observations, features: tuple[str, ...], pick: Callable[[Observations], Ints]
 ) -> NDArray[np.float32]:
-    """`obs` has a block of S for each band. `pick` takes observations as the action "link" would show them."""
+    """Return scores that reproduce the rule's picks. `pick` is the rule on observations of the action "link"."""
     if s.bands > 1 and (stale := {"head_of_line", "expiring"} & set(rule.features)):
         raise ValueError(
             f"{rule.name} reads {min(stale)} anew for each band, which one observation of the slot does not show. "

@@ -22,19 +22,19 @@ def _all_equal(links: Array, slot: Record, parameters: Array) -> None:
 
 
 class RoundRobin(Baseline, name="round-robin", scores=_next_in_turn):
-    """The next link in turn that is connected and has a packet."""
+    """Serves the next link in turn that is connected and has a packet."""
 
     law_free = True
 
 
 class BlindRoundRobin(RoundRobin, name="blind-round-robin", scores=_next_in_turn):
-    """The next link in turn that is connected."""
+    """Serves the next link in turn that is connected, even if its queue is empty."""
 
     queue_blind = True
 
 
 class Random(Baseline, name="random", scores=_all_equal):
-    """Any link that is connected and has a packet, uniformly."""
+    """Serves a uniformly random link among those that are connected and have a packet."""
 
     law_free = True
 
@@ -43,6 +43,6 @@ class Random(Baseline, name="random", scores=_all_equal):
 
 
 class BlindRandom(Random, name="blind-random", scores=_all_equal):
-    """Any connected link, uniformly."""
+    """Serves a uniformly random connected link, even if its queue is empty."""
 
     queue_blind = True

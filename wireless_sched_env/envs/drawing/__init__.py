@@ -1,1 +1,1 @@
-"""Rendering: what an env keeps for it, and its forms as text and as pixels."""
+"""Rendering an env as text or as pixels."""

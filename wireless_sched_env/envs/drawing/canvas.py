@@ -22,7 +22,7 @@ _MOST_BARS, _SPACED_BARS = 400, 64
 
 
 class Canvas:
-    """Queues, channels and the recent backlog, in 800 x 560 pixels. The artists are made once, and then updated."""
+    """A picture of the queues, the channels and the recent backlog, of 800 x 560 pixels, which is updated in place."""
 
     def __init__(self, scenario: Scenario, *, window: bool) -> None:
         if window:
@@ -105,7 +105,10 @@ class Canvas:
 
 
 def _steps(heights: Ints, group: int) -> tuple[Any, Any]:
-    """The values and edges of one bar for each `group` links. Where there are few, gaps part them."""
+    """Return the values and edges of a bar chart with one bar for each `group` links.
+
+    Few bars get gaps between them.
+    """
     n = len(heights)
     if n <= _SPACED_BARS:
         return np.column_stack([heights, 0 * heights]).ravel()[:-1], np.add.outer(np.arange(n), [-0.4, 0.4]).ravel()
@@ -114,5 +117,5 @@ def _steps(heights: Ints, group: int) -> tuple[Any, Any]:
 
 
 def _room(highest: int) -> float:
-    """A top for an axis that seldom changes, so that a video does not jump."""
+    """Return an upper limit for an axis, rounded so that it seldom changes during a video."""
     return float(1.25 * 2 ** np.ceil(np.log2(highest)))

@@ -1,4 +1,4 @@
-"""What an env keeps for rendering, and where each render mode goes."""
+"""The state that an env keeps for rendering, and the choice between render modes."""
 
 from __future__ import annotations
 
@@ -17,7 +17,7 @@ if TYPE_CHECKING:
 
 
 class Screen:
-    """The recent backlog of each run, and a canvas once one is needed. Mode "human" shows run 0."""
+    """Renders an env, and keeps the recent backlog of each sub-environment. The mode "human" shows the first."""
 
     def __init__(self, episodes: Episodes, mode: str | None, fps: int) -> None:
         self._episodes, self._mode, self._fps = episodes, mode, fps

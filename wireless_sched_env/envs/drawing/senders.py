@@ -1,4 +1,4 @@
-"""The panel that shows who sent: the bands as a grid, or the conflict graph as a graph."""
+"""The panel that shows which links sent, as a grid of bands or on the conflict graph."""
 
 from __future__ import annotations
 
@@ -57,7 +57,7 @@ class ConflictGraph:
 
 
 def _layout(n: int, pairs: Ints) -> Floats:
-    """Places whose distances are close to the hops between links, by stress majorisation. Very many go on a circle."""
+    """Return positions for the graph's nodes by stress majorisation, or on a circle if there are very many."""
     from scipy.sparse import coo_array, csgraph
 
     turns = 2 * np.pi * np.arange(n) / n

@@ -1,4 +1,4 @@
-"""One slot as a render shows it, and its form as text."""
+"""The state of one slot that rendering needs, and its text form."""
 
 from __future__ import annotations
 
@@ -41,7 +41,7 @@ class Snapshot:
 
 
 def as_text(shot: Snapshot) -> str:
-    """A row for each link. Of many links, only the longest queues and the links last chosen get one."""
+    """Return a text table with a row for each link. Of many links it shows the longest queues and the last picks."""
     links = np.arange(len(shot.queues))
     if len(links) > _ROWS:
         longest = np.argsort(-shot.queues, kind="stable")[:_ROWS]

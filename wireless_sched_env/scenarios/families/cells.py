@@ -1,4 +1,4 @@
-"""The systems of the family Cells. An env draws one in every episode, so the load is had with no solver.
+"""The random systems of the family Cells. Their load is known by construction, so drawing one needs no solver.
 
 Take the policy that serves the link with the largest rate as a share of its own peak. It maximises a weighted sum of
 the throughputs, so however it breaks ties, they lie on the boundary of the capacity region. The traffic is those
@@ -33,7 +33,7 @@ _SHAPES = (
 
 
 class _Kind(NamedTuple):
-    """Links that are alike. `atoms` are the rates above 0 with their chances, from the peak down."""
+    """A group of identical links. `atoms` has the rates above 0 with their probabilities, from the peak down."""
 
     links: int
     channel: Categorical
@@ -41,7 +41,7 @@ class _Kind(NamedTuple):
 
 
 def draw(seed: int, fewest: int, most: int, name: str) -> Scenario:
-    """Two to four kinds of link with Poisson traffic. Peaks are log-uniform, up to a highest of the system's own."""
+    """Draw a system with two to four kinds of link, Poisson traffic and log-uniform peak rates."""
     uniform = Random(seed).random  # Python promises that this method's numbers never change.
 
     def between(low: int, high: int) -> int:
@@ -73,7 +73,10 @@ def _channel(peak: int, shape: int) -> tuple[Categorical, tuple[tuple[int, float
 
 
 def _boundary(kinds: list[_Kind], precedence: list[float]) -> list[float]:
-    """The throughput of a link of each kind. Among links at their peaks, a kind comes first by its `precedence`."""
+    """Return each kind's throughput at a boundary point of the capacity region.
+
+    `precedence` breaks ties at the peak.
+    """
     sent, total = [0.0] * len(kinds), sum(precedence)
     below = [1 - kind.atoms[0][1] for kind in kinds]  # the chance that a link is below the rates gone through so far
     none_yet = 1.0

@@ -23,7 +23,7 @@ _COMMON = ("senders", "bands", "flat_bands", "report_delay")
 
 
 class Family:
-    """Systems that share a slot in the same way. Their links, laws, loads and graphs may differ.
+    """A set of systems for one env, which may differ in their links, distributions, loads and conflict graphs.
 
     An env of a family draws a system for each episode, and pads it to `max_links` with links that never send.
 
@@ -82,14 +82,14 @@ class Family:
 
     @property
     def structure(self) -> dict[str, Any]:
-        """What a base station knows before it meets a system. Keywords that systems may differ in are "varies"."""
+        """The keywords that a base station knows in advance. Those that may differ between systems are "varies"."""
         own = {key: "varies" if self.may_have(key) else None for key in STRUCTURE}
         common = {key: getattr(self.first, key) for key in _COMMON}
         graph = {"conflicts": None if self.first.conflicts is None else "varies"}
         return own | common | graph | {"n_links": self.max_links, "max_links": self.max_links}
 
     def draw(self, seed: int) -> Scenario:
-        """The system of this seed. A list is gone round."""
+        """Return the system of this seed. A family made from a list goes round that list."""
         if self.systems:
             return self.systems[checks.integer("seed", seed) % len(self.systems)]
         s = self._drawn(seed)
@@ -97,7 +97,7 @@ class Family:
             return self.checked(s)
 
     def checked(self, s: Scenario) -> Scenario:
-        """The system, if an env of this family can hold it."""
+        """Return the system, or raise a ValueError if an env of this family cannot hold it."""
         if s.schedule:
             raise ValueError(
                 f"{checks.shown(s.name)} has phases, which a family's systems cannot have, nor one that is padded with "
@@ -121,11 +121,11 @@ class Family:
         return s
 
     def may_have(self, keyword: str) -> bool:
-        """Whether any of its systems may have this keyword of `Scenario`."""
+        """Return whether any of its systems may have this keyword of `Scenario`."""
         return keyword in self._keywords
 
     def replace(self, **options: Any) -> Family:
-        """The family with these keywords of `get_scenario` in each system."""
+        """Return the family with these keywords of `get_scenario` applied to each system."""
         if not options:
             return self
         if self.systems:
@@ -135,7 +135,7 @@ class Family:
         return changed
 
     def padded(self, max_links: int) -> Family:
-        """The same systems, for an env with room for so many links."""
+        """Return a family of the same systems, whose env has room for `max_links` links."""
         twin = copy(self)
         twin.max_links = max_links
         for s in self.systems or [self.first]:
@@ -174,7 +174,7 @@ def _changed(family: Family, options: dict[str, Any], seed: int) -> Scenario:
 
 
 def _manner(s: Scenario) -> dict[str, Any]:
-    """What fixes an env's actions and what it shows. Of conflicts and a budget, that is only whether there are any."""
+    """Return the properties that fix an env's actions and observations, which all systems of a family must share."""
     common = {key: getattr(s, key) for key in _COMMON}
     return {"conflicts": s.conflicts is not None, **common, "power_budget": s.power_budget is not None}
 

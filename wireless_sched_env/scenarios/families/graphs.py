@@ -1,4 +1,4 @@
-"""The systems of the family Graphs. An env draws one in every episode, so the load is had with no solver.
+"""The random systems of the family Graphs. Their load is known by construction, so drawing one needs no solver.
 
 A greedy proportional-fair scheduler serves queues that never empty, over a sample of the channels. The traffic is its
 throughputs times a drawn load. Some scheduler reaches those throughputs, so but for the sample's error the true load is
@@ -22,7 +22,7 @@ from .cells import _KINDS, _SHAPES, HIGHEST_PEAK, _channel
 
 LOADS, LIGHT_LOADS = (0.55, 0.9), (0.08, 0.3)
 LIGHT_SHARE = 1 / 8
-"""So many systems have links that are all alike, with a high peak and light traffic."""
+"""The fraction of systems whose links are all alike, with a high peak rate and light traffic."""
 _DEGREES = 2, 6
 _SPREAD = 8  # of one system's peaks. The time that max-weight takes to settle grows with its square.
 _ROUNDS, _SLOTS = 12, 1_000
@@ -33,7 +33,7 @@ Levels = tuple[tuple[int, int], ...]  # each rate above 0, and the slots that ha
 
 
 def draw(seed: int, fewest: int, most: int, name: str) -> Scenario:
-    """A graph of one of four models, with Poisson traffic and two to four kinds of channel, or one if it is light."""
+    """Draw a system on one of four kinds of random graph, with Poisson traffic and up to four kinds of channel."""
     uniform = Random(seed).random  # Python promises that this method's numbers never change.
     n_links = _between(uniform, fewest, most)
     edges = _GRAPHS[_between(uniform, 0, len(_GRAPHS) - 1)](uniform, n_links)
@@ -67,7 +67,7 @@ def _star(uniform: Uniform, n_links: int) -> Edges:
 
 
 def _barabasi_albert(uniform: Uniform, n_links: int) -> Edges:
-    """Each new link conflicts with one to three earlier ones, which are drawn in proportion to their degrees."""
+    """Draw a Barabasi-Albert graph: each new link conflicts with one to three earlier ones, chosen by their degrees."""
     degree = min(_between(uniform, 1, 3), n_links - 1)
     edges = _star(uniform, degree + 1)
     for link in range(degree + 1, n_links):
@@ -85,7 +85,7 @@ def _erdos_renyi(uniform: Uniform, n_links: int) -> Edges:
 
 
 def _geometric(uniform: Uniform, n_links: int) -> Edges:
-    """Links lie in a square. The reach of interference is that which gives the mean degree."""
+    """Draw a random geometric graph in a square, with the interference range that gives the wanted mean degree."""
     places = np.array([uniform() for _ in range(2 * n_links)]).reshape(2, n_links)
     first, second = np.triu_indices(n_links, 1)
     across, down = places[:, first] - places[:, second]
@@ -102,7 +102,7 @@ _GRAPHS = _star, _barabasi_albert, _erdos_renyi, _geometric
 
 @cache
 def _levels(peak: int, shape: int) -> Levels:
-    """A round of this channel in which each rate has exactly its share of the slots, twice in a row."""
+    """Return a sequence of slots in which each rate of the channel has exactly its share, repeated twice."""
     found, start = [], 0
     for rate, chance in _channel(peak, shape)[1]:
         count = round(chance * _SLOTS)
@@ -119,7 +119,7 @@ def _shuffled_slots() -> list[int]:
 
 
 def _throughputs(uniform: Uniform, edges: Edges, levels: list[Levels], shares: list[float]) -> list[float]:
-    """In each slot, links are taken greedily by share x rate / packets sent in the earlier rounds."""
+    """Return the links' throughputs under a greedy scheduler whose score is share x rate / packets sent so far."""
     near: list[list[int]] = [[] for _ in levels]
     for first, second in edges:
         near[first].append(second)

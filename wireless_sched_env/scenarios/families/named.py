@@ -26,11 +26,11 @@ FAMILIES = {
     "Graphs": _Named(graphs.draw, (10, 32), (64, 128), "Conflict graphs of 10 to 32 multi-rate links, of four models."),
 }
 SPLITS = {"train": None, "test": 50, "larger": 20}
-"""How many systems each has. System i of the k-th split has the seed 3 i + k, so no two splits share one."""
+"""The number of systems in each split. System i of split k has the seed 3 i + k, so the splits do not overlap."""
 
 
 def get_family(family: FamilyLike, /, *, split: str | None = None, **options: Any) -> Family:
-    """A family from its name. A Family passes through.
+    """Return a family, given its name. A Family is accepted too.
 
     Args:
         family: "Cells" or "Graphs".
@@ -51,7 +51,7 @@ def get_family(family: FamilyLike, /, *, split: str | None = None, **options: An
 
 
 def is_family(given: object) -> bool:
-    """Whether this is a Family, or the name or id of one."""
+    """Return whether this is a Family, or the name or id of one."""
     return isinstance(given, Family) or str(_bare(given)).lower() in map(str.lower, FAMILIES)
 
 
