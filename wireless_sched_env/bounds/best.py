@@ -1,4 +1,4 @@
-"""The highest floor that is known for a scenario, as reports quote it."""
+"""The best lower bound that is known for a scenario, as reports quote it."""
 
 from __future__ import annotations
 
@@ -25,15 +25,16 @@ class Floor(Bound):
 
 
 def best_floor(s: Scenario, hindsight: bool | None = None, progress: bool = False) -> Floor | None:
-    """The highest floor above 0, if there is one.
+    """Return the highest lower bound above 0, or None if there is none.
 
-    With `hindsight=True` that floor gets its full effort. With None it gets a few seconds, where those can help.
+    With `hindsight=True` the hindsight bound gets its full effort. With None it gets a few seconds, where those can
+    help.
     """
     return highest(s, floors(s, hindsight, progress))
 
 
 def floors(s: Scenario, hindsight: bool | None = None, progress: bool = False) -> list[Bound]:
-    """`lower`, and the hindsight floor if it runs. Each may fail to apply, and then says why."""
+    """Return `lower`, and the hindsight bound if it runs. A bound that does not apply gives its reason."""
     if hindsight:
         return [lower(s), hindsight_floor(s, progress=progress)]
     if hindsight is None and _worth_a_try(s):

@@ -10,7 +10,7 @@ from .hypotheses import has_on_off_channels
 
 
 def best_channel(scenario: Scenario) -> Pmf:
-    """The pmf of max_i S_i, over the links that have traffic."""
+    """Return the pmf of max_i S_i, over the links that have traffic."""
     channels, used = scenario.channels, scenario.arrival_rates > 0
     if channels.joint:
         outcomes, probabilities = channels.joint.table()

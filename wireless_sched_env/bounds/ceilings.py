@@ -40,7 +40,7 @@ class _Symbols:
         return cls(len(rates), s.load, rates, rates.sum(), float(rates @ rates), moments, p_min)
 
     def r(self, k: Any) -> Any:
-        """r_K: at least this often, one of any K links is ON."""
+        """Return r_K, a lower bound on the probability that at least one of any K links is ON."""
         return -np.expm1(k * np.log1p(-self.p_min)) if self.p_min < 1 else np.ones_like(k, dtype=float)[()]
 
     @property
@@ -49,18 +49,21 @@ class _Symbols:
         return self.moments - self.squares + self.total**2
 
     def b(self, theta: Any) -> Any:
-        """B_theta."""
+        """Return the paper's constant B_theta."""
         own = self.total / 2 + self.moments / 2 - self.squares
         return own + theta / 2 * (self.total_moment + self.total - 2 * self.total**2)
 
     def imbalance(self, k: Any) -> Any:
-        """beta (1 - rho), at the smallest beta with every lambda_i <= lambda_tot / N-hat + beta (1 - rho) / K."""
+        """Return beta (1 - rho), at the smallest beta with every lambda_i <= lambda_tot / N-hat + beta (1 - rho) / K.
+        """
         excess = self.rates.max() - self.total / padded(self.n, k)
         return k * np.where(excess > 1e-12 * self.rates.max(), excess, 0)
 
 
 def linear(scenario: ScenarioLike, *, slack: float = 0) -> Bound:
-    """The earlier O(N) bound for ON/OFF channels: N B_0 / (r_N (1 - rho)). Arrivals may be correlated.
+    """Return the O(N) upper bound on max-weight's backlog on ON/OFF channels, N B_0 / (r_N (1 - rho)).
+
+    Arrivals may be correlated across links.
 
     Args:
         scenario: A Scenario, or its name, dict or file.
@@ -79,7 +82,7 @@ def linear(scenario: ScenarioLike, *, slack: float = 0) -> Bound:
 
 
 def general(scenario: ScenarioLike, k: int | None = None, *, slack: float = 0) -> Bound:
-    """Theorem 2: K B_theta C / (1 - rho)^2, or `linear` where that is smaller.
+    """Return Theorem 2's upper bound on max-weight's backlog, K B_theta C / (1 - rho)^2, or `linear` if smaller.
 
     The constants are those behind the figure, so K = N where `linear` is the smaller.
 
@@ -112,7 +115,7 @@ def general(scenario: ScenarioLike, k: int | None = None, *, slack: float = 0) -
 
 
 def balanced(scenario: ScenarioLike, tight: bool = False) -> Bound:
-    """Theorem 3, for balanced traffic: K D / ((1 - rho)(1/2 - z beta)), at the smallest admissible beta.
+    """Return Theorem 3's upper bound for balanced traffic, K D / ((1 - rho)(1/2 - z beta)), at the least valid beta.
 
     Uniform Poisson traffic with K dividing N gets the theorem's sharper form.
 
@@ -144,7 +147,7 @@ def balanced(scenario: ScenarioLike, tight: bool = False) -> Bound:
 
 
 def groups_needed(p_min: float, rho: float) -> int:
-    """Theorem 3's K: the smallest with r_K >= (1 + rho) / 2."""
+    """Return Theorem 3's K, the smallest with r_K >= (1 + rho) / 2."""
     if p_min == 1:
         return 1
     # The allowance keeps rounding in the load from adding 1 where the two sides are equal.
@@ -152,7 +155,7 @@ def groups_needed(p_min: float, rho: float) -> int:
 
 
 def usual_groups(s: Scenario) -> int:
-    """Theorem 3's K, or N where that is smaller or the theorem has none."""
+    """Return Theorem 3's K, or N where that is smaller or the theorem has none."""
     load = known_load(s)
     if load is None or not 0 < load < 1:
         return s.n_links
@@ -160,7 +163,7 @@ def usual_groups(s: Scenario) -> int:
 
 
 def _tight(name: str, s: Scenario, x: _Symbols) -> Bound:
-    """K C / (r_K - lambda_tot - z beta (1 - rho)), where C is the mean of the proof's C(t) per partition."""
+    """Return K C / (r_K - lambda_tot - z beta (1 - rho)), where C is the mean of the proof's C(t) per partition."""
     ks = np.arange(1, x.n + 1)
     z = apart(x.n, ks)
     margin = x.r(ks) - x.total - z * x.imbalance(ks)
@@ -176,7 +179,9 @@ def _tight(name: str, s: Scenario, x: _Symbols) -> Bound:
 
 
 def multi_rate(scenario: ScenarioLike, *, slack: float = 0) -> Bound:
-    """Lemma 10, for any rates and any correlation across links: N B / ((1 - rho) mu_sym).
+    """Return Lemma 10's upper bound on max-weight's backlog, N B / ((1 - rho) mu_sym).
+
+    It holds for any rates, and for any correlation across links.
 
     B = sum E[A_i^2] / 2 - 3 sum lambda_i^2 / 2 + min(sum lambda_i mu_i_max, E[max_i S_i^2]).
 
@@ -201,7 +206,7 @@ def multi_rate(scenario: ScenarioLike, *, slack: float = 0) -> Bound:
 
 
 def ceilings(scenario: Scenario, slack: float | None = None) -> list[Bound]:
-    """Every upper bound on max-weight, or on any policy under a guard of that slack."""
+    """Return every upper bound on max-weight, or on any policy under a guard of that slack."""
     s, d = scenario, slack or 0
     grouped = [balanced(s), balanced(s, tight=True)] if slack is None else []
     found = [linear(s, slack=d), general(s, slack=d), *grouped, multi_rate(s, slack=d)]
@@ -211,6 +216,6 @@ def ceilings(scenario: Scenario, slack: float | None = None) -> list[Bound]:
 
 
 def tightest(candidates: list[Bound]) -> Bound | None:
-    """The smallest of the upper bounds that apply. Of equal ones, the first."""
+    """Return the smallest of the upper bounds that apply, or None if none does. Of equal ones it is the first."""
     applying = [bound for bound in candidates if bound.applies]
     return min(applying, key=lambda bound: round(bound.cost or 0.0, 9), default=None)

@@ -1,4 +1,4 @@
-"""One link on its own, whose channel is a Markov chain, and may be reported late. docs/theory.md has the proof."""
+"""The single-link problem for a Markov channel, whose CSI may be delayed. docs/theory.md has the proof."""
 
 from __future__ import annotations
 
@@ -17,7 +17,7 @@ _RESTART = 1e-10  # A chance of starting afresh, which makes every policy's equa
 
 
 class Knowledge(NamedTuple):
-    """The states of what the link knows of its channel. An atom is a state of the chain, with a value that it emits.
+    """The information states of a link's channel. An atom is a state of the chain together with a rate that it gives.
 
     With no delay the link knows the atom. Otherwise state `(age - 1) * n + k` says that the chain, of n states, was in
     state k so many slots ago.
@@ -33,12 +33,12 @@ class Knowledge(NamedTuple):
 
 
 def as_chain(law: Pmf | Chain) -> Chain:
-    """An i.i.d. channel is the chain of one state."""
+    """Return the channel as a Markov chain. An i.i.d. channel becomes a chain with one state."""
     return law if isinstance(law, Chain) else Chain(np.ones((1, 1)), np.ones(1), (law,))
 
 
 def has_forgotten(chain: Chain, laws: Floats) -> bool:
-    """Whether each row of `laws` is as good as the stationary law."""
+    """Return whether each row of `laws` is close to the chain's stationary distribution."""
     return bool(np.abs(laws - chain.stationary).sum(axis=1).max() / 2 <= _FORGOTTEN)
 
 
@@ -58,9 +58,10 @@ def knowledge(chain: Chain, ages: int) -> Knowledge:
 
 
 def chain_problem(link: Link, chain: Chain, delay: float, work: float) -> ChainQueue | None:
-    """The problem, with reports as late as that work for a step allows. Earlier ones only help the link.
+    """Return the single-link problem, or None if it is too large.
 
-    None if it is too large even so.
+    The delay is shortened until one step takes at most `work`. That only helps the link, so the lower bound still
+    holds.
     """
     if sum(len(pmf.values) for pmf in chain.emissions) > _MOST_STATES:
         return None
@@ -78,9 +79,9 @@ def chain_problem(link: Link, chain: Chain, delay: float, work: float) -> ChainQ
 
 
 class ChainQueue:
-    """The queue, clipped at `cap`, with what is known of the channel, solved by policy iteration.
+    """One link's queue and channel information as an MDP, clipped at `cap` and solved by policy iteration.
 
-    `values[q, i]` is the worth of one pick, before its price, with q packets and in state i of `known`.
+    `values[q, i]` is the value of one pick, before its price, with q packets and in state i of `known`.
     """
 
     def __init__(self, link: Link, known: Knowledge, work: float) -> None:
@@ -109,7 +110,7 @@ class ChainQueue:
             self.cap = larger
 
     def _solve(self, price: float, toll: float) -> tuple[Response, bool]:
-        """The response at this cap, and whether the queue spends time in its upper half."""
+        """Return the best response at the present cap, and whether the queue spends time above half of that cap."""
         link, queues = self._link, np.arange(self.cap + 1).repeat(len(self.known.beliefs))
         if len(self._values) != len(queues):
             self._moves, self._sends = self._actions()
@@ -136,7 +137,7 @@ class ChainQueue:
         return response, link.weight * means[3] > 1e-3 * cost
 
     def _actions(self) -> tuple[Any, Floats]:
-        """For 0, 1, ... picks: the transitions, stacked, and from each state how many of the picks send anything."""
+        """Return the stacked transitions for 0, 1, ... picks, and the mean number of picks that send in each state."""
         from scipy import sparse
 
         known, error_rate, (counts, chances) = self.known, self._link.error_rate, self._arrivals
@@ -156,7 +157,7 @@ class ChainQueue:
 
 
 def _evaluated(moves: Any, costs: Floats) -> tuple[Floats, Floats]:
-    """A policy's long-run mean of each column of `costs`, and the first column's relative values."""
+    """Return a policy's long-run mean of each column of `costs`, and the relative values of the first column."""
     from scipy import sparse
     from scipy.sparse.linalg import splu
 

@@ -1,4 +1,4 @@
-"""The limits on a slot's picks, in one form for senders, bands and conflicts: sets of links, each with its room."""
+"""The constraints on a slot's picks as cliques with capacities, which cover senders, bands and conflicts alike."""
 
 from __future__ import annotations
 
@@ -17,14 +17,14 @@ _MAX_SEARCH = 1_000_000
 
 @dataclass(frozen=True, eq=False)
 class Cliques:
-    """On each band, at most `room[c]` of the links in row c of the sparse matrix `members` are picked."""
+    """Sets of links with capacities: on each band, at most `room[c]` of the links in row c of `members` are picked."""
 
     members: Any
     room: Floats
 
     @classmethod
     def of(cls, s: Scenario, links: Ints, alone: Any = False) -> Cliques:
-        """The limits among `links`, in their order. Those marked `alone` also get a set of their own."""
+        """Return the constraints among `links`, in their order. Those marked `alone` also get a set of their own."""
         from scipy import sparse
 
         if s.conflicts is None:
@@ -43,7 +43,7 @@ class Cliques:
         return cls(members, np.array(room + [1.0] * len(own)))
 
     def alike(self, kinds: Ints, most: int) -> tuple[Ints, Ints]:
-        """A group for each link and for each set, as fine as tells them apart, in at most `most` groups of links.
+        """Return a group for each link and each clique, by colour refinement that stops at `most` groups of links.
 
         If the sets of a group share a price, so do the links of a group. It is colour refinement, cut short.
         """
@@ -65,7 +65,7 @@ class Cliques:
 
 
 def numbered(*columns: Any) -> Ints:
-    """A number for each row, from 0 up, that equal rows share."""
+    """Return a number for each row, from 0 up, which is the same for equal rows."""
     numbers = np.zeros(len(columns[0]), np.int64)
     for column in columns:
         if len(column) and (column != column[0]).any():
@@ -76,7 +76,7 @@ def numbered(*columns: Any) -> Ints:
 
 
 def _grown(pairs: Ints) -> list[tuple[int, ...]]:
-    """Maximal cliques, each grown from a conflict. Those that the search has no time for only weaken a floor."""
+    """Return maximal cliques, each grown from one conflict. Missing a clique only weakens the lower bound."""
     edges = pairs[: _MAX_SEARCH // 10].tolist()
     neighbours, covered = defaultdict[int, set[int]](set), defaultdict[int, set[int]](set)
     for first, second in edges:

@@ -1,4 +1,4 @@
-"""A ceiling on max-weight's cost beyond the paper's model, by the drift of the weighted sum of squares."""
+"""An upper bound on max-weight's cost beyond the paper's model, by the Lyapunov drift of a weighted sum of squares."""
 
 from __future__ import annotations
 
@@ -18,7 +18,7 @@ _ERRORS = 3  # A sampled load is raised by so many times its error.
 
 
 def drift(scenario: ScenarioLike, *, slack: float = 0) -> Bound:
-    """B / epsilon, for exact max-weight with any of senders, bands, conflicts, weights and errors.
+    """Return the drift bound B / epsilon on max-weight's cost, with any senders, bands, conflicts, weights and errors.
 
     Args:
         scenario: A Scenario, or its name, dict or file.

@@ -1,4 +1,4 @@
-"""Floors under the cost of every policy. docs/theory.md derives them."""
+"""Lower bounds on the cost of every policy. docs/theory.md derives them."""
 
 from __future__ import annotations
 
@@ -43,7 +43,7 @@ _MAX_CHAIN_WORK = 10**8
 
 
 def lower(scenario: ScenarioLike) -> Bound:
-    """A cost that no policy gets under: the highest of the floors that need no simulation.
+    """Return a lower bound on every policy's cost, the highest of those that need no simulation.
 
     Each of those that apply is in `constants`, where "method" names the highest. Under a power budget it holds for the
     policies that keep the budget. With phases it is a bound on the mean cost over whole cycles.
@@ -106,7 +106,7 @@ def _highest(s: Scenario, floors: dict[str, float]) -> Bound:
 
 
 def _slow_for_little(s: Scenario) -> str | None:
-    """The priced floor takes seconds on large chains. With no delay or budget, the hindsight floor serves there."""
+    """Return a reason to skip the Lagrangian bound on large chains, where it is slow and the hindsight bound serves."""
     if s.channels.iid or s.report_delay is not None or s.power_budget is not None:
         return None
     laws = (process.law() for process in s.channels.others)
@@ -125,7 +125,7 @@ def _pooled(s: Scenario) -> float:
 
 
 def _separate(s: Scenario) -> float:
-    """The backlog if every link could send in every slot."""
+    """Return the backlog if every link could send in every slot."""
     used = np.flatnonzero(s.arrival_rates)
     if has_on_off_channels(s):
         rates, moments, p_on = s.arrival_rates[used], s.arrivals.second_moments[used], s.channels.p_positive[used]
@@ -142,7 +142,7 @@ def _separate(s: Scenario) -> float:
 
 
 def _residual(s: Scenario) -> float:
-    """N - max sum x_i, subject to sum a_i x_i <= 1: the links that fill most rarely are the ones left empty."""
+    """Return N - max sum x_i subject to sum a_i x_i <= 1, a lower bound on the mean number of non-empty queues."""
     fills = np.sort(s.arrivals.p_positive[s.arrival_rates > 0])
     empty = np.clip((1 - (np.cumsum(fills) - fills)) / fills, 0, 1)
     return float((1 - empty).sum())
@@ -152,7 +152,7 @@ _SIMPLE = {"pooled": _pooled, "residual": _residual, "separate": _separate}
 
 
 def _pooled_on_off(arrivals: Floats, p_on: Floats) -> float:
-    """The mean of a queue that, with x packets, serves one if any of the x best links is ON.
+    """Return the mean of a pooled queue that, with x packets, serves one if any of the x best links is ON.
 
     It falls by at most 1 a slot, so the flow down across each level gives the next probability.
     """
@@ -175,7 +175,7 @@ def _pooled_on_off(arrivals: Floats, p_on: Floats) -> float:
 
 
 def _pooled_behind_best(arrivals: Floats, service: Floats, effort: float = 1.0) -> float:
-    """The mean of one queue that gets all packets, and is served at the best channel's rate.
+    """Return the mean of one pooled queue that gets all packets, and is served at the best channel's rate.
 
     What is left after service follows Y' = max(Y + A - S, 0). Cutting that chain off only lowers its mean.
     """
@@ -201,7 +201,7 @@ def _pooled_behind_best(arrivals: Floats, service: Floats, effort: float = 1.0) 
 
 
 def _total_arrivals(arrivals: ProcessList) -> Floats | None:
-    """Pr[A_tot = 0], Pr[A_tot = 1], ..., without a negligible tail. None if that is too much work."""
+    """Return the pmf of a slot's total arrivals without its negligible tail, or None if that is too much work."""
     spread = np.sqrt(np.maximum(arrivals.second_moments - arrivals.means**2, 0).sum())
     reach = arrivals.means.sum() + 10 * spread + _reaches(arrivals).max()
     if reach > _MAX_WIDTH or len(arrivals.others) * reach**2 > _MAX_BANDED_WORK:
@@ -219,7 +219,7 @@ def _total_arrivals(arrivals: ProcessList) -> Floats | None:
 
 
 def _power(pmf: Floats, copies: int) -> Floats:
-    """The pmf of the sum of so many independent copies."""
+    """Return the pmf of the sum of so many independent copies."""
     if copies == 1:
         return pmf
     half = _power(pmf, copies // 2)
@@ -228,12 +228,12 @@ def _power(pmf: Floats, copies: int) -> Floats:
 
 
 def _reaches(processes: ProcessList) -> Floats:
-    """About the largest value of each link's law."""
+    """Return roughly the largest value that each link's process takes."""
     return np.where(np.isinf(processes.peaks), processes.means + 10 * np.sqrt(processes.means) + 20, processes.peaks)
 
 
 def _sum_of(pmfs: Floats) -> Floats:
-    """The pmf of the sum of independent variables, one a row, added in pairs so that a million are quick."""
+    """Return the pmf of a sum of independent variables, one a row. They are added in pairs, so a million are quick."""
     total = np.ones(1)
     while len(pmfs):
         if len(pmfs) % 2:

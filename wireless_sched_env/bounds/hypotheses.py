@@ -40,7 +40,7 @@ class Bound:
 
 
 def holds(name: str, scenario: Scenario, cost: float, **constants: Any) -> Bound:
-    """The delay follows from the backlog by Little's law, unless packets are dropped."""
+    """Return a bound that applies. Its delay follows from the backlog by Little's law, unless packets are dropped."""
     plain = {key: value.item() if hasattr(value, "item") else value for key, value in constants.items()}
     backlog = float(cost) if scenario.cost_is_backlog else None
     delay = None if backlog is None or scenario.buffer is not None else backlog / float(scenario.arrival_rates.sum())
@@ -56,27 +56,27 @@ def has_on_off_channels(scenario: Scenario) -> bool:
 
 
 def costly(scenario: Scenario) -> Flags:
-    """Which links can add to the cost."""
+    """Return which links can add to the cost."""
     return (scenario.arrival_rates > 0) & (scenario.link_weights > 0)
 
 
 def link_buffers(scenario: Scenario) -> Floats:
-    """Infinite where there is none."""
+    """Return each link's buffer size, which is infinite where the link has no limit."""
     return spread(scenario.buffer, scenario.n_links, np.inf)
 
 
 def lasting(scenario: Scenario) -> Flags:
-    """Which links have an infinite cost unless all of their traffic is carried."""
+    """Return which links have an infinite cost unless all of their traffic is carried."""
     return costly(scenario) & (scenario.link_deadlines == 0) & np.isinf(link_buffers(scenario))
 
 
 def channels_of_a_link(scenario: Scenario) -> int:
-    """How many independent copies of its channel a link has."""
+    """Return how many independent copies of its channel a link has."""
     return 1 if scenario.flat_bands else scenario.bands
 
 
 def relaxed(scenario: Scenario) -> Scenario:
-    """With known channels and no power budget. That only adds policies, so its floors hold for the scenario too."""
+    """Return the scenario without delayed CSI and a power budget. Its lower bounds hold for the original too."""
     if scenario.report_delay is None and scenario.power_budget is None:
         return scenario
     return scenario.replace(report_delay=None, power_budget=None, power=None)
@@ -88,12 +88,12 @@ def with_memory(scenario: Scenario) -> str | None:
 
 
 def poisson_atoms(processes: ProcessList, links: Any) -> float:
-    """About how many values the Poisson laws of these links have together."""
+    """Return roughly how many values the Poisson distributions of these links have together."""
     return float(20 * np.sqrt(processes.means[links][processes.codes[links] == POISSON]).sum())
 
 
 def least_load(s: Scenario, links: Flags, solve: bool = True) -> tuple[float, bool]:
-    """The load of these links and True. Where it is slow to find, or without `solve`, no more than it and False."""
+    """Return the load of these links and True. If that is slow or `solve` is False, return a lower bound and False."""
     rates = s.arrival_rates * links
     if solve and poisson_atoms(s.channels, links) > _MAX_ATOMS:
         solve = poisson_atoms(s.channels, np.unique(s.channels.classes, return_index=True)[1]) <= _MAX_ATOMS
@@ -106,7 +106,10 @@ def least_load(s: Scenario, links: Flags, solve: bool = True) -> tuple[float, bo
 
 
 def overloaded(s: Scenario, solve: bool = True) -> str | None:
-    """Why no policy has a finite cost, where that is known. Links that lose packets, or weigh nothing, do not count."""
+    """Return the reason why overload gives every policy an infinite cost, or None if that is not known.
+
+    Links that lose packets or have no weight do not count.
+    """
     load, exact = least_load(s, lasting(s), solve)
     if load < 1 - ROUNDING:
         return None
@@ -115,7 +118,7 @@ def overloaded(s: Scenario, solve: bool = True) -> str | None:
 
 
 def unmet(scenario: Scenario, *, on_off: bool = False, independent: tuple[str, ...] = ()) -> str | None:
-    """The first hypothesis of the paper's model that the scenario breaks, if any."""
+    """Return the first hypothesis of the paper's model that the scenario breaks, or None."""
     if reason := refusal(scenario, valid_for=()) or with_memory(scenario):
         return reason
     if on_off and not has_on_off_channels(scenario):

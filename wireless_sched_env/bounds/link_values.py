@@ -1,4 +1,4 @@
-"""What a packet is worth on each link at the best prices: the tables behind `priced-index`."""
+"""Each link's value function at the best prices of the Lagrangian relaxation, as `priced-index` uses it."""
 
 from __future__ import annotations
 
@@ -25,7 +25,7 @@ _HIGHEST_LOAD = 0.98
 
 @dataclass(frozen=True, eq=False)
 class LinkValues:
-    """Each array but `tables` has an entry for each link. Link i's table is `tables[starts[i]:][:sizes[i]]`.
+    """The links' value functions as tables. Link i's table is `tables[starts[i]:][:sizes[i]]`.
 
     Without a deadline, entry y is u(y), the value of y packets left after service. It starts at 0. From the last
     entry on, x more packets add `slopes[i] x + curvatures[i] x^2 / 2`.
@@ -40,7 +40,7 @@ class LinkValues:
     prices: Floats  # of one pick
 
     def of_queues(self, queues: Ints, links: Ints | slice = slice(None)) -> Floats:
-        """u(Q), for links that have no deadline. The links are the last axis."""
+        """Return u(Q) for links that have no deadline. The links are the last axis of `queues`."""
         inside = np.minimum(queues, self.sizes[links] - 1)
         beyond = queues - inside
         growth = beyond * (self.slopes[links] + self.curvatures[links] * beyond / 2)
@@ -49,7 +49,7 @@ class LinkValues:
 
 @remembered
 def link_values(s: Scenario) -> LinkValues:
-    """They come from the scenario's stationary laws, with channels that are known, as `carried` eases it.
+    """Return the links' value functions, for the stationary distributions of the scenario that `carried` gives.
 
     A link whose own problem is too large gets the parabola that its values approach on a long queue.
     """
@@ -79,7 +79,7 @@ def link_values(s: Scenario) -> LinkValues:
 
 
 def carried(s: Scenario) -> tuple[Scenario, float]:
-    """The scenario with no buffers and enough power, and a share of its batches that is below overload."""
+    """Return the scenario without buffers and with enough power, and a fraction of its traffic that is no overload."""
     load = least_load(s, costly(s) & (s.link_deadlines == 0) & (s.channels.means > 0))[0]
     share = 1.0 if load <= _HIGHEST_LOAD else 0.9 / load
     s = s if s.buffer is None else s.replace(buffer=None)
@@ -90,7 +90,7 @@ def carried(s: Scenario) -> tuple[Scenario, float]:
 
 
 def _chances_of_staying(s: Scenario, found: LagrangianDual) -> Floats:
-    """For each link, roughly how often a packet that is offered for sending is still there a slot later.
+    """Return roughly how often each link fails to get a pick that it wants, so that its packet stays another slot.
 
     Prices are 0 until the picks run out on average, though links get in each other's way well before that.
     """

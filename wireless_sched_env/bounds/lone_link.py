@@ -1,4 +1,7 @@
-"""One link on its own, which pays a price for each pick. docs/theory.md proves that each `least` is a floor."""
+"""The single-link problems of the Lagrangian relaxation, in which a link pays a price for each pick.
+
+docs/theory.md proves that each response's `least` is a lower bound.
+"""
 
 from __future__ import annotations
 
@@ -22,7 +25,10 @@ _RESTART = 1e-10  # A chance of starting afresh, which makes every policy's equa
 
 @dataclass(frozen=True)
 class Link:
-    """What the link's own problem depends on. `deadline` is 0 for none, and `buffer` infinite."""
+    """The parameters of a single-link problem.
+
+    With no deadline `deadline` is 0, and with no buffer `buffer` is infinite.
+    """
 
     arrivals: Pmf
     channel: Pmf
@@ -39,13 +45,13 @@ class Link:
 
 
 def best_of(channel: Pmf, bands: int) -> Pmf:
-    """The law of the best of so many bands."""
+    """Return the distribution of the best rate among so many independent bands."""
     below = np.minimum(np.cumsum(channel.probabilities), 1) ** bands
     return channel if bands == 1 else Pmf(channel.values, np.diff(below, prepend=0))
 
 
 class Response(NamedTuple):
-    """The link's best response to a price. All but `values` are means for a slot."""
+    """A link's best response to a price. All fields but `values` are means for one slot."""
 
     least: float  # proven: no policy has less cost plus payments
     cost: float
@@ -56,7 +62,7 @@ class Response(NamedTuple):
 
 
 def problem(link: Link, work: float) -> Queue | Packets:
-    """The exact problem, where one step of it takes at most that work."""
+    """Return the link's exact problem if one step of it takes at most `work`, and otherwise a relaxation by packets."""
     if not link.deadline:
         queue = Queue(link, work)
         if queue.step_work(queue.cap) <= work and queue.cap <= _MAX_TABLE:
@@ -65,7 +71,7 @@ def problem(link: Link, work: float) -> Queue | Packets:
 
 
 class Packets:
-    """Each packet plans alone, and pays 1/S of a pick on the slot's best band.
+    """A relaxed single-link problem, in which each packet plans alone and pays 1/S of a pick on the slot's best band.
 
     With a deadline, `values[k]` is the cost of a packet that has k more slots in which to leave.
     """
@@ -107,7 +113,10 @@ class Packets:
 
 
 class Queue:
-    """The queue, clipped at `cap`, solved by policy iteration. `values[y]` is the value of y packets after service."""
+    """One link's queue as an MDP, clipped at `cap` and solved by policy iteration.
+
+    `values[y]` is the value of y packets after service.
+    """
 
     def __init__(self, link: Link, work: float) -> None:
         self._link, self._work = link, work
@@ -131,7 +140,7 @@ class Queue:
             self.cap = larger
 
     def _solve(self, price: float) -> tuple[Response, bool]:
-        """The response at this cap, and whether the queue spends time in its upper half."""
+        """Return the best response at the present cap, and whether the queue spends time above half of that cap."""
         link, queues = self._link, np.arange(self.cap + 1)
         arrivals: Any = np.bincount(np.minimum(link.arrivals.values, self.cap), link.arrivals.probabilities)
         sent = np.minimum(self._offers[:, :, None], queues)  # outcome, picks, queue
@@ -162,7 +171,7 @@ class Queue:
         return response, link.weight * means[2] > 1e-3 * cost
 
     def _departures(self, sent: Ints) -> Floats:
-        """The chance that so many packets leave, in a row for each queue."""
+        """Return the distribution of the packets that leave, with a row for each queue length."""
         width, rows = int(sent.max()) + 1, self.cap + 1
         chances = np.repeat(self._chances * (1 - self._link.error_rate), rows)
         leaving: Any = np.bincount((np.arange(rows) * width + sent).ravel(), chances, rows * width).reshape(rows, width)
@@ -171,7 +180,7 @@ class Queue:
 
 
 def band_offers(channel: Pmf, bands: int, flat: bool = False) -> tuple[Ints, Floats]:
-    """For each outcome of the channels, what its best 0, 1, 2, ... bands carry together; and its chance."""
+    """Return the total rate of the best 0, 1, 2, ... bands in each channel outcome, and each outcome's probability."""
     values, chances = channel
     if flat:
         return values[:, None] * np.arange(bands + 1), chances
@@ -187,7 +196,7 @@ def band_offers(channel: Pmf, bands: int, flat: bool = False) -> tuple[Ints, Flo
 
 
 def _evaluated(departures: Floats, arrivals: Floats, costs: Floats) -> tuple[Floats, Floats]:
-    """A policy's long-run mean of each column of `costs`, and the first column's relative values."""
+    """Return a policy's long-run mean of each column of `costs`, and the relative values of the first column."""
     from scipy.linalg import solve_banded
 
     size, down, up = len(departures), departures.shape[1] - 1, len(arrivals) - 1

@@ -48,7 +48,7 @@ def lagrangian_bound(s: Scenario) -> float:
 
 
 def _prices_to_try(s: Scenario) -> list[Floats]:
-    """Any prices give a bound. Each phase's own price suits long phases, and their mean suits short ones."""
+    """Return the prices to try: zero, each phase's own for long phases, and their mean for short ones."""
     free = np.zeros(len(s.schedule))
     if s.conflicts is not None or len(set(s.systems)) > _MOST_PRICED_PHASES:
         return [free]
@@ -75,7 +75,7 @@ class _PeriodicQueue:
         return np.bincount(np.minimum(arrivals.values, cap), arrivals.probabilities).astype(np.float64), left, chances
 
     def least_cost(self, prices: Floats, work: float) -> float:
-        """Return a figure that no policy's mean of cost plus payments is under, by value iteration over cycles."""
+        """Return a lower bound on the link's mean of cost plus payments, by value iteration over cycles."""
         step_work = 3_000 + max(left.size for _, left, _ in self._tables)
         most_steps = max(int(work / step_work / len(self._slots) / 3), 1)  # of one phase, in each of three cycles
         values, least = np.zeros(len(self._queues)), 0.0

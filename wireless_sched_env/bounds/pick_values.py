@@ -1,4 +1,4 @@
-"""What a pick is worth on a Markov channel, given the newest report and its age: the tables of the index on chains."""
+"""The value of a pick on a Markov channel, given the newest report and its age, as `priced-index` uses it."""
 
 from __future__ import annotations
 
@@ -19,7 +19,12 @@ _MOST_ENTRIES = 1_000_000  # of all tables, past which old reports count as forg
 
 
 class PickTable(NamedTuple):
-    """The other arrays have a row for each of `reports`, and a column for each age from 1. The last age goes on."""
+    """The value of a pick on one kind of link.
+
+    Arrays have a row for each of `reports`, and a column for each age from 1.
+
+    The last column also stands for all older reports.
+    """
 
     reports: Ints
     worths: Floats  # of one pick, for each queue on a third axis
@@ -35,7 +40,7 @@ class PickValues:
 
 @remembered
 def pick_values(s: Scenario) -> PickValues | str:
-    """The tables at the best prices, or what they need that the scenario lacks. Arrivals count as i.i.d."""
+    """Return the tables at the best prices, or the reason why they cannot be solved. Arrivals are treated as i.i.d."""
     curvatures = link_values(s).curvatures * (1 - s.link_error_rates)
     if s.deadline is not None:
         return "needs a scenario without `deadline`"
@@ -63,7 +68,7 @@ def pick_values(s: Scenario) -> PickValues | str:
 
 
 def _states_given_reports(known: Knowledge, chain: Chain, reports: Ints, delay: float, most_ages: int) -> Floats:
-    """For each report and age, the chance of each state of knowledge.
+    """Return the probability of each information state, for each report and age.
 
     Several of a chain's states may emit the same value, and a report may be older than the link's problem allowed.
     """

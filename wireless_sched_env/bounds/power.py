@@ -18,7 +18,7 @@ _VALID_FOR = (*SHARING, "buffer", "weights", "deadline", "error_rate", "flat_ban
 
 
 def least_power(scenario: ScenarioLike) -> float:
-    """The least mean power of a slot with which a policy can carry the traffic. It is infinite at a load of 1 or more.
+    """Return the least mean power with which any policy can carry the traffic. It is infinite at a load of 1 or more.
 
     Under a smaller budget every policy has an infinite cost. So links with a deadline, a buffer or a weight of 0 need
     no power: they can go unserved at a finite cost. Where the load is sampled this is too, to about 1%.
@@ -40,7 +40,7 @@ def least_power(scenario: ScenarioLike) -> float:
 
 
 def power_needed(s: Scenario, solve: bool = True) -> tuple[float, bool]:
-    """The least power and True, or else a figure that it is not under and False. It takes late reports too."""
+    """Return the least power and True, or a lower bound on it and False, as under delayed CSI."""
     if solve and not isinstance(found := _solved(_any_budget(s)), str):
         power, error = found
         return power * (1 - error), not error and s.report_delay is None
@@ -50,7 +50,7 @@ def power_needed(s: Scenario, solve: bool = True) -> tuple[float, bool]:
 
 
 def underpowered(s: Scenario, solve: bool = True) -> str | None:
-    """Why no policy that keeps the budget has a finite cost, where that is known."""
+    """Return the reason why no policy within the budget has a finite cost, or None if that is not known."""
     if s.power_budget is None:
         return None
     needed, exact = power_needed(s, solve)
@@ -63,13 +63,13 @@ def underpowered(s: Scenario, solve: bool = True) -> str | None:
 
 
 def _any_budget(s: Scenario) -> Scenario:
-    """The same scenario for every budget and delay, so that a sweep over them solves once."""
+    """Return one scenario for all budgets and report delays, so that a sweep over those solves only once."""
     return s.replace(power_budget=0, report_delay=None)
 
 
 @remembered
 def _solved(s: Scenario) -> tuple[float, float] | str:
-    """The least power and its relative error, or why it is out of reach, which may take seconds to find out."""
+    """Return the least power and its relative error, or the reason why it cannot be solved. Both are cached."""
     try:
         return s.capacity_region._least_power(s.arrival_rates * lasting(s), s.link_powers)
     except TooLargeError as refusal:

@@ -1,4 +1,4 @@
-"""The priced floor: the limits on picks hold only on average, and each has a price (Whittle's relaxation)."""
+"""The Lagrangian (Whittle) relaxation: the constraints on picks hold only on average, and each has a price."""
 
 from __future__ import annotations
 
@@ -36,7 +36,7 @@ _VALID_FOR = (
     *("report_delay", "flat_bands", "power_budget", "power"),
 )
 MAX_GROUPS = 400
-"""The most unlike links that get a problem of their own."""
+"""The largest number of distinct links whose single-link problems are solved."""
 
 _WORK, _LEAST_STEP = 4e6, 600  # about a microsecond each
 _CHAIN_STEPS = 1.5e5  # for one step of all the links that are solved on a chain
@@ -59,7 +59,7 @@ class LagrangianDual:
 
 
 def priced(scenario: ScenarioLike) -> Bound:
-    """A cost that no policy gets under, from links that each plan alone and pay a price for each pick.
+    """Return the Lagrangian (Whittle) lower bound on every policy's cost, in which links pay a price for each pick.
 
     It needs i.i.d. arrivals, and channels that are i.i.d. or small Markov chains. `constants["price"]` is the links'
     mean price of a pick. Under a budget, `constants["power_price"]` is that of a unit of power.
@@ -92,12 +92,12 @@ def slots_late(s: Scenario) -> float:
 
 
 def on_chains(s: Scenario) -> bool:
-    """Whether what a link knows of its channel is part of its state."""
+    """Return whether what a link knows of its channel is part of its state."""
     return s.report_delay is not None or not s.channels.iid
 
 
 def beyond_chains(s: Scenario) -> str | None:
-    """Why the links' own problems cannot hold the memory of this scenario's processes, if they cannot."""
+    """Return the reason why the single-link problems cannot model this scenario's processes, or None if they can."""
     return channels_beyond_chains(s) if s.arrivals.iid else "needs arrivals that are i.i.d. over slots"
 
 
@@ -116,14 +116,14 @@ def channels_beyond_chains(s: Scenario) -> str | None:
 
 
 def quick_load(s: Scenario) -> bool:
-    """Whether the load is found at once. Floors are valid at any load, so otherwise it is not worth the wait."""
+    """Return whether the load is quick to solve. Lower bounds are valid at any load, so a slow one is skipped."""
     if s.senders == 1 and s.conflicts is None and has_on_off_channels(s):
         return True
     return bool(link_kinds(s, np.arange(s.n_links)).max() < _QUICK_LOAD and (s.conflicts is None or s.n_links <= 64))
 
 
 def link_kinds(s: Scenario, links: Ints) -> Ints:
-    """A number for each of these links, shared by those that differ in nothing but their conflicts."""
+    """Return a number for each of these links, which is the same for links that differ only in their conflicts."""
     columns = s.arrivals.codes, s.arrivals.means, s.channels.codes, s.channels.means, link_buffers(s)
     terms = s.link_weights, s.link_error_rates, s.link_deadlines, s.link_powers
     return numbered(*(part[links] for part in (*columns, *terms)))
@@ -131,9 +131,10 @@ def link_kinds(s: Scenario, links: Ints) -> Ints:
 
 @remembered
 def lagrangian_dual(s: Scenario, share: float, chains: bool) -> LagrangianDual | None:
-    """The relaxation with that share of the batches. None if too many links are unlike, or a chain is too large.
+    """Solve the relaxation for this `share` of the traffic. Return None if there are too many distinct links or states.
 
-    With `chains` it follows Markov channels and late reports. Without, it has the stationary laws, known at once.
+    With `chains` it models Markov channels and delayed CSI. Otherwise it uses the stationary distributions, with no
+    delay.
     """
     links = np.flatnonzero(costly(s))
     kinds = link_kinds(s, links)
@@ -174,7 +175,7 @@ def lagrangian_dual(s: Scenario, share: float, chains: bool) -> LagrangianDual |
 
 
 def _problem(s: Scenario, place: int, link: Link, chains: bool, n_groups: int) -> Problem | None:
-    """Where a late i.i.d. channel cannot be followed it counts as known, which only helps the link."""
+    """Return one link's problem. If a delayed i.i.d. channel is too hard to model it counts as known, which is safe."""
     law = s.channels[place].law() if chains else link.channel
     assert isinstance(law, Pmf | Chain)
     delay = slots_late(s)
@@ -196,7 +197,7 @@ def _link(s: Scenario, link: int, share: float, unit: float) -> Link:
 def _best_prices(
     problems: list[Problem], sizes: Ints, uses: Floats, spends: Floats, room: Floats
 ) -> tuple[float, Floats, list[Response]]:
-    """Kelley's cutting planes. Any prices give a floor, so stopping early is safe.
+    """Maximise the dual by Kelley's cutting planes. Any prices give a lower bound, so stopping early is safe.
 
     `uses` is what a pick of each group takes of each limit's room, and `spends` what it takes if it sends anything.
     """
@@ -220,7 +221,7 @@ def _best_prices(
 
 
 def _highest(lines: list[Any], uses: Floats, spends: Floats, room: Floats, limit: float) -> tuple[Floats, float]:
-    """The best prices up to `limit`, and their floor, if the links had only the responses that they gave so far."""
+    """Return the prices up to `limit` that maximise the cutting-plane model of the dual, and that maximum."""
     from scipy import optimize, sparse
 
     n, own = len(room), sparse.eye_array(len(uses), format="csr")[np.tile(np.arange(len(uses)), len(lines))]
@@ -234,7 +235,7 @@ def _highest(lines: list[Any], uses: Floats, spends: Floats, room: Floats, limit
 
 
 def _unpriced(s: Scenario) -> float:
-    """With free picks, a packet that plans alone leaves in the first slot that it can."""
+    """Return the bound at zero prices, where each packet leaves in the first slot in which its channel allows."""
     stays = 1 - (1 - (1 - s.channels.p_positive) ** channels_of_a_link(s)) * (1 - s.link_error_rates)
     waits = np.where(np.isinf(link_buffers(s)), 1 / np.maximum(1 - stays, 1e-6), 0)
     each = np.where(s.link_deadlines > 0, stays**s.link_deadlines, waits)

@@ -26,7 +26,7 @@ from .rule_runs import RuleRun
 
 
 def can_cache() -> bool:
-    """Whether there is a writable folder for compiled code."""
+    """Return whether there is a writable folder for compiled code."""
     return is_cached(scheduling.run)
 
 

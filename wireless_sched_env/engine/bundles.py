@@ -26,7 +26,9 @@ PYTHON_ONLY = {"compiled": False}
 
 @dataclass_transform(frozen_default=True)
 class Bundle:
-    """A subclass is a frozen dataclass. A field is a contiguous array, a number, a flag, another bundle or None.
+    """A struct that kernels receive by address.
+
+    Each subclass is a frozen dataclass, whose fields are contiguous arrays, numbers, flags, other bundles or None.
 
     A field with the metadata PYTHON_ONLY may hold anything, and kernels do not see it.
     """
@@ -61,7 +63,7 @@ class Bundle:
 
 
 def _restored(cls: type[Bundle], *parts: Any) -> Bundle:
-    """Unpickling may hand back read-only memory, which kernels would write to all the same."""
+    """Rebuild a pickled bundle with writable arrays, since unpickling may return read-only memory."""
     return cls(*(np.require(part, requirements=["C", "W"]) if isinstance(part, np.ndarray) else part for part in parts))
 
 
@@ -141,7 +143,7 @@ of_row: Any = intrinsic(_of_row)
 
 
 def _array(context: Any, builder: Any, kind: types.Array, address: Any, shape: list[Any]) -> Any:
-    """A contiguous array that owns no memory. Numba's `populate_array` would take four times the instructions."""
+    """Emit code for a contiguous array that owns no memory, in a quarter of the instructions of `populate_array`."""
     model, strides = context.data_model_manager[kind], [_WORD(as_dtype(kind.dtype).itemsize)]
     for length in shape[:0:-1]:
         strides.insert(0, builder.mul(strides[0], length))

@@ -34,12 +34,12 @@ def enable_caching(dispatcher: Any) -> None:
 
 
 def is_cached(dispatcher: Any) -> bool:
-    """Whether this is a kernel with a folder to keep its code in."""
+    """Return whether this is a kernel that has a folder in which to cache its code."""
     return isinstance(getattr(dispatcher, "_cache", None), _CheckedCache)
 
 
 def is_compiled(dispatcher: Any, signature: Any) -> bool:
-    """Whether a cached kernel's code is at hand, in memory or on disk."""
+    """Return whether a cached kernel's code is available, in memory or on disk."""
     return signature.args in dispatcher.overloads or dispatcher._cache.holds(signature, dispatcher.targetctx.codegen())
 
 
@@ -64,7 +64,7 @@ class _CheckedCache(FunctionCache):
 
 
 class _LabelledFiles:
-    """Stands in front of Numba's files, and stores with the code its key and a checksum."""
+    """Wraps Numba's cache files, and stores a key and a checksum with the code."""
 
     def __init__(self, files: Any, source_stamp: Any) -> None:
         self._files, self._origin = files, (numba.__version__, source_stamp)

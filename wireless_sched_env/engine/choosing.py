@@ -22,7 +22,7 @@ _LOWEST = -(2**63)  # A rank below that of any score.
 
 @inline
 def tie_breaker(how: Scheduler, link: Record, key: np.uint64, time: int) -> int:
-    """Of links with the same score, the one with the largest of these wins."""
+    """Return a link's key for ties. Of links with the same score, the one with the largest key wins."""
     if how.ties == RANDOM:
         return draw(key, time * how.slot[0].n_links + link.index)
     return ONE - link.index if how.ties == FIRST else link.index
@@ -30,7 +30,7 @@ def tie_breaker(how: Scheduler, link: Record, key: np.uint64, time: int) -> int:
 
 @inline
 def best(how: Scheduler, links: Array, count: int, key: np.uint64, time: int) -> int:
-    """Of the links whose places are the tree's first `count` entries, the one with the highest score, or NAN."""
+    """Return the best-scoring link among those in the tree's first `count` entries, or NAN if a score is NaN."""
     places = how.tree
     broken = False
     if count > _FEW:  # Only those at the top need a tie-breaker. Among few, finding them costs more than it saves.
@@ -81,7 +81,7 @@ def start_tournament(how: Scheduler, links: Array, key: np.uint64, time: int) ->
 
 @inline
 def next_winner(how: Scheduler, links: Array, size: int) -> int:
-    """The best link that has not been returned yet."""
+    """Return the best link that has not been returned yet."""
     tree, node = how.tree, np.uint64(1)
     winner = tree[node]
     while node < size:
@@ -132,7 +132,7 @@ def mark_max_weight_set(diagram: Any, how: Scheduler, links: Array, key: np.uint
 
 @inline
 def guarded(links: Array, asked: int, slack: float, key: np.uint64, first: int) -> int:
-    """The place that was asked for if the guard allows it, or else max-weight's. `first` is the time x N.
+    """Return the index that was asked for if the guard allows it, and otherwise max-weight's. `first` is time x N.
 
     A link's `max_weight_score` is below 0 if it cannot send.
     """
@@ -147,7 +147,7 @@ def guarded(links: Array, asked: int, slack: float, key: np.uint64, first: int) 
 
 @inline
 def within_slack(score: float, largest: float, slack: float) -> bool:
-    """The guard's test of a link's score under max-weight."""
+    """Return whether a max-weight score is within the guard's slack of the largest."""
     return (slack == NO_GUARD) | (score >= least_allowed(largest, slack))
 
 
@@ -158,5 +158,5 @@ def least_allowed(largest: float, slack: float) -> float:
 
 @inline
 def max_weight_score(queue: int, rate: int, priority: float, late: Any) -> float:
-    """Under `late` reports, a link that is reported OFF may be able to send."""
+    """Return a link's max-weight score, which is negative if it cannot send. If CSI is `late`, an OFF link may send."""
     return pick((queue if late else queue * rate) > 0, queue * rate * priority, -1.0)

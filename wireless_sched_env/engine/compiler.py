@@ -36,7 +36,7 @@ _OPTIONS = {"nogil": True, "error_model": "numpy"}
 
 
 def inline(function: Callable[..., Any]) -> Any:
-    """A step of a kernel. It is inlined into its callers, and cached with them."""
+    """Compile a helper of kernels, which is inlined into its callers and cached with them."""
     options = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, "forceinline": True, "_nrt": False}
     if pipeline:
         with suppress(TypeError):
@@ -47,7 +47,7 @@ def inline(function: Callable[..., Any]) -> Any:
 
 
 def kernel(function: Callable[..., Any], *, allocates: bool = False) -> Any:
-    """A compiled function that Python calls. It is cached on disk wherever a folder is writable."""
+    """Compile a function that Python calls. It is cached on disk if a folder is writable."""
     # Numba names a cache file after the function, and checks only that function's own file for edits.
     # With a digest of all that it can inline in the name, an edit elsewhere leads to another file.
     called = [value.py_func for value in list(function.__globals__.values()) if is_jitted(value)]
@@ -66,7 +66,7 @@ def uncached(function: Callable[..., Any]) -> Any:
 
 
 def bound(dispatcher: Any, *arguments: Any) -> Callable[..., Any]:
-    """The machine code for arguments like these, without the type checks of each call.
+    """Return a kernel's machine code for arguments of these types, which skips the type checks of each call.
 
     Those checks take longer than a step. The caller must go on passing exactly the same types.
     """

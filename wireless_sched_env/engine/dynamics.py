@@ -1,4 +1,4 @@
-"""The model itself.
+"""The queue dynamics of one slot.
 
 In a slot, links are picked, each sends min(Q, S) unless it fails, late packets expire and new ones arrive. In the
 paper's model that is Q_i(t + 1) = Q_i(t) - min(Q_i(t), S_i(t)) [i is chosen] + A_i(t).
@@ -71,7 +71,7 @@ def n_bands(terms: Any, model: Model) -> int:
 
 @inline
 def channel(model: Model, state: State, row: int, band: int, link: Index) -> int:
-    """S_i(t) on a band as the scheduler knows it, which under late reports is the newest report."""
+    """Return S_i(t) on a band as the scheduler knows it, which under delayed CSI is the newest report."""
     run, copies = state.runs[row], 1 if model.terms is None else model.copies
     copy = band * (copies > 1)
     at, time = row * copies + copy, run.slot * copies + copy
@@ -96,7 +96,7 @@ def look_at_channels(model: Model, state: State, row: int, band: int) -> None:
 
 @inline
 def feature(model: Model, state: State, row: int, link: Index, rate: int, which: int) -> np.float32:
-    """One of `FEATURES`, rounded as an observation holds it. Packets that earlier picks will send count as gone.
+    """Return one of `FEATURES`, rounded as in an observation. Packets that earlier picks will send count as gone.
 
     `rate` is the channel that is shown.
     """
@@ -133,13 +133,13 @@ def feature(model: Model, state: State, row: int, link: Index, rate: int, which:
 
 @inline
 def granted(picks: Any, row: int, link: Index) -> int:
-    """The packets that this slot's picks so far will send from a link."""
+    """Return the packets that this slot's picks so far will send from a link."""
     return 0 if picks is None else picks.granted[row, link]
 
 
 @inline
 def is_open(picks: Any, state: State, row: int, link: Index) -> bool:
-    """Whether a link may still be picked in this slot."""
+    """Return whether a link may still be picked in this slot."""
     return True if picks is None else picks.closed[row, link] <= state.runs[row].slot
 
 
@@ -321,7 +321,8 @@ def _move_channels(model: Model, state: State, row: int) -> None:
 
 @inline
 def _spend(budget: Any, picks: Any, row: int) -> None:
-    """Each pick that sends anything spends its link's power, and Z <- max(Z + spending - budget, 0)."""
+    """Charge the power of each pick that sent anything, and update the virtual queue Z <- max(Z + power - budget, 0).
+    """
     turn = picks.turns[row]
     turn.power = 0
     for pick in range(turn.pick):
@@ -333,7 +334,7 @@ def _spend(budget: Any, picks: Any, row: int) -> None:
 
 @inline
 def _due(terms: Any, state: State, row: int, link: Index) -> int:
-    """The packets that must leave in this slot."""
+    """Return the packets that must leave in this slot."""
     if terms is None:
         return 0
     return packets.aged(state, row, link, terms.deadlines[link]) if terms.deadlines[link] else 0

@@ -15,7 +15,10 @@ from .streams import ONE, draw, splitmix
 
 @inline
 def fade(fading: Any, model: Model, gains: Any, phases: Array, row: int, key: np.uint64, slot: int, time: int) -> None:
-    """Bring a side's gains to `slot`, and put each one's level into `phases`. `time` counts each band as a slot."""
+    """Advance the fading gains to `slot`, and write each gain's level into `phases`.
+
+    `time` counts each band as a slot.
+    """
     if fading is None:
         return
     for place in range(len(fading.links)):
@@ -38,7 +41,7 @@ def fade(fading: Any, model: Model, gains: Any, phases: Array, row: int, key: np
 
 @inline
 def _draw_knot(predictor: Array, knots: Array, knot: int, noise: np.uint64) -> None:
-    """A complex Gaussian, by the method of Box and Muller, plus what the earlier knots predict."""
+    """Draw the next knot of a gain: the prediction from the earlier knots, plus Gaussian noise by Box and Muller."""
     radius = predictor[0] * math.sqrt(-math.log(1 - draw(noise, 2 * knot) / ONE))
     angle = draw(noise, 2 * knot + 1) * (2 * math.pi / ONE)
     real, imaginary = radius * math.cos(angle), radius * math.sin(angle)

@@ -1,4 +1,4 @@
-"""Eight 64-bit integers that the processor handles at once, for loops over links.
+"""SIMD lanes: eight 64-bit integers that the processor handles at once, for loops over links.
 
 The compiler vectorises only long loops, and a run of the usual systems has few links. Lanes take the operators
 `+ - * ^ & >> <`, with other lanes or with a number. `>>` fills with zeros, and `<` is signed and gives 1 or 0.
@@ -55,7 +55,7 @@ def _define(function: Any, build: Callable[[Any, Any, Any], Any]) -> None:
 
 
 def smaller(first: Any, second: Any) -> Any:
-    """`min`, lane by lane, in compiled code."""
+    """Return the minimum of two values, lane by lane, in compiled code."""
 
 
 for _name, _instruction in {
@@ -132,7 +132,7 @@ def _first_set(context: Any, lanes: Any) -> Any:
 
 
 places: Any = intrinsic(_places)
-"""`places()` holds 0 to 7."""
+"""`places()` returns lanes that hold 0 to 7."""
 
 load: Any = intrinsic(_load)
 """`load(array, start, count)` holds up to `count` int64 items from a flat index, and then zeros."""
@@ -141,7 +141,7 @@ store: Any = intrinsic(_store)
 """`store(array, start, count, lanes)` writes up to `count` items. A float32 array takes values below 2**31."""
 
 total: Any = intrinsic(_total)
-"""`total(lanes)` is their sum."""
+"""`total(lanes)` returns the sum of the lanes."""
 
 first_set: Any = intrinsic(_first_set)
-"""`first_set(lanes)` is the place of the first that is not 0, or WIDTH."""
+"""`first_set(lanes)` returns the index of the first lane that is not 0, or WIDTH if all are 0."""

@@ -25,7 +25,7 @@ from .records import Array, Budget, Fading, Model, Phase, Reporting, Side, Terms
 from .streams import ONE
 
 LIGHT = 1 / 16
-"""A link whose chance of an arrival is below this is light. Changing it changes every trajectory."""
+"""The arrival probability below which a link is light, as `Model` explains. Changing it changes every trajectory."""
 
 MAX_ATOMS = 20_000_000
 """The most values in all of a scenario's distinct laws together."""
@@ -41,7 +41,10 @@ _NO_FADING = Fading(np.zeros(0, r.FADER), np.zeros((0, 0, 0)), np.zeros((0, 0)),
 
 
 def build_model(scenario: Scenario, *, scored: bool = False, family: Family | None = None) -> Model:
-    """`scored` makes it take a score for each link as its action. All models of one `family` have the same type."""
+    """Return a scenario's tables.
+
+    With `scored` the action is a score for each link. A `family`'s models share a type.
+    """
     require("the simulator", scenario, ("buffer", "phases", *_IN_TERMS))
     if scenario.schedule:
         return _model_of_phases(scenario, scored)
@@ -138,7 +141,7 @@ def terms_of(s: Scenario) -> Terms:
 
 
 def priorities(s: Scenario) -> tuple[Floats, float]:
-    """Each link's weight x (1 - error rate), times the power of ten, if any, that makes them all whole.
+    """Return each link's weight x (1 - error rate), scaled by a power of ten that makes them whole, and that scale.
 
     Scores that are equal on paper, such as 8 x 0.3 and 3 x 0.8, then tie, and rounding does not choose between them.
     """
@@ -150,7 +153,7 @@ def priorities(s: Scenario) -> tuple[Floats, float]:
 
 
 class _Tables:
-    """The laws, atoms and replayed values, as they are collected."""
+    """Collects the distributions of a scenario into flat arrays."""
 
     def __init__(self) -> None:
         self.laws: list[tuple[int, int, int]] = []
@@ -266,7 +269,7 @@ def _alias_table(links: Ints, weights: Floats) -> Array:
 
 @kernel
 def _fill_aliases(bins: Array, short: Array, tall: Array) -> None:
-    """Top up each short bin from a tall one. A tall bin that gives too much is the next to be topped up."""
+    """Build Walker's alias table, by filling each short bin from a tall one."""
     donor = 0
     for index in short:
         taker = index

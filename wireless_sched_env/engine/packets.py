@@ -10,7 +10,7 @@ from .records import EXACT_DELAY_BITS, Array, Index, Record, State
 
 @inline
 def enqueue(state: State, row: int, link: Index, count: int, slot: int) -> None:
-    """Note a new batch. Call it before the queue's length is raised."""
+    """Record a new batch of packets. Call it before the queue's length is raised."""
     run, ledger, pool = state.runs[row], state.ledgers[row, link], state.pool[0]
     index = pool.free
     if pool.in_use < pool.unused:
@@ -81,7 +81,7 @@ def discard(state: State, row: int) -> None:
 
 @inline
 def has_room(state: State, slots: int) -> bool:
-    """Whether the pool can take every batch that so many slots might bring."""
+    """Return whether the pool can take every batch that so many slots might bring."""
     if not state.tracked:
         return True
     return state.pool[0].in_use + slots * state.most_batches <= len(state.batches)
@@ -89,7 +89,8 @@ def has_room(state: State, slots: int) -> bool:
 
 @inline
 def head_of_line(state: State, row: int, link: Index, skipped: int) -> int:
-    """The delay that the oldest packet after those `skipped` would have if it left in this slot, or 0 for none."""
+    """Return the delay that the oldest packet after those `skipped` would have if it left in this slot, or 0 for none.
+    """
     if state.queues[row, link] <= skipped:
         return 0
     batch = state.batches[state.ledgers[row, link].head]
@@ -101,7 +102,7 @@ def head_of_line(state: State, row: int, link: Index, skipped: int) -> int:
 
 @inline
 def aged(state: State, row: int, link: Index, delay: int) -> int:
-    """How many packets would have at least this delay if they left in this slot."""
+    """Return how many packets would have at least this delay if they left in this slot."""
     count, index = 0, state.ledgers[row, link].head
     while count < state.queues[row, link] and state.runs[row].slot - state.batches[index].slot >= delay:
         count += state.batches[index].count
@@ -111,7 +112,10 @@ def aged(state: State, row: int, link: Index, delay: int) -> int:
 
 @inline
 def throughput(ledger: Record, slot: int, window: float) -> float:
-    """The moving average of packets sent a slot. It is stored only when the link is served."""
+    """Return the moving average of the packets sent a slot.
+
+    Its stored value is updated only when the link is served.
+    """
     return ledger.throughput * (1 - 1 / window) ** float(slot - ledger.throughput_slot)
 
 
@@ -125,6 +129,6 @@ def _delay_bin(delay: int) -> int:
 
 
 def longest_delay_in(bins: Array) -> Array:
-    """The longest delay that falls in each of these bins of the histogram."""
+    """Return the longest delay that falls in each of these bins of the histogram."""
     shift = np.maximum((bins >> (EXACT_DELAY_BITS - 1)) - 1, 0)
     return ((bins - (shift << (EXACT_DELAY_BITS - 1)) + 1) << shift) - 1

@@ -32,7 +32,7 @@ _DEFAULT_FLAGS = compiler.Flags().values()
 
 class _Flags(compiler.Flags):
     def values(self) -> dict[str, Any]:
-        """The same dict as Numba's, which builds it key by key for each operator that it types."""
+        """Return the same dict as Numba's method does, without building it key by key for each operator."""
         return _DEFAULT_FLAGS | self._values
 
 
@@ -82,5 +82,5 @@ class InlineCompiler(KernelCompiler):
 
 class InlineDispatcher(CPUDispatcher):
     def get_call_template(self, args: Any, kws: Any) -> Any:
-        """Numba would compile the function again for each constant that it is called with."""
+        """Type a call without its literal constants, as Numba would otherwise compile again for each constant."""
         return super().get_call_template(tuple(map(types.unliteral, args)), kws)

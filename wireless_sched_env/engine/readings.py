@@ -1,4 +1,4 @@
-"""What a run has added up since it began, and what a render shows of it."""
+"""A run's totals since it began, and its last picks for rendering."""
 
 from __future__ import annotations
 
@@ -39,13 +39,13 @@ class Reading(NamedTuple):
         return cls(areas, served, delay_sums, expired, dropped, *totals, ages)
 
     def plus(self, other: Reading) -> Reading:
-        """The totals of two runs together."""
+        """Return the totals of two runs together."""
         sums: list[Any] = [own + others for own, others in zip(self[:-1], other[:-1], strict=True)]  # type: ignore[operator]
         return Reading._make([*sums, np.maximum(self.ages, other.ages)])
 
 
 def last_picks(state: State, row: int) -> tuple[Ints, bool]:
-    """The link of each pick of this slot so far, or else of the slot before, and whether they are this slot's.
+    """Return the links picked so far in this slot, or else in the slot before, and whether they are of this slot.
 
     Beyond the paper's model, a useless pick is -1.
     """

@@ -27,7 +27,7 @@ def _record(**fields: Any) -> np.dtype[Any]:
 
 
 COIN = -1
-"""In place of a law's index: one packet or none."""
+"""A code in place of a distribution's index, for a Bernoulli draw of one packet or none."""
 TABLE, SHARED_TABLE, CHAIN, REPLAY, CLOCKED = range(5)
 
 LAW = _record(kind="i8", start="i8", size="i8")
@@ -40,7 +40,7 @@ CLOCK = _record(is_channel="i8", link="i8", clock="i8")
 """A CLOCKED replay. Those with one `clock` start at the same offset."""
 
 FADER = _record(link="i8", spacing="u8", predictor="u8", interpolator="u8", floors="u8")
-"""A link with a gain: the slots between its knots, and its first row in each table of `Fading`."""
+"""A link with Clarke fading: the slots between its knots, and its first row in each table of `Fading`."""
 
 BIN = _record(edge="f8", own="u4", alias="u4")
 """One bin of Walker's alias table, which sends a point to a light link."""
@@ -53,16 +53,16 @@ FEATURES = (
 HEAD_OF_LINE, THROUGHPUT, EXPIRING, START_QUEUE, PICKS_LEFT, SEEN_ARRIVAL_RATE, SEEN_MEAN_RATE = range(7)
 REPORT_AGE, EXPECTED_RATE, DEBT, PHASE, FIRST_STATIC = range(7, 12)
 PHASE_FEATURES = ("phase", "arrival_rate", "mean_rate", "p_off")
-"""These change when a new phase begins, and at no other time."""
+"""The features that change when a new phase begins, and at no other time."""
 RUNNING_MEANS = ("seen_arrival_rate", "seen_mean_rate")
 REPORT_FEATURES = ("report_age", "expected_rate")
-"""These are of the band in turn."""
+"""The features that describe the channel report of the band that is being assigned."""
 THROUGHPUT_WINDOW = 100.0
 NO_GUARD = -1.0
 
 
 class Fading(Bundle):
-    """The links of one side whose gains are simulated, and the tables of `processes.clarke`."""
+    """The links whose arrivals or channels have Clarke fading, and the filters of `processes.clarke`."""
 
     links: Array
     predictors: Array
@@ -82,7 +82,10 @@ class Side(Bundle):
 
 
 class Terms(Bundle):
-    """How the links share a slot, and what each has at stake. The arrays have an entry for each link."""
+    """How the links share a slot, and their weights, deadlines and error rates.
+
+    The arrays have an entry for each link.
+    """
 
     picks: int  # in a slot: the senders, the bands, or on a graph at most N
     graph: bool
@@ -102,7 +105,7 @@ FORECAST = _record(first_value="i8", n_values="i8", first_mean="i8", oldest="i8"
 
 
 class Reporting(Bundle):
-    """How late the channels are known, and what a report says of the present."""
+    """The delay of the channel reports, and the tables that forecast a channel from its report."""
 
     delay: int  # 0 for never
     forecasts: Array  # for each link
@@ -188,7 +191,7 @@ RUN = _record(
     dropped="i8",
     overridden="i8",
 )
-"""One run. `unseen` says that `State.rates` is out of date. The last three fields are totals since it began."""
+"""The state of one run. `unseen` says that `State.rates` is out of date. The last three fields are running totals."""
 
 LEDGER = _record(head="u4", tail="u4", place="u8", served="i8", delay_sum="i8", stamps="i8", last_hit="i8",
                  throughput="f8", throughput_slot="i8", dropped="i8", expired="i8")  # fmt: skip
@@ -199,24 +202,25 @@ BATCH = _record(slot="i8", count="i4", next="u4")
 """Packets that arrived together and still wait."""
 
 POOL = _record(free="u4", unused="i8", in_use="i8")
-"""The first of the released batches, if there are any, and the first that was never used."""
+"""The free list of batches: the first one that was released, if any, and the first that was never used."""
 
 
 TURN = _record(pick="i8", last_picks="i8", overridden="i8", expired="i8", failed="i8", lost_cost="f8",
                power="f8", spent="f8", debt="f8")  # fmt: skip
-"""One run's slot so far: its picks, those of the slot before, and what went wrong.
+"""One run's present slot: its picks, those of the slot before, and its failures and losses.
 
-Under a budget, `power` is the last slot's spending, `spent` that of the whole run, and `debt` the virtual queue."""
+Under a budget, `power` is the last slot's spending, `spent` that of the whole run, and `debt` the virtual queue.
+"""
 
 REPORT = _record(rate="i8", slot="i8")
-"""The newest value of a channel that is known, and the slot that it is of. Before any, those are 0 and -1."""
+"""The newest known value of a channel, and the slot in which it held. Before any report they are 0 and -1."""
 
 SUMS = _record(arrived="f8", rates="f8", n_rates="f8")
 """What a scheduler has seen of one link, for the features that are running means."""
 
 
 class Picks(Bundle):
-    """A slot is built pick by pick, and nothing is sent before its last. Each array has a row for each run."""
+    """The picks of the present slot, with a row for each run. Nothing is sent before the slot's last pick."""
 
     turns: Array
     granted: (
@@ -227,7 +231,7 @@ class Picks(Bundle):
 
 
 class State(Bundle):
-    """Arrays with one row for each run. Single packets are followed only if `tracked`.
+    """The state of any number of runs, as arrays with a row for each. Single packets are followed only if `tracked`.
 
     In a family's env each run has a model of its own, and rows are as wide as its largest system. With phases,
     each run has the model of its present phase.
@@ -260,7 +264,10 @@ class State(Bundle):
 
 EXACT_DELAY_BITS = 12
 N_DELAY_BINS = (54 - EXACT_DELAY_BITS) << (EXACT_DELAY_BITS - 1)
-"""Delays below 2**12 have a bin each. Longer ones keep their 12 leading bits."""
+"""The size of the histogram of delays.
+
+Delays below 2**12 have a bin each, and longer ones keep their 12 leading bits.
+"""
 
 
 LINK = _record(index="i8", queue="i8", rate="i8", score="f8", priority="f8", max_weight_score="f8", rank="i8",
@@ -304,7 +311,7 @@ class Scheduler(Bundle):
 
 
 class Diagram(Bundle):
-    """The nodes of `capacity.independent_sets`, or none, and room to work through them."""
+    """The decision diagram of `capacity.independent_sets`, which may be empty, and scratch space for evaluating it."""
 
     nodes: Array
     best: Array  # for each node
@@ -313,7 +320,7 @@ class Diagram(Bundle):
 
 
 class View(Bundle):
-    """What an env takes, shows and pays. `separate` and `together` are those of a drift reward's Lyapunov function.
+    """An env's actions, masks, rewards and counts. `separate` and `together` are the constants of a drift reward.
 
     In an env with no features, guard or tracked packets, `features`, `guarded` and `State.tracked` are None, and much
     of `step` is not compiled. They are None only together, so that there are two kinds to compile and not eight.
@@ -345,4 +352,4 @@ BACKLOG, SERVED, DROPPED, OVERRIDDEN, SLOT_ENDED, EXPIRED, FAILED = range(7)
 """The rows of a step's `counts`. The paper's model has the first four."""
 
 DONE, NEEDS_ROOM, BAD_ACTION, BAD_SCORE = range(4)
-"""What a kernel returns."""
+"""The status codes that kernels return."""

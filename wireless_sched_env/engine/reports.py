@@ -1,4 +1,4 @@
-"""Channels that the scheduler sees late, or never. The true ones are read only when a slot's picks are over."""
+"""Delayed channel state information (CSI). The true channels are read only when a slot's picks are over."""
 
 from __future__ import annotations
 
@@ -14,7 +14,7 @@ from .streams import CHANNELS
 
 @inline
 def receive_reports(model: Model, state: State, row: int) -> None:
-    """At a slot's start: keep its true channels, and make known those that are now old enough."""
+    """At the start of a slot, store its true channels, and report those whose delay has passed."""
     run, delay = state.runs[row], model.reporting.delay
     now, then = run.slot % (delay + 1), (run.slot + 1) % (delay + 1)
     for copy in range(model.copies):
@@ -35,7 +35,7 @@ def receive_reports(model: Model, state: State, row: int) -> None:
 
 @inline
 def meet_true_channels(model: Model, state: State, row: int) -> None:
-    """At a slot's end: grant each pick what its true channel carries, and learn that channel."""
+    """At the end of a slot, grant each pick what its true channel carries, and reveal that channel."""
     picks, slot, delay = state.picks, state.runs[row].slot, model.reporting.delay
     n_picks = picks.turns[row].pick
     for pick in range(n_picks):
@@ -69,7 +69,7 @@ def count_rate(model: Model, state: State, row: int, link: Index, rate: int) -> 
 
 @inline
 def expected_rate(model: Model, state: State, at: int, slot: int, link: Index) -> float:
-    """The mean of the present channel, given the report in row `at` and its age."""
+    """Return the expected rate of the present channel, given the report in row `at` and its age."""
     reporting, report = model.reporting, state.reports[at, link]
     table = reporting.forecasts[link]
     low, size = 0, table.n_values

@@ -65,7 +65,7 @@ class Rule:
         self, n_links: int, priority_scale: float = 1.0, *, picks: bool = False, late: bool = False,
         may_idle: bool = False,
     ) -> Scheduler:  # fmt: skip
-        """Fresh scratch space. `picks` is for kernels that go beyond the paper's model."""
+        """Return fresh scratch space for applying the rule. `picks` is for kernels that go beyond the paper's model."""
         slack = r.NO_GUARD if self.guard_slack is None else self.guard_slack
         links = np.zeros(n_links, r.LINK)
         links["priority"] = 1
@@ -92,7 +92,10 @@ class Rule:
         )
 
     def bound(self, dispatcher: Any, *arguments: Any) -> Callable[..., int]:
-        """Like `compiler.bound`. The rule is typed by its signature and not by its identity, so one loop serves all."""
+        """Bind a kernel as `compiler.bound` does.
+
+        The rule is typed by its signature, so one compiled loop serves all.
+        """
         types = numba.types.FunctionType(RULE_SIGNATURE), *(numba.typeof(argument) for argument in arguments)
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", NumbaExperimentalFeatureWarning)

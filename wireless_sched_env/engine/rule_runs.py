@@ -19,7 +19,7 @@ from .streams import root_key
 
 
 class RuleRun(Simulator):
-    """One run, which a rule schedules in the compiled loop. Making it compiles what is needed."""
+    """One run that a rule schedules in the compiled loop. The constructor compiles the kernels that it needs."""
 
     def __init__(self, model: Model, rule: Rule) -> None:
         settings = SimulatorSettings(
@@ -31,11 +31,11 @@ class RuleRun(Simulator):
 
     @property
     def parameters(self) -> Floats:
-        """The rule's own, which may be changed in place between calls."""
+        """The rule's parameters, which may be changed in place between calls."""
         return self._scheduler.parameters
 
     def advance(self, until: int) -> int:
-        """Go towards slot `until` for some milliseconds at most, and return the slot reached."""
+        """Advance towards slot `until` for at most a few milliseconds, and return the slot that was reached."""
         status = self._run(self._scheduler, self.model, self.model.terms, self.state, until)
         if status == r.BAD_SCORE:
             raise self._rule.bad_score()
@@ -55,7 +55,7 @@ class RuleChooser:
         self._decide: Callable[..., int] | None = None
 
     def __call__(self, obs: Array, layout: Blocks, time: int, last: Ints) -> Ints:
-        """`obs` is contiguous float32. `last` follows each row's last pick."""
+        """Return the pick for each row of the contiguous float32 array `obs`, and update each row's pick in `last`."""
         blocks = np.array([layout.names.index(name) if name in layout.features else -1 for name in r.FEATURES])
         actions = np.empty(len(obs), np.int64)
         arguments = self._scheduler, obs, blocks, self._priorities, self._root, time, last, actions

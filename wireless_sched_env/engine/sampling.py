@@ -15,7 +15,7 @@ from .streams import ONE, POINTS, draw, draws
 
 @inline
 def look_up(model: Model, law: int, u: int) -> int:
-    """The inverse of a table's distribution function, with no unpredictable branch."""
+    """Return a table's value at the uniform draw `u`, by inverse transform sampling without unpredictable branches."""
     table = model.laws[np.uint64(law)]
     at, size = table.start, table.size
     ahead = first_set(u < load(model.edges, at, WIDTH))
@@ -30,19 +30,19 @@ def look_up(model: Model, law: int, u: int) -> int:
 
 @inline
 def toss(side: Side, key: np.uint64, first: int, link: Index) -> np.int64:
-    """The value of a COIN. `first` is the slot times N."""
+    """Return a link's Bernoulli draw. `first` is the slot times N."""
     return np.int64(draw(key, first + link) < side.coin[np.uint64(link)])
 
 
 @inline
 def tosses(side: Side, key: np.uint64, first: int, link: int, count: int) -> Any:
-    """The same for up to `count` links from this one, as lanes."""
+    """Return the Bernoulli draws of up to `count` links from this one on, as SIMD lanes."""
     return draws(key, first + link) < load(side.coin, link, count)
 
 
 @inline
 def sample(model: Model, side: Side, phases: Array, row: int, key: np.uint64, slot: int, link: Index) -> int:
-    """A link's arrivals or channel in this slot. For a channel, `row` and `slot` count each band as one."""
+    """Return a link's arrivals or channel in this slot. For a channel, `row` and `slot` count each band separately."""
     first, at = slot * model.n_links, np.uint64(link)
     if side.only_coins:
         return toss(side, key, first, link)
@@ -96,7 +96,7 @@ def set_clocks(clocks: Any, model: Model, state: State, row: int, key: np.uint64
 
 @inline
 def count_points(model: Model, run: Record, slot: int) -> int:
-    """How many points fall on the light links in a slot."""
+    """Return the Poisson number of arrival points that fall on the light links in a slot."""
     if not len(model.bins):
         return 0
     return look_up(model, model.points_law, draw(run.keys[POINTS], slot * (model.most_points + 1)))
@@ -104,13 +104,13 @@ def count_points(model: Model, run: Record, slot: int) -> int:
 
 @inline
 def point_position(model: Model, run: Record, slot: int, point: int) -> float:
-    """Where one of a slot's points falls along the bins."""
+    """Return where one of a slot's arrival points falls along the bins of the alias table."""
     return draw(run.keys[POINTS], slot * (model.most_points + 1) + point + 1) * (len(model.bins) / ONE)
 
 
 @inline
 def place_point(model: Model, run: Record, slot: int, point: int) -> int:
-    """The light link that one of a slot's points falls on."""
+    """Return the light link that one of a slot's arrival points falls on."""
     position = point_position(model, run, slot, point)
     index = min(int(position), len(model.bins) - 1)
     chosen = model.bins[np.uint64(index)]

@@ -19,16 +19,16 @@ from .sampling import count_points, place_point, point_position
 from .streams import ONE, POLICY, TIES, draw, stream_key
 
 _WORK = 300_000
-"""How many links a call looks at before it returns, so that progress shows and Ctrl-C is heard."""
+"""How many links a call handles before it returns to Python, so that progress shows and Ctrl-C works."""
 
 _CACHED_LINKS, _AHEAD = 4_096, 16
 _LAST = -1e300
-"""Over a queue's length, this is below any score that a rule gives, and higher for a longer queue."""
+"""Divided by a queue's length, this gives a score below those of any rule, which is higher for a longer queue."""
 
 
 @kernel
 def run(rule: Any, how: Scheduler, model: Model, terms: Any, state: State, until: int) -> int:
-    """Take the state's one run towards slot `until`. It may return DONE before it is there."""
+    """Advance the state's only run towards slot `until` under a rule. It may return DONE before it gets there."""
     this, work = state.runs[0], 0
     while this.slot < until and work < _WORK:
         if not has_room(state, 1):
@@ -57,7 +57,7 @@ def run(rule: Any, how: Scheduler, model: Model, terms: Any, state: State, until
 
 @inline
 def _serve_one(rule: Any, how: Scheduler, state: State, links: Array) -> bool:
-    """The paper's slot, whose one pick needs no bookkeeping. False means that a score was NaN."""
+    """Serve the best link in the paper's model, with one pick a slot. Return False if a score was NaN."""
     this = state.runs[0]
     place = _choose(rule, how, links, this.keys[TIES], this.keys[POLICY], this.slot)
     if place == NAN:
@@ -76,7 +76,7 @@ def _serve_one(rule: Any, how: Scheduler, state: State, links: Array) -> bool:
 
 @inline
 def pick_all(rule: Any, scores: Any, how: Scheduler, model: Model, state: State, row: int, links: Array) -> bool:
-    """Make a slot's picks by a rule, or by the `scores` of an action. False means that a score was NaN.
+    """Make all of a slot's picks by a rule, or by the `scores` of an action. Return False if a score was NaN.
 
     `links` hold the non-empty queues, and for a rule their features and the first band's channels too.
     """
@@ -135,7 +135,7 @@ def pick_all(rule: Any, scores: Any, how: Scheduler, model: Model, state: State,
 
 @inline
 def _pick_in_order(rule: Any, scores: Any, how: Scheduler, model: Model, state: State, row: int, links: Array) -> bool:
-    """The same picks from one round of scores, at a cost of N log N."""
+    """Make a slot's picks in falling order of scores that are computed only once, in N log N time."""
     this = state.runs[row]
     _score(rule, how, links, this.keys[TIES], this.keys[POLICY], this.slot)
     size = start_tournament(how, links, this.keys[TIES], this.slot)
@@ -153,7 +153,7 @@ def _pick_in_order(rule: Any, scores: Any, how: Scheduler, model: Model, state: 
 
 @inline
 def _pick_none(rule: Any, scores: Any, model: Model, state: State, row: int, band: int) -> None:
-    """Under late reports, make a pick that no link seems able to use. It still meets, and shows, a true channel.
+    """Under delayed CSI, make a pick that no link seems able to use. It still uses and reveals a true channel.
 
     A rule's `predict` must give some action, and gives link 0. Scores ask for such a pick with plus infinity.
     """
@@ -173,7 +173,7 @@ def _pick_none(rule: Any, scores: Any, model: Model, state: State, row: int, ban
 
 @inline
 def _hide_closed(how: Scheduler, state: State, row: int, links: Array) -> int:
-    """Under late reports, a link that may no longer be picked shows no queue. Returns how many are left to show."""
+    """Under delayed CSI, hide the queues of links that can no longer be picked, and return how many links remain."""
     kept = how.slot[0].backlog = 0
     for place in range(len(links)):
         links[place].queue *= is_open(state.picks, state, row, np.uint32(links[place].index))
@@ -202,7 +202,7 @@ def _offer(scores: Any, how: Scheduler, model: Model, state: State, row: int, li
 
 @inline
 def _rate(scores: Any, model: Model, state: State, row: int, band: int, link: Any) -> int:
-    """A link's channel, or 0 once it is closed. An action's scores go with the channels that were observed."""
+    """Return a link's channel, or 0 if the link is closed. An action's scores use the channels that were observed."""
     index = np.uint32(link)
     rate = channel(model, state, row, band, index) if scores is None else state.rates[row * model.bands + band, index]
     return rate if model.bands > 1 else rate * is_open(state.picks, state, row, index)
@@ -221,7 +221,7 @@ def decide(
     rule: Any, how: Scheduler, obs: Array, blocks: Array, priorities: Array, root: Array, time: int, last: Array,
     actions: Array,
 ) -> int:  # fmt: skip
-    """The rule's pick for each observation. `blocks[f]` is where feature f stands in one.
+    """Write the rule's pick for each observation into `actions`. `blocks[f]` is the position of feature f.
 
     Row i draws as replication i of the evaluator does at this `time`.
     """
@@ -263,7 +263,7 @@ def _describe(how: Scheduler, model: Model, state: State, row: int, links: Array
 
 @inline
 def _choose(rule: Any, how: Scheduler, links: Array, ties: np.uint64, policy: np.uint64, time: int) -> int:
-    """The place in `links` of the one to pick."""
+    """Return the index in `links` of the link to pick."""
     count = 0
     for place in range(len(links)):
         how.tree[np.uint64(count)] = place
@@ -295,7 +295,7 @@ def _score(rule: Any, how: Scheduler, links: Array, ties: np.uint64, policy: np.
 
 @inline
 def _look_ahead(model: Model, state: State) -> None:
-    """Fetch the links that are about to get packets. Among very many, each would stall the slot that meets it."""
+    """Prefetch the links that are about to get packets, which avoids cache misses in very large systems."""
     this = state.runs[0]
     for slot in range(this.slot + _AHEAD, this.slot + 2 * _AHEAD):
         for point in range(2):  # The bins that the next call will probably read.

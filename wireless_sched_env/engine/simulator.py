@@ -27,7 +27,7 @@ from .streams import root_key
 from .systems import Systems
 
 MAX_CELLS, MAX_RUNS = 100_000_000, 10_000_000
-"""The most runs x links x bands x slots of unreported channels, and the most runs, in one simulator."""
+"""The limits of one simulator: on runs x links x bands x slots of unreported channels, and on runs."""
 _FLOAT = np.dtype(np.float32)
 
 MAX_GAINS = 500_000
@@ -38,7 +38,10 @@ _TRACKED_FEATURES = {"head_of_line", "throughput", *r.RUNNING_MEANS}
 
 @dataclass(frozen=True)
 class SimulatorSettings:
-    """What a simulator shows, takes and pays. `drift` holds the two constants of a Lyapunov function."""
+    """The features, guard, reward and kind of action of a simulator.
+
+    `drift` has a Lyapunov function's two constants.
+    """
 
     features: tuple[str, ...] = ()
     guard_slack: float | None = None
@@ -50,7 +53,7 @@ class SimulatorSettings:
 
 
 class Simulator:
-    """Independent runs of one model, or of a family's. Single packets are followed if `tracked`, or if they must be."""
+    """Simulates independent runs of one model or of a family. It tracks single packets if `tracked`, or if it must."""
 
     def __init__(
         self, source: Model | Family, n_runs: int, settings: SimulatorSettings, *, tracked: bool = False
@@ -75,7 +78,7 @@ class Simulator:
         self._restart: Callable[..., None] | None = None
 
     def _new_state(self, n_runs: int, n: int, settings: SimulatorSettings, tracked: bool | None) -> State:
-        """A family's has room for any system of `n` links, and with phases there is room for each of them."""
+        """Allocate the state of the runs, with room for any system of a family, and for every phase."""
         model, family = self.model, self.systems is not None
         terms, late = model.terms, model.reporting is not None
         phases, cycle = model.phases, None
@@ -159,12 +162,12 @@ class Simulator:
         self.state.runs["episode"][row] = episode - 1
 
     def redraw(self, seeds: Ints) -> None:
-        """Take all that is still to be drawn, in these episodes and later ones, from a new seed for each run."""
+        """Reseed each run, for the rest of its present episode and for later ones."""
         self.state.runs["root"], self.state.runs["episode"] = [root_key(seed) for seed in seeds], 0
         stepping.redraw(self.state.runs)
 
     def upcoming(self, row: int) -> Scenario:
-        """The system that a family's run draws for its next episode."""
+        """Return the system that a family's run draws for its next episode."""
         assert self.systems is not None
         return self.systems.upcoming(self.state.runs[row])
 
@@ -186,7 +189,7 @@ class Simulator:
         self._restart(*arguments)
 
     def observe(self) -> Array:
-        """Look at every run, and take no action."""
+        """Return the observation of every run, without taking an action."""
         self.view.actions[:] = 0
         return self.step(True)
 
@@ -240,7 +243,7 @@ class Simulator:
 
     @property
     def slots(self) -> Ints:
-        """The slots that each run has finished."""
+        """The number of slots that each run has finished."""
         return self.state.runs["slot"]
 
     @property
@@ -249,7 +252,7 @@ class Simulator:
 
     @property
     def queues(self) -> Ints:
-        """A row for each run, as at its slot's start."""
+        """The queue lengths at the start of the present slot, with a row for each run."""
         return self.state.queues
 
     @property
@@ -263,11 +266,11 @@ class Simulator:
         return self.state.delays
 
     def rates(self, row: int) -> Ints:
-        """A run's channels as last observed, a row for each band."""
+        """Return a run's channels as they were last observed, with a row for each band."""
         return self.state.rates[row * self.model.bands : (row + 1) * self.model.bands]
 
     def true_rates(self, row: int) -> Ints | None:
-        """Under late reports, a run's present channels, a row for each band."""
+        """Return a run's true channels under delayed CSI, with a row for each band, or None if there is no delay."""
         if self.model.reporting is None:
             return None
         copies, recent = self.model.copies, self.state.recent
@@ -275,7 +278,7 @@ class Simulator:
         return np.broadcast_to(rates, (self.model.bands, rates.shape[1])).astype(np.int64)
 
     def powers(self) -> Floats:
-        """Under a budget, what each run spent in the slot that the last step ended, or 0 if that ended none."""
+        """The power that each run spent in the slot that the last step ended, or 0 if that step ended none."""
         return self.state.picks.turns["power"] * self.view.counts[r.SLOT_ENDED]
 
     def last_picks(self, row: int) -> tuple[Ints, bool]:

@@ -185,7 +185,7 @@ def _finish(model: Model, state: State, view: View, row: int, rewards: Array, co
 
 @inline
 def _held(terms: Any, state: State, row: int) -> float:
-    """The cost of the packets that wait on links with no deadline."""
+    """Return the cost of the packets that wait on links with no deadline."""
     if terms is None:
         return state.runs[row].backlog
     cost = 0.0
@@ -223,7 +223,7 @@ def _guarded(model: Model, state: State, view: View, row: int, action: int) -> i
 
 @inline
 def _observe(picks: Any, model: Model, state: State, view: View, row: int, block: int, obs: Array) -> None:
-    """The queues, and the channels and the mask of the band that is `block` after the one in turn."""
+    """Write a run's queues, and the channels and the mask of the band that comes `block` after the present one."""
     n, useful = state.queues.shape[1], False
     band = row * n_bands(model.terms, model) + _band(picks, model, row) + block
     shown, masked = row * obs.shape[1], row * view.masks.shape[1] + block * n
@@ -256,7 +256,7 @@ def _observe(picks: Any, model: Model, state: State, view: View, row: int, block
 
 @inline
 def _band(picks: Any, model: Model, row: int) -> int:
-    """The band in turn."""
+    """Return the band that the next pick assigns."""
     return 0 if picks is None else picks.turns[row].pick * (model.bands > 1)
 
 

@@ -29,7 +29,7 @@ _FIRST, _SECOND = np.uint64(0xBF58476D1CE4E5B9), np.uint64(0x94D049BB133111EB)
 
 @inline
 def splitmix(key: np.uint64, counter: int) -> np.uint64:
-    """Output number `counter`, from 0, of SplitMix64 seeded with `key`."""
+    """Return output number `counter`, from 0, of SplitMix64 seeded with `key`."""
     return _mixed(key + np.uint64(counter + 1) * _GAMMA)
 
 
@@ -42,13 +42,13 @@ def _mixed(z: Any) -> Any:
 
 @inline
 def draw(key: np.uint64, counter: int) -> np.int64:
-    """A uniform whole number in [0, ONE)."""
+    """Return a uniform whole number in [0, ONE)."""
     return np.int64(splitmix(key, counter) >> np.uint64(11))
 
 
 @inline
 def draws(key: np.uint64, counter: int) -> Any:
-    """Those from `counter` on, as lanes."""
+    """Return the draws from `counter` on, as SIMD lanes."""
     return _mixed(key + np.uint64(counter + 1) * _GAMMA + places() * _GAMMA) >> np.uint64(11)
 
 

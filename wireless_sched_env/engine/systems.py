@@ -19,7 +19,7 @@ class Systems:
         self.models = [self.common] * n_runs
 
     def upcoming(self, run: Record) -> Scenario:
-        """The system of a run's next episode, which its seed and that episode's number fix."""
+        """Return the system of a run's next episode, which depends only on its seed and on that episode's number."""
         return self.family.draw(root_key(int(run["root"]) << 64 | int(run["episode"]) + 1) % SEEDS)
 
     def enter(self, row: int, s: Scenario) -> Model:

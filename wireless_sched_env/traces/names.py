@@ -23,7 +23,7 @@ _MOST_LISTED = 120
 
 
 def is_time(name: str) -> bool:
-    """`time_ms` and `seconds` are, but `rtt_ms` and `download_time` are not."""
+    """Return whether a column's name is that of a clock, as `time_ms` is and `rtt_ms` and `download_time` are not."""
     words = units.words(name)
     rest = [word for word in words if word not in _TIMES | _BESIDE_A_TIME and not units.of_times(word)]
     named = bool(_TIMES.intersection(words) or units.of_times(name))
@@ -35,7 +35,7 @@ def mentions_time(name: str) -> bool:
 
 
 def edge(name: str) -> str | None:
-    """ "start" or "end", for a name such as `start_s` or `End time`."""
+    """Return "start" or "end" for a name such as `start_s` or `End time`, and otherwise None."""
     rest = [word for word in units.words(name) if word not in _TIMES | {"interval", "in"} and not units.of_times(word)]
     return _EDGES.get("".join(rest).removesuffix("time"))
 
@@ -45,7 +45,7 @@ def is_duration(name: str) -> bool:
 
 
 def is_rate(name: str) -> bool:
-    """A rate, an amount or a CQI."""
+    """Return whether a column's name is that of a rate, an amount or a CQI."""
     stated = units.of_values(name) not in (None, *units.SNRS)
     return stated or units.names_a_rate(name) or bool(_RATES.intersection(units.words(name)))
 
@@ -59,7 +59,7 @@ def is_packet_size(name: str) -> bool:
 
 
 def is_user(name: str) -> bool:
-    """`ue_id` tells rows apart, but `ue1` is one user's own column."""
+    """Return whether a column's name says that it identifies users, as `ue_id` does and `ue1` does not."""
     return _spells(_USER, name)
 
 
@@ -85,6 +85,6 @@ def _spells(pattern: re.Pattern[str], name: str) -> bool:
 
 
 def listed(names: Collection[str]) -> str:
-    """As many as fit a line of a message."""
+    """Return as many of the names as fit in a line of a message."""
     text = ", ".join(names)
     return text if len(text) <= _MOST_LISTED else f"{text[:_MOST_LISTED]}... ({len(names):,} in all)"

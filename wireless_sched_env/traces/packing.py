@@ -19,12 +19,12 @@ _TYPES: dict[str, np.dtype[Any]] = {"uint8": np.dtype("u1"), "float32": np.dtype
 
 
 def listed(values: NDArray[np.float32]) -> list[float]:
-    """The shortest decimals that read back as the same values."""
+    """Return the shortest decimals that read back as the same values."""
     return [int(value) if value % 1 == 0 else float(str(value)) for value in values]
 
 
 def pack(values: NDArray[np.float32]) -> dict[str, Any]:
-    """Little-endian numbers, through zlib and then Base64."""
+    """Return the values packed as little-endian numbers, compressed by zlib and encoded in Base64."""
     dtype = "uint8" if values.max() < 256 and not (values % 1).any() else "float32"
     data = base64.b64encode(zlib.compress(values.astype(_TYPES[dtype]).tobytes())).decode()
     return {"format_version": FORMAT_VERSION, "slots": len(values), "dtype": dtype, "data": data}

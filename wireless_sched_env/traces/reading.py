@@ -75,7 +75,7 @@ def read_table(table: object, request: Request) -> Log:
 
 @contextmanager
 def _pointing_to_tables(path: str) -> Iterator[None]:
-    """A refusal names the file. One that no option can lift also names the other way in."""
+    """Put the file's name into any error, and suggest `from_table` if no option of the reader could help."""
     with checks.located(path):
         try:
             yield
@@ -137,7 +137,7 @@ def _only_grows(values: Floats) -> bool:
 
 
 def _alone(parsed: _Parsed, request: Request) -> Log:
-    """The users of one file or table."""
+    """Return the log of the users in one file or table."""
     if parsed.recording:
         return _log({"1": _in_slots(parsed, None, parsed.recording, Remarks(parsed.remarks.rows), request)}, [parsed])
     laid = lay_out(parsed.series, parsed.columns.timing, request, parsed.remarks)
@@ -150,7 +150,7 @@ def _alone(parsed: _Parsed, request: Request) -> Log:
 
 
 def _read_files(paths: Sequence[object], request: Request) -> Log:
-    """A file for each user."""
+    """Read one file for each user, and return their common log."""
     if not request.every:
         raise ValueError("a list of files gives a trace for each. Use Trace.all_from_file.")
     checks.integer("the number of files", len(paths), 1, MAX_USERS)
@@ -186,7 +186,7 @@ def _read_files(paths: Sequence[object], request: Request) -> Log:
 
 
 def _user_names(paths: list[str]) -> list[str]:
-    """Each file's name without its ending, or else as much of its path as tells the files apart."""
+    """Return each file's name without its ending, or else as much of its path as tells the files apart."""
     whole = [Path(os.path.abspath(Path(path).expanduser())) for path in paths]
     if len(stems := {path.stem: None for path in whole}) == len(paths):
         return list(stems)
@@ -219,7 +219,7 @@ def _in_slots(
 
 
 def _log(users: dict[str, tuple[NDArray[np.float32], Source]], parts: list[_Parsed]) -> Log:
-    """The clock's name is the same for any column of some rows, wherever they lie and however they are punctuated."""
+    """Return the users' log. Its clock is named after the rows, so all columns of the same rows share a clock."""
     packets, _ = next(iter(users.values()))
     digits = " ".join(sorted(part.digits for part in parts))
     return Log(users, hashlib.sha256(f"{len(packets)} {digits}".encode()).hexdigest()[:12])

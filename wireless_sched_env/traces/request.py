@@ -134,7 +134,7 @@ def _column_or_none(given: object) -> str | None:
 
 @dataclass(frozen=True)
 class Source:
-    """What was read from a file.
+    """A report on how a trace was read from its file.
 
     `missing` counts the rows with no value. `warnings` says what was assumed or filled in, and `notes` which of the
     format's own rules came into play.
@@ -153,7 +153,7 @@ class Source:
 
 
 def warnings_of(sources: Iterable[Source]) -> list[str]:
-    """Each warning once, after the files that it is about."""
+    """Return each distinct warning once, after the names of the files that it concerns."""
     paths: dict[str, dict[str, None]] = {}
     for source in sources:
         for warning in source.warnings:

@@ -166,7 +166,7 @@ class Trace(Process):
         return _warned(_read_table(table, _bound("all_from_table", args, options), every=True))
 
     def split(self, train_share: float = 0.8) -> tuple[Trace, Trace]:
-        """The first `train_share` of the slots, and the rest. Each loops within itself."""
+        """Return two traces: the first `train_share` of the slots, and the rest. Each loops within itself."""
         cut = round(checks.number("train_share", train_share, 0, 1) * len(self))
         if not 0 < cut < len(self):
             raise ValueError(f"train_share={train_share:g} of {len(self):,} slots leaves one part empty.")
@@ -197,14 +197,14 @@ class Trace(Process):
 
     @cached_property
     def _played(self) -> NDArray[np.int32]:
-        """Whole packets, whose running sum stays within half a packet of that of `values`."""
+        """The whole packets of each slot, whose running sum stays within half a packet of that of `values`."""
         running = np.cumsum(np.tile(self.values, self._laps()), dtype=np.float64)
         running += 0.5
         np.floor(running, out=running)
         return checks.frozen(np.diff(running, prepend=0).astype(np.int32))
 
     def _laps(self) -> int:
-        """How many passes add up to whole packets, so that what is left at the end of one is not lost."""
+        """The number of passes that add up to whole packets, so that the fraction left after one pass is not lost."""
         total, most = Fraction(self.values.sum(dtype=np.float64)), max(1, _LAP_ROOM // len(self))
         limit = 1
         while limit < most and abs(total.limit_denominator(limit) - total) > _MEAN_TOLERANCE * total:
@@ -234,7 +234,7 @@ class Trace(Process):
         return packing.pack(self.values)
 
     def to_dict(self) -> dict[str, Any]:
-        """It holds the values and not the path, so it needs no file."""
+        """Return the trace as plain data. It holds the values and not the path, so it needs no file."""
         head = {"type": self.kind} | ({"clock": self.clock, "user": self.user} if self.clock else {})
         if len(self) <= packing.LONGEST_LIST:
             return {**head, "values": packing.listed(self.values)}
@@ -273,7 +273,7 @@ del _FILE_OPTIONS["path"]
 
 
 def _bound(method: str, args: tuple[Any, ...], options: dict[str, Any]) -> dict[str, Any]:
-    """The options of `from_file`, all by name."""
+    """Return the arguments of `from_file` as a dict by name."""
     checks.keywords(method, options, _FILE_OPTIONS)
     given = inspect.signature(Trace.from_file).bind(None, *args, **options).arguments
     del given["path"]
@@ -334,7 +334,7 @@ def _from_values(fields: dict[str, Any]) -> Trace:
 def _restored(
     values: NDArray[np.float32], source: Source | None, clock: str | None = None, user: str | None = None
 ) -> Trace:
-    """A trace of values that were checked already."""
+    """Return a trace of values that have already been validated."""
     trace = object.__new__(Trace)
     vars(trace).update(values=checks.frozen(values), source=source, clock=clock, user=user)
     return trace

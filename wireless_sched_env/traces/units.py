@@ -17,7 +17,7 @@ BITS_PER_SECOND = {
     "Gbyte/s": 8e9,
 }
 AMOUNTS = ("packets", "bytes", "bits")
-"""These count what passed during a row. The others are rates."""
+"""The units that count what passed during a row. All other units are rates."""
 
 SNRS = ("snr_db", "snr")
 UNITS = (*BITS_PER_SECOND, "packets/s", *AMOUNTS, "cqi", *SNRS)
@@ -42,12 +42,12 @@ _AMOUNT_NAME = re.compile(r"((n|num|rx|tx) )?(packets|pkts|bytes)( (sent|receive
 
 
 def words(name: str) -> list[str]:
-    """The words of a column's name, in lower case: `rxRate_kbps` has three."""
+    """Return the words of a column's name, in lower case: `rxRate_kbps` has three."""
     return re.findall(r"(?:[^\W\d_]|\ufffd)+", re.sub(r"(?<=[a-z]{2})(?=[A-Z])", " ", name).lower())
 
 
 def of_values(name: str) -> str | None:
-    """The unit that a column's name gives beyond doubt."""
+    """Return the unit that a column's name gives beyond doubt, or None."""
     if "cqi" in words(name):
         return "cqi"
     if (snr := _SNR.search(name.lower())) and snr[1]:
@@ -70,7 +70,7 @@ def of_values(name: str) -> str | None:
 
 
 def names_a_rate(name: str) -> bool:
-    """Whether there is a unit of rate in a name, even one that could be bits or bytes."""
+    """Return whether there is a unit of rate in a name, even one that could be bits or bytes."""
     return _rate_in(name) is not None
 
 
@@ -79,12 +79,12 @@ def names_an_snr(name: str) -> bool:
 
 
 def is_rate(text: str) -> bool:
-    """Whether it is a unit of rate and nothing more."""
+    """Return whether the text is a unit of rate and nothing else."""
     return bool(_RATE.fullmatch(text))
 
 
 def split(cell: str) -> tuple[str, str]:
-    """The number and the unit of a cell such as `800 Kbits/sec`. Either may be empty."""
+    """Split a cell such as `800 Kbits/sec` into its number and its unit. Either may be empty."""
     if is_rate(cell := cell.strip()):
         return "", cell
     parts = _BEFORE_A_UNIT.fullmatch(cell) if len(cell) < 50 else None
@@ -100,7 +100,7 @@ def of_times(name: str) -> str | None:
 
 
 def checked(unit: object) -> str:
-    """One of UNITS, from that or from a usual spelling such as Mbps."""
+    """Return the member of UNITS that the user means, who may give a usual spelling such as Mbps."""
     if isinstance(unit, str):
         is_spelling = is_rate(unit) or names_an_snr(unit) or unit == "packets/slot"
         if is_spelling and (known := of_values(unit)):

@@ -14,7 +14,7 @@ _FRESH = 0.1  # what a new packet with a deadline counts for, beside one that is
 
 
 class BasePolicy(NamedTuple):
-    """What the policy goes by, for each link. `starts` and `cliques` list each link's cliques."""
+    """The parameters of the base policy for each link. `starts` and `cliques` list each link's cliques."""
 
     values: Array
     limits: Array
@@ -25,7 +25,7 @@ class BasePolicy(NamedTuple):
 
 
 class Redraws(NamedTuple):
-    """For each slot, a `number` of other draws of the channels, from their law given the slots before."""
+    """For each slot, `number` alternative draws of the channels, from their distribution given the earlier slots."""
 
     number: int
     tables: Array  # a row of QUANTILES for each law
@@ -53,7 +53,7 @@ LINK_STATE = np.dtype(
 
 @inline
 def _pick(policy: BasePolicy, links: Array, taken: Array) -> None:
-    """Give out one band. Each link that is picked gets its gain as `won`."""
+    """Assign one band greedily, and record each picked link's gain in its field `won`."""
     for i in range(len(links)):
         link = links[i]
         q = min(link.rest, policy.values.shape[1] - 1)
@@ -79,7 +79,7 @@ def _pick(policy: BasePolicy, links: Array, taken: Array) -> None:
 def _serve(
     policy: BasePolicy, inputs: Inputs, redraws: Redraws, log: Log, links: Array, taken: Array, t: int, redraw: int
 ) -> None:
-    """Give out a slot on redrawn channels, or for redraw 0 on the true ones, and add up each link's `totals`."""
+    """Schedule one slot on redrawn channels, or for redraw 0 on the true ones, and add to each link's `totals`."""
     for link in links:
         link.rest = link.queue
         link.totals[1] = link.totals[2] = 0
@@ -114,7 +114,10 @@ def _age(policy: BasePolicy, inputs: Inputs, links: Array, t: int) -> None:
 
 @kernel
 def roll_out(policy: BasePolicy, inputs: Inputs, redraws: Redraws, log: Log, links: Array, taken: Array) -> None:
-    """`inputs` has a row for each link. `links` start at 0, and `taken` has an entry for each clique."""
+    """Run the base policy along a path, and fill in `log`.
+
+    `inputs` has a row for each link, and `links` must start at 0.
+    """
     for t in range(inputs.rates.shape[1]):
         _age(policy, inputs, links, t)
         for redraw in range(redraws.number + 1):

@@ -1,4 +1,4 @@
-"""How many paths the hindsight floor takes, which way it plans them, and its control variates."""
+"""The Monte Carlo estimate of the hindsight bound: its number of paths, its method and its control variates."""
 
 from __future__ import annotations
 
@@ -27,7 +27,7 @@ _MOST_PIECES = 128
 
 
 class Effort(NamedTuple):
-    """Work is counted in units of about a nanosecond, so that no figure depends on a clock."""
+    """The work allowed for an estimate, in units of about a nanosecond, so that no result depends on the clock."""
 
     work: float
     fitting_rounds: int
@@ -39,7 +39,7 @@ QUICK, THOROUGH = Effort(1.8e9, 20, 40, 5_000), Effort(3e10, 40, 100, 50_000)
 
 
 class Sample(NamedTuple):
-    """A figure for each of some independent paths. The mean of such a figure is a floor."""
+    """One figure for each of several independent paths. The expectation of such a figure is a lower bound."""
 
     figures: Floats
     slots: int  # of each path
@@ -89,7 +89,7 @@ def path_floors(s: Scenario, effort: Effort, slots: int | None, seed: int, repor
 
 
 def _slopes(scores: list[Score]) -> Floats:
-    """How a path's floor follows the base policy's penalty and cost, which serve as control variates."""
+    """Return the regression slopes of a path's bound on its control variates, the base policy's penalty and cost."""
     table = np.array(scores)
     means = table.mean(axis=0)
     slopes = np.linalg.lstsq((table - means)[:, 1:], (table - means)[:, 0], rcond=None)[0]
@@ -97,14 +97,14 @@ def _slopes(scores: list[Score]) -> Floats:
 
 
 def _needs_fluid(system: System, survey: list[Rollout], caps: Ints, length: int) -> bool:
-    """Whether tables would cut the queues off, or leave paths so short that the queues hardly fill."""
+    """Return whether to use the fluid bound, because tables would clip the queues or allow only very short paths."""
     costs = np.mean([system.weights * system.lasting @ rollout.log.queues for rollout in survey], axis=0)
     short = np.mean(costs[:length]) < 0.5 * np.mean(costs) and len(system.cliques.room) == 1  # It is weak on a graph.
     return bool(short or (caps[system.lasting] > 2 * MAX_CAP).any())
 
 
 def _work(system: System, caps: Ints) -> float:
-    """Of one slot of one sweep."""
+    """Return the work of one slot in one sweep."""
     bands, members = system.scenario.bands, system.cliques.members
     states = np.minimum(caps, MAX_CAP).sum() + 3 * caps[(system.deadlines > 0) & (caps <= MAX_AGED)].sum()
     prices = bands * (2 * members.nnz + 10 * members.shape[0])

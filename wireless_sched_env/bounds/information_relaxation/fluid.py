@@ -1,4 +1,4 @@
-"""A floor for a known path whose queues are too long for tables. It prices packets, and has no penalties."""
+"""A fluid lower bound on a known path, for queues that are too long for dynamic programming. It has no penalties."""
 
 from __future__ import annotations
 
@@ -13,7 +13,7 @@ _FIRST_STEP, _LAST_STEP = 2_000.0, 0.2  # in units of the base policy's mean del
 
 
 def fluid_floor(system: System, path: Path, rounds: int, swept: Callable[[], None]) -> float:
-    """A slot's mean of A (weight + y) less the heaviest schedule under y, the multiplier of each link's queue.
+    """Return a path's mean of A (weight + y) less the heaviest schedule under y, the multipliers of the queues.
 
     That is a floor for any y >= 0 that falls by at most the link's weight in a slot, to 0 after the last.
     Links that can lose packets are left out.
@@ -47,7 +47,7 @@ def fluid_floor(system: System, path: Path, rounds: int, swept: Callable[[], Non
 
 
 def _highest(scores: np.ndarray, room: int) -> np.ndarray:
-    """Which scores are among the `room` highest, along the first axis."""
+    """Return which scores are among the `room` highest, along the first axis."""
     wins = np.full(scores.shape, len(scores) <= room)
     if len(scores) > room:
         winners = scores.argmax(axis=0)[None] if room == 1 else np.argpartition(-scores, room, axis=0)[:room]

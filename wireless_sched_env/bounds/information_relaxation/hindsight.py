@@ -26,15 +26,19 @@ MAX_LINKS, MAX_CHANNELS, MAX_CELLS = 500, 5_000, 10_000_000
 
 @dataclass(frozen=True)
 class Estimate(Bound):
-    """A floor that is measured on random paths. Quote the lower end of `interval`, the 95% interval of `cost`."""
+    """A lower bound that is estimated on random paths.
+
+    Quote the lower end of `interval`, the 95% interval of `cost`.
+    """
 
     interval: tuple[float, float] | None = None
 
 
 def hindsight(scenario: ScenarioLike, slots: int | None = None, seed: int = 0, *, progress: bool = True) -> Estimate:
-    """A cost that no policy gets under, from a scheduler that knows the path and pays penalties for using that.
+    """Estimate a lower bound on every policy's cost by information relaxation.
 
-    It takes any process, and by default about half a minute. It makes no use of a power budget or of late reports.
+    It is the cost of a scheduler that knows the future and pays penalties for using it. It takes any process, and by
+    default about half a minute. It ignores a power budget and delayed CSI, which only lowers it.
 
     Args:
         scenario: A Scenario, or its name, dict or file.
@@ -56,7 +60,7 @@ def hindsight(scenario: ScenarioLike, slots: int | None = None, seed: int = 0, *
 
 
 def quick_hindsight(s: Scenario, progress: bool) -> Estimate:
-    """What a few seconds give."""
+    """Return the hindsight bound that a few seconds of work give."""
     return estimated(s, False, None, 0, progress=progress)
 
 

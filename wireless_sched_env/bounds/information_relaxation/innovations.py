@@ -21,7 +21,7 @@ _ENOUGH = 200
 
 Shape = Callable[[Any], Any]
 Innovation = Callable[[Any, Any], Floats]
-"""From a link's values and states, by slot and band, to a figure for each slot."""
+"""A function from a link's values and states, by slot and band, to an innovation for each slot."""
 
 _OF_ARRIVALS: list[tuple[Shape, float]] = [(lambda a: a, 0), (lambda a: a, 0.97), (lambda a: 1.0 * (a > 0), 0)]
 _OF_CHANNELS: list[tuple[Shape, float]] = [*_OF_ARRIVALS, (np.square, 0), (np.square, 0.8)]
@@ -29,7 +29,7 @@ _OF_CHANNELS: list[tuple[Shape, float]] = [*_OF_ARRIVALS, (np.square, 0), (np.sq
 
 
 class Innovations:
-    """Two stages of innovations for each link: those that its queue precedes, and those that its picks precede too."""
+    """Each link's innovations in two stages: those that come after its queue is known, and those after its picks."""
 
     def __init__(self, s: Scenario, links: Ints, groups: Ints, cliques: Cliques, slots: int) -> None:
         self._groups, self._members = groups, cliques.members
@@ -44,7 +44,10 @@ class Innovations:
         self._fallible = events > _ENOUGH
 
     def of(self, path: Path, of_base_policy: Any) -> tuple[Any, Any]:
-        """For each stage an array by link, slot and innovation. `of_base_policy` are those of its log."""
+        """Return an array by link, slot and innovation for each stage.
+
+        `of_base_policy` has the base policy's innovations.
+        """
         arrivals, channels = self._of_side(self._arrivals, path.arrivals), self._of_side(self._channels, path.channels)
         work, (sent, picks, gains) = self._workloads, of_base_policy.astype(np.float64)
         early = [
@@ -74,18 +77,18 @@ class Innovations:
         return list(found)
 
     def _of_neighbours(self, own: Floats) -> Floats:
-        """The sum over the links that each one competes with."""
+        """Return, for each link, the sum over the links that it competes with."""
         sums = self._members.T @ (self._members @ own) - self._members.sum(axis=0)[:, None] * own
         return sums * (np.abs(sums) > 1e-9 * np.abs(own))  # What is left of a link's own figure is rounding.
 
 
 def workloads(s: Scenario, links: Ints) -> Floats:
-    """About the share of a pick that one packet takes."""
+    """Return roughly the fraction of a pick that one packet of each link takes."""
     return s.channels.means[links] / np.maximum(s.channels.second_moments[links], 1e-300)
 
 
 def is_common(values: Any, chances: Floats, samples: int, means: Any = None) -> bool:
-    """Whether so many samples hold enough of the events that make the values differ from their means.
+    """Return whether so many samples would hold enough of the events that make the values differ from their means.
 
     Paths that missed a rare event would show an innovation whose mean is not 0, and so would mere rounding.
     """
@@ -102,7 +105,7 @@ def _of_best_band(process: Process, bands: int, samples: int) -> Innovation | No
 
 
 def _innovation(process: Process, shape: Shape, discount: float, samples: int) -> Innovation | None:
-    """None if the process has no such innovation that is known and safe."""
+    """Return one innovation of a process, or None if it is unknown or rests on events that are too rare."""
     law = process.law()
     if isinstance(law, Pmf) and not discount and is_common(shape(law.values * 1.0), law.probabilities, samples):
         mean = shape(law.values * 1.0) @ law.probabilities

@@ -13,7 +13,7 @@ _MEMORY, _SPREAD = 1 - 1 / 8, 6.0
 
 
 class Terms(NamedTuple):
-    """What a link's plan pays, and room to work. Each array has an entry for each queue up to the cap."""
+    """The costs in a link's dynamic program, and its scratch space. Each array has an entry for each queue length."""
 
     holding: float  # for a packet and slot
     expiry: float
@@ -45,7 +45,7 @@ def _factors(row: Array, t: int, holding: float) -> tuple[float, float, float, f
 
 @inline
 def _before_arrivals(terms: Terms, values: Array, after: Array, arrived: int, fresh: int) -> None:
-    """From the values at the next slot's start to those after this slot's service."""
+    """Compute the values after this slot's service from those at the start of the next slot."""
     cap = len(values) - 1
     plain = min(fresh, cap - arrived) + 1
     for y in range(np.uint64(max(plain, 0))):
@@ -77,7 +77,7 @@ def plan(
     outcomes: Array,
     picked: Array,
 ) -> float:
-    """The least that a link pays over a known path from empty, by dynamic programming. It fills in `picked`.
+    """Return a link's least total cost on a known path from an empty queue, and write its picks into `picked`.
 
     `basis` has four functions of the queue, for each slot or for all. Without a deadline the first is the queue.
     Their factors are `on_queue` for the queue at a slot's start, and `on_rest` for what its picks would leave.

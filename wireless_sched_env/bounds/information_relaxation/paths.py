@@ -15,7 +15,10 @@ _FOLD = 32
 
 
 class Drawn(NamedTuple):
-    """One side of a path, by link, slot and band. `states` are a chain's, and start one slot before `values`."""
+    """The arrivals or the channels of a path, by link, slot and band.
+
+    A chain's `states` start one slot before `values`.
+    """
 
     values: Any
     states: Any
@@ -29,7 +32,7 @@ class Path(NamedTuple):
 
 
 def draw(s: Scenario, links: Ints, count: int, slots: int, seed: int, use: int) -> list[Path]:
-    """Independent stationary paths of these links. Another `use` of a seed gives others.
+    """Return independent stationary paths of these links. Each `use` of a seed gives different paths.
 
     Arrivals and channels come from one run, as traces may share a clock. Each further band is a run of its own.
     """
@@ -55,7 +58,7 @@ def draw(s: Scenario, links: Ints, count: int, slots: int, seed: int, use: int) 
 
 
 def pieces(path: Path, slots: int) -> list[Path]:
-    """The path cut into shorter ones. They depend on each other, so they serve for planning the work only."""
+    """Cut a path into shorter ones. These depend on each other, so they serve only for planning the work."""
 
     def cut(side: Drawn, start: int) -> Drawn:
         states = None if side.states is None else side.states[:, start : start + slots + 1].copy()
@@ -68,7 +71,8 @@ def pieces(path: Path, slots: int) -> list[Path]:
 
 
 def _observed(s: Scenario, runs: int, steps: int, seed: int) -> list[Drawn]:
-    """Arrivals and channels by slot, run and link. Queues that are emptied in each slot show the arrivals."""
+    """Return the arrivals and the channels by slot, run and link, read from an env whose queues are emptied each slot.
+    """
     simulator, shape = (
         Simulator(build_model(Scenario(s.arrivals, s.channels)), runs, SimulatorSettings()),
         (steps, runs, s.n_links),

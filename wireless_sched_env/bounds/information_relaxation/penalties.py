@@ -1,4 +1,7 @@
-"""A martingale penalty is innovations x factors x functions of the queue. Any factors are valid. These are fitted."""
+"""Martingale penalties, which are innovations x factors x functions of the queue.
+
+Any factors are valid, and these are fitted.
+"""
 
 from __future__ import annotations
 
@@ -15,7 +18,7 @@ _RIDGE = 0.1
 
 
 class Penalty:
-    """The factors of one stage, for one group of links. Adam moves them up the floor's `gradient`."""
+    """The penalty's factors for one stage and one group of links. Adam moves them up the `gradient` of the bound."""
 
     def __init__(self, innovations: Any, slopes: Any, rate: float) -> None:
         spreads = np.sqrt(np.mean(np.square(innovations, dtype=np.float64), axis=0))
@@ -35,13 +38,14 @@ class Penalty:
 
 
 def of_length(cap: int, usual: float) -> Any:
-    """For all slots: the queue, and three functions that level off at different lengths."""
+    """Return the basis functions of the queue length: the length itself, and three that saturate at different lengths.
+    """
     queues, lengths = np.arange(cap + 1.0), usual * np.array([[0.25], [1], [4]])
     return np.vstack([queues, 2 * (1 + lengths) * -np.expm1(-queues / lengths)])[None].astype(np.float32)
 
 
 def of_ages(cap: int, deadline: int, arrivals: Any) -> Any:
-    """For each slot: four sums over the queue, which holds the newest packets, of how urgent each is."""
+    """Return the basis functions under a deadline: for each slot, four sums of the urgency of the queue's packets."""
     earlier = np.cumsum(arrivals, dtype=np.int64) - arrivals
     born = np.searchsorted(earlier, earlier[:, None] - np.arange(1, cap + 1), side="right") - 1
     slack = np.maximum(deadline - (np.arange(len(arrivals))[:, None] - born), 0)

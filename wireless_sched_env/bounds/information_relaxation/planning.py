@@ -1,4 +1,4 @@
-"""Each link plans over a known path, under a price for each slot and penalties that are fitted to raise the floor."""
+"""The links' plans on a known path, under a price for each slot and penalties that are fitted to raise the bound."""
 
 from __future__ import annotations
 
@@ -21,7 +21,7 @@ _BATCH, _LONG = 2, 4
 
 
 class Score(NamedTuple):
-    """A path's means for a slot."""
+    """The results of one path, as means for a slot."""
 
     floor: float  # at most the least cost plus penalties
     base_penalty: float
@@ -56,14 +56,14 @@ class PricedPath:
         self.velocities = np.zeros_like(self.scales)
 
     def functions(self, link: int, queues: Ints, others: Ints) -> Any:
-        """The link's functions at each slot's queue, less their values at another."""
+        """Return the link's basis functions at each slot's queue, less their values at the queues `others`."""
         found = np.empty((len(queues), 4), np.float32)
         kernels.difference(self.bases[link], queues, others, found)
         return found
 
 
 class Planner:
-    """It takes its caps and its penalties from `rollouts`, and then gives floors for other paths."""
+    """Fits queue caps and penalties on `rollouts`, and then computes lower bounds on other paths."""
 
     def __init__(self, system: System, rollouts: list[Rollout]) -> None:
         self._system, members = system, system.cliques.members
@@ -104,7 +104,8 @@ class Planner:
         return [Penalty(innovations[:: 1 + len(innovations) // 50_000], slopes, rate) for innovations in stages]
 
     def fit(self, rounds: int, swept: Callable[[], None]) -> list[Score]:
-        """Returns the scores of the paths that it fitted to. Those are too high to be floors."""
+        """Fit the penalties, and return the scores of the training paths, which are biased upwards and are no bounds.
+        """
         for step, pace in zip(np.geomspace(*self._steps, rounds), np.geomspace(1, 0.05, rounds), strict=True):
             for done, case in enumerate(self._training, 1):
                 self._sweep(case, self._factors(case), step, learning=True)
@@ -119,7 +120,7 @@ class Planner:
         return self._scored(self._case(rollout), np.geomspace(*self._steps, rounds), swept)
 
     def _scored(self, case: PricedPath, steps: Floats, swept: Callable[[], None]) -> Score:
-        """Every round's prices give a floor, so the highest counts."""
+        """Return a path's score. The prices of every round give a lower bound, so the highest one counts."""
         factors, best, paid = self._factors(case), -np.inf, 0.0
         for step in steps:
             best = max(best, self._sweep(case, factors, step))
@@ -131,7 +132,7 @@ class Planner:
         return Score(best, paid, case.base_cost)
 
     def _factors(self, case: PricedPath) -> list[list[Any]]:
-        """For each link and stage, what each function is multiplied by in each slot."""
+        """Return the factor of each basis function in each slot, for each link and stage."""
         return [
             [
                 z[link] @ one.factors.astype(np.float32)
@@ -141,7 +142,7 @@ class Planner:
         ]
 
     def _sweep(self, case: PricedPath, factors: list[list[Any]], step: float, *, learning: bool = False) -> float:
-        """The floor at the path's prices, which then move towards those that clear each slot."""
+        """Return the bound at the path's present prices, and take a subgradient step on those prices."""
         members, room, (_, slots, bands) = self._system.cliques.members, self._system.cliques.room, case.prices.shape
         flat = case.prices.reshape(len(room), -1)
         charged = (members.T @ flat).reshape(-1, slots, bands)

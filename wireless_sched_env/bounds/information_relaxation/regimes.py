@@ -1,4 +1,4 @@
-"""Traces and slow chains have regimes that outlast a path, so a few paths may all miss a rare one.
+"""Confidence limits for traces and slow chains, whose regimes can outlast a path, so that a few paths miss a rare one.
 
 Student's interval cannot see what no path showed. The floor then takes many short paths, and a lower confidence limit
 that holds for any law. docs/theory.md has the proof.
@@ -21,13 +21,13 @@ _STAKES = np.array([0.95, 0.5, 0.25, 0.1])
 
 
 def outlast(s: Scenario, slots: int) -> bool:
-    """Whether some process may stay in one regime for much of a path of this length."""
+    """Return whether some process may stay in one regime for much of a path of this length."""
     processes = (*s.arrivals.others, *s.channels.others)
     return any(_RELAXATIONS * _relaxation_time(process.law()) > slots for process in processes)
 
 
 def _relaxation_time(law: Law) -> float:
-    """In about how many slots it forgets its start. A trace never does, and nor does a periodic chain."""
+    """Return roughly how many slots a process takes to forget its start. A trace or a periodic chain never does."""
     if isinstance(law, Replay):
         return math.inf if law.values.min() < law.values.max() else 0.0
     if isinstance(law, Gain):
@@ -39,7 +39,10 @@ def _relaxation_time(law: Law) -> float:
 
 
 def pieces_per_path(system: System, survey: list[Rollout], slots: int, most: int) -> int:
-    """Into how many pieces to cut a path. More narrow the interval, but each starts empty and so costs less."""
+    """Return into how many pieces to cut a path.
+
+    More pieces narrow the interval, but their empty starts lower the bound.
+    """
     surveyed = survey[0].log.queues.shape[1]
 
     def cost(length: int) -> float:
@@ -62,7 +65,7 @@ def pieces_per_path(system: System, survey: list[Rollout], slots: int, most: int
 
 
 def lower_limit(figures: Floats, tail: float) -> float:
-    """A confidence limit under the mean of independent figures that have a least value, whatever their law.
+    """Return a distribution-free lower confidence limit for the mean of independent figures that are bounded below.
 
     At the true mean m, the product of 1 - b + b x / m over figures x >= 0 has mean 1 for any stake b in [0, 1]. By
     Markov's inequality it reaches 1 / tail with a chance of at most `tail`, and it only rises as m falls.

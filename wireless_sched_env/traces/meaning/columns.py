@@ -25,7 +25,7 @@ _KNOWN_HEADERS = {
 
 @dataclass(frozen=True)
 class Columns:
-    """`values` has each column's name and unit, by its index.
+    """The roles of a table's columns. `values` has the name and the unit of each column of values, by its index.
 
     Rows are told apart by the columns `labels` if `split`. If not, the one column there only might tell users apart.
     The columns `might_split` are not read, and could turn out to part one user's rows.
@@ -158,7 +158,7 @@ def _format(layout: Layout, timing: Timing, tool: str | None, request: Request) 
 
 
 def _warn_of_no_clock(layout: Layout, columns: Columns, request: Request, remarks: Remarks) -> None:
-    """Bare counts of packets are what `Trace` itself takes, so only they are a slot each beyond doubt."""
+    """Warn that each row was read as one slot, unless the rows are plain counts of packets, as `Trace` itself takes."""
     if columns.timing.columns or request.row_ms:
         return
     overlooked = request.time_column is None and len(layout.filled) > 1
@@ -170,7 +170,7 @@ def _warn_of_no_clock(layout: Layout, columns: Columns, request: Request, remark
 
 
 def _warn_of_numbered_header(layout: Layout, columns: Columns, remarks: Remarks) -> None:
-    """pandas writes 0, 1, 2 above columns that have no names. A time of 0 beside a rate of 1 is common, though."""
+    """Warn if the first row looks like the header 0, 1, 2 that pandas writes above unnamed columns."""
     first_row = [layout.cells(index)[0] for index in layout.filled]
     numbered = first_row == [str(number) for number in range(len(first_row))]
     if numbered and not layout.header and len(columns.values) > 1:
@@ -181,7 +181,7 @@ def _warn_of_numbered_header(layout: Layout, columns: Columns, remarks: Remarks)
 
 
 def _unread(layout: Layout, columns: Columns, free: list[int], request: Request) -> list[int]:
-    """The columns that no option and no rule has given a meaning."""
+    """Return the columns that no option and no rule has given a meaning."""
     picked_by = [column_called(layout, column) for column in request.where]
     used = {*columns.values, *columns.own_units.values(), *columns.labels, *picked_by}
     return [index for index in sorted([*free, *layout.unnamed]) if index not in used]
@@ -196,7 +196,7 @@ def _warn_of_users(layout: Layout, columns: Columns, unread: list[int], request:
 
 
 def _check_choice(layout: Layout, chosen: list[int], split: bool, suspect: int | None, request: Request) -> None:
-    """There must be one column of values, or one for each user."""
+    """Refuse a choice of columns unless there is one column of values, or one for each user."""
     if len(chosen) == 1:
         return
     if len(chosen) > MAX_USERS:
@@ -222,7 +222,7 @@ def _check_choice(layout: Layout, chosen: list[int], split: bool, suspect: int |
 
 
 def _with_rows(timing: Timing, described: list[tuple[str, str]], request: Request) -> Timing:
-    """Whether a row is an instant, as in a packet log."""
+    """Return the timing, after deciding whether each row is an instant, as in a packet log."""
     amounts = all(unit in units.AMOUNTS for _, unit in described)
     if request.rows == "instants" and (timing.kind == SPANS or not amounts):
         raise ValueError("rows='instants' needs values in bytes or packets, or bits, and no column of end times.")

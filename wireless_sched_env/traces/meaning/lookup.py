@@ -10,7 +10,7 @@ from ..tables.layout import Layout
 
 
 def column_called(layout: Layout, column: str) -> int:
-    """The index of a column that was given by its name, or by its number from 1."""
+    """Return the index of a column that was given by its name, or by its number from 1."""
     header, wanted = layout.header or [], column.strip().lower()
     found = [index for index, name in enumerate(header) if wanted in (name.lower(), f"% {name}".lower()) and name]
     if len(found) > 1:

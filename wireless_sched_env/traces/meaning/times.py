@@ -18,7 +18,10 @@ ONE_A_SLOT, ENDS, STARTS, SPANS, DURATIONS, INSTANTS = "one a slot", "ends", "st
 
 
 class Timing(NamedTuple):
-    """SPANS have two times, a start and an end. `unit` is one of MILLISECONDS, DATES, SLOTS, or None if unknown."""
+    """How a table gives its times.
+
+    SPANS have a start and an end. `unit` is in MILLISECONDS, or DATES, SLOTS or None.
+    """
 
     kind: str = ONE_A_SLOT
     columns: tuple[tuple[int, ...], ...] = ()
@@ -37,7 +40,7 @@ class Timing(NamedTuple):
 def choose_timing(
     layout: Layout, taken: set[int], users: tuple[int, ...], request: Request, remarks: Remarks
 ) -> Timing:
-    """`taken` are the columns that are known to hold something else."""
+    """Choose the columns of times and their meaning. `taken` are the columns that are known to hold something else."""
     free = [index for index in layout.filled if index not in taken]
     if request.time_column == NO_COLUMN or (len(layout.filled) == 1 and not request.time_column):
         index = None
@@ -90,7 +93,7 @@ def _dated(layout: Layout, index: int) -> bool:
 
 
 def _span(layout: Layout, free: list[int]) -> list[int]:
-    """The columns of a start and an end, or none."""
+    """Return the columns of a start and an end, or an empty list."""
     edges = {names.edge(layout.name(index)): index for index in reversed(free)}
     return [edges["start"], edges["end"]] if {"start", "end"} <= edges.keys() else []
 
@@ -126,7 +129,7 @@ def _named(layout: Layout, free: list[int], request: Request, remarks: Remarks) 
 
 
 def _first_column(layout: Layout, free: list[int], users: tuple[int, ...], request: Request) -> int | None:
-    """With no header, it is the clock if it behaves like one, and a user only if it cannot be a coarse clock."""
+    """Return the first column of a table with no header if it behaves like a clock, and otherwise None."""
     first, *others = (index for index in layout.filled if index not in users)
     if not others:
         return None
@@ -147,7 +150,7 @@ def _first_column(layout: Layout, free: list[int], users: tuple[int, ...], reque
 def _warn_of_other_clocks(
     layout: Layout, index: int, free: list[int], users: tuple[int, ...], remarks: Remarks
 ) -> None:
-    """With no header, a column that numbers the rows cannot be told from one of times."""
+    """Warn if a table with no header has another rising column, as row numbers cannot be told from times."""
     if others := [str(other + 1) for other in free if other != index and _ticks(layout, other, users)]:
         remarks.warnings.append(
             f"Column {index + 1} was read as the time, but it may only number the rows, as other columns rise like a "
@@ -156,7 +159,7 @@ def _warn_of_other_clocks(
 
 
 def _ticks(layout: Layout, index: int, users: tuple[int, ...]) -> bool:
-    """Whether a column rises in half of the first user's rows or more, and seldom falls."""
+    """Return whether a column rises in half of the first user's rows or more, and seldom falls."""
     keys = layout.keys(users)
     numbers = layout.numbers(index)[[key == keys[0] for key in keys]]
     steps = np.diff(known := numbers[~np.isnan(numbers)])

@@ -1,4 +1,4 @@
-"""Signs that rows or columns which are read as one user's are not, or the reverse."""
+"""Detecting rows or columns that are read as one user's and belong to several, or the reverse."""
 
 from __future__ import annotations
 
@@ -18,7 +18,7 @@ _FEW_VALUES = 8
 
 
 def likely_user_column(layout: Layout, free: list[int], timing: Timing) -> int | None:
-    """A column that is named like a user, or whose few values tell apart the rows that share a time."""
+    """Return a column that probably identifies users, by its name or as it separates rows with the same time."""
     named = [index for index in free if names.is_user(layout.name(index))]
     if any(names.is_packet_size(layout.name(index)) for index in layout.filled):
         named += [index for index in reversed(free) if names.is_address(layout.name(index))]
@@ -32,7 +32,7 @@ def likely_user_column(layout: Layout, free: list[int], timing: Timing) -> int |
 def warn_of_split_rows(
     layout: Layout, later_rows: list[Row], unread: list[int], timing: Timing, users: tuple[int, ...], remarks: Remarks
 ) -> None:
-    """`users` are the columns that tell users apart, if any do."""
+    """Warn if an unread column seems to split a user's rows. `users` are the columns that identify users, if any."""
     at_one_time = _differing_at_one_time(layout, unread, timing, users)
     throughout = dataclasses.replace(layout, sample=layout.sample + later_rows)
     found = [index for index in unread if index in at_one_time or _takes_turns(throughout, index, users)]
@@ -48,7 +48,7 @@ def warn_of_split_rows(
 
 
 def _differing_at_one_time(layout: Layout, free: list[int], timing: Timing, users: tuple[int, ...]) -> list[int]:
-    """The columns whose few values tell apart the rows that share a time and a user."""
+    """Return the columns whose few values tell apart the rows that share a time and a user."""
     if timing.kind not in (ENDS, STARTS, SPANS):
         return []
     keys = layout.keys((timing.columns[0][-1], *users))
@@ -66,7 +66,10 @@ def _differing_at_one_time(layout: Layout, free: list[int], timing: Timing, user
 
 
 def _takes_turns(layout: Layout, index: int, users: tuple[int, ...]) -> bool:
-    """Whether some user's rows go back and forth between a few labels. One change, as in a handover, is no turn."""
+    """Return whether a user's rows alternate between a few labels.
+
+    A single change, as in a handover, does not count.
+    """
     name, cells = layout.name(index), layout.cells(index)
     if names.is_value(name) or names.is_packet_size(name) or names.is_time(name) or names.is_counter(name):
         return False
@@ -87,7 +90,7 @@ def _takes_turns(layout: Layout, index: int, users: tuple[int, ...]) -> bool:
 
 
 def warn_of_further_amounts(layout: Layout, index: int, unread: list[int], remarks: Remarks) -> None:
-    """A user's row may hold an amount in parts, as with the two transport blocks of MIMO."""
+    """Warn if an unread column may hold another part of the amount, as with the two transport blocks of MIMO."""
     name = layout.name(index)
     for other in unread:
         if _stem(layout.name(other)) == _stem(name) and (layout.numbers(other) > 0).any():
@@ -98,7 +101,7 @@ def warn_of_further_amounts(layout: Layout, index: int, unread: list[int], remar
 
 
 def warn_of_columns_as_users(labels: list[str], remarks: Remarks) -> None:
-    """For columns that nobody named. Names such as ue1 and ue2, or a_mbps and b_mbps, leave no doubt."""
+    """Warn that columns were taken for users, unless names such as ue1 and ue2 leave no doubt."""
     if names.are_both_directions(labels):
         doubt = "but they look like the two directions of one link or cell"
     elif len(set(map(_stem, labels))) > 1 and not all(map(names.is_value, labels)):

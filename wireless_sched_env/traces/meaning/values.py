@@ -10,7 +10,7 @@ from .lookup import agreed
 
 
 def unit_holder(layout: Layout, index: int) -> int | None:
-    """The column that gives each of this one's rows a unit of its own: itself, the next, or one called `unit`."""
+    """Return the column that gives each of this column's rows its own unit: itself, the next, or one called `unit`."""
     for holder in (index, index + 1, *layout.unit_columns):
         numbers, spellings = zip(*map(units.split, layout.cells(holder)[:20]), strict=True)
         if any(map(units.is_rate, spellings)) and any(numbers) == (holder == index):
@@ -19,7 +19,10 @@ def unit_holder(layout: Layout, index: int) -> int | None:
 
 
 def candidates(layout: Layout, free: list[int], request: Request) -> list[int]:
-    """The columns that could be meant. A rate or a CQI goes before an SNR, and that before a packet's size."""
+    """Return the columns that may hold the values.
+
+    A rate or a CQI is preferred to an SNR, and that to a packet size.
+    """
     free = [i for i in free if not any(map(units.is_rate, layout.cells(i)[:20]))]
     if not layout.header:
         return free
@@ -39,7 +42,7 @@ def candidates(layout: Layout, free: list[int], request: Request) -> list[int]:
 
 
 def choose_unit(layout: Layout, index: int, default: str | None, request: Request) -> str:
-    """For a column with a name. `default` is the unit that the file's format implies."""
+    """Return the unit of a column that has a name. `default` is the unit that the file's format implies."""
     name = layout.name(index)
     unit = agreed("unit", name, units.of_values(name), request.unit) or default
     if unit is None and units.names_an_snr(name):
@@ -60,7 +63,7 @@ def check_own_units(layout: Layout, index: int, holder: int, request: Request) -
 
 
 def guessed_unit(layout: Layout, clock: int | None, own_units: bool, request: Request, remarks: Remarks) -> str:
-    """With no header, seconds and Mbit/s are one guess, which stands or falls whole.
+    """Guess the unit in a table with no header. Seconds and Mbit/s are assumed together or not at all.
 
     `clock` is the column of times, if they are plain numbers.
     """

@@ -13,7 +13,10 @@ from .series import Series
 
 
 def on_one_clock(users: list[Series], timing: Timing, remarks: Remarks) -> list[Series]:
-    """Times count from the earliest first row, and not from each file's own. Files with no times start together."""
+    """Return the users' series with times that count from the earliest row of any file.
+
+    Those with no times start together.
+    """
     if timing.kind in (ONE_A_SLOT, DURATIONS):
         return users
     if timing.unit == DATES:
@@ -35,7 +38,7 @@ def on_one_clock(users: list[Series], timing: Timing, remarks: Remarks) -> list[
 
 
 def cut_to_shortest(recordings: list[Recording], request: Request, remarks: Remarks) -> list[Recording]:
-    """For Mahimahi's files, which all start at 0 and say nothing of the time after their end."""
+    """Cut Mahimahi recordings to the shortest, since all start at 0 and say nothing of the time after their end."""
     lengths = [recording.milliseconds[-1] for recording in recordings]
     end = min(lengths)
     request.check_size(len(recordings), end)

@@ -25,7 +25,7 @@ def check_values(values: Floats, unit: str, lines: Lines) -> None:
 
 
 def in_bits(values: Floats, unit: str, request: Request, remarks: Remarks) -> Floats:
-    """Rates as bits a millisecond, and amounts as bits. It overwrites `values`."""
+    """Convert rates to bits a millisecond, and amounts to bits. It overwrites `values`."""
     if unit not in ("cqi", *units.SNRS):
         packet = 8 * request.packet_bytes
         bits = {**units.BITS_PER_SECOND, "packets/s": packet, "packets": packet, "bytes": 8, "bits": 1}[unit]

@@ -17,7 +17,7 @@ _SLOTS_AT_ONCE = 1_000_000
 
 
 class Recording(NamedTuple):
-    """`bits[k]` have passed by `milliseconds[k]`, at an even rate in between. Both start at 0."""
+    """A measured rate as a cumulative curve: `bits[k]` have passed by `milliseconds[k]`. Both start at 0."""
 
     milliseconds: Floats
     bits: Floats
@@ -29,7 +29,7 @@ class Recording(NamedTuple):
         return cls(milliseconds, bits)
 
     def in_slots(self, request: Request, remarks: Remarks) -> NDArray[np.float32]:
-        """Packets a slot, with their fractions."""
+        """Return the packets of each slot, with their fractions."""
         duration, total = self.milliseconds[-1], self.bits[-1]
         slots = max(1, math.ceil(duration / request.slot_ms - 1e-6))
         # A last slot that the file leaves short is topped up at the mean rate, which keeps the mean.

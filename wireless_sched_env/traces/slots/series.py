@@ -1,4 +1,4 @@
-"""A table's rows, gathered, checked and dealt out to its users."""
+"""Collecting a table's rows, checking them, and splitting them among its users."""
 
 from __future__ import annotations
 
@@ -110,7 +110,7 @@ def _check_times(times: Floats, lines: Lines, timing: Timing) -> None:
 
 
 def _milliseconds(block: Block, layout: Layout, timing: Timing, request: Request, remarks: Remarks) -> float:
-    """The length of the time column's unit. Seconds are assumed only where they are believable."""
+    """Return the unit of the time column in milliseconds. Seconds are assumed only where they are plausible."""
     if timing.unit:
         return {**units.MILLISECONDS, SLOTS: request.slot_ms}[timing.unit]
     times = (block.times[0, block.labels == 0] if len(block.labels) else block.times[0])[:1000]
@@ -129,7 +129,9 @@ def _milliseconds(block: Block, layout: Layout, timing: Timing, request: Request
 
 
 def _check_one_user(rows: Block, column: str, users: list[str], timing: Timing, remarks: Remarks) -> None:
-    """Labels that follow each other in time may be one user, whose RNTI changed, say."""
+    """Check that rows with several labels can be one user's, as when the labels follow each other after a change of
+    RNTI.
+    """
     if timing.columns and timing.kind != DURATIONS:
         first, last = np.full(len(users), np.inf), np.full(len(users), -np.inf)
         np.minimum.at(first, rows.labels, rows.times[0])

@@ -22,7 +22,10 @@ _IF_DURATIONS = "If that column holds each row's length, or the gap to the next 
 
 
 class _Steps(NamedTuple):
-    """`values[k]` holds from `edges[k]` to the next edge. `before` is the rate of a row that only set the start."""
+    """A step function: `values[k]` holds from `edges[k]` to the next edge.
+
+    `before` is the rate of a row before the start.
+    """
 
     edges: Floats
     values: Floats
@@ -32,7 +35,7 @@ class _Steps(NamedTuple):
 def lay_out(
     users: list[Series], timing: Timing, request: Request, remarks: Remarks
 ) -> list[tuple[Series, Recording, Remarks]]:
-    """Recordings that all start and end together, each with the remarks on its own rows."""
+    """Return a recording for each user, with the remarks on that user's rows. All start and end together."""
     empty = [series.user for series in users if np.isnan(series.values).all()]
     if len(empty) == len(users):
         lines = users[0].lines
@@ -128,7 +131,7 @@ def _check_one_a_slot(series: Series, request: Request, remarks: Remarks) -> Non
 
 
 def _standing_still(times: Floats, lines: Lines, remarks: Remarks) -> Floats:
-    """Times that never fall. A clock that steps back a little counts as standing still."""
+    """Return the times made non-decreasing. A clock that steps back a little is treated as standing still."""
     np.round(times, 6, out=times)
     if not (falls := np.count_nonzero(times[1:] < times[:-1])):
         return times
@@ -162,7 +165,7 @@ def _check_gaps(times: Floats, lines: Lines, may_be_packets: bool, remarks: Rema
 
 
 def _merged(times: Floats, values: Floats, amounts: bool, remarks: Remarks) -> tuple[Floats, Floats]:
-    """One value for each distinct time: the mean of the known rates, or the sum of the known amounts."""
+    """Merge rows with the same time, by the mean of their known rates or the sum of their known amounts."""
     fresh = np.concatenate([[True], times[1:] > times[:-1]])
     if fresh.all():
         return times, values
@@ -177,7 +180,7 @@ def _merged(times: Floats, values: Floats, amounts: bool, remarks: Remarks) -> t
 
 
 def _spans(starts: Floats, ends: Floats, values: Floats, lines: Lines, amounts: bool, remarks: Remarks) -> _Steps:
-    """Rows with a start and an end. Between two of them a rate goes on, and no amount passes."""
+    """Return the steps of rows that have a start and an end. In a gap, the last rate goes on and no amount passes."""
     for row in np.flatnonzero((ends < starts) | (amounts & (ends == starts) & (values > 0)))[:1]:
         raise ValueError(f"line {lines[row]}: a row must end after it starts.")
     if not (lasting := ends > starts).any():
@@ -227,7 +230,7 @@ def _recorded(steps: _Steps, series: Series, start: float, end: float, remarks: 
 
 
 def _fill(rates: Floats, before: float, spans: Floats, remarks: Remarks) -> None:
-    """A missing rate repeats the last known one, or else the first."""
+    """Fill each missing rate with the last known one, or at the start with the first."""
     absent = np.isnan(rates)
     if absent[0]:
         rates[0] = rates[absent.argmin()] if np.isnan(before) else before

@@ -39,7 +39,7 @@ def looks_dated(cell: str) -> bool:
 
 
 class Clock:
-    """Reads one column of timestamps. Which number is the day is settled only once all of them are known."""
+    """Parses one column of timestamps. The order of day and month is decided only when all rows have been read."""
 
     def __init__(self) -> None:
         self._days: dict[tuple[str, str], int] = {}  # by the date and the zone's name
@@ -47,14 +47,17 @@ class Clock:
         self._day_of_row: list[NDArray[np.int32]] = []
 
     def read(self, cells: Sequence[str], lines: Sequence[int]) -> Floats:
-        """Seconds since each row's own midnight."""
+        """Return each timestamp as the seconds since its own midnight."""
         read = np.array([self._stamp(cell.strip(), line) for cell, line in zip(cells, lines, strict=True)])
         days, seconds = read.reshape(-1, 2).T
         self._day_of_row.append(days.astype(np.int32))
         return seconds
 
     def read_aligned(self, cells: NDArray[np.str_], lines: NDArray[np.int32]) -> Floats | None:
-        """Like `read`, but it parses each minute once. None unless all cells have their seconds in one place."""
+        """Do as `read` does, but parse each minute only once.
+
+        Return None unless all cells have their seconds in one place.
+        """
         codes = np.array(cells).view(np.int32).reshape(len(cells), -1)
         if codes[:, -1].any() or not (first := _STAMP.fullmatch(cells[0].strip())):  # A full cell may have been cut.
             return None
@@ -78,7 +81,7 @@ class Clock:
         return seconds + digits @ 10.0 ** (1 - np.arange(len(places)))
 
     def _stamp(self, cell: str, line: int) -> tuple[int, float]:
-        """The index of its day, and its seconds."""
+        """Return the index of a timestamp's day, and its seconds since that day's midnight."""
         stamp = _STAMP.fullmatch(cell) if len(cell) < LONGEST_STAMP else None
         # With no date before it, 21.11.19 is a date itself.
         if not stamp or int(stamp["hour"]) > 23 or not (stamp["day"] or stamp["mark"] == ":"):
@@ -100,7 +103,7 @@ class Clock:
         return day, 60 * minutes + float(stamp["second"].replace(",", "."))
 
     def with_days(self, seconds: Floats) -> Floats:
-        """All that `read` gave, as seconds since the first midnight."""
+        """Convert all results of `read` to seconds since the first day's midnight."""
         dates: dict[str, int] = {}
         for (date, _), line in zip(self._days, self._first_lines, strict=True):
             dates.setdefault(date, line)
@@ -110,7 +113,7 @@ class Clock:
         return np.unwrap(seconds, period=_DAY, discont=_DAY - 3600) if list(dates) == [""] else seconds
 
     def _summer_time(self) -> NDArray[np.bool_]:
-        """A zone's name can stand for several offsets, so it may change only between winter and summer time."""
+        """Return which days are in summer time. A zone's name may change only between winter and summer time."""
         names = [name for _, name in self._days]
         winter = [_WINTER_NAMES.get(name, re.sub("DT$", "ST", name).replace("DAYLIGHT", "STANDARD")) for name in names]
         for name, zone, line in zip(names, winter, self._first_lines, strict=True):
@@ -120,7 +123,7 @@ class Clock:
 
 
 def _day_numbers(first_lines: dict[str, int]) -> tuple[int, ...]:
-    """Days since the first of some dates."""
+    """Return each date as the days since the first."""
     if len(first_lines) == 1:
         return (0,)
     readings: dict[str, list[int]] = {order: [] for order in _ORDERS}
@@ -141,7 +144,7 @@ def _day_numbers(first_lines: dict[str, int]) -> tuple[int, ...]:
 
 
 def _dates(day: str) -> dict[str, int]:
-    """The day's number under each order of its fields that fits."""
+    """Return the day's number for each order of day, month and year that fits it."""
     fields = re.sub(r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]* ", "", " ".join(re.findall(r"[^\W_]+", day.lower())))
     dates = {}
     for order in _ORDERS:

@@ -23,7 +23,10 @@ _SPELLINGS_OF_NO_VALUE = {"", "None", "<NA>", "NaT"}
 
 
 def as_text(table: object, request: Request) -> tuple[TextIO, Layout]:
-    """The names are line 1, as in a spreadsheet. Numbers get the decimal mark by which they will be read."""
+    """Return a table as text with its layout.
+
+    The header is line 1, and numbers get the decimal mark that is expected.
+    """
     header, given = _columns(table)
     columns = [_without_timedeltas(name, column, request) for name, column in zip(header, given, strict=True)]
     file = io.TextIOWrapper(io.BytesIO(), encoding="utf-8", errors="replace")
@@ -84,7 +87,7 @@ def _flat(name: str, given: Any) -> NDArray[Any]:
 
 
 def _without_timedeltas(name: str, column: NDArray[Any], request: Request) -> NDArray[Any]:
-    """They become numbers, in the unit by which they will be read."""
+    """Return the column with any timedeltas converted to numbers, in the unit in which they will be read."""
     if isinstance(column[0], datetime.timedelta):
         column = column.astype("timedelta64[us]")
     if column.dtype.kind != "m":
@@ -100,7 +103,7 @@ def _cells(column: NDArray[Any], decimal: str) -> list[str]:
 
 
 def _number(text: str, decimal: str) -> str:
-    """The user 7.0, of a column with gaps, is the user 7."""
+    """Return a number as text, and a whole one without decimals, so that the user 7.0 is the user 7."""
     return text.removesuffix(".0").replace(".", decimal)
 
 

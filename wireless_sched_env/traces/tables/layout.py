@@ -36,7 +36,7 @@ class Row(NamedTuple):
 
 @dataclass(frozen=True)
 class Layout:
-    """`header` is None where there is none. `sample` holds the first rows of data, and `titles` the lines above.
+    """The structure of a text table: its `header` or None, a `sample` of its first rows, and the `titles` above them.
 
     `report` names the kind of a file that is no plain table. Then `sample` holds all rows.
     """
@@ -65,11 +65,11 @@ class Layout:
         return [index for index in self.filled if self.name(index).lower() in ("unit", "units")]
 
     def name(self, index: int) -> str:
-        """A column with no name goes by its number from 1."""
+        """Return a column's name, or its number from 1 if it has none."""
         return self.header[index] if self.header and self.header[index] else str(index + 1)
 
     def numbers(self, index: int) -> Floats:
-        """A rough reading, good enough to tell whether a column rises. What is no number is NaN."""
+        """Return a column of the sample as numbers, with NaN for other text. It is only good enough to see a trend."""
         cells = self.cells(index)
         style = Style(likely_mark(cells[:100], self.separator == ";"), grouped=True)
         return np.array(list(map(style.number, cells)), np.float64)
@@ -78,7 +78,7 @@ class Layout:
         return [cells[index] if index < len(cells) else "" for _, cells in self.sample]
 
     def keys(self, indices: Sequence[int]) -> list[tuple[str, ...]]:
-        """Each row's cells in some columns."""
+        """Return each sample row's cells in these columns."""
         columns = [self.cells(index) for index in indices]
         return list(zip(*columns, strict=True)) if columns else [()] * len(self.sample)
 
@@ -97,7 +97,7 @@ def split(text: str, separator: str, line: int) -> list[str]:
 
 
 def numbered(lines: Sequence[str], first: int, comments: bool = False) -> Iterator[tuple[int, str]]:
-    """The lines that hold something, with their numbers."""
+    """Yield the lines that are not empty, with their numbers."""
     for line, text in enumerate(lines, first):
         if not _BLANK.fullmatch(text) and (comments or not _COMMENT.match(text)):
             yield line, text
@@ -136,7 +136,7 @@ def find_layout(lines: Sequence[str], decimal: str | None) -> Layout:
 
 
 def is_header(cells: Sequence[str], header: Sequence[str]) -> bool:
-    """Whether a row repeats the header, as where files were joined."""
+    """Return whether a row repeats the header, as where files were joined."""
     if len(cells) != len(header):
         return False
     return all(cell.strip('\ufeff" ') == name for cell, name in zip(cells, header, strict=True))
@@ -150,7 +150,7 @@ def spacer_in(cells: Sequence[str], header: Sequence[str]) -> int | None:
 
 
 def with_spacer(header: list[str], sample: list[Row], first: list[str]) -> list[str]:
-    """A space between two separators, at one place in every row, that the header lacks is a column with no name.
+    """Return the header, with an unnamed column added if every row has an extra cell of one space at the same place.
 
     `first` has the cells of the sample's first row, with their spaces.
     """
@@ -179,7 +179,7 @@ def _separator(lines: dict[int, str], decimal: str | None) -> str:
 
 
 def _commas_are_decimal(lines: dict[int, str], decimal: str | None) -> bool:
-    """Lines such as 1,5 are two cells, unless they stand under one name or the user says otherwise."""
+    """Return whether lines such as 1,5 are single numbers, as they are under one column name or if the user says so."""
     texts = [text.strip() for text in lines.values()]
     first = next((index for index, text in enumerate(texts) if is_number(text)), None)
     if first is None or any("." in text or text.count(",") > 1 for text in texts[first:]):
@@ -209,7 +209,7 @@ def _separator_of(text: str) -> str:
 
 
 def _header(rows: list[Row], width: int, several: bool, separator: str) -> Row | None:
-    """Of the rows above the data that hold only names, the one with the most names that we know."""
+    """Return the header: among the rows of names above the data, the one with the most known names."""
 
     def known(row: Row) -> int:
         return sum(names.is_time(name) or names.is_value(name) for name in row.cells)

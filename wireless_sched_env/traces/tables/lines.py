@@ -16,7 +16,7 @@ _CLOSES = re.compile(r'(?:[^"]|"")*+"(?:[,;|\t ]|$)')
 
 
 def text_blocks(file: TextIO) -> Iterator[str]:
-    """Whole rows, a line each, about BLOCK_CHARACTERS at a time."""
+    """Yield the file's text in blocks of about BLOCK_CHARACTERS, with whole rows of one line each."""
     file.seek(0)
     while text := file.read(BLOCK_CHARACTERS):
         text += _line(file)

@@ -33,7 +33,7 @@ class Style(NamedTuple):
     grouped: bool = False
 
     def read(self, cells: Sequence[str], lines: Sequence[int]) -> Floats:
-        """A missing value is NaN."""
+        """Return the cells as numbers, with NaN for a missing value."""
         known = {cell: self.number(cell) for cell in set(cells)}
         if None in known.values():
             line, cell = next((line, cell) for line, cell in zip(lines, cells, strict=True) if known[cell] is None)
@@ -42,7 +42,7 @@ class Style(NamedTuple):
         return np.array([known[cell] for cell in cells], dtype=np.float64)
 
     def number(self, cell: str) -> float | None:
-        """None for text that is no number."""
+        """Return a cell's number, or None if its text is not a number."""
         cell = cell.strip().replace("\u2212", "-")
         if self.decimal == "." and _PLAIN.fullmatch(cell):
             return float(cell)
@@ -62,7 +62,7 @@ def is_number(cell: str) -> bool:
 
 
 def likely_mark(cells: Iterable[str], semicolons: bool) -> str:
-    """The decimal mark that a file's cells point to."""
+    """Return the decimal mark that a file's cells suggest."""
     proven = set(filter(None, map(_proven_mark, set(cells))))
     if len(proven) == 1:
         return proven.pop()
@@ -71,7 +71,7 @@ def likely_mark(cells: Iterable[str], semicolons: bool) -> str:
 
 
 def style_of(cells: Sequence[str], lines: Sequence[int], likely: str, decimal: str | None) -> Style:
-    """A column's style, from its first cells. The file's other cells can vouch for a decimal mark, but no more."""
+    """Return a column's number style, judged by its first cells. Other columns can confirm only the decimal mark."""
     if decimal := decimal or next(filter(None, map(_proven_mark, cells)), None):
         return Style(decimal, grouped=any(_GROUPED[decimal].fullmatch(cell) for cell in cells))
     for line, cell in zip(lines, cells, strict=True):
@@ -84,7 +84,7 @@ def style_of(cells: Sequence[str], lines: Sequence[int], likely: str, decimal: s
 
 
 def _proven_mark(cell: str) -> str | None:
-    """The decimal mark, if this number can be read only one way."""
+    """Return the decimal mark if this number can be read in only one way, and otherwise None."""
     marks = _MARKS.findall(cell)
     if not marks or not is_number(cell) or _EITHER_WAY.fullmatch(cell):
         return None

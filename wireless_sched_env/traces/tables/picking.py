@@ -28,7 +28,7 @@ class RowFilter:
         self._verdicts: dict[int, dict[str, bool]] = {index: {} for index in wanted}
 
     def narrowed(self, file: TextIO) -> Layout:
-        """The layout whose sample is of picked rows, however late in the file they come."""
+        """Return the layout with a sample of the selected rows, however late in the file they come."""
         layout, header = self._layout, self._layout.header
         if layout.report:
             sample = [row for row in layout.sample if self._keeps(row.cells)]
@@ -42,12 +42,12 @@ class RowFilter:
         return dataclasses.replace(layout, header=header, sample=sample)
 
     def blanked(self, text: str, first: int) -> str:
-        """Empty lines take the place of the other rows, so that later ones keep their numbers."""
+        """Return the text with all other rows emptied, so that the selected ones keep their line numbers."""
         separator, lines = self._layout.separator, enumerate(text.split("\n"), first)
         return "\n".join(row if self._keeps(split(row, separator, line)) else "" for line, row in lines)
 
     def warnings(self) -> list[str]:
-        """Once all rows were seen: wanted values that none holds, and values that only just missed."""
+        """Return warnings on wanted values that no row holds, and on near misses. Call it after all rows were read."""
         found = []
         for index, verdicts in self._verdicts.items():
             held = set(map(_folded, verdicts))
@@ -72,7 +72,7 @@ class RowFilter:
             first += text.count("\n")
 
     def _keeps(self, cells: Sequence[str]) -> bool:
-        """A row that ends too early to tell is kept, for the reader to refuse."""
+        """Return whether a row is selected. One that is too short to tell is kept, so that the reader refuses it."""
         if self._layout.header and (place := spacer_in(cells, self._layout.header)) is not None:
             cells = [*cells[:place], *cells[place + 1 :]]
         kept = True
@@ -92,7 +92,7 @@ class RowFilter:
 
 
 def _folded(cell: str) -> str:
-    """Letter case makes no difference, and 7.0 is 7."""
+    """Return a cell in the form that is compared, in which letter case does not matter and 7.0 equals 7."""
     cell = unicodedata.normalize("NFKC", cell).strip().casefold()
     if is_number(cell):
         cell = cell.replace(",", ".")

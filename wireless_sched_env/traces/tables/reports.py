@@ -1,4 +1,4 @@
-"""Files that are no plain tables, made into one: JSON lists, and what iperf3 prints."""
+"""Converting JSON lists and the output of iperf3 to tables."""
 
 from __future__ import annotations
 
@@ -28,7 +28,7 @@ _INTERVAL = re.compile(
 
 
 def read_report(file: TextIO, request: Request) -> Layout | None:
-    """A table whose `sample` is all of it, or None for other files."""
+    """Return a JSON list or an iperf3 report as a table whose `sample` has all rows, or None for any other file."""
     head = file.read(20_000)
     is_iperf = not head.lstrip().startswith("{") and _INTERVAL.search(head)
     if not (is_iperf or _JSON_START.match(head[:1000])):
@@ -44,7 +44,8 @@ def read_report(file: TextIO, request: Request) -> Layout | None:
 
 
 def check_one_test(layout: Layout) -> None:
-    """Each test of iperf3 starts its clock at 0, and the time between two is not known."""
+    """Refuse a file with several iperf3 tests, since each starts its clock at 0 and the time between them is unknown.
+    """
     if layout.report != IPERF:
         return
     tests = dict.fromkeys(row.cells[-1] for row in layout.sample)
@@ -78,7 +79,7 @@ def _json_list(text: str, entries: Any) -> Layout:
 
 
 def _entry_lines(text: str, end: int) -> Iterator[int]:
-    """The line of each entry of the list that opens before `end`."""
+    """Yield the line number of each entry of the JSON list that opens before `end`."""
     decoder, gap, line, counted = json.JSONDecoder(), re.compile(r"[\s,]*"), 1, 0
     while (found := gap.match(text, end)) and text[start := found.end()] != "]":
         line, counted = line + text.count("\n", counted, start), start
@@ -87,7 +88,7 @@ def _entry_lines(text: str, end: int) -> Iterator[int]:
 
 
 def _json_tests(text: str) -> list[list[Row]]:
-    """The rows of each of iperf3's reports, which a server writes one after another. Empty for other JSON."""
+    """Return the rows of each iperf3 report in a JSON text, or an empty list for other JSON."""
     # Not parse_json: with several streams, iperf3 repeats keys outside its intervals.
     decoder, gap, tests, end = json.JSONDecoder(), re.compile(r"\s*"), [], 0
     while (found := gap.match(text, end)) and text.startswith("{", start := found.end()):
@@ -156,7 +157,10 @@ def _iperf(tests: list[list[Row]], request: Request) -> Layout:
 
 
 def _streams_or_sums(rows: list[Row], request: Request) -> list[Row]:
-    """Both would count each bit twice, so only `where` gets to choose among all rows."""
+    """Return the rows of the streams or of their sums, as both would count each bit twice.
+
+    `where` chooses among all.
+    """
     if STREAM in (column.strip().lower() for column in request.where):
         return rows
     sums = [row for row in rows if row.cells[-1].startswith(_SUM)]

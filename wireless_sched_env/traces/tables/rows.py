@@ -26,7 +26,7 @@ _TOTAL = re.compile(r"\s*((grand |sub)?totals?|sum|mean|average|avg):?\s*", re.I
 
 
 class Selection(NamedTuple):
-    """Columns by index. A time has two where its date stands apart. `dated` times are not plain numbers.
+    """The indices of the columns to read. A time has two if its date is separate, and `dated` times are not numbers.
 
     `units` gives, for a value whose rows each have a unit, the column that holds it: its own or another.
     Rows are `split` among users by their `labels`, or else those are only checked.
@@ -50,7 +50,7 @@ class Block(NamedTuple):
 
 
 class RowReader:
-    """`labels` numbers the distinct cells of the label columns. A rate with its own unit comes out in bit/s.
+    """Converts a table's rows to numbers. `labels` numbers the distinct labels, and rates with units become bit/s.
 
     `later_rows` gathers short runs of rows from all over the file, beyond the layout's sample.
     """
@@ -120,7 +120,7 @@ class RowReader:
         self._remarks.notes.append(f"Line {line} has no line end. If the file was cut off, its last number may be too.")
 
     def _check_no_total(self, text: str, last: int) -> None:
-        """A spreadsheet's last rows may sum up the others, with their label in a column that is not read."""
+        """Refuse a table whose last rows are totals of the others, with their label in a column that is not read."""
         for line, row in numbered(tail := text[-2_000:].split("\n")[1:][-5:], last + 1 - len(tail)):
             label = next(filter(_TOTAL.fullmatch, split(row, self._layout.separator, line)), None)
             early = self._layout.sample[: len(self._layout.sample) // 2 + 1]
@@ -128,7 +128,10 @@ class RowReader:
                 raise ValueError(f"line {line}: the row {checks.shown(label)} sums up the others. Remove it.")
 
     def _digits(self, text: str, lines: Lines) -> Block | None:
-        """The quickest reader, for a whole number on every line. Mahimahi files have the most lines."""
+        """Read a block that has one whole number on every line, as Mahimahi's files do, or return None.
+
+        It is the fastest.
+        """
         if self._width > 1 or not text.encode().replace(b"\n", b"").isdigit():
             return None
         values = np.fromstring(text, np.int64, sep="\n")
@@ -136,7 +139,7 @@ class RowReader:
         return self._block(lines, [], [values.astype(np.float64)], []) if complete else None
 
     def _plain(self, text: str, lines: Lines) -> Block | None:
-        """NumPy's table reader, for whole rows of plain numbers."""
+        """Read a block of whole rows of plain numbers with NumPy's reader, or return None."""
         separator, styles = self._layout.separator, set(self._styles.values())
         values, times, _, labels, own_units, _ = self._selection
         if own_units or any(len(time) > 1 for time in times) or len(styles) > 1 or not text or text.isspace():
@@ -179,7 +182,7 @@ class RowReader:
         return len(self._layout.sample[0].cells[self._selection.times[0][0]]) + 4 if self.clock else 0
 
     def _any(self, text: str, first: int) -> Block:
-        """The slow reader, which takes every spelling and names the line of a fault."""
+        """Read any block, slowly, and name the line of a fault."""
         header, rows = self._layout.header, []
         for line, row in numbered(text.split("\n"), first):
             cells = split(row, self._layout.separator, line)
@@ -232,7 +235,7 @@ class RowReader:
         return Block(lines, stacked(times), stacked(values), self._codes(labels))
 
     def _codes(self, columns: list[list[str]]) -> NDArray[np.int32]:
-        """Each row's number in `labels`."""
+        """Return the number of each row's label in `labels`."""
         cells = columns[0] if len(columns) == 1 else list(map(_BETWEEN_LABELS.join, zip(*columns, strict=True)))
         alike = bool(cells) and cells[0] == cells[-1] and cells.count(cells[0]) == len(cells)
         codes = {}
