@@ -14,7 +14,7 @@ from .io.text import printable
 
 COMMANDS = {
     "list": ("wireless_sched_baselines.commands.listing", "Show the named scenarios and policies."),
-    "bounds": ("wireless_sched_env.commands.bounds", "Show a scenario's load, delay bounds and floor."),
+    "bounds": ("wireless_sched_env.commands.bounds", "Show a scenario's load and the bounds on its cost."),
     "compare": ("wireless_sched_baselines.commands.compare", "Evaluate policies beside max-weight and the bounds."),
     "benchmark": ("wireless_sched_baselines.commands.benchmark", "Score learners on tasks with a budget of slots."),
     "train": ("wireless_sched_agents.commands.train", "Train a scheduler, and compare it with max-weight."),

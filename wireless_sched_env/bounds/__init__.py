@@ -2,7 +2,7 @@
 
 The upper bounds hold for max-weight, and with `slack=D` for any policy under `guard_slack=D`. All but `drift` are from
 M. J. Neely, "Delay Analysis for Max Weight Opportunistic Scheduling in Wireless Systems".
-The floors hold for every policy. Links with no traffic never hold a packet, so all bounds leave them out.
+The lower bounds hold for every policy. Links with no traffic never hold a packet, so all bounds leave them out.
 """
 
 from .ceilings import balanced, general, linear, multi_rate

@@ -16,9 +16,9 @@ _COSTS_MUCH = 1.25
 
 @dataclass(frozen=True)
 class Floor(Bound):
-    """A floor that applies. `kind` is "hindsight", or one of the methods of `lower`, such as "priced".
+    """A lower bound that applies. `kind` is "hindsight", or one of the methods of `lower`, such as "priced".
 
-    A hindsight floor's figures are the lower end of its 95% interval. The others are exact.
+    A hindsight bound's figures are the lower end of its 95% interval. The others are exact.
     """
 
     kind: str = ""
@@ -56,7 +56,7 @@ def _sure(bound: Bound) -> float:
 
 def _worth_a_try(s: Scenario) -> bool:
     if s.report_delay is not None or s.power_budget is not None:
-        # The priced floor counts what those two cost, and the hindsight floor does not.
+        # The Lagrangian bound counts what those two cost, and the hindsight bound does not.
         own, without = lower(s).cost, lower(relaxed(s)).cost
         if own and without and own > _COSTS_MUCH * without:
             return False

@@ -1,4 +1,4 @@
-"""The law of the best channel in a slot, which Lemma 10 and the pooled queue both need."""
+"""The distribution of the best channel in a slot, which Lemma 10 and the pooled queue both need."""
 
 from __future__ import annotations
 

@@ -54,8 +54,7 @@ class _Symbols:
         return own + theta / 2 * (self.total_moment + self.total - 2 * self.total**2)
 
     def imbalance(self, k: Any) -> Any:
-        """Return beta (1 - rho), at the smallest beta with every lambda_i <= lambda_tot / N-hat + beta (1 - rho) / K.
-        """
+        """Return beta (1 - rho), at the least beta with all lambda_i <= lambda_tot / N-hat + beta (1 - rho) / K."""
         excess = self.rates.max() - self.total / padded(self.n, k)
         return k * np.where(excess > 1e-12 * self.rates.max(), excess, 0)
 

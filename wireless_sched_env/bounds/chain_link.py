@@ -10,7 +10,7 @@ from ..checks import Floats, Ints
 from ..processes.process import Chain, Pmf
 from .lone_link import Link, Response
 
-_FORGOTTEN = 2e-3  # The chain has forgotten its state once its law is this close to the stationary one.
+_FORGOTTEN = 2e-3  # The chain has forgotten its state once its distribution is this close to the stationary one.
 _MOST_STATES = 512  # of knowledge
 _RARE = 1e-7  # Batches that hold less than this share of the packets are cut.
 _RESTART = 1e-10  # A chance of starting afresh, which makes every policy's equations solvable.

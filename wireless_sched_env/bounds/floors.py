@@ -72,7 +72,7 @@ def _lower(s: Scenario) -> Bound:
     if reason := underpowered(s, solve=quick_load(s)) or _slow_for_little(s):
         return fails("lower", reason)
     floors = {}
-    # Errors only lengthen queues, and no packet counts for less than the least weight. A budget, or late reports,
+    # Errors only lengthen queues, and no packet counts for less than the least weight. A budget, or delayed CSI,
     # only take policies away.
     if covers(s, _SIMPLE_VALID_FOR) and s.channels.iid and s.link_weights[s.arrival_rates > 0].all():
         weight = s.link_weights[s.arrival_rates > 0].min()

@@ -90,7 +90,7 @@ def carried(s: Scenario) -> tuple[Scenario, float]:
 
 
 def _chances_of_staying(s: Scenario, found: LagrangianDual) -> Floats:
-    """Return roughly how often each link fails to get a pick that it wants, so that its packet stays another slot.
+    """Return, for each link, roughly the probability that a packet which is ready to leave stays another slot.
 
     Prices are 0 until the picks run out on average, though links get in each other's way well before that.
     """

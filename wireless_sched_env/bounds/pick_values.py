@@ -50,7 +50,7 @@ def pick_values(s: Scenario) -> PickValues | str:
         return reason
     found = lagrangian_dual(*carried(s), True)
     if found is None or any(known is None for known in found.known):
-        return "needs late reports or a Markov channel on every link, and chains that are few and small"
+        return "needs delayed CSI or a Markov channel on every link, and chains that are few and small"
     tables = []
     for group, (known, response) in enumerate(zip(found.known, found.responses, strict=True)):
         link = int((found.groups == group).argmax())

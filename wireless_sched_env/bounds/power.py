@@ -22,7 +22,7 @@ def least_power(scenario: ScenarioLike) -> float:
 
     Under a smaller budget every policy has an infinite cost. So links with a deadline, a buffer or a weight of 0 need
     no power: they can go unserved at a finite cost. Where the load is sampled this is too, to about 1%.
-    It needs channels that are known. With late reports more power may be needed, and a ValueError says so.
+    It needs channels that are known. With delayed CSI more power may be needed, and a ValueError says so.
 
     Args:
         scenario: A Scenario, or its name, dict or file. Its budget plays no part.

@@ -110,9 +110,7 @@ class _Builder:
         return found
 
     def _elimination_order(self, near: list[int]) -> list[int]:
-        """Return the min-fill elimination order, which always removes the link whose neighbours lack the fewest
-        conflicts.
-        """
+        """Return the min-fill elimination order: always remove the link whose neighbours lack the fewest conflicts."""
 
         def lacking(link: int) -> tuple[int, int, int]:
             count = sum((near[link] & ~near[other]).bit_count() - 1 for other in self._members(near[link]))

@@ -45,7 +45,7 @@ def sampled_load(channels: ProcessList, rates: Floats, sharing: Sharing) -> tupl
     used, weights = rates > 0, (1 + 1e-3 * rng.random(n)) * (rates > 0) / np.maximum(channels.means, 1e-300)
     offered, paces, services = np.zeros((n, batch)), [], []
     for step in np.geomspace(0.5, 0.01, _STEPS) * np.sqrt(batch / _MOST_BATCH):
-        # One draw from each of `batch` equal parts of a link's law takes out most of the noise.
+        # One draw from each of `batch` equal parts of a link's distribution takes out most of the noise.
         draws = rng.permuted((np.arange(batch) + rng.random((n, batch))) / batch, axis=1)
         for (pmf, links), edge in zip(groups, edges, strict=True):
             offered[links] = pmf.values[np.searchsorted(edge, draws[links], side="right")]
@@ -57,6 +57,6 @@ def sampled_load(channels: ProcessList, rates: Floats, sharing: Sharing) -> tupl
     settled = slice(_STEPS // 3, None)
     pace, slowest = np.mean(paces[settled]), np.mean(services[settled], axis=0).min()
     if not slowest > pace / 2:
-        raise TooLargeError(f"the load of {n:,} links with {sharing.words} did not settle under sampling")
+        raise TooLargeError(f"the load of {n:,} links with {sharing.words} did not converge under sampling")
     noise = 2 * np.std(paces[settled]) / np.sqrt(len(paces[settled])) / pace**2
     return float(1 / pace + 1 / slowest) / 2, float(abs(1 / slowest - 1 / pace) / 2 + noise), weights

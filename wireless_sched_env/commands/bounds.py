@@ -20,7 +20,7 @@ from ..scenarios.validity import NotValidError
 from . import options
 
 Hindsight = Annotated[
-    bool | None, Option(help="Give the hindsight floor about half a minute. By default it gets a few seconds at most.")
+    bool | None, Option(help="Give the hindsight bound about half a minute. By default it gets a few seconds at most.")
 ]
 
 
@@ -52,12 +52,12 @@ def command(
     header = ["bound", "backlog (packets)" if s.cost_is_backlog else "cost", "delay (slots)", ""]
     print(table(header, [row for bound in (*below, *above) for row in _rows(bound)], left=(0, 3)))
     subject = "max-weight" if guard_slack is None else f"any policy under a guard of slack {guard_slack:g}"
-    verdict = f"The best floor is {figure(best.cost, 6)} ({best.kind})." if best else "No floor above 0 is known."
+    verdict = f"The best lower bound is {figure(best.cost, 6)} ({best.kind})." if best else "No lower bound is known."
     which = "`lower` and `hindsight` hold" if len(below) > 1 else "`lower` holds"
     whom = "every policy" if s.power_budget is None else "every policy that keeps the budget"
     print(f"\n{verdict}\n{which} for {whom}. The others are upper bounds on {subject}.")
     if s.report_delay is not None:
-        print("With late reports, neither a load below 1 nor a finite floor shows that any policy is stable.")
+        print("With delayed CSI, neither a load below 1 nor a finite lower bound shows that any policy is stable.")
 
 
 def _bottleneck(s: Scenario) -> str:

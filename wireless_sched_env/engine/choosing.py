@@ -110,7 +110,7 @@ def mark_max_weight_set(diagram: Any, how: Scheduler, links: Array, key: np.uint
     if not len(nodes):
         return
     for link in links:
-        # A share of 1e-10 settles ties between sets, and does so alike for what remains of them at a later pick.
+        # A share of 1e-10 breaks ties between sets, and does so alike for what remains of them at a later pick.
         share = tie_breaker(how, link, key, time) / ONE if how.ties == RANDOM else 1 / math.sqrt(link.index + math.pi)
         may_send = link.eligible > 0 if how.late else link.rate > 0
         weights[link.index] = may_send * link.score * (1 + 1e-10 * (share if how.ties <= FIRST else 1 - share))

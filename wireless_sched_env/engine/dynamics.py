@@ -321,8 +321,7 @@ def _move_channels(model: Model, state: State, row: int) -> None:
 
 @inline
 def _spend(budget: Any, picks: Any, row: int) -> None:
-    """Charge the power of each pick that sent anything, and update the virtual queue Z <- max(Z + power - budget, 0).
-    """
+    """Charge each pick that sent anything its power, and update the virtual queue Z <- max(Z + power - budget, 0)."""
     turn = picks.turns[row]
     turn.power = 0
     for pick in range(turn.pick):

@@ -28,7 +28,7 @@ LIGHT = 1 / 16
 """The arrival probability below which a link is light, as `Model` explains. Changing it changes every trajectory."""
 
 MAX_ATOMS = 20_000_000
-"""The most values in all of a scenario's distinct laws together."""
+"""The most values in all of a scenario's distinct distributions together."""
 
 MAX_DOPPLERS = 1_000
 """The most distinct Doppler shifts under Clarke's model. Each has 130 kB of filters."""
@@ -204,8 +204,8 @@ class _Tables:
             self._n_atoms += len(law.values)
             if self._n_atoms > MAX_ATOMS:
                 raise TooLargeError(
-                    f"the distinct laws of this scenario have more than {MAX_ATOMS:,} values in all. "
-                    "Let links share their laws, or count in larger packets."
+                    f"the distributions of this scenario have more than {MAX_ATOMS:,} values in all. "
+                    "Let links share their processes, or count in larger packets."
                 )
         return len(self.laws) - 1
 

@@ -89,8 +89,7 @@ def has_room(state: State, slots: int) -> bool:
 
 @inline
 def head_of_line(state: State, row: int, link: Index, skipped: int) -> int:
-    """Return the delay that the oldest packet after those `skipped` would have if it left in this slot, or 0 for none.
-    """
+    """Return the delay that the oldest packet after those `skipped` would have if it left now, or 0 for none."""
     if state.queues[row, link] <= skipped:
         return 0
     batch = state.batches[state.ledgers[row, link].head]

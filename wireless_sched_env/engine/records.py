@@ -31,10 +31,11 @@ COIN = -1
 TABLE, SHARED_TABLE, CHAIN, REPLAY, CLOCKED = range(5)
 
 LAW = _record(kind="i8", start="i8", size="i8")
-"""A TABLE is `size` atoms from `start`, and a SHARED_TABLE is one that all links read with the same draw.
-A REPLAY is `size` replayed values, and a CLOCKED one starts where `Model.clocks` says. A CHAIN has `size` states,
-whose tables follow from the law `start`: each state's emissions, then each state's next state, then the first state.
-A fading gain is a CHAIN with emissions only, whose state is set by `Side.fading`."""
+"""A TABLE is `size` atoms from `start`, and a SHARED_TABLE is one that all links read with the same draw. A REPLAY is
+`size` replayed values, and a CLOCKED one starts where `Model.clocks` says. A CHAIN has `size` states, whose tables
+follow from the distribution `start`: each state's emissions, then each state's next state, then the first state. A
+fading gain is a CHAIN with emissions only, whose state is set by `Side.fading`.
+"""
 
 CLOCK = _record(is_channel="i8", link="i8", clock="i8")
 """A CLOCKED replay. Those with one `clock` start at the same offset."""
@@ -75,7 +76,7 @@ class Side(Bundle):
 
     law: Array  # int32 for each link: an index into `Model.laws`, or COIN
     coin: Array  # int64 for each link: a COIN's probability
-    starts: Array  # int32 for each link: the first atom of its TABLE, which spares a look at the law, or else -1
+    starts: Array  # int32 for each link: the first atom of its TABLE, which spares a look at `laws`, or else -1
     moving: Array  # the links with a chain or a replay
     only_coins: bool
     fading: Any  # a Fading, or None
@@ -141,9 +142,9 @@ class Cycle(Bundle):
 class Model(Bundle):
     """A scenario as tables.
 
-    A light link, one that rarely gets a packet, has no draw of its own in each slot. Instead a Poisson number
-    of points falls on the light links, each link's share being its hazard -log Pr[A = 0], and a link that is
-    hit gets a batch. That is the same law, at one draw for each arrival. Its `arrivals` law is the batch's.
+    A light link, one that rarely gets a packet, has no draw of its own in each slot. Instead a Poisson number of points
+    falls on the light links, each link's share being its hazard -log Pr[A = 0], and a link that is hit gets a batch.
+    That is the same distribution, at one draw for each arrival. Its `arrivals` distribution is the batch's.
 
     A scenario with phases has a model for each, and all are of one type. The first stands for what they share.
     """
@@ -223,9 +224,7 @@ class Picks(Bundle):
     """The picks of the present slot, with a row for each run. Nothing is sent before the slot's last pick."""
 
     turns: Array
-    granted: (
-        Array  # for each link, what this slot's picks will send. Under late reports, what they seem to, until the end.
-    )
+    granted: Array  # for each link, what this slot's picks will send, or under delayed CSI what they seem to
     closed: Array  # for each link, the slot until which it may not be picked
     picked: Array  # the link of each pick, or -1 for a useless one
 
@@ -275,8 +274,9 @@ LINK = _record(index="i8", queue="i8", rate="i8", score="f8", priority="f8", max
 """What a scheduling rule sees of a link, and where it writes the link's score.
 
 `max_weight_score` is Q x S x `priority`, and is filled in only for the guard. `rank` and `tie_breaker` are for sorting.
-A link may be picked if its rate is above 0, or under late reports if it is `eligible`.
-Each feature is also a field under its own name."""
+A link may be picked if its rate is above 0, or under delayed CSI if it is `eligible`.
+Each feature is also a field under its own name.
+"""
 _FIELDS: Any = dict(LINK.fields or {})
 _FIELDS |= {name: ("f8", _FIELDS["features"][1] + 8 * place) for place, name in enumerate(FEATURES)}
 LINK = np.dtype(_FIELDS, align=True)

@@ -41,7 +41,7 @@ class Rule:
     exact: bool = False  # It takes the schedule with the largest sum of the scores at the slot's start.
     diagram: Array = None  # The graph's independent sets, for an exact rule.
     may_idle: bool = False  # Under a power budget, a link with a score below 0 does not send.
-    scores_off_links: bool = False  # Under late reports, its scores rank the links that are reported OFF too.
+    scores_off_links: bool = False  # Under delayed CSI, its scores rank the links that are reported OFF too.
     seen_window: float | None = None
     # If each phase has its own part of the parameters: where each part starts, and where the last one ends.
     phase_starts: tuple[int, ...] = ()

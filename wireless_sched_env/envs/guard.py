@@ -19,8 +19,7 @@ class Guard(NamedTuple):
 
     @classmethod
     def of(cls, s: Scenario, queues: Observations, rates: Observations, slack: float | None) -> Guard:
-        """Return the guard that allows the links that can send and whose max-weight score is within `slack` of the
-        best.
+        """Return the guard that allows links which can send and have a max-weight score within `slack` of the best.
 
         If no link can send, all are allowed.
         """

@@ -94,7 +94,7 @@ class EnvKeyword:
     """The declaration of one keyword of the env.
 
     Attributes:
-        default: It must be how the env behaved before the keyword, as older stamps lack the key.
+        default: It must be how the env behaved before the keyword, as older saved models lack the key.
         check: From what the user gave to the value.
         stamped: Whether a model must be scored with the value that it was trained with.
         observed: Whether it changes what an observation holds, so that a rule's `predict` must know of it.

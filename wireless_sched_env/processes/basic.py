@@ -125,8 +125,7 @@ class Categorical(Process):
         return Pmf(np.array(self.values, dtype=np.int64), np.array(self.probabilities))
 
     def scaled(self, factor: float) -> Categorical:
-        """Return traffic with `factor` times the mean, whose batches have the same sizes and come more or less often.
-        """
+        """Return traffic with `factor` times the mean, by changing how often batches come and not their sizes."""
         batches = {value: p * factor for value, p in self.pmf.items() if value > 0}
         return Categorical({0: chance_of_none(sum(batches.values())), **batches})
 

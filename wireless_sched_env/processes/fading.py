@@ -22,8 +22,7 @@ def _efficiency(code_rates: dict[int, list[int]]) -> Floats:
 
 
 def least_snrs(efficiency: Floats) -> Floats:
-    """Return each CQI's least linear SNR, by Shannon's formula with the gap for a bit error rate of 5e-5, as in ns-3.
-    """
+    """Return each CQI's least linear SNR, by Shannon's formula with ns-3's gap for a bit error rate of 5e-5."""
     return checks.frozen(-math.log(5 * 5e-5) / 1.5 * (2**efficiency - 1))
 
 
@@ -61,8 +60,8 @@ class Rayleigh(Process):
         snr_db: The mean SNR.
         doppler_hz: The largest Doppler shift. With None, slots are independent.
         model: How a Doppler shift ties slots together. "clarke" simulates the gain itself, with the autocorrelation of
-            Clarke's model. "chain" makes the CQI a Markov chain, which has that law for two neighbouring slots only,
-            and a far longer memory.
+            Clarke's model. "chain" makes the CQI a Markov chain, which has that distribution for two neighbouring slots
+            only, and a far longer memory.
         bandwidth_mhz: A CQI gives its spectral efficiency times this, with no overhead taken off.
         slot_ms: The length of a slot.
         packet_bytes: The size of a packet. A fraction of one is rounded at random, which keeps the mean.
@@ -154,7 +153,8 @@ def _shares(floors: Floats) -> Floats:
 def _both_above(levels: Floats, correlation: float) -> Floats:
     """Return Pr[X > a, Y > b] for all pairs of levels, where X and Y are the powers of two unit complex Gaussians.
 
-    Marcum's Q function gives it, and that is the tail of a noncentral chi-square law with two degrees of freedom.
+    Marcum's Q function gives it, and that is the tail of a noncentral chi-square distribution with two degrees of
+    freedom.
     """
     from scipy.stats import ncx2
 

@@ -12,8 +12,8 @@ from ..checks import Floats, Ints
 from .process import Chain, Gain, Pmf, Process, Replay
 
 NO_LAW = (
-    "expected_rate needs a law for each channel, and a trace has none. Go by the report and its report_age, "
-    "or use a Markov channel."
+    "expected_rate needs each channel's distribution, and a trace has none. Use the report and its report_age, "
+    "or a Markov channel."
 )
 
 _FORGOTTEN = 1e-7
@@ -100,7 +100,7 @@ def _along_gain(gain: Gain, rates: Floats, oldest: int) -> Floats:
 
     correlations = j0(2 * math.pi * gain.doppler * np.arange(1, oldest + 1)) ** 2
     n_terms = int(min(20 / max(1 - correlations.max(), 1e-9), _MOST_TERMS))
-    # exp(-x) L_k(x) at each floor. Its integral from there on is its value less that for k - 1.
+    # exp(-x) L_k(x) at each level. Its integral from there on is its value less that for k - 1.
     damped = [np.zeros(len(rates)), np.exp(-gain.floors)]
     for k in range(n_terms):
         damped.append(((2 * k + 1 - gain.floors) * damped[-1] - k * damped[-2]) / (k + 1))

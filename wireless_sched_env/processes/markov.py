@@ -65,7 +65,7 @@ class Markov(Process):
         if rank < n:
             raise ValueError(
                 f"transition {checks.shown(self.transition)} has groups of states that never reach each other, "
-                "so its long-run law depends on the start. Connect them."
+                "so its stationary distribution depends on the start. Connect them."
             )
         shares[shares < 1e-15] = 0
         return checks.frozen(shares / shares.sum())

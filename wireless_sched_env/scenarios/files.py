@@ -127,8 +127,7 @@ def _locate_traces(entries: list[Any], folder: Path) -> None:
 
 
 def _check_one_slot_length(data: dict[str, Any]) -> None:
-    """Raise a ValueError if the file's traces and fading channels differ in `slot_ms`, as all links share their slots.
-    """
+    """Raise a ValueError if the file's traces and fading channels differ in `slot_ms`."""
     lengths: dict[float, str] = {}
     for place, entries in _lists_of_processes(data).items():
         for index, entry in enumerate(entries):

@@ -20,7 +20,7 @@ class Keyword:
             The keywords of SHARING have none, as `Sharing` checks and words them together.
         words: For the summary, with {} for the value or its range, or a function of the value.
         format_version: The first version of scenario files that has it.
-        structure: Whether a base station knows it. Otherwise it is a law, which a learner is not told.
+        structure: Whether a base station knows it. Otherwise it is part of the model, and hidden from learners.
         moves_load: Whether it changes the capacity region, so that a named scenario is rescaled to keep its load.
         removable: Whether None in `get_scenario` takes it away. Otherwise None leaves the scenario's own.
         flag: The type of its value on a command line, if it has a flag. A sweep can then vary it too.

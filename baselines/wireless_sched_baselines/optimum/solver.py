@@ -273,7 +273,7 @@ def _check_size(s: Scenario, caps: Ints, load: float, budget: float) -> None:
         size = f"{10**digits:.2g}" if digits < 300 else f"1e+{digits:.0f}"
         raise TooLargeError(
             f"the exact optimum of {s.name} needs at least {size} states, and the limit is {MAX_STATES:,}. "
-            "Use fewer links or a lower load, or take the floor that compare gives."
+            "Use fewer links or a lower load, or take the lower bound that compare gives."
         )
     _Budget(s, budget).charger(int(10**digits))(int(5 / (1 - load) ** 1.5))
 
@@ -291,7 +291,7 @@ class _Budget:
             if self._left < 0:
                 raise TooLargeError(
                     f"the exact optimum of {self._name} needs too many sweeps over {states:,} states. "
-                    "Use a lower load or a larger tolerance, or take the floor that compare gives."
+                    "Use a lower load or a larger tolerance, or take the lower bound that compare gives."
                 )
 
         return charge

@@ -23,7 +23,7 @@ class Baseline(CompiledPolicy):
 
     separable = True
 
-    law_free = False  # It needs no law, but for the error rates in max-weight's score.
+    law_free = False  # It knows nothing of the model, except the error rates in max-weight's score.
 
     _scores: ClassVar[tuple[Any]]  # In a tuple, as a kernel would bind like a method.
 

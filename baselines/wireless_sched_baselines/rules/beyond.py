@@ -80,7 +80,7 @@ class DriftPlusPenalty(Baseline, name="drift-plus-penalty", scores=_drift_plus_p
     link that is reported ON has a positive score.
 
     Args:
-        step: How fast the price of power follows the debt. A smaller one gives shorter queues, and settles later.
+        step: How fast the price of power follows Z. A smaller step gives shorter queues, but a later steady state.
             By default it is 0.01 over the square of the links' mean power, which is the same rule in any unit.
     """
 

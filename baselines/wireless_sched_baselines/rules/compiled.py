@@ -55,7 +55,7 @@ class CompiledPolicy(ABC):
     queue_blind = False
     separable = False
     may_idle = False  # Under a power budget, a link with a score below 0 does not send.
-    scores_off_links = False  # Under late reports, its scores rank the links that are reported OFF too.
+    scores_off_links = False  # Under delayed CSI, its scores rank the links that are reported OFF too.
     proven_for: tuple[str, ...] | None = None  # the keywords that its proof of stability covers, if it has one
     without_env = ""  # how `predict` differs for want of an env, if it does
 
@@ -64,7 +64,7 @@ class CompiledPolicy(ABC):
         self._seed, self._calls = checks.integer("seed", seed), 0
         self.read(layout := layout_of(env))
         if layout.scenario is not None and layout.features is not None and self.reads_laws(layout.scenario):
-            attribute_of(env, "scenario")  # This is how a benchmark's env learns that its laws were told.
+            attribute_of(env, "scenario")  # This is how a benchmark's env learns that the rule knows the model.
 
     def __getstate__(self) -> dict[str, Any]:
         return {**self.__dict__, "_prepared": None, "_followers": {}}
@@ -158,9 +158,7 @@ class CompiledPolicy(ABC):
         return (actions if given.ndim == 2 else actions[0]), None
 
     def _follow(self, given: NDArray[Any], episode_start: ArrayLike | None) -> Any:
-        """Predict on a family's env, by passing each row without its padding to a copy of the rule for that row's
-        system.
-        """
+        """Predict on a family's env, by passing each unpadded row to a copy of the rule for that row's system."""
         layout = self._layout
         rows, systems = layout.padded_rows(self.name, given)
         starts = np.broadcast_to(False if episode_start is None else np.reshape(episode_start, -1), len(rows))

@@ -31,7 +31,7 @@ def index_rule(score: Callable[[Any], float]) -> type[CompiledPolicy]:
 
     The function is asked only about links with packets and a rate above 0. Numba compiles it, so it may use
     numbers, `math`, NumPy and constants, and call functions under `numba.njit`. Under a power budget, a link with a
-    score below 0 does not send. Under late reports, a rule that reads `report_age` or `expected_rate` is asked about
+    score below 0 does not send. Under delayed CSI, a rule that reads `report_age` or `expected_rate` is asked about
     links that are reported OFF too.
 
     Args:

@@ -93,8 +93,7 @@ def unused(wanted: str, taken: Container[str]) -> str:
 
 
 def saved(given: str | os.PathLike[str]) -> tuple[str, dict[str, Any]]:
-    """Split a text such as "model.zip:vec_normalize=stats.pkl,features=p_off+mean_rate" into its path and its set-up.
-    """
+    """Split a text such as "model.zip:vec_normalize=stats.pkl,features=p_off+mean_rate" into a path and a set-up."""
     text = os.fspath(given)
     path, *rest = [text] if os.path.exists(text) else re.split(r":(?=\w+=)", text, maxsplit=1)
     setup: dict[str, Any] = {}

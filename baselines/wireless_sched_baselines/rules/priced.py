@@ -118,11 +118,11 @@ class PricedIndex(Baseline, name="priced-index", scores=priced_index):
     delayed CSI it needs `report_age`, or `expected_rate` if it plans on the stationary distributions.
 
     Args:
-        step: How fast the price of power follows the debt Z to a budget. By default it is 0.01 over the square of the
+        step: How fast the price of power follows the virtual queue Z. By default it is 0.01 over the square of the
             links' mean power, which is the same rule in any unit.
-        channel_model: "stationary" plans on each channel's stationary law. Under late reports S is then the expected
-            rate, or with traces the report. "chain" plans on the state of each Markov channel. By default it is
-            "chain" under late reports, if that can be solved, and otherwise "stationary".
+        channel_model: "stationary" plans on each channel's stationary distribution. Under delayed CSI S is then the
+            expected rate, or with traces the report. "chain" plans on the state of each Markov channel. By default it
+            is "chain" under delayed CSI, if that can be solved, and otherwise "stationary".
     """
 
     proven_for = ("senders", "bands", "flat_bands", "buffer", "weights", "deadline", "error_rate")
@@ -179,8 +179,7 @@ class PricedIndex(Baseline, name="priced-index", scores=priced_index):
         return dataclasses.replace(rule, scores=scores, parameters=parameters, features=tuple(features))
 
     def proven_stable(self, scenario: Scenario) -> bool:
-        """Return whether the rule is proven stable, as it is where its scores stay within a constant of max-weight's.
-        """
+        """Return whether the rule is proven stable. The proof needs scores within a constant of max-weight's."""
         s = scenario
         return super().proven_stable(s) and bool(
             ((s.link_weights > 0) | (s.link_deadlines > 0) | (s.arrival_rates == 0)).all()

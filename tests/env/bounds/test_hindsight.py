@@ -221,7 +221,7 @@ def test_the_command_shows_the_floors_and_takes_the_lower_end_for_the_best(capsy
     assert (best["kind"], best["backlog"]) == ("hindsight", found["hindsight"]["interval"][0])
     assert 3.8 < best["backlog"] < 4.112
     assert main(["bounds", "Tiered", "--no-hindsight"]) == 0
-    assert "The best floor is 14.7196 (priced)." in capsys.readouterr().out
+    assert "The best lower bound is 14.7196 (priced)." in capsys.readouterr().out
 
 
 @pytest.mark.parametrize(("paths", "quiet"), [(12, 0.1), (12, 0.3), (96, 0.02), (384, 0.005), (384, 0.5)])

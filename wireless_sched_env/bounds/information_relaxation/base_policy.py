@@ -28,8 +28,8 @@ class Redraws(NamedTuple):
     """For each slot, `number` alternative draws of the channels, from their distribution given the earlier slots."""
 
     number: int
-    tables: Array  # a row of QUANTILES for each law
-    rows: Array  # by link, slot and band. Below 0 where the law is not known: there a redraw has the true channel.
+    tables: Array  # a row of QUANTILES for each distribution
+    rows: Array  # by link, slot and band. Below 0 for an unknown distribution, where redraws keep the true channel.
     firsts: Array  # the first redraw's quantile
     strides: Array  # and how far on each next one's is
 

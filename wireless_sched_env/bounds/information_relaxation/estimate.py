@@ -81,7 +81,7 @@ def path_floors(s: Scenario, effort: Effort, slots: int | None, seed: int, repor
     for number, path in enumerate(paths(count, length, _MEASURING)):
         score = planner.score(system.roll_out(path, redrawn=True), effort.rounds, swept)
         floor = score.floor - of_penalty * score.base_penalty
-        if not slow:  # The limit for any law needs figures that cannot fall far below 0, and this term could.
+        if not slow:  # The limit for any distribution needs figures that cannot fall far below 0, and this term could.
             usual = np.mean([system.roll_out(other).cost for other in paths(_CONTROLS, length, _CONTROL + number)])
             floor -= of_cost * (score.base_cost - usual)
         floors.append(floor)

@@ -1,4 +1,4 @@
-"""The hindsight floor, with its interval."""
+"""The hindsight bound, with its interval."""
 
 from __future__ import annotations
 
@@ -42,7 +42,8 @@ def hindsight(scenario: ScenarioLike, slots: int | None = None, seed: int = 0, *
 
     Args:
         scenario: A Scenario, or its name, dict or file.
-        slots: The slots measured, in all. They are split into paths that start empty, so too few give a low floor.
+        slots: The slots measured, in all. They are split into paths that start empty, so too few give a low lower
+            bound.
         seed: For the paths.
         progress: Draw a bar, if stderr is a terminal.
 
@@ -54,7 +55,7 @@ def hindsight(scenario: ScenarioLike, slots: int | None = None, seed: int = 0, *
         slots = checks.integer("slots", slots, _LEAST_SLOTS)
         if slots * s.n_links * s.bands > MAX_CELLS:
             most = MAX_CELLS // (s.n_links * s.bands)
-            raise checks.TooLargeError(f"the hindsight floor of {s.name} takes up to {most:,} slots, got {slots:,}.")
+            raise checks.TooLargeError(f"the hindsight bound of {s.name} takes up to {most:,} slots, got {slots:,}.")
     found = estimated(s, True, slots, seed, progress=progress)
     return dataclasses.replace(found, constants=dict(found.constants))
 
@@ -73,7 +74,7 @@ def estimated(s: Scenario, thorough: bool, slots: int | None, seed: int, *, prog
 
     if reason := _unmet(s):
         return Estimate("hindsight", False, reason=reason)
-    with progress_bar(f"the hindsight floor of {s.name}", 1, progress) as report:
+    with progress_bar(f"the hindsight bound of {s.name}", 1, progress) as report:
         floors, length, may_miss_regimes = path_floors(relaxed(s), THOROUGH if thorough else QUICK, slots, seed, report)
     mean, margin = floors.mean(), stdtrit(len(floors) - 1, 0.975) * floors.std(ddof=1) / np.sqrt(len(floors))
     least = lower_limit(floors, 0.025) if may_miss_regimes else mean - margin

@@ -108,7 +108,7 @@ def plan(
 
 @kernel
 def follow(inputs: Inputs, cap: int, picked: Array, picks: Array, queues: Array, rests: Array) -> None:
-    """What the plan does: its picks, its queue at each slot's start, and what the picks would leave."""
+    """Follow a link's plan, and record its picks, its queue at each slot's start, and what the picks leave."""
     queue, (slots, bands) = 0, inputs.rates.shape
     for t in range(slots):
         queues[t] = rest = queue

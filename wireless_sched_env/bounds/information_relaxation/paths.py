@@ -71,8 +71,7 @@ def pieces(path: Path, slots: int) -> list[Path]:
 
 
 def _observed(s: Scenario, runs: int, steps: int, seed: int) -> list[Drawn]:
-    """Return the arrivals and the channels by slot, run and link, read from an env whose queues are emptied each slot.
-    """
+    """Return the arrivals and the channels by slot, run and link, from runs whose queues are emptied each slot."""
     simulator, shape = (
         Simulator(build_model(Scenario(s.arrivals, s.channels)), runs, SimulatorSettings()),
         (steps, runs, s.n_links),

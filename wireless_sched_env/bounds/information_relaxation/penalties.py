@@ -38,8 +38,7 @@ class Penalty:
 
 
 def of_length(cap: int, usual: float) -> Any:
-    """Return the basis functions of the queue length: the length itself, and three that saturate at different lengths.
-    """
+    """Return the basis functions of the queue length: the length itself, and three that saturate."""
     queues, lengths = np.arange(cap + 1.0), usual * np.array([[0.25], [1], [4]])
     return np.vstack([queues, 2 * (1 + lengths) * -np.expm1(-queues / lengths)])[None].astype(np.float32)
 

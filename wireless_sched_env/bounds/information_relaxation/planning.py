@@ -104,8 +104,7 @@ class Planner:
         return [Penalty(innovations[:: 1 + len(innovations) // 50_000], slopes, rate) for innovations in stages]
 
     def fit(self, rounds: int, swept: Callable[[], None]) -> list[Score]:
-        """Fit the penalties, and return the scores of the training paths, which are biased upwards and are no bounds.
-        """
+        """Fit the penalties, and return the training paths' scores, which are biased upwards and are no bounds."""
         for step, pace in zip(np.geomspace(*self._steps, rounds), np.geomspace(1, 0.05, rounds), strict=True):
             for done, case in enumerate(self._training, 1):
                 self._sweep(case, self._factors(case), step, learning=True)

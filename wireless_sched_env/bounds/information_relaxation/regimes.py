@@ -1,7 +1,7 @@
 """Confidence limits for traces and slow chains, whose regimes can outlast a path, so that a few paths miss a rare one.
 
-Student's interval cannot see what no path showed. The floor then takes many short paths, and a lower confidence limit
-that holds for any law. docs/theory.md has the proof.
+Student's interval cannot see what no path showed. The lower bound then takes many short paths, and a lower confidence
+limit that holds for any distribution. docs/theory.md has the proof.
 """
 
 from __future__ import annotations

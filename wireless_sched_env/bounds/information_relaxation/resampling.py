@@ -16,14 +16,14 @@ _NUMBER, _MOST_STATES = 16, 32
 
 
 def redraws_of(s: Scenario, links: Ints, path: Path) -> Redraws:
-    """The redraws are stratified: they take one value from each of so many equal parts of a link's law."""
+    """Return stratified redraws of a path's channels, with one from each equally likely part of a distribution."""
     rng, shape = np.random.default_rng(path.seed), path.channels.values.shape
     rows, tables = np.full(shape, -1, np.int32), list[Ints]([np.zeros(QUANTILES, np.int64)])
     joint = s.channels.joint
     shared = joint.table()[0][_quantiles(joint.table()[1], rng)] if joint else np.zeros((0, 0), np.int64)
     laws = (s.channels[link].marginal() for link in links)
     common = [is_common(values, chances, 10 * shape[1]) for values, chances in laws]
-    # Links of one joint law are redrawn together or not at all, as each tells of the others.
+    # Links of one joint distribution are redrawn together or not at all, as each tells of the others.
     for place, link in enumerate(links[: 0 if joint and not all(common) else None]):
         law = s.channels[link].law()
         if isinstance(law, Pmf) and common[place]:
@@ -40,5 +40,5 @@ def redraws_of(s: Scenario, links: Ints, path: Path) -> Redraws:
 
 
 def _quantiles(chances: Floats, rng: np.random.Generator) -> Ints:
-    """They have a random shift, so a random one of them is an exact draw."""
+    """Return evenly spaced quantiles with a random shift, so that a random one of them is an exact draw."""
     return np.searchsorted(np.cumsum(chances)[:-1], (np.arange(QUANTILES) + rng.random()) / QUANTILES, side="right")

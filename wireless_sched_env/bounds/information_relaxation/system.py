@@ -32,7 +32,7 @@ class Rollout(NamedTuple):
 
 
 class System:
-    """Costs are in the `unit` of the largest weight. Links of one of the `groups` are interchangeable."""
+    """The links that have a cost, in the `unit` of the largest weight. Links of a group are interchangeable."""
 
     def __init__(self, s: Scenario) -> None:
         self.scenario, self.links = s, np.flatnonzero(costly(s))
@@ -69,7 +69,7 @@ class System:
         return Rollout(path, inputs, log, float(self.weights @ costs) / slots)
 
     def queue_sizes(self, rollouts: list[Rollout]) -> tuple[Ints, Floats]:
-        """For each link, a cap that a plan's queue will rarely reach, and the base policy's usual queue."""
+        """Return a cap that each link's planned queue will rarely reach, and its usual queue under the base policy."""
         caps, usual = np.zeros(len(self.links), np.int64), np.zeros(len(self.links))
         for group in range(self.groups.max() + 1):
             own = self.groups == group

@@ -1,4 +1,4 @@
-"""The ideal penalty of a link on its own, from its value function at the priced floor. Fitted penalties add to it."""
+"""The ideal penalty for a single link, from its value function in the Lagrangian relaxation."""
 
 from __future__ import annotations
 
@@ -18,14 +18,14 @@ _MOST_VALUES = 64
 
 
 class ValuePenalty(NamedTuple):
-    """`table` has a function of the queue for each of the `offers`, then for each of the `batches`, of mean 0."""
+    """A penalty of mean 0. `table` has a function of the queue for each of the `offers`, then of the `batches`."""
 
     table: Any
     offers: Ints
     batches: Ints
 
     def rows(self, inputs: Inputs) -> Any:
-        """For each of the two stages, each slot's row of the table."""
+        """Return the table's row for each slot, in each of the two stages."""
         if not len(self.offers):
             return np.zeros((2, len(inputs.arrivals)), np.int32)
         ranked = -np.sort(-inputs.rates, axis=1)
@@ -39,7 +39,7 @@ class ValuePenalty(NamedTuple):
 
 
 def value_penalty(system: System, place: int, cap: int, samples: int) -> ValuePenalty:
-    """A table of zeros, unless the link is i.i.d., pays a price, loses no packets and has no rare events."""
+    """Return a link's penalty. It is 0 unless the link is i.i.d., pays a price, and has no losses or rare events."""
     s, link, queues = system.scenario, system.links[place], np.arange(cap + 1)
     values, arrivals, channel = link_values(s), s.arrivals[link].law(), s.channels[link].law()
     if not (

@@ -24,7 +24,7 @@ class Snapshot:
     picks: Ints  # the link of each, or -1
     under_way: bool  # whether the picks are this slot's so far, and not those of the slot before
     backlogs: Ints  # up to this slot
-    true_rates: Ints | None = None  # where `rates` are late reports
+    true_rates: Ints | None = None  # where `rates` are delayed reports
 
     @property
     def chosen(self) -> Ints:

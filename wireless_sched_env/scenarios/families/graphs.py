@@ -24,7 +24,7 @@ LOADS, LIGHT_LOADS = (0.55, 0.9), (0.08, 0.3)
 LIGHT_SHARE = 1 / 8
 """The fraction of systems whose links are all alike, with a high peak rate and light traffic."""
 _DEGREES = 2, 6
-_SPREAD = 8  # of one system's peaks. The time that max-weight takes to settle grows with its square.
+_SPREAD = 8  # of one system's peaks. Max-weight's mixing time grows with its square.
 _ROUNDS, _SLOTS = 12, 1_000
 
 Uniform = Callable[[], float]

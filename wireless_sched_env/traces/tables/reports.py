@@ -44,8 +44,7 @@ def read_report(file: TextIO, request: Request) -> Layout | None:
 
 
 def check_one_test(layout: Layout) -> None:
-    """Refuse a file with several iperf3 tests, since each starts its clock at 0 and the time between them is unknown.
-    """
+    """Refuse a file with several iperf3 tests, since the time between two of them is unknown."""
     if layout.report != IPERF:
         return
     tests = dict.fromkeys(row.cells[-1] for row in layout.sample)
