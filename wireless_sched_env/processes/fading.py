@@ -54,7 +54,7 @@ def checked_bandwidth(bandwidth_mhz: Any) -> float:
 
 @dataclass(frozen=True)
 class Rayleigh(Process):
-    """A channel whose SNR is exponential. The SNR sets a CQI, and the CQI sets the packets of the slot.
+    """A Rayleigh fading channel. Its exponentially distributed SNR sets a CQI, which sets the slot's packets.
 
     Args:
         snr_db: The mean SNR.

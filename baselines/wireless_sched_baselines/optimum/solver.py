@@ -66,7 +66,7 @@ class Optimum:
 
 
 class Optimal(Baseline, name="optimal", scores=kernels.by_table, throughput_optimal=True):
-    """The policy of `solve_optimal`, for small i.i.d. systems."""
+    """The exactly optimal policy of a small i.i.d. system, as `solve_optimal` computes it."""
 
     optimum: Optimum | None = None
 

@@ -23,7 +23,7 @@ _ENDLESS = 2**30
 
 
 class Rollout(NamedTuple):
-    """A path as the kernels read it, and the base policy's log and mean cost on it."""
+    """One run of the base policy: the sampled path, the policy's decisions on it, and its mean cost."""
 
     path: Path
     inputs: Inputs
