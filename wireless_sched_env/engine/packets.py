@@ -47,7 +47,7 @@ def dequeue(state: State, row: int, link: Index, count: int, delivered: bool) ->
         batch = state.batches[index]
         sent, delay = min(count, batch.count), run.slot - batch.slot
         if delivered:
-            state.delays[np.uint64(_delay_bin(delay))] += sent
+            state.delays[np.uint64(run.first_bin + _delay_bin(delay))] += sent
             ledger.delay_sum += sent * delay
         ledger.stamps -= sent * batch.slot
         count -= sent

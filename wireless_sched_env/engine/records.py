@@ -188,11 +188,13 @@ RUN = _record(
     n_waiting="i8",
     last_link="i8",
     unseen="i8",
+    first_bin="i8",
     arrived="i8",
     dropped="i8",
     overridden="i8",
 )
-"""The state of one run. `unseen` says that `State.rates` is out of date. The last three fields are running totals."""
+"""One run. `unseen` says that `State.rates` is out of date, and `first_bin` is where the run's histogram begins in
+`State.delays`. The last three fields are totals since the run began."""
 
 LEDGER = _record(head="u4", tail="u4", place="u8", served="i8", delay_sum="i8", stamps="i8", last_hit="i8",
                  throughput="f8", throughput_slot="i8", dropped="i8", expired="i8")  # fmt: skip

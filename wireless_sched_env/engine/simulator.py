@@ -50,6 +50,7 @@ class SimulatorSettings:
     throughput_window: float = r.THROUGHPUT_WINDOW
     scored: bool = False  # An action is a score for each link and band. The model must be built for it.
     seen_window: float | None = None
+    histograms: tuple[int, ...] = (0,)  # for each run, the number of the histogram of delays that it adds to
 
 
 class Simulator:
@@ -88,6 +89,9 @@ class Simulator:
         if family:
             heavy, points = n, int(poisson_pmf(-n * np.log1p(-LIGHT)).values[-1])
 
+        runs = np.zeros(n_runs, r.RUN)
+        runs["first_bin"] = np.multiply(settings.histograms, r.N_DELAY_BINS)
+
         def per_link(dtype: Any, needed: Any = True, bands: int = 1) -> Array:
             return np.zeros((n_runs * bands, n if needed else 0), dtype)
 
@@ -96,7 +100,7 @@ class Simulator:
             window=float(settings.throughput_window if "throughput" in settings.features else 0),
             seen_window=float(settings.seen_window or np.inf),
             most_batches=heavy + points,
-            runs=np.zeros(n_runs, r.RUN),
+            runs=runs,
             queues=per_link(np.int64),
             rates=per_link(np.int64, bands=model.bands),
             arrival_phases=per_link(np.int64, any(_has_state(phase.arrivals) for phase in phases)),
@@ -108,7 +112,7 @@ class Simulator:
             waiting=per_link(np.uint32, tracked),
             batches=np.zeros(1024 if tracked else 0, r.BATCH),
             pool=np.zeros(1, r.POOL),
-            delays=np.zeros(r.N_DELAY_BINS if tracked else 0, np.int64),
+            delays=np.zeros(r.N_DELAY_BINS * (max(settings.histograms) + 1) if tracked else 0, np.int64),
             picks=terms
             and Picks(
                 np.zeros(n_runs, r.TURN),
@@ -262,7 +266,7 @@ class Simulator:
 
     @property
     def delays(self) -> Ints:
-        """The histogram of the delivered packets' delays, over all runs. It may be cleared in place."""
+        """The histograms of the delivered packets' delays, one after the other. They may be cleared in place."""
         return self.state.delays
 
     def rates(self, row: int) -> Ints:

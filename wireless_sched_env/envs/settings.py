@@ -171,11 +171,11 @@ class Settings:
             return math.inf
         return self.guard_slack
 
-    def simulator(self, n_runs: int, *, tracked: bool = False) -> Simulator:
+    def simulator(self, n_runs: int, *, tracked: bool = False, histograms: tuple[int, ...] = (0,)) -> Simulator:
         given = "cost-after-service" if self.preset == "learning" and self.reward == "cost" else self.reward
         reward, drift = ("drift", (given.separate, given.together)) if isinstance(given, Lyapunov) else (given, (1, 0))
         settings = SimulatorSettings(
-            self.features, self.slack, reward, drift, self.throughput_window, self.scored, self.seen_window
+            self.features, self.slack, reward, drift, self.throughput_window, self.scored, self.seen_window, histograms
         )
         kind = PRESETS[self.preset] if self.preset else Simulator
         return kind(self.family or build_model(self.system, scored=self.scored), n_runs, settings, tracked=tracked)

@@ -49,16 +49,20 @@ def _finite(data: Any) -> Any:
 
 
 @contextmanager
-def progress_bar(label: str, total: float | None, shown: bool = True) -> Iterator[Callable[[float], None]]:
-    """Yield a function that takes the amount done. The bar is drawn on stderr, if that is a terminal."""
+def progress_bar(label: str, total: float | None, shown: bool = True) -> Iterator[Callable[..., None]]:
+    """Yield a function that takes the amount done, and a note to add to the label.
+
+    The bar is drawn on stderr, if that is a terminal.
+    """
     if not (shown and sys.stderr.isatty()):
-        yield lambda done: None
+        yield lambda done, note="": None
         return
     from rich import progress
     from rich.console import Console
 
     text = progress.TextColumn("{task.description}", markup=False)
-    columns = text, progress.BarColumn(), progress.TaskProgressColumn(), progress.TimeElapsedColumn()
-    with progress.Progress(*columns, console=Console(stderr=True), transient=True) as bar:
+    columns: tuple[Any, ...] = text, progress.BarColumn(), progress.TaskProgressColumn(), progress.TimeElapsedColumn()
+    columns += progress.TextColumn("left:"), progress.TimeRemainingColumn()
+    with progress.Progress(*columns, console=Console(stderr=True), transient=True, speed_estimate_period=1e9) as bar:
         task = bar.add_task(printable(label), total=total)
-        yield lambda done: bar.update(task, completed=done)
+        yield lambda done, note="": bar.update(task, completed=done, description=printable(label + note))

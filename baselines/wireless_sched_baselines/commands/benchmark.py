@@ -33,6 +33,8 @@ def command(
     latex: Annotated[Path | None, shared.file_option("the tables as LaTeX")] = None,
     overwrite: options.Overwrite = False,
     reuse: Annotated[bool, Option(help="Reuse the finished runs in the folder.")] = True,
+    only: Annotated[list[str] | None, Option(metavar="TASK", help="A task of the suite. It may be repeated.")] = None,
+    online: Annotated[bool, Option("--online", help="Run the tasks of --task as the suite online does.")] = False,
 ) -> None:
     """Score learners on a suite of tasks, each with a fixed budget of slots."""
     if suite and task:
@@ -50,6 +52,8 @@ def command(
         workers=workers,
         scheduler=scheduler,
         reuse=reuse,
+        only=only or None,
+        online=online,
     )
     print(as_json(report.to_dict()) if json else report)
     shared.write_outputs([(markdown, report.to_markdown), (latex, report.to_latex)], overwrite)

@@ -45,6 +45,9 @@ class Plan:
     rough: bool = False  # It is meant to be noisy, so a wide interval casts no doubt on the policy.
     replayed: bool = False  # Afterwards a Python policy is asked again, to see whether being scored has changed it.
     timeline: tuple[int, ...] = ()  # the edges of its parts, from 0 to the length of a cycle or an episode
+    probes: tuple[
+        tuple[int, ...], ...
+    ] = ()  # the first queues of further runs of a Python policy, which are not counted
 
     @property
     def marks(self) -> tuple[int, int, int]:

@@ -18,7 +18,7 @@ from wireless_sched_env.io.text import figure, printable
 from .budget import keeps_budget
 from .intervals import Interval, mean_interval
 from .plan import Plan
-from .tally import Tally
+from .tally import Tally, jain_index
 from .timeline import Timeline, timeline_figure, timeline_of
 from .verdict import UNSTABLE, Verdict
 
@@ -81,6 +81,10 @@ class Evaluation:
     within_budget: bool | None = None  # None without a budget
     told_the_laws: bool | None = None  # None for a Python policy that is shown no law, but may have been built from one
     timeline: Timeline | None = None
+    delay_p99_interval: Interval = (math.nan, math.nan)
+    fairness_interval: Interval = (math.nan, math.nan)
+    _stages: Any = None  # each replication's mean cost in the warm-up and in each half
+    _probes_ran_away: bool = False
 
     @classmethod
     def of(cls, name: str, plan: Plan, tally: Tally, verdict: Verdict, seed: int, slack: float | None) -> Evaluation:
@@ -91,7 +95,7 @@ class Evaluation:
             return value if verdict.cost_settled else steady(value)
 
         low, high = mean_interval(tally.backlogs)
-        served, bins = float(tally.served.sum()), np.flatnonzero(tally.delays)
+        served, bins = float(tally.served.sum()), np.flatnonzero(tally.delays.any(axis=0))
         with np.errstate(invalid="ignore"):
             link_delays = tally.delay_sums / tally.served
             link_loss_rates = tally.lost / (tally.lost + tally.served)
@@ -123,11 +127,15 @@ class Evaluation:
             loss_rate=min(sum(tally.losses) / max(tally.arrived, 1), 1.0),
             loss_rate_interval=tally.loss_rate_interval(),
             link_loss_rates=checks.frozen(link_loss_rates),
-            _delays=(longest_delay_in(bins), tally.delays[bins]),
+            _delays=(longest_delay_in(bins), tally.delays[:, bins].sum(axis=0)),
             episode_slots=plan.episode_slots,
             power=tally.power,
             power_interval=tally.power_interval(),
             within_budget=keeps_budget(tally.scenario, tally.power),
+            delay_p99_interval=tuple(map(steady, tally.quantile_interval(0.99))),
+            fairness_interval=tally.fairness_interval() if verdict.settled else (math.nan, math.nan),
+            _stages=np.array(tally.stages),
+            _probes_ran_away=tally.probes_ran_away,
             timeline=_timeline(plan.timeline, tally, steady_cost) if plan.timeline else None,
         )
         unknown: dict[str, Any] = {}
@@ -177,8 +185,7 @@ class Evaluation:
     @property
     def fairness(self) -> float:
         """Jain's index of the links' mean delays: 1 where all are equal, and 1/N where one link has all the delay."""
-        delays = self.link_delays[np.isfinite(self.link_delays)]
-        return float(delays.mean() ** 2 / (delays**2).mean()) if len(delays) else math.nan
+        return jain_index(self.link_delays)
 
     def to_dict(self) -> dict[str, Any]:
         """Every figure, as plain Python values."""

@@ -98,9 +98,7 @@ class _Threads:
                 pending.extend(pool.submit(self._replicate, index) for index in range(REPLICATIONS))
                 while pending:
                     if wait([pending[0]], timeout=0.1).done:
-                        runs, delays = pending.popleft().result()
-                        tally.add(runs)
-                        tally.delays += delays
+                        tally.add(*pending.popleft().result())
                     job.report(sum(self._slots_done) / (self._plan.runs * self._plan.marks[-1]))
             finally:
                 self._stop = True
@@ -141,31 +139,34 @@ class _Batch(NamedTuple):
     """What some runs showed."""
 
     logs: list[Log]
-    delays: Ints
+    delays: Ints  # a histogram for each replication
     wasted: float  # the share of the picks that were useless where others were not
+    probes_ran_away: bool = False
 
 
 def _in_python(job: Job, plan: Plan, *, copied: bool) -> Tally:
     """Each batch of runs gets a new actor, which remembers nothing of the one before."""
-    setup, logs, delays, wasted = job.fit.setup, list[Log](), np.zeros(N_DELAY_BINS, np.int64), 0.0
+    setup, logs, wasted = job.fit.setup, list[Log](), 0.0
+    delays = np.zeros((REPLICATIONS, min(N_DELAY_BINS, plan.marks[-1] + 1)), np.int64)
     in_envs = setup.wrapped or job.fit.on_own_env
     rows = setup.vec_wrappers.num_envs if setup.vec_wrappers else plan.batch or plan.runs
-    first_actor = Actor(job.fit, rows * copied)
+    new_actor = partial(Actor, job.fit, (rows + len(plan.probes)) * copied)
+    first_actor = new_actor()
     with generators_seeded(job.seed):
         for first in range(0, plan.runs, rows):
             part = replace(job, report=partial(_report_part, job, first / plan.runs, rows / plan.runs))
-            act, runs = Actor(job.fit, rows * copied) if first else first_actor, range(first, first + rows)
+            act, runs = new_actor() if first else first_actor, range(first, first + rows)
             batch = (_in_envs if in_envs else _in_one_simulator)(part, plan, act, runs)
             logs += batch.logs
-            delays += batch.delays
+            delays += batch.delays[:REPLICATIONS, : delays.shape[1]]
             wasted += batch.wasted * len(batch.logs) / plan.runs
     tally = Tally(job.fit.scenario, plan, logs[0])
-    tally.delays, tally.wasted = delays, wasted
+    tally.wasted, tally.probes_ran_away = wasted, batch.probes_ran_away
     if (rows < plan.runs or plan.replayed) and not isinstance(job.fit.policy, CompiledPolicy):
         with generators_seeded(job.seed):
             tally.policy_changed = not first_actor.repeats_itself()
     for replication in range(REPLICATIONS):
-        tally.add(logs[replication::REPLICATIONS])
+        tally.add(logs[replication::REPLICATIONS], delays[replication])
     return tally
 
 
@@ -174,12 +175,14 @@ def _report_part(job: Job, start: float, share: float, done: float) -> None:
 
 
 def _in_one_simulator(job: Job, plan: Plan, act: Actor, runs: range) -> _Batch:
-    s, setup, rows = job.fit.scenario, job.fit.setup, range(len(runs))
+    s, setup, counted = job.fit.scenario, job.fit.setup, len(runs)
+    histograms = (*(run % REPLICATIONS for run in runs), *[REPLICATIONS] * len(plan.probes))
+    runs, rows = range(runs.start, runs.stop + len(plan.probes)), np.arange(len(histograms))
     settings = replace(setup, guard_slack=job.guard_slack).settings(s)
-    simulator = settings.simulator(len(runs), tracked=True)
+    simulator = settings.simulator(len(runs), tracked=True, histograms=histograms)
     for row, run in enumerate(runs):
         simulator.seed(row, job.seed, run)
-    simulator.restart(rows)
+    simulator.restart(rows, np.array([[0] * s.n_links] * counted + list(plan.probes)) if plan.probes else None)
     if by_link := settings.link_observations(len(runs)):
         by_link.enter(rows, [s] * len(runs))
     obs, masks, slots = simulator.observe(), simulator.view.masks, simulator.slots
@@ -203,8 +206,10 @@ def _in_one_simulator(job: Job, plan: Plan, act: Actor, runs: range) -> _Batch:
             job.report(slowest / plan.marks[-1])
         for row, log in enumerate(logs):
             reading = simulator.reading(row)
-            log.take(cost_of(s, reading), reading, None if row else simulator.delays)
-    return _Batch(logs, simulator.delays, float(np.mean(wasted or [0])))
+            log.take(cost_of(s, reading), reading, None if row or not mark else simulator.delays)
+    ends = [(log.readings[-1].areas - log.readings[-2].areas).sum() / plan.half for log in logs[counted:]]
+    ran_away = any(backlog > 2 * sum(queues) for backlog, queues in zip(ends, plan.probes, strict=True))
+    return _Batch(logs[:counted], simulator.delays.reshape(-1, N_DELAY_BINS), float(np.mean(wasted or [0])), ran_away)
 
 
 def _in_envs(job: Job, plan: Plan, act: Actor, runs: range) -> _Batch:
@@ -226,4 +231,7 @@ def _in_envs(job: Job, plan: Plan, act: Actor, runs: range) -> _Batch:
         run.close()
     kept = measured[: plan.runs - runs[0]]  # SB3's wrappers may need more envs than there are runs left.
     wasted = sum(run.wasted for run in kept) / sum(run.steps for run in kept)
-    return _Batch([run.log for run in kept], np.sum([run.delays for run in kept], axis=0), wasted)
+    delays = np.zeros((REPLICATIONS, N_DELAY_BINS), np.int64)
+    for index, run in enumerate(kept, runs.start):
+        delays[index % REPLICATIONS] += run.delays
+    return _Batch([run.log for run in kept], delays, wasted)

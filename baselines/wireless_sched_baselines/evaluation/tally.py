@@ -4,19 +4,21 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from functools import reduce
+from functools import cached_property, reduce
 from typing import Any
 
 import numpy as np
 
 from wireless_sched_env import Scenario
 from wireless_sched_env.checks import Flags, Floats, Ints
-from wireless_sched_env.engine import N_DELAY_BINS, Reading
+from wireless_sched_env.engine import Reading, longest_delay_in
 
-from .intervals import Interval, mean_interval
+from .intervals import Interval, mean_interval, ratio_interval
 from .log import Log
 from .losses import costliest_burst, loss_bursts, rare_interval
 from .plan import REPLICATIONS, Plan
+
+_MOST_LINKS_KEPT = 10_000  # On a larger system, fairness gets no interval.
 
 
 class Trend:
@@ -70,13 +72,15 @@ class Tally:
         self.costly = Trend(self.lasting.links & self.weighted)
         self.link_backlogs: Floats = np.zeros(n_links)  # the mean over replications, once all are in
         self.served, self.lost, self.delay_sums = np.zeros((3, n_links))
-        self.delays: Ints = np.zeros(N_DELAY_BINS, np.int64)
+        self.histograms: list[Ints] = []  # of the delays, without the empty bins at the end
+        self.by_link: list[Floats] = []  # the packets delivered and the sum of their delays
         self.arrived = self.dropped = self.overridden = 0
         self.wasted = 0.0  # the share of a Python policy's picks that were useless where others were not
-        self.policy_changed = False
+        self.policy_changed = self.probes_ran_away = False
 
-    def add(self, runs: Sequence[Log]) -> None:
-        """Take in the runs of one replication."""
+    def add(self, runs: Sequence[Log], delays: Ints) -> None:
+        """Take in the runs of one replication, and the histogram of their delays."""
+        self.histograms.append(delays[: np.flatnonzero(delays).max(initial=0) + 1].copy())
         costs, readings = np.sum([run.costs for run in runs], axis=0), (run.readings for run in runs)
         start, middle, end = (reduce(Reading.plus, at_mark) for at_mark in zip(*readings, strict=True))
         backlogs = (end.areas - start.areas) / (2 * self._half)
@@ -98,6 +102,8 @@ class Tally:
         self.costly.add(backlogs, rises, end.ages)
         self.link_backlogs += backlogs / REPLICATIONS
         self.served += end.served - start.served
+        if len(lost) <= _MOST_LINKS_KEPT:
+            self.by_link.append(np.array([end.served - start.served, end.delay_sums - start.delay_sums], np.float64))
         self.lost += lost
         self.delay_sums += end.delay_sums - start.delay_sums
         self.arrived += end.arrived - start.arrived
@@ -120,6 +126,37 @@ class Tally:
             return mean_interval(costs, tail)
         return rare_interval(costs, self._cost_event / (2 * self._half * REPLICATIONS * share), tail)
 
+    @cached_property
+    def delays(self) -> Ints:
+        """A histogram of the delays for each replication."""
+        width = max(map(len, self.histograms))
+        return np.array([np.pad(histogram, (0, width - len(histogram))) for histogram in self.histograms])
+
+    def quantile_interval(self, q: float) -> Interval:
+        """The delays at which the interval of the share of packets that were no later includes `q` (Woodruff, 1952)."""
+        no_later = np.cumsum(self.delays, axis=1)
+        if not (shares := no_later.sum(axis=0) / max(self.delays.sum(), 1))[-1]:
+            return math.nan, math.nan
+        low, high = ratio_interval(no_later[:, np.searchsorted(shares, q)], no_later[:, -1])
+        ends = np.searchsorted(shares, [q - (high - low) / 2, q + (high - low) / 2]).clip(1, len(shares) - 1)
+        return tuple(longest_delay_in(ends).astype(float).tolist())
+
+    def fairness_interval(self) -> Interval:
+        """By the jackknife over the replications."""
+        if not self.by_link or self.links != "each":
+            return math.nan, math.nan
+        total = np.sum(self.by_link, axis=0)
+        with np.errstate(invalid="ignore"):
+            whole, *others = (jain_index(sums / served) for served, sums in (total, *(total - self.by_link)))
+        low, high = mean_interval((REPLICATIONS - 1) * (np.array(others) - np.mean(others)))
+        return max(whole + low, 0.0), min(whole + high, 1.0)
+
     def loss_rate_interval(self) -> Interval:
         low, high = rare_interval(np.array(self.losses) * REPLICATIONS, self._loss_event)
         return min(low / max(self.arrived, 1), 1.0), min(high / max(self.arrived, 1), 1.0)
+
+
+def jain_index(values: Floats) -> float:
+    """Of the values that are finite."""
+    known = values[np.isfinite(values)]
+    return float(known.mean() ** 2 / (known**2).mean()) if len(known) else math.nan

@@ -50,11 +50,14 @@ def run_cells(
         outcomes = ((cell, _run(cell, code)) for cell in pending)
     with closing(outcomes), progress_bar(title, len(cells), progress) as report:
         report(len(found))
+        training = scoring = 0.0
         for cell, finished in outcomes:
             found[cell.key] = finished
             if folder:
                 folder.keep(cell, finished)
-            report(len(found))
+            training += finished.row.get("seconds") or 0
+            scoring += finished.row.get("scoring_seconds") or 0
+            report(len(found), f": {training:,.0f} s of training, {scoring:,.0f} s of scoring" if scoring else "")
     return found
 
 

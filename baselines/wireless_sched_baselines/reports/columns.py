@@ -21,8 +21,8 @@ from .document import Table
 from .findings import Findings
 
 COST = ("verdict", "cost", "versus", "gap", "gain taken")
-DELAY = ("delay", "p99", "worst link", "fairness", "throughput", "lost", "ceiling", "ratio")
-PAPER = ("verdict", "cost", "versus", "gap", "delay", "p99", "lost")
+DELAY = ("delay", "p99 with interval", "worst link", "fairness", "throughput", "lost", "ceiling", "ratio")
+PAPER = ("verdict", "cost", "versus", "gap", "delay", "p99 with interval", "fairness", "lost")
 _MOST_LINKS = 8
 OVER_BUDGET = "over budget"
 
@@ -85,7 +85,14 @@ def _power(row: Standing) -> str:
 
 
 def _fairness(row: Standing) -> str:
-    return "1.00" if row.fairness >= 0.995 else figure(row.fairness, 2)
+    margin = max(row.fairness_interval[1] - row.fairness, row.fairness - row.fairness_interval[0])
+    return f"{row.fairness:.3f} ± {max(margin, 0.001):.3f}" if math.isfinite(margin) else figure(row.fairness, 2)
+
+
+def _p99(row: Standing) -> str:
+    """Delays are whole slots, so the interval is often a single value."""
+    (low, high), text = row.delay_p99_interval, _whole(row.delay_quantile(0.99))
+    return f"{text} ({_whole(low)} to {_whole(high)})" if low < high else text
 
 
 def _whole(value: float) -> str:
@@ -103,6 +110,7 @@ _CELLS: dict[str, Callable[[Standing], str]] = {
     "gain taken": lambda row: percent(row.gain_share, 0),
     "delay": lambda row: figure(row.delay),
     "p99": lambda row: _whole(row.delay_quantile(0.99)),
+    "p99 with interval": _p99,
     "worst link": lambda row: figure(worst_link_delay(row), 3),
     "fairness": _fairness,
     "throughput": lambda row: figure(row.throughput),
@@ -163,6 +171,7 @@ def cells(findings: Findings, names: tuple[str, ...]) -> Table:
             filled[name] = texts
     titles = {
         "cost": cost_name(s),
+        "p99 with interval": "p99",
         "lost": loss_name(s),
         "difference": f"vs {findings.reference_rule}",
         "versus": f"vs {findings.reference_rule}",

@@ -37,6 +37,25 @@ def interval_of_interquartile_mean(scores: Floats) -> Interval:
     return _around(float(middle.mean()), max(winsorised, of_each_seed, key=np.std))
 
 
+def interval_of_difference(first: Floats, second: Floats) -> Interval:
+    """Welch's 95% interval of the difference of two means. The numbers of seeds and the spreads may differ.
+
+    It has the degrees of freedom of the learner with fewer seeds (Hsu, 1938), because Welch's own estimate of them
+    covers too little with three.
+    """
+    seeds = min(len(first), len(second))
+    if seeds < 2:
+        return math.nan, math.nan
+    variance = sum(float(scores.mean(axis=1).var(ddof=1)) / len(scores) for scores in (first, second))
+    difference, margin = float(first.mean() - second.mean()), t_quantile(seeds, 0.025) * math.sqrt(variance)
+    return difference - margin, difference + margin
+
+
+def probability_of_improvement(first: Floats, second: Floats) -> float:
+    """The mean over tasks of the Mann-Whitney statistic, as Agarwal et al. (2021) define it."""
+    return float((np.sign(first[:, None] - second[None]).mean() + 1) / 2)
+
+
 def _middle_half(scores: Floats) -> Floats:
     cut = scores.size // 4
     return np.sort(scores, axis=None)[cut : scores.size - cut]

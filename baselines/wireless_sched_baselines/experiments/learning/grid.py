@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import os
 import pickle
+import re
 import traceback
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import asdict, dataclass, replace
@@ -85,6 +86,7 @@ def benchmark(
     rule = "" if None in rules else " or ".join(sorted(each.name for each in rules if each))
     if references and rule and not stored and not chosen.keys() & {rule, rule.replace("max", "greedy-max")}:
         chosen[rule] = reference_learner
+    added = rule if chosen.get(rule) is reference_learner else None
     cells, shipped = [], shipped_files()
     systems = [_digest_of(problem) for problem in tasks.problems]
     for label, learner in chosen.items():
@@ -94,11 +96,18 @@ def benchmark(
             own = replace(tasks, problems=(problem,))
             for seed in numbers:
                 key = digest([who, problem.scenario.name, system, seed])
-                cells.append(_Cell(label, learner, own, problem, seed, key, kept=bool(code and system)))
+                own_folder = out and str(Path(out, "runs", _folder_name(label, problem, seed, key)).absolute())
+                cells.append(_Cell(label, learner, own, problem, seed, key, bool(code and system), own_folder or None))
     folder = None if out is None else CellFolder(out, "benchmark", cells, _OUTPUTS, overwrite)
     finished = run_cells("benchmark", cells, folder, workers, scheduler, progress, reuse)
     reused = sorted(each.time for each in finished.values() if each.reused)
-    report = Report.of(tasks, [Run.from_dict(finished[cell.key].row) for cell in cells], stored, reused)
+    report = Report.of(
+        tasks,
+        [Run.from_dict(finished[cell.key].row) for cell in cells],
+        stored,
+        reused=tuple(reused),
+        reference_rule=added,
+    )
     if folder:
         forms: Any = as_json(report.to_dict()), report.to_csv(), report.plot().encoded(), report.to_html()
         for name, content in zip(_OUTPUTS, forms, strict=True):
@@ -115,6 +124,7 @@ class _Cell:
     seed: int
     key: str
     kept: bool
+    folder: str | None
 
     @property
     def runs_user_code(self) -> bool:
@@ -126,7 +136,7 @@ class _Cell:
         except Exception as error:  # Pickling a user's object can raise anything.
             learner, remarks = self.learner, [f"It cannot be copied ({error}), so it is assumed to keep no state."]
         try:
-            run = run_learner(self.label, learner, self.suite, self.problem, self.seed)
+            run = run_learner(self.label, learner, self.suite, self.problem, self.seed, self.folder)
             return asdict(replace(run, remarks=(*remarks, *run.remarks)))
         except (Exception, SystemExit) as error:
             frames = traceback.extract_tb(error.__traceback__)
@@ -142,6 +152,11 @@ class _Cell:
 
     def _row(self, error: str) -> Row:
         return asdict(Run(self.label, self.problem.scenario.name, self.seed, error=error))
+
+
+def _folder_name(label: str, problem: Problem, seed: int, key: str) -> str:
+    """The key keeps an edited learner from overwriting the files of its earlier form."""
+    return re.sub(r"[^\w-]+", "-", f"{label[:40]}-{problem.scenario.name[:40]}-{seed}-{key[:8]}", flags=re.ASCII)
 
 
 def _digest_of(problem: Problem) -> str | None:

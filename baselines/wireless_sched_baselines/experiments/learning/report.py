@@ -15,13 +15,13 @@ from wireless_sched_env.io.decoding import parse_record
 from ...reports import formats, html_parts
 from ...reports.document import Document, Exported
 from . import tables
-from .results import Results, Run
+from .results import METRICS, Results, Run
 from .suites import MARKS, Suite
 
 if TYPE_CHECKING:
     from wireless_sched_env.io.pictures import Picture
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 
 
 @dataclass(frozen=True, repr=False)
@@ -30,7 +30,8 @@ class Report(Exported, Results):
 
     Attributes:
         runs: Each has `learner`, `task`, `seed`, `score`, `cost`, `verdict`, `spent`, `told_the_laws`, `guarded`,
-            `curve`, `remarks`, `error`, `seconds`, `scoring_seconds`, `power` and `split_scores`.
+            `curve`, `remarks`, `error`, `seconds`, `scoring_seconds`, `power`, `split_scores`, `delay`, `p99`,
+            `fairness`, `task_seed` and `folder`.
         summaries: For each learner, `mean` and `interquartile_mean` with their intervals, and `stable_share`.
         references: The cost that scores 1 on each task.
 
@@ -41,12 +42,12 @@ class Report(Exported, Results):
     """
 
     @classmethod
-    def of(cls, suite: Suite, runs: Sequence[Run], stored: Sequence[Run], reused: Sequence[str] = ()) -> Report:
+    def of(cls, suite: Suite, runs: Sequence[Run], stored: Sequence[Run], **others: Any) -> Report:
         references = {problem.scenario.name: problem.reference for problem in suite.problems}
         optima = tuple(problem.scenario.name for problem in suite.problems if problem.reference_is_optimum)
         labels = tuple(dict.fromkeys(run.learner for run in stored))
         about = suite.name, suite.version, suite.slots, suite.online
-        return cls(*about, references, optima, (*runs, *stored), labels, tuple(reused))
+        return cls(*about, references, optima, (*runs, *stored), labels, part_of=suite.part_of, **others)
 
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> Report:
@@ -62,6 +63,7 @@ class Report(Exported, Results):
                 )
             try:
                 plain = {key: data[key] for key in ("suite", "suite_version", "slots", "online", "references")}
+                plain |= {key: data.get(key) for key in ("part_of", "reference_rule")}  # Version 1 has neither.
                 runs = tuple(map(Run.from_dict, data["runs"]))
                 report = cls(
                     **plain,
@@ -77,6 +79,17 @@ class Report(Exported, Results):
 
     def _document(self) -> Document:
         return Document(tables.heading(self), [tables.overall(self), tables.by_task(self)], tables.remarks(self))
+
+    def to_markdown(self, metric: str | None = None) -> str:
+        """The two tables of scores, with their heading and remarks. With a `metric` of `scores`, that one's table."""
+        return self._of(metric).markdown()
+
+    def to_latex(self, metric: str | None = None) -> str:
+        """The same in LaTeX that needs no package."""
+        return self._of(metric).latex()
+
+    def _of(self, metric: str | None) -> Document:
+        return self._document() if metric is None else tables.of_metric(self, checks.choice("metric", metric, METRICS))
 
     def to_dict(self) -> dict[str, Any]:
         """Every figure, as plain Python values."""

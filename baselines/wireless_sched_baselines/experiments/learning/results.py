@@ -9,14 +9,29 @@ from typing import Any
 
 import numpy as np
 
+from wireless_sched_env import checks
 from wireless_sched_env.checks import Floats
+from wireless_sched_env.io.text import printable
 
 from ...evaluation.intervals import Interval
 from ...evaluation.verdict import STABLE
-from .aggregates import interquartile_mean, interval_of_interquartile_mean, interval_of_mean
+from .aggregates import (
+    interquartile_mean,
+    interval_of_difference,
+    interval_of_interquartile_mean,
+    interval_of_mean,
+    probability_of_improvement,
+)
 from .suites import MARKS
 
 FAILED, OVER_BUDGET, TOO_LARGE = "failed", "over budget", "too large"
+METRICS = {
+    "score": "score",
+    "cost": "cost",
+    "delay": "delay in slots",
+    "p99": "99th percentile of the delay in slots",
+    "fairness": "Jain's index of the links' mean delays",
+}
 
 
 @dataclass(frozen=True)
@@ -44,6 +59,11 @@ class Run:
     scoring_seconds: float | None = field(default=None, compare=False)
     power: float | None = None  # under a budget, the mean spending of a slot
     split_scores: dict[str, float] = field(default_factory=dict, hash=False)  # on a family
+    delay: float | None = None  # These three are None where there is no cost, online, on a family and in older results.
+    p99: float | None = None
+    fairness: float | None = None
+    task_seed: int | None = None  # what the learner had as `task.seed`
+    folder: str | None = field(default=None, compare=False)  # its `task.folder`, if it used one under `out`
 
     @classmethod
     def from_dict(cls, data: Mapping[str, Any]) -> Run:
@@ -68,6 +88,35 @@ class Summary:
 
 
 @dataclass(frozen=True, repr=False)
+class Versus:
+    """One learner against another.
+
+    Attributes:
+        difference: The first one's mean score less the second's.
+        interval: Its 95% interval over the seeds. It is NaN if either has one seed.
+        probability_of_improvement: The chance that a run of the first beats one of the second, on a task drawn at
+            random. A tie counts as half.
+    """
+
+    first: str
+    second: str
+    difference: float
+    interval: Interval
+    probability_of_improvement: float
+
+    def __repr__(self) -> str:
+        low, high = self.interval
+        interval = (
+            "with no interval from one seed" if np.isnan(low) else f"with a 95% interval of {low:+.3f} to {high:+.3f}"
+        )
+        return (
+            f"The mean score of {printable(self.first)} less that of {printable(self.second)} is "
+            f"{self.difference:+.3f}, {interval}. "
+            f"Its probability of improvement is {self.probability_of_improvement:.0%}."
+        )
+
+
+@dataclass(frozen=True, repr=False)
 class Results:
     suite: str
     suite_version: int | None
@@ -78,6 +127,8 @@ class Results:
     runs: tuple[Run, ...]
     stored: tuple[str, ...]
     reused: tuple[str, ...] = field(default=(), compare=False)  # when each run that was not made again had finished
+    part_of: int | None = None  # how many tasks the whole suite has, if these are only some
+    reference_rule: str | None = None  # the label of the rule that `benchmark` added, if it added one
 
     @property
     def tasks(self) -> list[str]:
@@ -93,9 +144,30 @@ class Results:
         """The slots at which the curves have their points."""
         return [self.slots * percent // 100 for percent in MARKS]
 
-    def scores(self) -> dict[str, Floats]:
-        """For each learner an array of seeds x tasks, as rliable takes it."""
-        return {label: np.array([[run.score for run in row] for row in rows]) for label, rows in self._tables.items()}
+    def scores(self, metric: str = "score") -> dict[str, Floats]:
+        """For each learner an array of seeds x tasks, as rliable takes it.
+
+        `metric` is "score", "cost", "delay", "p99" or "fairness". A run that does not have that figure gives NaN.
+        """
+        metric = checks.choice("metric", metric, METRICS)
+        return {
+            label: np.array([[getattr(run, metric) for run in row] for row in rows], np.float64)
+            for label, rows in self._tables.items()
+        }
+
+    def versus(self, a: str, b: str) -> Versus:
+        """How far learner `a` is ahead of `b` in the mean score. Either may be a stored one."""
+        scores = self.scores()
+        first, second = (
+            scores[checks.choice("learner", label, scores) if label not in scores else label] for label in (a, b)
+        )
+        return Versus(
+            a,
+            b,
+            float(first.mean() - second.mean()),
+            interval_of_difference(first, second),
+            probability_of_improvement(first, second),
+        )
 
     def curves(self) -> dict[str, Floats]:
         """For each learner an array of seeds x tasks x marks. It has NaN where nothing had been submitted yet."""

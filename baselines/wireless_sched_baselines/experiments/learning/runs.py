@@ -7,6 +7,9 @@ import os
 import time
 import zlib
 from collections.abc import Callable, Iterator
+from dataclasses import replace
+from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import Any
 
 import numpy as np
@@ -28,8 +31,17 @@ _FEW_RESETS = 200
 _RISE, _RUNAWAY = 2, 10
 
 
-def run_learner(label: str, learner: Learner, suite: Suite, problem: Problem, seed: int) -> Run:
+def run_learner(
+    label: str, learner: Learner, suite: Suite, problem: Problem, seed: int, folder: str | None = None
+) -> Run:
     trial = (_OnlineTrial if suite.online else _Trial)(suite, problem, seed)
+    with TemporaryDirectory(ignore_cleanup_errors=True) as temporary:
+        trial.task._folder = Path(folder or temporary)
+        run = _run(label, learner, trial, problem, seed)
+    return replace(run, folder=folder if folder and os.path.isdir(folder) else None)
+
+
+def _run(label: str, learner: Learner, trial: _Trial, problem: Problem, seed: int) -> Run:
     task, start = trial.task, time.perf_counter()
     try:
         with generators_seeded(task.seed):
@@ -40,6 +52,7 @@ def run_learner(label: str, learner: Learner, suite: Suite, problem: Problem, se
         if not _is_budget_spent(error):
             raise
     final = trial.finish()
+    figures: dict[str, Any] = final.figures
     return Run(
         learner=label,
         task=task.name,
@@ -56,6 +69,8 @@ def run_learner(label: str, learner: Learner, suite: Suite, problem: Problem, se
         scoring_seconds=round(trial.scoring_seconds, 2),
         power=final.power,
         split_scores=final.split_scores,
+        task_seed=task.seed,
+        **figures,
     )
 
 

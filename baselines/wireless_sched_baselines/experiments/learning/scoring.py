@@ -17,7 +17,7 @@ from ...evaluation.copying import copied
 from ...evaluation.generators import generators_seeded
 from ...evaluation.log import cost_of
 from ...evaluation.own_env import OwnEnv
-from ...evaluation.plan import make_plan
+from ...evaluation.plan import Plan, make_plan
 from ...evaluation.result import Evaluation
 from ...evaluation.setups import Setup
 from ...evaluation.trained import Trained, is_sb3_model, with_setup
@@ -25,6 +25,7 @@ from ...evaluation.verdict import STABLE, UNDECIDED
 from ...rules import names
 from ...rules.compiled import CompiledPolicy
 from ...rules.policy import Policy
+from . import quick
 from .results import OVER_BUDGET, TOO_LARGE
 from .suites import Problem
 from .task import SHOWING, Task
@@ -47,6 +48,7 @@ class Measurement:
     remarks: tuple[str, ...] = ()
     power: float | None = None
     split_scores: dict[str, float] = field(default_factory=dict)  # on a family
+    figures: dict[str, float] = field(default_factory=dict)  # of the delay, where they are known
 
 
 def measure(task: Task, problem: Problem, seed: int, *, final: bool) -> Measurement:
@@ -74,17 +76,22 @@ def _on_system(policy: Policy, usual: Setup, problem: Problem, seed: int, final:
     slots = problem.scoring_slots or make_plan(s, [policy], None).slots
     short = not final and s.power_budget is None  # A short run would end before a policy's debt has settled.
     longer = [slots * _LONGER**power for power in range(2, _MOST_TRIES) if slots * _LONGER**power <= _MOST_SLOTS]
+    result = None
     for length in [slots // _CURVE_SHARE] if short else [slots, _LONGER * slots, *longer]:
-        plan = replace(make_plan(s, [policy], length), replayed=True)
+        plan = replace(make_plan(s, [policy], length), replayed=final)
         if s.cost_is_backlog:
             plan = replace(plan, runaway=_RUNAWAY * max(problem.reference, 10))
         if short:
-            plan = replace(plan, warm_up=max(plan.warm_up // 4, min(plan.warm_up, plan.half)), rough=True)
-        bench = Bench(s, plan, seed, usual, threads=1, progress=False)
-        result = bench.measure("the submitted policy", policy)
+            plan = replace(plan, warm_up=_shorter_warm_up(plan, s.cycle_slots or 1), rough=True)
+        if result is None and isinstance(policy, Trained) and isinstance(s, Scenario):
+            result = (quick.curve_result if short else quick.final_result)(policy, usual, problem, seed, plan)
+            if result:
+                break
+        result = Bench(s, plan, seed, usual, threads=1, progress=False).measure("the submitted policy", policy)
         poor = fmean(result.cost_replications) > _HOPELESS * problem.reference
         if not _in_doubt(result) or (poor and not proven_stable(policy, s, result.guard_slack)):
             break
+    assert result is not None
     remarks, cost = [*result.assumed, result.advice], result.ranked_cost
     if _in_doubt(result) and not short:
         cost, reason = math.nan, result.reason.removesuffix(" Run more slots.")
@@ -93,7 +100,13 @@ def _on_system(policy: Policy, usual: Setup, problem: Problem, seed: int, final:
         remarks.append(f"Its cost could be measured only roughly: the 95% interval is wider than ± {_NOISY:.0%}.")
     verdict, power = OVER_BUDGET if result.over_budget else result.verdict, result.power
     told, said = bool(result.told_the_laws), tuple(filter(None, remarks))
-    return Measurement(cost, verdict, told, result.guarded, said, None if math.isnan(power) else power)
+    figures = {"delay": result.delay, "p99": result.delay_quantile(0.99), "fairness": result.fairness}
+    known = {key: value for key, value in figures.items() if math.isfinite(value) and math.isfinite(cost)}
+    return Measurement(cost, verdict, told, result.guarded, said, None if math.isnan(power) else power, figures=known)
+
+
+def _shorter_warm_up(plan: Plan, cycle: int) -> int:
+    return math.ceil(max(plan.warm_up // 4, min(plan.warm_up, plan.half)) / cycle) * cycle
 
 
 def _in_doubt(result: Evaluation) -> bool:

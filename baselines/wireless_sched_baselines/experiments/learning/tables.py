@@ -5,23 +5,33 @@ from __future__ import annotations
 import math
 from statistics import fmean
 
+import numpy as np
+
+from wireless_sched_env.checks import Floats
 from wireless_sched_env.io.text import counted, figure
 
-from ...evaluation.intervals import Interval
-from ...reports.document import Table
-from .results import OVER_BUDGET, Results, Summary
+from ...evaluation.intervals import Interval, mean_interval
+from ...reports.columns import with_margin
+from ...reports.document import Document, Table
+from .results import METRICS, OVER_BUDGET, Results, Summary
 
 _MOST_REMARKS = 6  # of each learner
 
 
 def heading(results: Results) -> str:
-    version = "" if results.suite_version is None else f", version {results.suite_version}"
     cost = "the mean cost that the learner paid, from empty queues" if results.online else "the policy's cost"
     return (
-        f"{results.suite}{version}: {counted(len(results.tasks), 'task')}, {results.slots:,} slots each. "
-        f"A score is the reference cost over {cost}, and 0 if that did not settle. "
+        f"{_title(results)} A score is the reference cost over {cost}, and 0 if that did not settle. "
         "IQM is the interquartile mean, and brackets hold 95% intervals."
     )
+
+
+def _title(results: Results) -> str:
+    version = "" if results.suite_version is None else f", version {results.suite_version}"
+    tasks = counted(len(results.tasks), "task")
+    if results.part_of:
+        tasks = f"a part of the suite, with {len(results.tasks)} of its {results.part_of} tasks"
+    return f"{results.suite}{version}: {tasks}, {results.slots:,} slots each."
 
 
 def overall(results: Results) -> Table:
@@ -57,8 +67,27 @@ def by_task(results: Results) -> Table:
     return Table(["task", "reference", *results.summaries], rows, "Mean score on each task.")
 
 
+def of_metric(results: Results, metric: str) -> Document:
+    """One figure's mean over the seeds, for each learner on each task."""
+    values, rows = results.scores(metric), []
+    for column, task in enumerate(results.tasks):
+        rows.append([task, *(_over_seeds(values[label][:, column]) for label in results.summaries)])
+    top = f"{_title(results)} Each figure is the mean {METRICS[metric]} over seeds, and ± is for 95% intervals."
+    missing = "A figure is missing where a run did not settle or failed, or where it was not recorded."
+    return Document(top, [Table(["task", *results.summaries], rows)], [missing, *remarks(results)[1:]])
+
+
+def _over_seeds(values: Floats) -> str:
+    """A mean over only the runs that settled would flatter a learner, so one missing figure hides it."""
+    if missing := int(np.isnan(values).sum()):
+        return "missing" if missing == len(values) else f"missing in {missing} of {len(values)}"
+    return with_margin(float(values.mean()), mean_interval(values)) if len(values) > 1 else figure(values[0])
+
+
 def remarks(results: Results) -> list[str]:
     found = ["A reference with * is the optimum. Any other is the best known cost, so a score may pass 1."]
+    own = [label for label in results.summaries if label not in results.stored and label != results.reference_rule]
+    found += [repr(results.versus(own[0], other)) for other in own[1:_MOST_REMARKS]]
     if results.reused:
         when = " to ".join(dict.fromkeys([results.reused[0], results.reused[-1]]))
         found.append(

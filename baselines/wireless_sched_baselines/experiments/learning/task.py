@@ -5,6 +5,7 @@ from __future__ import annotations
 import inspect
 import math
 from functools import partial
+from pathlib import Path
 from types import SimpleNamespace
 from typing import Any, NoReturn
 
@@ -67,6 +68,7 @@ class Task(Shared):
     power_budget: float | None
     power: float | tuple[float, ...] | None
     max_links: int | None = None
+    _folder: Path
 
     def __init__(
         self, scenario: Scenario | Family | OwnEnv, meter: Meter, seed: int, online_seed: int | None = None
@@ -123,6 +125,12 @@ class Task(Shared):
     def progress(self) -> float:
         """The share of the budget that is spent, as for a schedule of the learning rate."""
         return self.spent / self.slots
+
+    @property
+    def folder(self) -> Path:
+        """A folder of this run's own, for models and logs. It is under `out`, and without that it is temporary."""
+        self._folder.mkdir(parents=True, exist_ok=True)
+        return self._folder
 
     @property
     def scenario(self) -> Any:

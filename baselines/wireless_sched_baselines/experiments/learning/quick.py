@@ -1,0 +1,143 @@
+"""Scoring a Python policy in few calls: many short runs side by side, corrected by a control variate.
+
+The control is a compiled rule of well-known cost. It meets the same arrivals and channels, so the amount by which it
+misses its own cost tells how lucky the policy's runs were, and how much their empty start still shows. Each function
+here returns None unless the runs are clearly in their steady state, and the long measurement then takes over.
+"""
+
+from __future__ import annotations
+
+import json
+import math
+from dataclasses import dataclass, replace
+from functools import cache, lru_cache
+
+import numpy as np
+
+from wireless_sched_env import Scenario, get_scenario
+from wireless_sched_env.checks import Floats
+from wireless_sched_env.scenarios.per_link import spread
+
+from ...evaluation.bench import Bench
+from ...evaluation.intervals import mean_interval, t_quantile
+from ...evaluation.pace import longest_trace, settling_time
+from ...evaluation.plan import REPLICATIONS, Plan
+from ...evaluation.result import Evaluation
+from ...evaluation.setups import Setup
+from ...evaluation.trained import Trained
+from ...evaluation.verdict import STABLE, UNSTABLE
+from ...rules.priced import PricedIndex
+from .suites import REFERENCES, Problem
+
+CONTROL = PricedIndex
+CONTROL_COSTS = REFERENCES / "control-costs.json"
+_RUNS, _CURVE_RUNS, _PROBES = 64, 32, 8
+_PROBE_HEIGHT = 5  # times the usual backlog
+_RISE_ALARM = 0.005
+
+
+@dataclass(frozen=True)
+class _Estimate:
+    """A result with its cost corrected. `variance_share` is the part of the variance that the control leaves."""
+
+    result: Evaluation
+    variance_share: float
+    rises: Floats  # from the first half of each replication to the second, beyond the control's rise
+
+    def is_rising(self, tolerance: float) -> bool:
+        return mean_interval(self.rises, _RISE_ALARM)[0] > 0 and self.rises.mean() > tolerance * self.result.cost
+
+
+def final_result(policy: Trained, usual: Setup, problem: Problem, seed: int, long: Plan) -> Evaluation | None:
+    """A result at least as exact as that of the `long` plan."""
+    (s,) = problem.systems
+    warm_up, controlled = _warm_up(s), _control_cost(s) is not None
+    length = max(long.slots / (10 if controlled else 1) / _RUNS, warm_up / 2)
+    for _ in range(2):
+        plan = _plan(long, s, _RUNS, warm_up, length)
+        if not _is_quicker(plan, long, policy, s):
+            return None
+        found = _estimate(policy, usual, s, seed, replace(plan, probes=_probes(s, problem.reference)))
+        if found.result.verdict != STABLE or found.result._probes_ran_away or found.is_rising(0.005):
+            return None
+        needed = long.slots * min(1.25 * found.variance_share, 1) / _RUNS
+        if needed <= 2 * plan.half:
+            break
+        length = needed
+    return found.result
+
+
+def curve_result(policy: Trained, usual: Setup, problem: Problem, seed: int, long: Plan) -> Evaluation | None:
+    """A rougher one. With a control, its runs may end before they have quite forgotten their start."""
+    (s,) = problem.systems
+    controlled = _control_cost(s) is not None
+    warm_up = max(_warm_up(s) // (5 if controlled else 2), 250)
+    plan = _plan(long, s, _CURVE_RUNS, warm_up, max(long.slots / (6 if controlled else 1) / _CURVE_RUNS, warm_up))
+    plan = replace(plan, half=min(plan.half, max(warm_up // 2, 1_000))) if controlled else plan
+    if not _is_quicker(plan, long, policy, s):
+        return None
+    found = _estimate(policy, usual, s, seed, plan)
+    _, first, second = found.result._stages.T
+    steady_rise = (first + second).mean() / 2 * plan.half / plan.marks[1]
+    if mean_interval(second - first, _RISE_ALARM)[0] > 0.75 * steady_rise or found.result.verdict == UNSTABLE:
+        return replace(found.result, verdict=UNSTABLE, cost=math.inf)
+    return None if found.is_rising(0.03) else replace(found.result, verdict=STABLE)
+
+
+def _warm_up(s: Scenario) -> int:
+    """About five times as long as a good policy takes to forget its start."""
+    settling = settling_time(s, [])
+    return math.ceil(max(settling / 8, min(settling / 2, 5_000), 600))
+
+
+def _plan(long: Plan, s: Scenario, runs: int, warm_up: float, length: float) -> Plan:
+    cycle = s.cycle_slots or 1
+    warm_up, half = (math.ceil(slots / cycle) * cycle for slots in (warm_up, length / 2))
+    return replace(long, warm_up=warm_up, half=half, runs=runs, ample=False, rough=True)
+
+
+def _is_quicker(plan: Plan, long: Plan, policy: Trained, s: Scenario) -> bool:
+    """Real envs gain nothing from a wide batch. A budget's virtual queue and a trace need long runs."""
+    suited = not policy.setup.wrapped and s.power_budget is None and not longest_trace(s)
+    return suited and 2 * plan.marks[-1] <= long.marks[-1]
+
+
+def _probes(s: Scenario, reference: float) -> tuple[tuple[int, ...], ...]:
+    """Long queues, such as a long run would meet now and then. A policy that fails there may pass in short runs."""
+    shares = np.random.default_rng(0).dirichlet(np.ones(s.n_links), _PROBES)
+    backlog = reference if s.cost_is_backlog else s.n_links
+    queues = np.minimum(np.ceil(_PROBE_HEIGHT * max(backlog, 5) * shares), spread(s.buffer, s.n_links, np.inf))
+    return tuple(map(tuple, queues.astype(int).tolist()))
+
+
+def _estimate(policy: Trained, usual: Setup, s: Scenario, seed: int, plan: Plan) -> _Estimate:
+    result = Bench(s, plan, seed, usual, threads=1, progress=False).measure("the submitted policy", policy)
+    costs, rises = np.array(result.cost_replications), np.diff(result._stages)[:, -1]
+    if (known := _control_cost(s)) is None or result.warm_up + result.slots / plan.runs < plan.marks[-1]:
+        return _Estimate(replace(result, cost=float(costs.mean())), 1, rises)
+    control = _control_run(s, seed, replace(plan, probes=()))
+    luck = np.array(control.cost_replications) - known
+    slope = np.cov(costs, luck)[0, 1] / max(luck.var(ddof=1), 1e-300)
+    corrected = costs - slope * luck
+    cost, error = float(corrected.mean()), corrected.std(ddof=2) / math.sqrt(REPLICATIONS)
+    margin = t_quantile(REPLICATIONS - 1, 0.025) * error
+    delay = result.delay * (cost / costs.mean() if s.cost_is_backlog else 1)  # by Little's law
+    result = replace(result, cost=cost, cost_interval=(cost - margin, cost + margin), delay=delay)
+    share = corrected.var(ddof=2) / max(costs.var(ddof=1), 1e-300)
+    return _Estimate(result, share, rises - slope * np.diff(control._stages)[:, -1])
+
+
+@lru_cache(maxsize=4)  # The points of a curve share one.
+def _control_run(s: Scenario, seed: int, plan: Plan) -> Evaluation:
+    return Bench(s, plan, seed, Setup(), threads=1, progress=False).measure(CONTROL.name, CONTROL())
+
+
+@cache
+def _control_costs() -> dict[str, float]:
+    return {name: each["cost"] for name, each in json.loads(CONTROL_COSTS.read_text("utf-8"))["tasks"].items()}
+
+
+def _control_cost(s: Scenario) -> float | None:
+    """It is known on the suites' tasks alone."""
+    cost = _control_costs().get(s.name)
+    return cost if cost and s == get_scenario(s.name) else None
