@@ -1,4 +1,4 @@
-"""Copy the stored figures into the README and ids.md, and renew the leaderboard's part on learners.
+"""Copy the stored figures into the README and ids.md, and renew the leaderboard's overview and suite pages.
 
 `make leaderboard` and `make references` run this.
 """
@@ -26,14 +26,14 @@ HEADLINE = {
     "Grid": "interference",
     "Deadlines": "packets that expire",
     "Clarke": "fading",
-    "Late": "reports 5 slots old",
+    "Late": "CSI delayed by 5 slots",
 }
 
 
 def table_row(found):
     name, line = found[1], LINES[found[1]]
     costs = [median_costs()[name][learner] for learner in ("maskable-ppo", "shared")]
-    learned = [figure(cost) if math.isfinite(cost) else "does not settle" for cost in costs]
+    learned = [figure(cost) if math.isfinite(cost) else "not stable" for cost in costs]
     floor = "the optimum" if line.floor_kind == "optimum" else figure(line.floor)
     return f"| {' | '.join([name, HEADLINE[name], figure(line.rule_cost), *learned, figure(line.best), floor])} |"
 
@@ -48,12 +48,12 @@ def entry(found):
 
 
 def refreshed():
-    """What each of the pages should hold."""
-    readme, ids, board = ROOT / "README.md", ROOT / "docs/ids.md", BOARD / "README.md"
+    """Return the text that each page should hold, by its path."""
+    readme, ids = ROOT / "README.md", ROOT / "docs/ids.md"
     return {
         readme: re.sub(rf"^\| ({'|'.join(HEADLINE)}) \|.*", table_row, readme.read_text("utf-8"), flags=re.M),
         ids: re.sub(r"^(### (\w+)\n\n)\*\*.*", entry, ids.read_text("utf-8"), flags=re.M),
-        board: pages.first_part(ROWS) + "".join(board.read_text("utf-8").partition(pages.SECOND_PART)[1:]),
+        **{BOARD / name: text for name, text in pages.summary_pages(ROWS).items()},
     }
 
 

@@ -30,7 +30,7 @@ else:
         return ReferenceEnv
 
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 __all__ = [
     "Bernoulli",
     "Categorical",

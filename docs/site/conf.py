@@ -25,7 +25,7 @@ INTERNAL = {
 
 project, release, root_doc = "wireless-sched-env", __version__, "README"
 extensions = ["myst_nb", "sphinx.ext.autodoc", "sphinx.ext.napoleon", "sphinx_copybutton"]
-include_patterns = ["README.md", "docs", "docs/**", "baselines", "baselines/leaderboard", "baselines/leaderboard/*"]
+include_patterns = ["README.md", "docs", "docs/**", "baselines", "baselines/leaderboard", "baselines/leaderboard/**"]
 default_role = "literal"
 
 myst_enable_extensions, myst_heading_anchors = ["dollarmath"], 3
@@ -43,6 +43,8 @@ def add_contents(app, name, source):
     if name == root_doc:
         for caption, pages in CONTENTS.items():
             source[0] += "\n".join(["", "```{toctree}", ":hidden:", f":caption: {caption}", *pages, "```", ""])
+    elif name == "baselines/leaderboard/README":
+        source[0] += "\n".join(["", "```{toctree}", ":hidden:", ":glob:", "suites/*", "scenarios/*", "```", ""])
 
 
 def write_formula(writer, node):

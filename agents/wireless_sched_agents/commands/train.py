@@ -11,6 +11,7 @@ from wireless_sched_baselines.commands.shared import Slots
 from wireless_sched_baselines.comparison.yardsticks import strongest_rule, usual_policies
 from wireless_sched_baselines.evaluation.differences import difference
 from wireless_sched_baselines.evaluation.plan import make_plan
+from wireless_sched_baselines.evaluation.standing import Standing
 from wireless_sched_baselines.rules.names import labelled
 from wireless_sched_env import get_scenario
 from wireless_sched_env.commands import options
@@ -56,21 +57,39 @@ def command(
     rivals = script.compare_with or list(dict.fromkeys([*usual_policies(s), strongest_rule(s, VALIDATION_SEED)]))
     result = compare([*rivals, agent], s, slots=slots)
     print(as_json(result.to_dict() | {"agent_folder": str(folder)}) if json else result)
-    print(f"\n{paragraph(_outcome(result))}", file=sys.stderr)
+    print("", *map(paragraph, _outcome(result)), sep="\n", file=sys.stderr)
 
 
-def _outcome(result: Comparison) -> str:
-    """Where the agent, which comes last, stands beside the best of the others."""
+def _outcome(result: Comparison) -> list[str]:
+    """Return the closing lines: the agent beside the best other policy, then beside max-weight and the optimum.
+
+    The agent is the last policy of the comparison.
+    """
     *others, own = result.values()
     best = min((row for row in others if math.isfinite(row.ranked_cost)), key=lambda row: row.cost, default=None)
     if not math.isfinite(own.ranked_cost):
         fault = "over its budget" if own.over_budget else own.verdict
-        return f"The agent is {fault}" + (f", and {best.policy} is not. Use that rule." if best else ".")
+        return [f"The agent is {fault}" + (f", and {best.policy} is not. Use that rule." if best else ".")]
+    lines, facts, reference = [], [], result[result.reference]
     if best is None:
-        return "Only the agent has settled."
-    change, (low, high) = difference(result.scenario, own, best)
-    share = f" by {abs(change) / best.cost:.1%}" if best.cost else ""
-    if low > 0:
-        return f"The agent is BEHIND {best.policy}{share}. Use that, or train longer with --steps."
-    standing = f"ahead of {best.policy}{share}" if high < 0 else f"level with {best.policy}"
-    return f"The agent is {standing}, the best of the others."
+        lines.append("No other policy was shown to be stable" + " within the budget" * bool(own.within_budget) + ".")
+    elif best is not reference:
+        lines.append(f"The agent's cost is {_beside(result, own, best)}, the lowest of the other policies.")
+    if math.isfinite(reference.ranked_cost):
+        facts.append(_beside(result, own, reference))
+    if math.isfinite(own.gap):
+        target = "the optimum" if result.gap_to == "optimum" else "a lower bound on the optimum"
+        facts.append(f"{own.gap:.1%} above {target}" if own.gap_interval[0] > 0 else f"level with {target}")
+    if facts:
+        advice = " Train longer with --steps." if own.difference_interval[0] > 0 else ""
+        lines.append(f"Result: the agent's cost is {', and '.join(facts)}.{advice}")
+    return lines
+
+
+def _beside(result: Comparison, own: Standing, other: Standing) -> str:
+    """Describe one policy's cost relative to another's. They are level if the 95% interval includes 0."""
+    change, (low, high) = difference(result.scenario, own, other)
+    if not (low > 0 or high < 0):
+        return f"level with {other.policy}'s"
+    share = f"{abs(change) / other.cost:.1%} " if other.cost else ""
+    return f"{share}{'above' if low > 0 else 'below'} {other.policy}'s"

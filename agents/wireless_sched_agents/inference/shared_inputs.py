@@ -26,11 +26,11 @@ INPUTS = (
     "seen_arrival_rate", "seen_mean_rate", "good_channel", "work",
 )  # fmt: skip
 N_INPUTS, N_USUAL_INPUTS = len(INPUTS), INPUTS.index("fresh")
-"""A network has the usual ones alone, unless reports are late or it is for a family."""
+"""A network has the usual ones alone, unless the CSI is delayed or it is for a family."""
 
 USUAL_DEBT = 200.0
-"""In picks of the mean power. At this debt a network scores as it was trained to."""
-_DEBT_STEP = 0.01  # what each further pick of debt takes off a score
+"""In picks of the mean power. At this length of the virtual queue, a network scores as it was trained to."""
+_DEBT_STEP = 0.01  # what each further pick in the virtual queue takes off a score
 
 # The table has a row of these for each link, and then each link's rivals. `survey` fills in the last two.
 _LOG_WEIGHT, _WEIGHT, _DEADLINE, _POWER, _MEAN_POWER, _FIRST_RIVAL, _END_OF_RIVALS, _CLAIM, _SHARE, _ROW = range(10)

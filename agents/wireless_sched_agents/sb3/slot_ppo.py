@@ -17,7 +17,7 @@ from stable_baselines3.common.utils import obs_as_tensor
 from stable_baselines3.common.vec_env import VecEnv
 
 from wireless_sched_baselines.rules.layout import attribute_of
-from wireless_sched_env import Family, Scenario
+from wireless_sched_env import Family, Scenario, __version__
 from wireless_sched_env.checks import Flags, Floats, Ints
 from wireless_sched_env.envs.settings import STAMP
 
@@ -92,6 +92,7 @@ class SlotPPO(PPO):
         slack = getattr(self.action_space, STAMP, {}).get("guard_slack")
         record = {"algo": "ppo", "network": "shared", "scenario": None, "guard_slack": slack}
         record |= {"features": list(self.policy.features), "slots_used": self.slots}
+        record["versions"] = {"wireless-sched-env": __version__}
         return LinkAgent(record, None, actor.weights)
 
     def collect_rollouts(

@@ -25,7 +25,7 @@ _LINES = {
     "priced-index": ("tab:green", "--"),
     "modified-max-weight": ("tab:orange", "-."),
     "optimum": ("black", ":"),
-    "floor": ("tab:gray", ":"),
+    "lower bound": ("tab:gray", ":"),
 }
 
 
@@ -82,12 +82,12 @@ def curve_figure(record: Mapping[str, Any]) -> Figure:
 
 
 def _no_figure(record: Mapping[str, Any]) -> str:
-    return "not settled, or over budget" if "power_budget" in (record["scenario"] or {}) else "not settled"
+    return "no steady state, or over budget" if "power_budget" in (record["scenario"] or {}) else "no steady state"
 
 
 def _subject(record: Mapping[str, Any]) -> str:
     network = COMPILED.get(record["network"])
-    return f"{record['network']} network" + (", told the laws" if network and network.READS_LAWS else "")
+    return f"{record['network']} network" + (", knows the model" if network and network.READS_LAWS else "")
 
 
 def _phases(record: Mapping[str, Any]) -> list[tuple[str, int, int]]:
@@ -106,4 +106,5 @@ def write_curve(path: Path, record: Mapping[str, Any]) -> None:
 
 
 def _references(record: Mapping[str, Any]) -> dict[str, float]:
-    return {name: value for name, value in record["references"].items() if value is not None}
+    known = {name: value for name, value in record["references"].items() if value is not None}
+    return {"lower bound" if name == "floor" else name: value for name, value in known.items()}

@@ -33,10 +33,13 @@ def command(
     """Rank every baseline, and your own policies, under a fixed protocol. Most scenarios take a minute or two."""
     if out is None and not (policies or scenario):
         out = _STORED
-    paths = [check_free(out / name, overwrite) for name in pages.FILES] if out else []
+    if out:
+        for path in [*(out / name for name in pages.FILES), *out.glob("suites/*.md"), *out.glob("scenarios/*.md")]:
+            check_free(path, overwrite)
     results = leaderboard(policies or (), scenarios=scenario, protocol=protocol, hindsight=hindsight)
-    for path, content in zip(paths, pages.contents(results, protocol) if out else [], strict=True):
-        write_atomically(path, content, overwrite=overwrite)
+    if out:
+        for name, content in pages.contents(results, protocol).items():
+            write_atomically(out / name, content, overwrite=overwrite)
     if json:
         print(as_json(pages.stamp(protocol) | {"results": pages.records(results)}))
         return

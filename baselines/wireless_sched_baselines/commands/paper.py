@@ -6,6 +6,7 @@ from typing import Annotated
 from typer import Option
 
 from wireless_sched_env import checks
+from wireless_sched_env import __version__
 from wireless_sched_env.commands import options
 from wireless_sched_env.io.atomic import check_free, write_atomically
 from wireless_sched_env.io.terminal import as_json, paragraph, progress_bar
@@ -32,7 +33,7 @@ def command(
         results = experiments.run_all(slots, seed, report)
     found = claims.check(results)
     rows = [{"format_version": 1, "experiment": name} | rounded(row) for name in results for row in results[name]]
-    summary = as_json({"format_version": 1, "claims": [claim._asdict() for claim in found]})
+    summary = as_json({"format_version": 1, "version": __version__, "claims": [claim._asdict() for claim in found]})
     contents: dict[str, str | bytes] = {"data.csv": csv_text(rows), "claims.json": summary + "\n"}
     contents |= {f"{name}.png": picture.encoded() for name, picture in figures.draw_all(results).items()}
     for name in _FILES:

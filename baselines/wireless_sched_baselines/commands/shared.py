@@ -20,7 +20,7 @@ POLICIES_HELP = (
     "with a zip's set-up as in model.zip:vec_normalize=stats.pkl. "
     "`all` is every named policy but `optimal`."
 )
-Hindsight = Annotated[bool | None, Option(help="Estimate the hindsight floor. By default, if it is quick and needed.")]
+Hindsight = Annotated[bool | None, Option(help="Estimate the hindsight bound. By default, if quick and needed.")]
 Split = Annotated[str | None, Option(help="Of a family: test, which is the default, or larger.")]
 Slots = Annotated[int | None, Option(help="Slots to measure. By default a million, or more if the system needs them.")]
 Workers = Annotated[int | None, Option(help="Local processes. By default one for each core.")]

@@ -13,7 +13,7 @@ from ..evaluation.result import Evaluation
 from ..optimum.solver import Optimum
 
 _AT_OPTIMUM, _AT_FLOOR = 0.002, 0.005  # gaps too small to be worth learning
-_LOWEST_END, _HIGHEST_END = -0.08, 0.04  # A wider interval of the gap reaches the floor by its noise alone.
+_LOWEST_END, _HIGHEST_END = -0.08, 0.04  # A wider interval of the gap reaches the lower bound by its noise alone.
 
 
 @dataclass(frozen=True)
@@ -50,5 +50,5 @@ class Target:
             if high <= _AT_OPTIMUM:
                 return room, f"max-weight is within {max(high, 0):.2%} of the optimum"
         elif _LOWEST_END <= low <= _AT_FLOOR and high <= _HIGHEST_END:
-            return room, f"max-weight is at the floor, to within {max(high, -low):.1%}"
+            return room, f"max-weight is at the lower bound, to within {max(high, -low):.1%}"
         return room, None

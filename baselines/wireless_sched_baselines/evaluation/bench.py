@@ -115,7 +115,7 @@ class Bench:
     """One system, plan and seed, on which any number of policies are measured.
 
     `usual` has the guard that all run under, and what Python policies are shown if they do not say. With `floor`, a
-    run whose cost is under the proven floor counts as not settled.
+    run whose cost is under the proven lower bound counts as not settled.
     """
 
     def __init__(

@@ -43,7 +43,7 @@ def settling_time(s: Scenario, policies: list[Policy]) -> float:
 
 def _time_of_queues(s: Scenario, policies: list[Policy]) -> float:
     everything = _queueing_time(s, s.arrival_rates, policies)
-    if not s.link_weights.all():  # The cost may settle though links of weight 0 overload the system.
+    if not s.link_weights.all():  # The cost may be stable though links of weight 0 overload the system.
         everything = max(everything, _queueing_time(s, s.arrival_rates * (s.link_weights > 0), policies))
     if s.deadline is None:
         return everything

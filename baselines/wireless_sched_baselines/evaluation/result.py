@@ -72,14 +72,14 @@ class Evaluation:
     _delays: tuple[Ints, Ints] = field(repr=False)  # each delay that was seen, and how many packets had it
     _: KW_ONLY
     assumed: tuple[str, ...] = ()  # what of a model's set-up was neither read nor stated, and how to state it
-    advice: str = ""  # for a policy that did not settle, and wasted many picks
+    advice: str = ""  # for a policy that was not stable, and wasted many picks
     preset: str | None = None  # of the policy's env, where max-weight's pick replaces a useless one
     labels: tuple[str, ...] = ()  # what the policy's name leaves out, such as "guarded" under the preset
     episode_slots: int | None = None
     power: float = math.nan  # the mean spending of a slot, under a budget
     power_interval: Interval = (math.nan, math.nan)
     within_budget: bool | None = None  # None without a budget
-    told_the_laws: bool | None = None  # None for a Python policy that is shown no law, but may have been built from one
+    told_the_laws: bool | None = None  # None for a Python policy that observes no model parameters, but may embed some
     timeline: Timeline | None = None
     delay_p99_interval: Interval = (math.nan, math.nan)
     fairness_interval: Interval = (math.nan, math.nan)
@@ -100,7 +100,7 @@ class Evaluation:
             link_delays = tally.delay_sums / tally.served
             link_loss_rates = tally.lost / (tally.lost + tally.served)
         least, most = tally.cost_interval()
-        # Which links diverge is not settled, so their figures are unknown rather than infinite.
+        # Which links diverge is not known, so their figures are unknown rather than infinite.
         by_link = np.where(verdict.settled | (verdict.cost_settled & tally.weighted), 1.0, math.nan)
         result = cls(
             policy=name,

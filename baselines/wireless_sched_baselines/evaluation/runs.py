@@ -189,7 +189,7 @@ def _in_one_simulator(job: Job, plan: Plan, act: Actor, runs: range) -> _Batch:
     logs, wasted = [Log(plan) for _ in rows], list[float]()
     while (mark := logs[0].next_stop) is not None:
         while (slowest := int(slots.min())) < mark:
-            # On a graph, slots take different numbers of picks. A run that is at the mark waits for the others.
+            # On a graph, slots take different numbers of picks. A run that is at the checkpoint waits for the others.
             idle = slots >= mark
             waiting = idle if idle.any() else None
             for step in range(min(_BLOCK, mark - slots[~idle].max())):

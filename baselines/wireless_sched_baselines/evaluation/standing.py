@@ -19,10 +19,10 @@ class Standing(Evaluation):
 
     difference: float  # cost less max-weight's, paired over replications
     difference_interval: Interval
-    gap: float  # cost over the optimum, or else over the floor, less 1
+    gap: float  # cost over the optimum, or else over the lower bound, less 1
     gap_interval: Interval
-    gain_share: float  # how much of the way from max-weight to the optimum, or the floor, it went
-    ceiling: Bound | None  # the tightest upper bound: this policy's own, or else max-weight's as a yardstick
+    gain_share: float  # how much of the way from max-weight to the optimum, or the lower bound, it went
+    ceiling: Bound | None  # the tightest upper bound: this policy's own, or else max-weight's for reference
     ceiling_is_proven: bool  # whether that bound holds for this policy
 
     @property

@@ -27,7 +27,7 @@ from .tally import Tally, Trend
 STABLE, UNSTABLE, UNDECIDED = "stable", "unstable", "undecided"
 NOT_JUDGED = "not judged"
 _THEORY_VALID_FOR = (*SHARING, "buffer", "weights", "deadline", "error_rate", "flat_bands")
-# Late reports and a budget can only lower what is carried.
+# Delayed CSI and a budget can only lower what is carried.
 _OVERLOAD_VALID_FOR = (*_THEORY_VALID_FOR, "report_delay", "power_budget", "power", "phases")
 _FALSE_ALARM = 1e-4
 _MILD_ALARM = 1e-3
@@ -70,7 +70,7 @@ def judge(s: Any, plan: Plan, tally: Tally, known: Known, *, overflowed: bool) -
     verdict = _judge_links(s, plan, tally, tally.lasting, known, overflowed=overflowed)
     if verdict.settled or _judge_links(s, plan, tally, tally.costly, known, overflowed=False).word != STABLE:
         return verdict
-    reason = f"{verdict.reason} The cost has settled, as it leaves out links of weight 0."
+    reason = f"{verdict.reason} The cost is stable, as it leaves out links of weight 0."
     return verdict._replace(reason=reason, cost_settled=True)
 
 
@@ -81,9 +81,9 @@ def _judge_own_env(plan: Plan, tally: Tally) -> Verdict:
         return verdict
     growth, what = _least_growth(plan, tally, trend)
     if growth > _CLEAR and plan.ample:
-        return Verdict(UNSTABLE, f"{what} grows steadily, although the cost has settled.", False, True)
+        return Verdict(UNSTABLE, f"{what} grows steadily, although the cost is stable.", False, True)
     if growth > _SLIGHT:
-        return Verdict(UNDECIDED, f"{what} is still growing, although the cost has settled. {_LONGER}", False, True)
+        return Verdict(UNDECIDED, f"{what} is still growing, although the cost is stable. {_LONGER}", False, True)
     return _too_noisy(plan, tally, trend) or verdict
 
 
@@ -103,7 +103,7 @@ def _judge_cost(plan: Plan, tally: Tally) -> Verdict:
     if max(low, -high) > spread / 100:
         return Verdict(UNDECIDED, f"The cost is still {'rising' if low > 0 else 'falling'}. {_LONGER}", False)
     if np.sqrt(np.mean(rises**2)) > _WANDERING * spread:
-        return Verdict(UNDECIDED, f"The cost wanders too slowly to have settled. {_LONGER}", False)
+        return Verdict(UNDECIDED, f"The cost varies too slowly to show a steady state. {_LONGER}", False)
     return Verdict(STABLE, "The cost shows no trend.", True)
 
 
@@ -142,7 +142,7 @@ def _judge_links(s: Scenario, plan: Plan, tally: Tally, trend: Trend, known: Kno
     if known.reads_debt and _debt_may_rise(s, plan, tally):
         # A policy that is over its budget is not ranked in any case, so its figures can mislead no ranking.
         over = not keeps_budget(s, tally.power)
-        return Verdict(UNDECIDED, f"The virtual queue of the power budget has not settled. {_LONGER}", over)
+        return Verdict(UNDECIDED, f"The power budget's virtual queue is not yet in steady state. {_LONGER}", over)
     if trend.oldest > plan.marks[-1] / 5:
         return Verdict(UNDECIDED, f"A packet still waits after {trend.oldest:,} slots. Is its link starved?", bounded)
     if proven:
@@ -151,7 +151,7 @@ def _judge_links(s: Scenario, plan: Plan, tally: Tally, trend: Trend, known: Kno
     # Each run has its own offsets into traces or cycles, so there the runs differ however long they are.
     if long and not may_move_in_step(s) and mean_interval(trend.backlogs)[1] > (1 + _WIDE) * np.mean(trend.backlogs):
         # So much noise in so long a run means a policy near its own limit, whose backlog the run understates.
-        return Verdict(UNDECIDED, f"The replications differ too much to have settled. {_LONGER}", False)
+        return Verdict(UNDECIDED, f"The replications differ too much for a steady state. {_LONGER}", False)
     for link in np.flatnonzero((tally.served == 0) & (rates > 0))[:1]:
         return Verdict(UNDECIDED, f"Link {link} has traffic, but sent no packet. {_LONGER}", True)
     doubtful = None if bounded else _too_noisy(plan, tally, trend)
@@ -233,12 +233,12 @@ def _unsettled(plan: Plan, tally: Tally, trend: Trend, known: Known) -> str | No
     """A sign that the run is not in steady state, though its mean does not surely grow."""
     backlogs = np.array(trend.backlogs)
     if plan.warm_up < known.settling_time / 8:
-        return f"This system takes about {known.settling_time / 8:.1g} slots to settle, and the warm-up was shorter."
+        return f"This system takes about {known.settling_time / 8:.1g} slots to reach steady state, and the warm-up was shorter."
     if plan.runs > REPLICATIONS and mean_interval(trend.rises, 0.005)[0] > 0:
         # Many short runs have little noise, beside which even a slight rise from the empty start matters.
         return "The backlog still rises, as so large a batch leaves each run short."
     if known.floor and tally.cost_interval(_FALSE_ALARM)[1] < known.floor * (1 - 1e-6):
-        return f"The run is under the proven floor of {known.floor:.4g}, so it missed rare events."
+        return f"The run is under the proven lower bound of {known.floor:.4g}, so it missed rare events."
     if ((_growth(plan, np.array(trend.rises), 0, backlogs, 0.5) > 0.8) & (backlogs > 10 * backlogs.min() + 10)).any():
         return "The backlog grows in some replications, and is small in others."
     return None

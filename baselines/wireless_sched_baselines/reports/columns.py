@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from wireless_sched_env import Scenario
+from wireless_sched_env import Scenario, __version__
 from wireless_sched_env.io.text import figure
 from wireless_sched_env.scenarios.scenario import known_load
 
@@ -117,7 +117,7 @@ _CELLS: dict[str, Callable[[Standing], str]] = {
     "lost": _lost,
     "ceiling": _ceiling,
     "ratio": lambda row: figure(row.ceiling_ratio, 2),
-    "told the laws": lambda row: {True: "yes", False: "no", None: "not known"}[row.told_the_laws],
+    "knows the model": lambda row: {True: "yes", False: "no", None: "not known"}[row.told_the_laws],
 }
 
 
@@ -175,7 +175,8 @@ def cells(findings: Findings, names: tuple[str, ...]) -> Table:
         "lost": loss_name(s),
         "difference": f"vs {findings.reference_rule}",
         "versus": f"vs {findings.reference_rule}",
-        "gap": f"gap to {findings.gap_to}",
+        "gap": "gap to optimum" if findings.gap_to == "optimum" else "gap to bound",
+        "ceiling": "upper bound",
     }
     policies = [row.title for row in findings.values()]
     header = ["policy", *(titles.get(name, name) for name in filled)]
@@ -220,7 +221,7 @@ def records(findings: Findings) -> list[dict[str, Any]]:
             record["labels"] = ", ".join(row.labels)
         if row.assumed:
             record["assumed"] = " ".join(row.assumed)
-        rows.append(record)
+        rows.append(record | {"version": __version__})
     return rows
 
 

@@ -33,7 +33,7 @@ class FamilyStanding:
     worst_ratio: float
     finite_ratio: float  # the mean over only those systems that have a finite ratio
     n_finite: int  # how many those are
-    gap: float  # the mean of cost over floor, less 1, on the systems that have a floor
+    gap: float  # the mean of cost / lower bound - 1, on the systems that have a bound
     gap_interval: Interval
     stable_share: float  # NaN for episodes
     stable_share_interval: Interval
@@ -61,7 +61,7 @@ class FamilyStanding:
             finite_ratio=geometric_mean(finite)[0],
             n_finite=len(finite),
             gap=over - 1,
-            gap_interval=(max(low, min(over, 1)) - 1, high - 1),  # No true cost is under its floor.
+            gap_interval=(max(low, min(over, 1)) - 1, high - 1),  # No true cost is under its lower bound.
             stable_share=stable / len(rows) if judged else math.nan,
             stable_share_interval=share_interval(stable, len(rows)) if judged else (math.nan, math.nan),
             power_share=float(np.mean(spent)) if spent else math.nan,

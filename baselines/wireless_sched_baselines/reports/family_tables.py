@@ -59,7 +59,7 @@ def overall(found: FamilyFindings) -> Table:
         cells[OVER_BUDGET] = lambda row: f"{row.n_over_budget} of {n}"
     cells["worst"] = lambda row: _three_places(row.worst_ratio)
     if any(map(has_floor, found.systems)):
-        cells["gap to floor"] = lambda row: _with_ends(row.gap, row.gap_interval, _percent)
+        cells["gap to bound"] = lambda row: _with_ends(row.gap, row.gap_interval, _percent)
     if any(can_lose(each.scenario) for each in found.systems):
         cells["lost"] = lambda row: f"{figure(100 * float(np.mean([own.loss_rate for own in row.systems])), 3)}%"
     return Table(["policy", *cells], [[row.title, *(cell(row) for cell in cells.values())] for row in found.values()])
@@ -72,7 +72,7 @@ def by_system(found: FamilyFindings) -> Table:
         s = each.scenario
         facts = [s.name, f"{s.n_links:,}", figure(known_load(s), 3), *[figure(s.power_budget, 3)] * found.has_budget]
         rows.append([*facts, *[figure(each.floor.cost)] * floors, *map(_cost, each.values())])
-    header = ["cost on", "links", "load", *["budget"] * found.has_budget, *["floor"] * floors]
+    header = ["cost on", "links", "load", *["budget"] * found.has_budget, *["lower bound"] * floors]
     return Table([*header, *(row.title for row in found.values())], rows)
 
 
@@ -99,11 +99,11 @@ def remarks(found: FamilyFindings) -> list[str]:
 def _floors(found: FamilyFindings) -> str:
     n, known = len(found.systems), sum(map(has_floor, found.systems))
     if not known:
-        return "No floor above 0 is known."
+        return "No lower bound above 0 is known."
     which = "" if known == n else f" They are over the {known} of {n} systems that have one."
     solved = sum(each.gap_to == "optimum" for each in found.systems)
-    exact = f" On {counted(solved, 'system')} the floor is the optimum." if solved else ""
-    return f"Gaps to a floor may overstate.{which}{exact}"
+    exact = f" On {counted(solved, 'system')} the bound is the optimum." if solved else ""
+    return f"Gaps to a lower bound may overstate.{which}{exact}"
 
 
 def _shortfall(row: FamilyStanding, n: int) -> str:

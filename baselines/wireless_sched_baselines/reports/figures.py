@@ -36,8 +36,8 @@ def cost_figure(findings: Findings) -> Picture:
             where = axes.get_yaxis_transform()
             axes.text(0.5, place, row.verdict, transform=where, ha="center", va="center", backgroundcolor="white")
     ceiling, optimum = findings[findings.reference].ceiling, findings.optimum
-    floor = f"floor ({findings.floor_kind})"
-    lines = [(floor, findings.floor, ":"), ("optimum", optimum, "-"), ("ceiling on max-weight", ceiling, "--")]
+    floor = f"lower bound ({findings.floor_kind})"
+    lines = [(floor, findings.floor, ":"), ("optimum", optimum, "-"), ("upper bound on max-weight", ceiling, "--")]
     for name, bound, style in lines:
         if bound and bound.cost:
             axes.axvline(bound.cost, color="0.3", linestyle=style, linewidth=1, label=f"{name} {figure(bound.cost)}")

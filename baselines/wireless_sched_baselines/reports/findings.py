@@ -29,7 +29,7 @@ class Findings(Mapping[str, Standing]):
     nothing_to_learn: str | None
     arguments: dict[str, Any]
     reference_rule: str = "max-weight"  # "greedy-max-weight" on too large a graph, "drift-plus-penalty" under a budget
-    floor_was_beaten: bool = False  # The estimated floor came out above a settled run, so `floor` is an exact one.
+    floor_was_beaten: bool = False  # The estimated bound was above a stable run, so `floor` is an exact one.
 
     def __getitem__(self, label: str) -> Standing:
         return self._standings[label]

@@ -16,9 +16,9 @@ from .findings import Findings
 
 BUDGET_RULE = f"A policy over the budget by more than {ALLOWANCE:.0%}, which allows for noise, is not ranked."
 _SLIGHT_EXCESS = 1e-4
-NO_THEORY = "No bound, optimum or proof of stability is claimed for an own env."
+NO_THEORY = "No bound, optimum or proof of stability is claimed for a custom env."
 EPISODES = (
-    "No floor, optimum, ceiling or verdict of the steady state applies to episodes. "
+    "Steady-state bounds, optima and stability verdicts do not apply to episodes. "
     "Delays are those of the packets that left before the end."
 )
 
@@ -82,10 +82,10 @@ def about_budget(findings: Findings) -> list[str]:
         least = figure(least_power(findings.scenario))
         found.insert(0, f"The budget is too small: no policy carries the traffic with less power than {least}.")
     if findings[findings.reference].over_budget:
-        found.append("The reference is over it, so no differences are given.")
+        found.append("The reference is over the budget, so no differences are given.")
     for row in findings.values():
         if row.within_budget and row.power_interval[0] > budget * (1 + _SLIGHT_EXCESS):
-            found.append(f"{row.policy} is surely over it, by {row.power / budget - 1:.2%}, which can lower its cost.")
+            found.append(f"{row.policy} is over the budget by {row.power / budget - 1:.2%}, which can lower its cost.")
     return found
 
 
@@ -116,7 +116,7 @@ def lead(findings: Findings) -> list[str]:
 
 def higher_floor(findings: Findings) -> list[str]:
     if findings.gap_to == "floor" and "hindsight" not in findings.arguments:
-        return ["--hindsight (hindsight=True) may find a higher floor."]
+        return ["--hindsight (hindsight=True) may find a tighter lower bound."]
     return []
 
 
@@ -129,7 +129,7 @@ def best_possible(findings: Findings) -> list[str]:
         return []
     found = [*certificate(findings), _yardsticks(findings)]
     if findings.floor_was_beaten:
-        found.append("The hindsight floor is left out, as its estimate is above a cost that was reached.")
+        found.append("The hindsight bound is left out, as its estimate is above a cost that a policy reached.")
     return found
 
 
@@ -148,7 +148,7 @@ def certificate(findings: Findings) -> list[str]:
 
 def floor_in_words(findings: Findings) -> str:
     whom = "every policy" if findings.scenario.power_budget is None else "every policy within the budget"
-    return f"Floor under {whom}: {figure(findings.floor.cost)} ({findings.floor_kind})."
+    return f"Lower bound for {whom}: {figure(findings.floor.cost)} ({findings.floor_kind})."
 
 
 def _yardsticks(findings: Findings) -> str:
@@ -156,15 +156,15 @@ def _yardsticks(findings: Findings) -> str:
     if findings.floor_kind:
         text = floor_in_words(findings)
     elif optimum or findings.arguments.get("hindsight"):
-        text = "No floor above 0 is known."
+        text = "No lower bound above 0 is known."
     else:
-        text = "No floor above 0 is known. Try --hindsight (hindsight=True)."
+        text = "No lower bound above 0 is known. Try --hindsight (hindsight=True)."
     if optimum:
         text += f" Exact optimum: {figure(optimum.cost)}."
     if all(math.isnan(row.gap) for row in findings.values()):
         return text
     if findings.gap_to == "floor":
-        return f"{text} The floor may be out of reach, so true gaps are at most those shown."
+        return f"{text} The bound may be unattainable, so the true gaps are at most those shown."
     if best is None or (best.policy == findings.reference and not optimum):
         return text
     return f"{text} Gaps are paired with an optimal policy on the same slots, which had {figure(best.cost)}."
@@ -175,9 +175,9 @@ def _ceilings(findings: Findings) -> list[str]:
     if reference is None:
         return []
     cost = cost_name(findings.scenario)
-    found = [f"Ceiling on max-weight: {figure(reference.cost)} ({reference.name}). Ratio is {cost} / ceiling."]
+    found = [f"Upper bound on max-weight: {figure(reference.cost)} ({reference.name}). Ratio is {cost} / bound."]
     if not all(row.ceiling_is_proven for row in findings.values()):
-        found[0] += " In brackets it is a yardstick only, not proven for that policy."
+        found[0] += " A bound in brackets is for reference only, and is not proven for that policy."
     for row in findings.values():
         if row.guard_slack is not None and row.ceiling and row.ceiling is not reference:
             if row.ceiling.delay is None:

@@ -92,18 +92,18 @@ def _yardsticks(findings: Findings) -> list[str]:
     elif findings.floor_kind:
         found = [notes.floor_in_words(findings)]
     else:
-        found = ["No floor above 0 is known."]
+        found = ["No lower bound above 0 is known."]
     if ceiling := findings[findings.reference].ceiling:
-        found.append(f"Ceiling on max-weight: {figure(ceiling.cost)} ({ceiling.name}).")
+        found.append(f"Upper bound on max-weight: {figure(ceiling.cost)} ({ceiling.name}).")
     return found
 
 
 def _warnings(findings: Findings) -> list[str]:
     found = []
     if findings.gap_to == "floor" and any(math.isfinite(row.gap) for row in findings.values()):
-        found.append("Gaps to a floor may overstate.")
+        found.append("Gaps to a lower bound may overstate.")
     if findings.floor_was_beaten:
-        found.append("The hindsight floor was beaten, and is left out.")
+        found.append("A policy beat the estimated hindsight bound, which is left out.")
     if findings.can_lose:
         found.append("Losing more packets can lower backlog and delay.")
     return found + notes.about_budget(findings) + notes.about_models(findings)

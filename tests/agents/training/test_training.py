@@ -1,5 +1,6 @@
 import json
 import random
+import re
 
 import gymnasium
 import numpy as np
@@ -119,7 +120,8 @@ def test_a_run_resumed_around_its_polish_ends_as_an_unbroken_one(stop, tmp_path,
 
 def test_the_command_says_plainly_when_the_agent_is_behind(run):
     status, out, errors = run("train", "MultiRate", "--network", "link", *TINY_FLAGS)
-    assert (status, "priced-index" in out, "The agent is BEHIND" in errors) == (0, True, True)
+    assert (status, "priced-index" in out) == (0, True)
+    assert re.search(r"% above \S+, the lowest of the other policies.\nResult: .*max-weight's.* the optimum", errors)
 
 
 def test_only_a_slots_last_pick_is_paid():
@@ -209,7 +211,7 @@ def test_a_name_is_not_read_as_mathtext_and_unsettled_points_are_drawn(finished,
     curve = [{"steps": 0, "backlog": None, "interval": None}]
     record = finished[0].record | {"scenario": {"name": r"$\nonsense{$"}, "curve": curve, "references": {}}
     write_curve(tmp_path / "curve.png", record)
-    assert "not settled" in [line.get_label() for line in curve_figure(record).axes[0].lines]
+    assert "no steady state" in [line.get_label() for line in curve_figure(record).axes[0].lines]
 
 
 def test_an_agent_is_not_overwritten_unasked(finished):

@@ -88,7 +88,7 @@ def test_a_ceiling_is_proven_only_for_max_weight_and_guarded_policies(multi_rate
     ("s", "words"),
     [
         (get_scenario("Symmetric"), "max-weight is optimal"),
-        (get_scenario("Heterogeneous", n_links=299), "at the floor"),
+        (get_scenario("Heterogeneous", n_links=299), "at the lower bound"),
         (Scenario.on_off([0.2, 0.5], [1, 1]), "of the optimum"),
     ],
 )

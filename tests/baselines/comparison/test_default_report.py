@@ -38,7 +38,7 @@ def test_it_is_one_table_of_100_columns_with_four_lines_under_it(scenario, polic
     _, table, remarks = parts(result)
     assert max(map(cell_len, [*table, *remarks])) <= 100
     assert len(remarks) <= 4
-    assert remarks[0].startswith(("Exact optimum", "Floor under every policy", "No floor"))
+    assert remarks[0].startswith(("Exact optimum", "Lower bound for every policy", "No lower bound"))
     assert ("Losing more packets" in " ".join(remarks)) == table[0].endswith(("lost", "dropped"))
     assert ("verdict" in table[0], "delay" in table[0]) == (True, True)
     labels = "".join(line.split()[0] for line in table[2:])
@@ -48,7 +48,7 @@ def test_it_is_one_table_of_100_columns_with_four_lines_under_it(scenario, polic
 def test_it_gives_the_optimum_the_papers_ceiling_and_why_a_policy_has_no_figure(plain):
     remarks = " ".join(parts(plain)[2])
     assert "Exact optimum: 4.292." in remarks
-    assert f"Ceiling on max-weight: {bounds.multi_rate('MultiRate').cost:.2f}" in remarks
+    assert f"Upper bound on max-weight: {bounds.multi_rate('MultiRate').cost:.2f}" in remarks
     assert f"max-rate is {plain['max-rate'].verdict}. {plain['max-rate'].reason}" in remarks
 
 

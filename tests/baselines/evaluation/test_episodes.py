@@ -54,7 +54,9 @@ def test_a_comparison_of_episodes_says_so_and_shows_nothing_of_the_steady_state(
     assert math.isnan(result["lcq"].gap)
     for text in repr(result), result.details(), result.to_markdown(), result.to_latex():
         assert "64 episodes of 10 slots from empty" in " ".join(text.split())
-        assert not any(word in text for word in ("stable", "gap to", "Floor under", "Ceiling on", "best possible"))
+        assert not any(
+            word in text for word in ("stable", "gap to", "Lower bound for", "Upper bound on", "best possible")
+        )
     assert "episode_slots" in result.to_csv()
 
 

@@ -156,8 +156,11 @@ STEADY, ALTERNATING = Categorical({1: 1}), Markov([[0, 1], [1, 0]], [0, 1])
     ("s", "words"),
     [
         (Scenario([STEADY, Bernoulli(1e-5)], [Categorical({50: 1}), STEADY]), "still waits|growing|under the proven"),
-        (Scenario.on_off([0.4999], [0.5]), "to settle"),
-        (Scenario([Categorical({0: 0.7 - 1e-9, 1: 0.3, 10_000: 1e-9})], [Bernoulli(0.5)]), "under the proven floor"),
+        (Scenario.on_off([0.4999], [0.5]), "to reach steady state"),
+        (
+            Scenario([Categorical({0: 0.7 - 1e-9, 1: 0.3, 10_000: 1e-9})], [Bernoulli(0.5)]),
+            "under the proven lower bound",
+        ),
         (Scenario([Bernoulli(0.3)] * 2, [ALTERNATING] * 2), "some replications"),
         (Scenario([Bernoulli(0.3)] * 2, [Trace([0, 1])] * 2), "some replications"),
     ],

@@ -51,7 +51,7 @@ def test_one_percent_over_the_budget_is_allowed_for_noise(budget, within):
 
 def test_a_policy_that_is_surely_over_but_within_the_allowance_is_pointed_out():
     s = Scenario.on_off([1.0], 1, power_budget=0.995)
-    assert "max-weight is surely over it, by 0.50%" in repr(compare(["max-weight"], s, slots=320, optimum=False))
+    assert "max-weight is over the budget by 0.50%" in repr(compare(["max-weight"], s, slots=320, optimum=False))
 
 
 @pytest.mark.parametrize(

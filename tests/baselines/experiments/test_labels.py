@@ -16,7 +16,7 @@ def system(name, p_on):
 
 
 def test_scenarios_that_shorten_alike_get_a_panel_each():
-    policies = {"floor under every policy": "lcq"}
+    policies = {"lower bound for every policy": "lcq"}
     cells = list_cells([system(name, 0.5) for name in LONG], policies, {"load": [0.4, 0.6]}, [0], {})
     figures = dict.fromkeys(["backlog", "cost", "cost_high", "floor", "arrival_rate"], 1)
     figures |= dict.fromkeys(["loss_rate", "loss_rate_high", "error"], 0)

@@ -78,7 +78,7 @@ def test_a_users_function_is_told_the_laws_by_a_feature_and_else_not_known_to_be
 
     protocol()
     entrants = {"plain": longest, "told": as_trained(longest, features=["arrival_rate"])}
-    page = pages.contents(leaderboard(entrants, scenarios="TwoLink"), 3)[1]
+    page = pages.contents(leaderboard(entrants, scenarios="TwoLink"), 3)["scenarios/TwoLink.md"]
     assert [row in page for row in ("| plain | not known |", "| told | yes |", "| max-weight | no |")] == [True] * 3
 
 
@@ -174,6 +174,8 @@ def test_a_users_policy_is_ranked_among_the_baselines_of_protocol_1(run, monkeyp
     rows = read(Path("mine/results.csv"))
     assert (status, len(rows)) == (0, len(PROTOCOLS[1].policies) + 2)
     assert "max-weight-alpha:alpha=2" in out
+    assert "[TwoLink](scenarios/TwoLink.md)" in Path("mine/README.md").read_text("utf-8")
+    assert "max-weight-alpha:alpha=2" in Path("mine/scenarios/TwoLink.md").read_text("utf-8")
     backlogs = [float(row["backlog"]) for row in rows.values() if row["backlog"]]
     assert backlogs == sorted(backlogs)
     assert run("leaderboard", "--scenario", "TwoLink", "--out", "mine")[0] == 2

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import os
 from collections.abc import Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -34,12 +34,15 @@ class Report(Exported, Results):
             `fairness`, `task_seed` and `folder`.
         summaries: For each learner, `mean` and `interquartile_mean` with their intervals, and `stable_share`.
         references: The cost that scores 1 on each task.
+        version: The release of this package that made the report.
 
     Example:
         >>> report = benchmark(["lcq"], ["TwoLink"], seeds=1, slots=100, workers=0, out="a-report")
         >>> Report.load("a-report") == report
         True
     """
+
+    version: str | None = field(default=wireless_sched_env.__version__, compare=False)
 
     @classmethod
     def of(cls, suite: Suite, runs: Sequence[Run], stored: Sequence[Run], **others: Any) -> Report:
@@ -71,6 +74,7 @@ class Report(Exported, Results):
                     runs=runs,
                     stored=tuple(data["stored"]),
                     reused=tuple(data.get("reused", ())),
+                    version=data.get("version"),
                 )
                 report.scores()
             except (KeyError, TypeError) as error:
@@ -94,7 +98,7 @@ class Report(Exported, Results):
     def to_dict(self) -> dict[str, Any]:
         """Every figure, as plain Python values."""
         summaries = {label: asdict(summary) for label, summary in self.summaries.items()}
-        versions = {"format_version": FORMAT_VERSION, "version": wireless_sched_env.__version__}
+        versions = {"format_version": FORMAT_VERSION, "version": self.version}
         return versions | {"marks": self.marks, "summaries": summaries} | asdict(self)
 
     def to_csv(self) -> str:
@@ -105,7 +109,9 @@ class Report(Exported, Results):
             del row["curve"], row["split_scores"]
             row |= {f"score_on_{split}": run.split_scores.get(split) for split in self.splits}
             row |= {f"score_at_{percent}": score for percent, score in zip(MARKS, run.curve, strict=True)}
-            rows.append(row | {"remarks": " ".join(run.remarks), "stored": run.learner in self.stored})
+            stored = run.learner in self.stored  # Such a run may come from an earlier release.
+            row |= {"remarks": " ".join(run.remarks), "stored": stored, "version": None if stored else self.version}
+            rows.append(row)
         return formats.csv_text(rows)
 
     def to_html(self) -> str:

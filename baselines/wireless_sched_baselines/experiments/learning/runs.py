@@ -164,7 +164,7 @@ class _OnlineTrial(_Trial):
             )
         paid = cost_paid(self._problem.systems[0], simulator)
         if not final:
-            self._paid_by_half = paid  # The last mark before the end is at half of the budget.
+            self._paid_by_half = paid  # The last checkpoint before the end is at half of the budget.
             return Measurement(paid / task.spent, STABLE)
         # Steady growth from empty makes the second half cost three times the first.
         rising = paid - self._paid_by_half > _RISE * self._paid_by_half

@@ -195,7 +195,7 @@ def _problem(s: Scenario | OwnEnv) -> Problem:
     costs = [row.ranked_cost for row in result.values() if math.isfinite(row.ranked_cost)]
     reference = result.optimum.cost if result.optimum else min(costs, default=0)
     if not reference > 0:
-        cause = "its best cost is 0 or less" if costs else "no shipped policy settles on it"
+        cause = "its best cost is 0 or less" if costs else "no shipped policy is stable on it"
         raise ValueError(
             f"{s.summary} cannot be a task: a score is a ratio of costs, and {cause}. Give one in reference_costs."
         )

@@ -21,7 +21,7 @@ _MOST_REMARKS = 6  # of each learner
 def heading(results: Results) -> str:
     cost = "the mean cost that the learner paid, from empty queues" if results.online else "the policy's cost"
     return (
-        f"{_title(results)} A score is the reference cost over {cost}, and 0 if that did not settle. "
+        f"{_title(results)} A score is the reference cost over {cost}, and 0 if it is not shown to be stable. "
         "IQM is the interquartile mean, and brackets hold 95% intervals."
     )
 
@@ -73,7 +73,7 @@ def of_metric(results: Results, metric: str) -> Document:
     for column, task in enumerate(results.tasks):
         rows.append([task, *(_over_seeds(values[label][:, column]) for label in results.summaries)])
     top = f"{_title(results)} Each figure is the mean {METRICS[metric]} over seeds, and ± is for 95% intervals."
-    missing = "A figure is missing where a run did not settle or failed, or where it was not recorded."
+    missing = "A figure is missing where a run failed or was not shown to be stable, or where it was not recorded."
     return Document(top, [Table(["task", *results.summaries], rows)], [missing, *remarks(results)[1:]])
 
 
@@ -123,7 +123,7 @@ def _labels(results: Results, label: str, summary: Summary) -> str:
     if over := sum(run.learner == label and run.verdict == OVER_BUDGET for run in results.runs):
         words.append(f"{over} over budget")
     if told:
-        words.append(f"told the laws on {told[0]}" if len(told) == 1 < len(results.tasks) else "told the laws")
+        words.append(f"knows the model on {told[0]}" if len(told) == 1 < len(results.tasks) else "knows the model")
     if summary.guarded:
         words.append("guarded")
     if summary.stored:

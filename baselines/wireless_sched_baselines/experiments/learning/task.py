@@ -134,7 +134,7 @@ class Task(Shared):
 
     @property
     def scenario(self) -> Any:
-        """The whole system, or the family to train on. Reading it labels the learner "told the laws"."""
+        """The whole system, or the family to train on. Reading it labels the learner "knows the model"."""
         self._meter.tell_the_laws()
         return self._scenario.scenario if self.own_env else self._scenario
 

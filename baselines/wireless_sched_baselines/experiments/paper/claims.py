@@ -35,7 +35,7 @@ def check(results: Results) -> list[Claim]:
         Claim(
             "The delay is O(1) in N.",
             f"In slots, {_span(results['million'], 'delay')}. There the backlog is {figure(huge['backlog'])} and the "
-            f"floor {figure(huge['lower'])}.",
+            f"lower bound {figure(huge['lower'])}.",
             abs(_power(results["million"], "delay")) < 0.1,
         ),
         _under_bounds([row for rows in results.values() for row in rows if row["policy"] == "max-weight"]),

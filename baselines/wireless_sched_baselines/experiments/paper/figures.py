@@ -54,7 +54,7 @@ def _residual(rows: list[Row]) -> Picture:
     _curve(axes, rows, "non_empty", "non-empty queues", "s", color=colour(1), markerfacecolor="none")
     _curve(axes, rows, "in_long_queues", "packets in queues\nof 5 or more", ".-", color=colour(2))
     sizes = np.array([row["n_links"] for row in rows])
-    axes.plot(sizes, sizes / 6, "--", color="0.5", label="the paper's floor, N/6")
+    axes.plot(sizes, sizes / 6, "--", color="0.5", label="the paper's lower bound, N/6")
     return _with_legend(picture)
 
 
@@ -77,7 +77,7 @@ def _measured(axes: Any, rows: list[Row]) -> None:
     sizes, backlogs, highs = np.array([(row["n_links"], row["backlog"], row["backlog_high"]) for row in rows]).T
     label = "max-weight, simulated,\nwith 95% interval"
     axes.errorbar(sizes, backlogs, highs - backlogs, fmt="o-", markersize=4, capsize=3, color=colour(0), label=label)
-    _curve(axes, rows, "lower", "floor under every policy", ":", color="black")
+    _curve(axes, rows, "lower", "lower bound for every policy", ":", color="black")
 
 
 def _curve(axes: Any, rows: list[Row], key: str, label: str, form: str, **style: Any) -> None:

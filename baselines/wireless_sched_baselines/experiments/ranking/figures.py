@@ -35,7 +35,7 @@ def _draw_policies(axes: Any, lines: Sequence[Frontier]) -> None:
     places = range(len(lines))
     bests, floors = [x.best / x.rule_cost for x in lines], [x.floor / x.rule_cost for x in lines]
     axes.hlines(places, floors, bests, color=colour(1), linewidth=6, alpha=0.5, label="room left, at most")
-    axes.plot(floors, places, "|", color="black", markersize=13, markeredgewidth=2, label="floor or optimum")
+    axes.plot(floors, places, "|", color="black", markersize=13, markeredgewidth=2, label="lower bound or optimum")
     axes.plot(bests, places, "o", color="0.35", markersize=6, label="best known")
     axes.plot([1] * len(lines), places, "x", color=colour(3), label="max-weight, or drift-plus-penalty (†)")
     axes.set_yticks(places, [x.scenario + x.mark for x in lines])

@@ -83,7 +83,16 @@ def _frontier(name: str, rule: str, field: Mapping[str, Mapping[str, Any]]) -> F
 
 
 def cells(lines: Iterable[Frontier]) -> tuple[list[str], list[list[str]]]:
-    header = ["scenario", "for any policy", "best learner", "max-weight", "best known", "floor", "kind", "best by"]
+    header = [
+        "scenario",
+        "for any policy",
+        "best learner",
+        "max-weight",
+        "best known",
+        "lower bound",
+        "kind",
+        "best by",
+    ]
     return header, [
         [
             line.scenario,

@@ -1,4 +1,4 @@
-"""The files that a run of the leaderboard leaves."""
+"""The leaderboard's files: a CSV table, an overview with two pictures, and a page for each suite and scenario."""
 
 from __future__ import annotations
 
@@ -6,51 +6,68 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from wireless_sched_env import __version__
+from wireless_sched_env.io.text import figure
 
 from ...reports import columns
 from ...reports.comparison import Comparison
 from ...reports.formats import csv_text, markdown_table
 from ..learning import tables
+from ..learning.report import Report
 from . import overview
 from .protocols import PROTOCOLS
 from .stored_learners import FULL_SLOTS, reports
 
 PICTURES = ("overview.png", "learners.png")
 FILES = ("results.csv", "README.md", *PICTURES)
-COLUMNS = ("told the laws", *columns.PAPER)
-SECOND_PART = "## Policies by scenario"
+"""The files at the top of the folder. The other pages are in `suites/` and `scenarios/`."""
+COLUMNS = ("knows the model", *columns.PAPER)
 
 _OPENING = f"""\
-[Learners](#learners-by-suite) are ranked by what they reach within a budget of slots, and
-[policies](#policies-by-scenario) by their cost alone.
+This page shows which scenarios are solved and which are open. Behind it, [policies](#policies-by-scenario) are ranked
+by their cost, and [learners](#learners-by-suite) by what they reach within a budget of slots.
 
 ![The room that is left on each scenario, for any policy and for learners](overview.png)
 
-No scheduler gets under a floor. A scenario is solved once an optimal policy is known, or one within 1% of a floor.
-An open gap may be the floor's fault as much as the policy's. The best known cost is the least of those ranked here.
-"Best learner" is how far from that the least median cost of a stored learner lies, after {FULL_SLOTS:,} slots in which
-it was told no law. That cost is good to about 1%, or 4% on Lossy. Under a power budget (†) drift-plus-penalty stands in
-max-weight's place."""
+## Policies by scenario
+
+Each scenario's name links to its full ranking, and every figure is in [results.csv](results.csv).
+
+- **Best known** is the least cost of the policies ranked here. No scheduler's cost is below the **lower bound**.
+- A scenario is **solved** once an optimal policy is known, or one within 1% of a lower bound. An open gap may come
+  from a loose bound as well as from a weak policy.
+- **Best learner** compares the least median cost of a stored learner with the best known. The learner has
+  {FULL_SLOTS:,} slots and does not know the model. Its cost is accurate to about 1%, or 4% on Lossy.
+- Under a power budget (†), drift-plus-penalty takes the place of max-weight."""
+_COLUMNS_EXPLAINED = """\
+In the rankings, "knows the model" says whether a policy reads the distributions of arrivals, channels or errors, or was
+computed from them. Costs are simulated, so an optimal policy's lies above or below the exact optimum by chance."""
+_TUNED = "The protocol's own rules with a setting in their names were tuned on the scenario, with another seed."
+_PPO = """\
+"ppo (told laws, polished)" is the agent of `wireless-sched train` with its defaults. It knows the model, starts from the
+best of several rules and `pretrained-2`, and is fine-tuned by an evolution strategy on tens of millions of slots. It is a
+good scheduler, but says nothing about how well PPO learns."""
 _LEARNERS = """\
 ## Learners by suite
 
-A score is the task's reference cost over the learner's cost, and 0 if its policy did not settle. A starred reference
-is the optimum. Any other was the best known cost when the suite was fixed, so a score may pass 1. IQM is the
-interquartile mean, and brackets and bands hold 95% intervals. A learner with no label was told no law and had no guard.
-A curve's last point is measured over more slots than the others, so a small step there may be noise.
+![The learning curves of each suite](learners.png)
 
-![The learning curves of each suite](learners.png)"""
-_POLICIES = """\
-Written by `wireless-sched leaderboard`, version {version}. Every figure is in [results.csv](results.csv).
-
-"Told the laws" says whether a policy reads the distributions of arrivals, channels or errors, or was computed from
-them. A policy's cost is measured, so an optimal policy's lies above or below the exact optimum by chance."""
-_TUNED = "The protocol's own rules with a setting in their names were tuned on the scenario, with another seed."
-_PPO = """\
-"ppo (told laws, polished)" is the agent of `wireless-sched train` with its defaults. It starts from the best of some
-rules and `pretrained-2`, and evolution polishes it on tens of millions of slots. It is a good scheduler, and no
-evidence about PPO."""
-_ONLINE = " The cost is the mean that was paid while learning. Queues start empty, so on Lossy a score may pass 1."
+Bands are 95% intervals. A curve's last point is measured over more slots than the others, so a small step there may
+be noise."""
+_FROZEN = """\
+A suite's reference costs are frozen with the suite, so that scores stay comparable. They can therefore differ a little
+from the best known costs above."""
+_CLARKE = """\
+On Clarke, the reference of {reference} and the {cost} of protocol 3 are two measurements of the same `ppo` agent. The
+reference comes from protocol 2, which simulates half as many slots."""
+_SCORES = """\
+A score is the task's reference cost divided by the learner's cost, and 0 if its policy is not shown to be stable.
+A starred reference is the optimum. Any other was the best known cost when the suite was frozen, so a score may
+exceed 1. IQM is the interquartile mean, and brackets hold 95% intervals. A learner with no label did
+not know the model and had no guard."""
+_ONLINE = " The cost is the mean that was paid while learning. Queues start empty, so on Lossy a score may exceed 1."
+_SOURCE = """\
+Written by `wireless-sched leaderboard`, version {version}, under protocol {protocol}.
+[The overview](../README.md#policies-by-scenario) explains the columns and labels."""
 
 Rows = Sequence[Mapping[str, Any]]
 
@@ -68,37 +85,66 @@ def records(results: Mapping[str, Comparison]) -> list[dict[str, Any]]:
 
 
 def shown(result: Comparison, protocol: int) -> Comparison:
-    """The ranking for readers, in which a rule that was tuned does not also stand with its default setting."""
+    """Return the ranking that readers see, which lists a tuned rule only with its tuned setting."""
     return result.without(PROTOCOLS[protocol].tuned)
 
 
-def contents(results: Mapping[str, Comparison], protocol: int) -> list[str | bytes]:
-    """That of each of `FILES`."""
+def contents(results: Mapping[str, Comparison], protocol: int) -> dict[str, str | bytes]:
+    """Return the content of every file, by its path within the leaderboard's folder."""
     rows: Rows = [stamp(protocol) | row for row in records(results)]
-    parts = [SECOND_PART, _POLICIES.format(version=__version__)]
+    files: dict[str, str | bytes] = {"results.csv": csv_text(rows), **summary_pages(rows)}
+    source = _SOURCE.format(version=__version__, protocol=protocol)
+    for name, result in results.items():
+        ranking = shown(result, protocol)._document(COLUMNS).markdown()
+        files[f"scenarios/{name}.md"] = _page(f"# {name}", source, ranking)
+    return files | dict(zip(PICTURES, pictures(rows), strict=True))
+
+
+def summary_pages(rows: Rows) -> dict[str, str]:
+    """Return the overview and the suites' pages by path. They need only results.csv and the suites' stored results."""
+    suites = {f"suites/{name}.md": _suite_page(name, report) for name, report in reports().items()}
+    return {"README.md": _overview_page(rows), **suites}
+
+
+def _overview_page(rows: Rows) -> str:
+    protocol = int(rows[0]["protocol"])
+    header, lines = overview.cells(overview.frontiers(rows))
+    linked = [[f"[{name}](scenarios/{name}.md)", *others] for name, *others in lines]
+    parts = [f"# Leaderboard, protocol {protocol}", _OPENING, _table_with_links(header, linked), _COLUMNS_EXPLAINED]
     if PROTOCOLS[protocol].tuned:
         parts.append(_TUNED)
     if any("polished" in row.get("labels", "") for row in rows):
         parts.append(_PPO)
-    for name, result in results.items():
-        kept = shown(result, protocol)
-        parts += [f"### {name}", kept._document(COLUMNS).markdown().rstrip()]
-    return [csv_text(rows), first_part(rows) + "\n\n".join(parts) + "\n", *pictures(rows)]
+    suites = [
+        [f"[{name}](suites/{name}.md)", str(len(report.tasks)), f"{report.slots:,}", next(iter(report.summaries))]
+        for name, report in reports().items()
+    ]
+    frozen = _FROZEN
+    for row in rows:
+        if (protocol, row["scenario"], row["policy"]) == (3, "Clarke", "ppo"):
+            reference = reports()["core"].references["Clarke"]
+            frozen += "\n" + _CLARKE.format(reference=figure(reference), cost=figure(float(row["cost"])))
+    suite_table = _table_with_links(["suite", "tasks", "slots for each", "highest mean score"], suites)
+    return _page(*parts, _LEARNERS, suite_table, frozen)
 
 
-def first_part(rows: Rows) -> str:
-    """The page down to its policies. It needs only the rows of results.csv, and the suites' stored results."""
-    parts = [f"# Leaderboard, protocol {rows[0]['protocol']}", _OPENING]
-    parts += [markdown_table(*overview.cells(overview.frontiers(rows))), _LEARNERS]
-    for suite, report in reports().items():
-        heading = f"Version {report.suite_version}, with {report.slots:,} slots for each task."
-        parts += [f"### {suite}", heading + _ONLINE * report.online]
-        parts += [tables.overall(report).markdown(), tables.by_task(report).markdown()]
-    return "\n\n".join([*parts, ""])
+def _suite_page(name: str, report: Report) -> str:
+    heading = f"Version {report.suite_version}, with {report.slots:,} slots for each task." + _ONLINE * report.online
+    return _page(f"# {name}", heading, _SCORES, tables.overall(report).markdown(), tables.by_task(report).markdown())
+
+
+def _table_with_links(header: list[str], rows: list[list[str]]) -> str:
+    """Return a Markdown table whose first column holds links, which `markdown_table` alone would escape."""
+    top, rule, *lines = markdown_table(header, [["link", *row[1:]] for row in rows]).splitlines()
+    return "\n".join([top, rule, *(line.replace("link", row[0], 1) for line, row in zip(lines, rows, strict=True))])
+
+
+def _page(*parts: str) -> str:
+    return "\n\n".join(part.rstrip() for part in parts) + "\n"
 
 
 def pictures(rows: Rows) -> list[bytes]:
-    """That of each of `PICTURES`."""
+    """Return the PNG data of each of `PICTURES`."""
     from .figures import learners_figure, overview_figure
 
     return [overview_figure(overview.frontiers(rows)).encoded(), learners_figure().encoded()]

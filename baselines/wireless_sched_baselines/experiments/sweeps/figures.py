@@ -24,10 +24,10 @@ _AXES = {
     "n_links": "number of links, N",
     "report_delay": "report delay (slots)",
     "power": "power of a pick",
-    "power_budget": "mean power spent (for the floor, the budget)",
+    "power_budget": "mean power spent (for the lower bound, the budget)",
 }
 _MOST_PANELS, _ACROSS = 24, 3
-_FLOOR = "floor under every policy"
+_FLOOR = "lower bound for every policy"
 
 Panel = dict[str, dict[float, list[Row]]]  # by policy, then by the place of the parameter's value
 
@@ -54,7 +54,7 @@ def delay_figure(cells: Sequence[Cell], rows: Sequence[Row], parameter: str) -> 
     shown, policies = list(panels)[:_MOST_PANELS], list(dict.fromkeys(cell.label for cell in cells))
     across, down = min(len(shown), _ACROSS), -(-len(shown) // _ACROSS)
     picture = Picture(3.4 + 4.2 * across, max(0.5 + 3.3 * down, 0.8 + 0.24 * len(policies)))
-    legend: dict[str | None, Any] = {}  # None is the floor, as a policy may have any name.
+    legend: dict[str | None, Any] = {}  # None is the lower bound, as a policy may have any name.
     for place, (key, name) in enumerate(zip(shown, told_apart([key[0] for key in shown], 24), strict=True)):
         axes = picture.add_subplot(down, across, place + 1)
         axes.set(xlabel=_AXES.get(parameter, parameter), ylabel="cost" if key in by_cost else "mean delay (slots)")
@@ -94,12 +94,12 @@ def _draw(axes: Any, panel: Panel, policies: list[str], parameter: str, *, by_co
                 floors[value] = row["floor"] / (1 if by_cost else row["arrival_rate"])
         seen |= bool((np.nan_to_num(delays) > 0).any())
     if floors:
-        line = ".:" if by_power else ":"  # The policies' points need not stand above those of the floor.
+        line = ".:" if by_power else ":"  # The policies' points need not stand above those of the lower bound.
         (handles[None],) = axes.plot(*zip(*sorted(floors.items()), strict=True), line, color="black")
     axes.margins(0.1)
     axes.grid(color="0.92")
     if seen:
-        # A cost of losses may be 0, or its floor all but 0.
+        # A cost of losses may be 0, or its lower bound nearly 0.
         axes.set(yscale="linear" if by_cost else "log", xscale="log" if logarithmic else "linear")
         for axis in [axes.xaxis] * logarithmic + [axes.yaxis] * (not by_cost):
             plain_log_ticks(axis)
