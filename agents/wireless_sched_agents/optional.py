@@ -1,4 +1,4 @@
-"""The optional training libraries: loading what needs them on first use, and what to say when they are missing."""
+"""Lazy imports of the optional training libraries, with an error that says how to install them."""
 
 import importlib
 from collections.abc import Iterator
@@ -16,7 +16,7 @@ _CLASSES |= dict.fromkeys(["LinkPolicy", "MaskableLinkPolicy", "LinkDQNPolicy"],
 
 
 def torch_class(name: str) -> Any:
-    """The package's `__getattr__`."""
+    """Import and return a class that needs torch. This is the package's `__getattr__`."""
     if name not in _CLASSES:
         raise AttributeError(f"module {__package__!r} has no attribute {name!r}")
     with needs_training_extra(name):

@@ -1,4 +1,4 @@
-"""The path under which SB3 zips name the link policies. It must go on resolving."""
+"""Aliases of the link policies. Saved SB3 models refer to this module, so it must stay importable."""
 
 from .sb3.link_policies import LinkDQNPolicy, LinkPolicy, MaskableLinkPolicy
 

@@ -15,7 +15,7 @@ from ..training.train import Learn
 
 @dataclass(frozen=True)
 class Script:
-    """What a script puts in place of the command's own parts."""
+    """What a user's script replaces in `wireless-sched train`: the algorithm, its settings and the baselines."""
 
     algo: str | None = None
     learn: Learn | None = None

@@ -1,4 +1,4 @@
-"""What `train` and `pretrain` have in common."""
+"""Options and code that the commands `train` and `pretrain` share."""
 
 import sys
 from pathlib import Path
@@ -33,7 +33,7 @@ def settings_from(texts: list[str] | None) -> dict[str, Any]:
 def trained(
     recipe: Recipe, out: Path | None, resume: bool, overwrite: bool, learn: Learn | None = None
 ) -> tuple[LinkAgent | MlpAgent, Path]:
-    """Follow the recipe, and say on stderr where the result is."""
+    """Train by the recipe, print the output folder on stderr, and return the agent and that folder."""
     training_loop(recipe)  # Without the extra, fail before a folder is made.
     folder = out or default_folder(recipe, resume=resume)
     shown = printable(str(folder))

@@ -1,1 +1,1 @@
-"""Running a trained agent, with no torch: its network as a compiled rule, its files, and the pretrained one."""
+"""Inference without torch: trained networks as compiled rules, their files, and the pretrained agents."""

@@ -32,7 +32,7 @@ _MLP_WIDTH = 64
 
 
 class Agent:
-    """What `train` and `load` return.
+    """A trained scheduling policy, as `train` and `load` return it.
 
     Attributes:
         record: How the agent was trained, and its learning curve, as `agent.json` holds them.
@@ -78,7 +78,7 @@ class LinkAgent(Agent, CompiledPolicy):
             self.read(Layout(scenario, tuple(name for name in self.features if name not in STATIC_FEATURES)))
 
     def for_env(self, env: Any) -> LinkAgent:
-        """The same agent, with a `predict` for this env. Its own is for an env like that of its training."""
+        """Return a copy of the agent whose `predict` reads this env's observations, in place of its training env's."""
         return LinkAgent(self.record, self.scenario, self._weights, env, ties=self.ties)
 
     def rule(self) -> Any:
@@ -99,7 +99,10 @@ class LinkAgent(Agent, CompiledPolicy):
         return dataclasses.replace(super().compiled(scenario, n_links, slack), features=self._features_on(scenario))
 
     def _features_on(self, scenario: Scenario | None) -> tuple[str, ...]:
-        """A shared network reads those that it was trained with, but for deadlines, which follow the system."""
+        """Return the observation features that the agent needs on this scenario.
+
+        A shared network needs those of its training, except that the deadline features depend on the scenario.
+        """
         read = features_read(self.record["network"], scenario)
         if self.record["network"] != "shared":
             return read
@@ -147,7 +150,7 @@ class MlpAgent(Agent):
     def predict(
         self, observation: ArrayLike, state: Any = None, episode_start: Any = None, deterministic: bool = False
     ) -> tuple[Any, None]:
-        """The link to serve, for one observation or for each of a batch. It works out its own masks."""
+        """Return the link to serve, for one observation or a batch. Action masks are computed from the observation."""
         given, blocks = np.asarray(observation, np.float32), Blocks(self._n_links)
         if given.ndim not in (1, 2) or given.shape[-1] != blocks.size:
             raise ValueError(

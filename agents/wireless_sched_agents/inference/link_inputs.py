@@ -1,4 +1,4 @@
-"""What the link network sees of a link. Training and the compiled rule both read it from here.
+"""The link network's input features. Training and the compiled rule both compute them here.
 
 No input names a link or counts the links, so one network serves any N.
 """
@@ -28,7 +28,7 @@ _RARE = 1e-3
 
 
 class Crowd(NamedTuple):
-    """The non-empty queues of one slot, taken together."""
+    """Aggregate statistics of the non-empty queues in one slot."""
 
     size: int
     backlog: int
@@ -105,7 +105,11 @@ def describe_system(crowd: Crowd, traffic: Array, out: Array) -> None:
 
 @kernel
 def sum_up_traffic(rates: Array, mean_rates: Array, p_off: Array, out: Array) -> None:
-    """The total arrival rate, the share of slots that it needs at the mean ON rates, and how concentrated it is."""
+    """Write three traffic statistics to `out`.
+
+    They are the total arrival rate, the share of slots that it needs at the mean ON rates, and its concentration (the
+    sum of the links' squared shares).
+    """
     total = busy = squares = 0.0
     for link in range(len(rates)):
         total += rates[link]
@@ -115,7 +119,7 @@ def sum_up_traffic(rates: Array, mean_rates: Array, p_off: Array, out: Array) ->
 
 
 def encode(obs: Array, guard_slack: float | None) -> Batch:
-    """The inputs for a batch of observations whose blocks are Q, S and FEATURES."""
+    """Return the network's inputs for a batch of observations whose blocks are Q, S and FEATURES."""
     blocks = np.ascontiguousarray(obs, np.float32).reshape(len(obs), len(_BLOCKS), -1)
     batch = empty_batch(blocks, N_INPUTS, SYSTEM)
     slack = NO_GUARD if guard_slack is None else float(guard_slack)
@@ -143,7 +147,7 @@ def _encode(blocks: Array, slack: float, scratch: Array, traffic: Array, batch: 
 
 @inline
 def _gather(blocks: Array, scratch: Array) -> int:
-    """Put the non-empty queues first in `scratch`, and count them."""
+    """Copy the non-empty queues to the start of `scratch`, and return their number."""
     size = 0
     for index in range(blocks.shape[1]):
         if blocks[0, index] >= 1:

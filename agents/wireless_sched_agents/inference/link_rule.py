@@ -50,7 +50,7 @@ def features_read(scenario: Scenario | None) -> tuple[str, ...]:
 
 
 def blank(scenario: Scenario) -> Floats:
-    """The parameters of `score_links` for one scenario, with no weights yet."""
+    """Return the parameter array of `score_links` for one scenario, with all network weights at 0."""
     traffic = np.empty(N_TRAFFIC)
     sum_up_traffic(*link_statistics(scenario)[:3], traffic)
     return np.concatenate([np.zeros(_TRAFFIC), traffic, np.zeros(N_INPUTS + 2 * WIDTH)])
@@ -85,7 +85,10 @@ def dot(weights: Array, values: Array) -> float:
 
 @inline
 def layer(weights: Array, inputs: Array, n_inputs: int, out: Array) -> None:
-    """A linear map and a ReLU. It takes four inputs a pass, with unsigned indices, so that LLVM vectorises it."""
+    """Apply a linear layer and a ReLU.
+
+    The loop takes four inputs a pass, with unsigned indices, so LLVM vectorises it.
+    """
     width = np.uint64(len(out))
     for unit in range(width):
         out[unit] = weights[np.uint64(n_inputs) * width + unit]

@@ -1,4 +1,4 @@
-"""Opening saved agents, the shipped one among them."""
+"""Loading saved agents, including the pretrained ones."""
 
 from __future__ import annotations
 
@@ -40,7 +40,7 @@ class Pretrained(LinkAgent):
 
 
 class Pretrained2(Pretrained):
-    """The priced network, trained on random systems of every kind and guarded. It runs on any scenario.
+    """A pretrained, guarded priced network. It was trained on random systems of every kind, and runs on any scenario.
 
     It takes the arguments of `Pretrained`. With deadlines, `predict` needs the features `head_of_line` and `expiring`.
 
@@ -52,9 +52,10 @@ class Pretrained2(Pretrained):
 
 
 class Pretrained3(Pretrained):
-    """`Pretrained2`, trained further on the families Cells and Graphs, whose rates are larger. It is used alike.
+    """`Pretrained2` after further training on the families Cells and Graphs, which have larger rates.
 
-    With one link a slot and i.i.d. channels, it turns into the priced index as the rates grow.
+    It takes the same arguments. With one link a slot and i.i.d. channels, it approaches the priced index as the rates
+    grow.
 
     Example:
         >>> action, _ = Pretrained3("MultiRate").predict([2, 0, 5, 1, 2, 4])
@@ -64,7 +65,7 @@ class Pretrained3(Pretrained):
 
 
 def load(path: str | os.PathLike[str], **setup: Any) -> Any:
-    """The agent in a folder that `train` wrote, or the SB3 model in a zip.
+    """Load the agent in a folder that `train` wrote, or the SB3 model in a zip.
 
     A folder is data only, and needs no torch. A zip is unpickled, which can run code: open only those you trust.
 

@@ -1,4 +1,4 @@
-"""The networks that score one link at a time, and the ways to train them, as saved agents name them."""
+"""The names by which saved agents refer to the per-link networks and the training algorithms."""
 
 from __future__ import annotations
 

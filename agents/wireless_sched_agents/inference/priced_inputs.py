@@ -1,4 +1,4 @@
-"""What the priced network sees of a link. Training and the compiled rule both read it from here.
+"""The priced network's input features. Training and the compiled rule both compute them here.
 
 Most inputs are logarithms, so that a linear map of them is a product of powers, as the classical rules are.
 None names a link, so one network serves any system.
@@ -49,7 +49,7 @@ _TINY = 1e-9
 
 
 def tables(s: Scenario) -> Floats:
-    """All that the inputs need to know of a scenario."""
+    """Return the scenario's constants from which the inputs are computed, as one flat array."""
     n, rates, success, load = s.n_links, s.arrival_rates, 1 - s.link_error_rates, known_load(s)
     p_on = s.channels.p_positive
     on_rates = np.maximum(s.channels.means / np.maximum(p_on, _TINY), 1)
@@ -93,7 +93,7 @@ def tables(s: Scenario) -> Floats:
 
 
 class Crowd(NamedTuple):
-    """The non-empty queues at one pick, taken together. The largest values are of those that can send."""
+    """Aggregate statistics of the non-empty queues at one pick. The maxima are over the links that can send."""
 
     backlog: int
     log_mean_queue: float
@@ -104,7 +104,7 @@ class Crowd(NamedTuple):
 
 @inline
 def survey(links: Array, slot: Record, table: Array, rows: Array, out: Array) -> Crowd:
-    """Write the inputs that all links share, and note in the table what each link's rivals will ask about it."""
+    """Write the inputs that are common to all links, and store each link's values in the table for its neighbours."""
     priced_index(links, slot, table[np.uint64(table[_INDEX_AT]) :])
     backlog, choices, workload, index, work, weight = 0, 0, 0.0, _TINY, _TINY, 0.0
     for link in links:
@@ -126,7 +126,7 @@ def survey(links: Array, slot: Record, table: Array, rows: Array, out: Array) ->
 
 @inline
 def forget(links: Array, table: Array, rows: Array) -> None:
-    """Clear what `survey` noted, as the next pick may have other links."""
+    """Clear the values that `survey` stored in the table, because the next pick may have other non-empty links."""
     for link in links[: len(links) if table[_GRAPH] else 0]:
         row = rows[np.uint64(link.index)]
         row.index = row.weight = row.share = 0
@@ -139,7 +139,7 @@ def is_allowed(link: Record, crowd: Crowd, rows: Array, slack: float) -> bool:
 
 @inline
 def describe(link: Record, crowd: Crowd, table: Array, rows: Array, out: Array) -> None:
-    """Write a link's own inputs. The floors under logarithms serve the critic, which also sees links that are OFF."""
+    """Write one link's inputs to `out`. Logarithms are clamped, because the critic also sees links that are OFF."""
     row, queue, sent = rows[np.uint64(link.index)], float(link.queue), float(min(link.queue, link.rate))
     index, rate, unit = row.index / crowd.top_index, max(link.rate, 0.1), row.unit
     work = sent * row.work / crowd.work
@@ -167,7 +167,10 @@ def describe(link: Record, crowd: Crowd, table: Array, rows: Array, out: Array) 
 
 @inline
 def _rivals_of(row: Record, table: Array, rows: Array) -> tuple[float, float, float, float, int]:
-    """Of the rivals that can send: the sums of their indices, weights and shares, the best index, and their number."""
+    """Return statistics of the conflicting links that can send.
+
+    They are the sums of their indices, weights and shares, their largest index, and their number.
+    """
     indices, weights, shares, best, count = _TINY, _TINY, 0.0, _TINY, 0
     for at in range(row.first_rival, row.end_of_rivals):
         rival = rows[np.uint64(table[at])]
@@ -178,14 +181,17 @@ def _rivals_of(row: Record, table: Array, rows: Array) -> tuple[float, float, fl
 
 @inline
 def quick_log(value: float) -> float:
-    """The logarithm to within 0.006, from the bits of a float. It rises strictly, and is alike on all machines."""
+    """Return the natural logarithm to within 0.006, from a float's bits.
+
+    It is increasing, and equal on all machines.
+    """
     bits = np.float32(value).view(np.int32)
     fraction = (bits & 0x7FFFFF) * 2.0**-23
     return (bits * 2.0**-23 - 127 + 0.3466 * fraction * (1 - fraction)) * 0.6931471805599453
 
 
 def encode(obs: Array, table: Floats, n_links: int, guard_slack: float | None) -> Batch:
-    """The inputs for a batch of observations whose blocks are Q, S and, with deadlines, DEADLINE_FEATURES."""
+    """Return the inputs for a batch of observations whose blocks are Q, S and, with deadlines, DEADLINE_FEATURES."""
     blocks = np.ascontiguousarray(obs, np.float32).reshape(len(obs), -1, n_links)
     batch, slot = empty_batch(blocks, N_INPUTS, SYSTEM), np.zeros(1, SLOT)
     slot["n_links"], slot["guard_slack"] = n_links, NO_GUARD if guard_slack is None else guard_slack

@@ -47,7 +47,7 @@ def features_read(scenario: Scenario | None) -> tuple[str, ...]:
 
 
 def blank(scenario: Scenario) -> Floats:
-    """The parameters of `score_links` for one scenario, with no weights yet."""
+    """Return the parameter array of `score_links` for one scenario, with all network weights at 0."""
     return np.concatenate([np.zeros(_TABLES), tables(scenario)])
 
 
@@ -58,14 +58,14 @@ def install(parameters: Floats, weights: Mapping[str, Array]) -> None:
 
 
 def direct_weights(powers: Mapping[str, float]) -> Floats:
-    """Those under which the network acts as the rule whose score is the product of these powers of its inputs."""
+    """Return the linear weights under which the network scores a link by the product of these powers of its inputs."""
     return _SHARPNESS * np.array([[powers.get(name, 0.0) for name in INPUTS]])
 
 
 def faded(weights: Mapping[str, Array], s: Scenario, fade_rate: float) -> Mapping[str, Array]:
-    """Weights that come closer to the priced index as the rates of a plain cell grow past `fade_rate`.
+    """Return the weights, blended towards the priced index as a single cell's rates grow past `fade_rate`.
 
-    With many packets a slot the index is all but optimal there, and a network's small errors cost more than it gains.
+    With many packets a slot the index is nearly optimal, and a network's small errors cost more than it gains.
     """
     if not s.one_link or not s.channels.iid or s.deadline is not None:
         return weights
@@ -91,7 +91,7 @@ def score_links(links: Array, slot: Record, parameters: Array) -> None:
 
 @intrinsic
 def _perceptron(context: Any, weights: Any) -> Any:
-    """All the units as one vector. Numba would leave so short a loop unvectorised."""
+    """Emit the hidden layer as LLVM vector operations, because Numba would not vectorise so short a loop."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         data, index = context.make_array(weights)(context, builder, arguments[0]).data, ir.IntType(32)

@@ -1,6 +1,6 @@
-"""What the shared network sees of a link. Training and the compiled rule both read it from here.
+"""The shared network's input features. Training and the compiled rule both compute them here.
 
-It sees the queues and the channels as they are now, and the system's structure. No input depends on a law.
+They come from the current queues and channels and from the system's structure, and never from its distributions.
 """
 
 from __future__ import annotations
@@ -39,7 +39,7 @@ _OLDEST = 100.0  # All reports that are older count as this old.
 
 
 def table_of(n_links: int, conflicts: Any, weights: Any, deadline: Any, powers: Floats | None) -> Floats:
-    """`powers` is None if there is no budget."""
+    """Return the system's structure as one flat array for the kernels. `powers` is None if there is no power budget."""
     pairs = np.array(conflicts or (), np.int64).reshape(-1, 2)
     ends, others = np.concatenate([pairs, pairs[:, ::-1]]).T
     degrees, rows = np.bincount(ends, minlength=n_links), np.zeros((n_links, _ROW))
@@ -55,28 +55,32 @@ def table_of(n_links: int, conflicts: Any, weights: Any, deadline: Any, powers: 
 
 
 def table_for_family(n_links: int, *, graph: bool) -> Floats:
-    """It has room for any conflicts, which `enter_system` fills in."""
+    """Return a structure table for a family, with room for any conflict graph. `enter_system` fills it in."""
     return np.append(table_of(n_links, None, None, None, None), np.zeros(n_links**2 + 1 if graph else 0))
 
 
 @inline
 def may_send(link: Record) -> bool:
-    """A report has an age only if it is late, and then the channel may be ON whatever it says."""
+    """Return whether the link may be able to send. Under delayed CSI it may be ON whatever its report says."""
     return (link.rate > 0) | (link.report_age > 0)
 
 
 @inline
 def debt_penalty(link: Record, table: Array) -> float:
-    """What is taken off a score under a budget. It rises with the debt, so any network keeps the budget."""
+    """Return the penalty on a link's score under a power budget.
+
+    The penalty rises with the budget's virtual queue, so that any network keeps the budget.
+    """
     row = link.index * _ROW
     return _DEBT_STEP * table[row + _POWER] * (link.debt / table[row + _MEAN_POWER] - USUAL_DEBT)
 
 
 @inline
 def survey(links: Array, n_links: int, real_links: int, table: Array) -> float:
-    """Pass two rounds of messages on the graph, and return the input that all links share.
+    """Run two rounds of message passing on the conflict graph, and return the input that is common to all links.
 
-    A link's claim is weight x Q x min(Q, S), and its share is that over the claims of itself and its rivals.
+    A link's claim is weight x Q x min(Q, S). Its share is its claim divided by the total claim of itself and the links
+    that it conflicts with.
     """
     backlog = 0
     for link in links:
@@ -121,7 +125,7 @@ def describe(link: Record, mean_queue: float, table: Array, out: Array) -> None:
 
 @inline
 def _rivals(row: int, table: Array) -> tuple[float, float, float, int]:
-    """Of the rivals that can send: the sums of their claims and shares, the largest claim, and their number."""
+    """Return the total claim, total share, largest claim and number of the conflicting links that can send."""
     claims, shares, largest, count = 0.0, 0.0, 0.0, 0
     for at in range(int(table[row + _FIRST_RIVAL]), int(table[row + _END_OF_RIVALS])):
         rival = int(table[at])
@@ -133,7 +137,7 @@ def _rivals(row: int, table: Array) -> tuple[float, float, float, int]:
 
 @inline
 def gather(blocks: Array, row: int, features: Array, links: Array) -> int:
-    """Put an observation's non-empty queues first in `links`, and count them."""
+    """Copy an observation's non-empty queues to the start of `links`, and return their number."""
     size = 0
     for index in range(blocks.shape[2]):
         link = links[size]
@@ -146,7 +150,7 @@ def gather(blocks: Array, row: int, features: Array, links: Array) -> int:
 
 @inline
 def enter_system(blocks: Array, row: int, features: Array, table: Array) -> int:
-    """The number of an observation's real links. If it shows its conflicts, put those into the table."""
+    """Return the number of links in a padded observation, and copy its conflict graph, if any, into the table."""
     n, present = blocks.shape[2], FIRST_FEATURE + len(features)
     if blocks.shape[1] == present:
         return n
@@ -167,9 +171,9 @@ def in_blocks(obs: NDArray[Any], n_links: int) -> NDArray[np.float32]:
 
 
 def encode(obs: NDArray[Any], features: Ints, table: Floats, n_links: int) -> Batch:
-    """The inputs for a batch of flat observations, with `debt_penalty` in place of each link's share.
+    """Return the inputs for a batch of flat observations, with `debt_penalty` in place of each link's share.
 
-    Their blocks are Q, S and the features. A family's go on with the links that are present, and any conflicts.
+    The observations hold Q, S and the features. Those of a family also hold a mask of the links, and any conflicts.
     """
     blocks = in_blocks(obs, n_links)
     batch = empty_batch(blocks, len(INPUTS), slice(0, 0))

@@ -51,7 +51,10 @@ _OWN = _N_LINKS + 1
 
 
 def blank(scenario: Scenario) -> Floats:
-    """The parameters of `score_links` for one scenario, with no weights yet. Only its structure is read."""
+    """Return the parameter array of `score_links`, with all network weights at 0.
+
+    It uses only the system's structure.
+    """
     s = scenario
     powers = None if s.power_budget is None else s.link_powers
     return blank_for(s.n_links, table_of(s.n_links, s.conflicts, s.weights, s.deadline, powers))
@@ -64,7 +67,7 @@ def blank_for(n_links: int, table: Floats) -> Floats:
 
 
 def install(parameters: Floats, weights: Mapping[str, NDArray[Any]]) -> None:
-    """Inputs that the network lacks get weights of 0."""
+    """Copy the network's weights into the parameter array. Inputs that the network lacks get weights of 0."""
     first, direct, own = (weights[f"{name}.weight"] for name in ("first", "direct", "own"))
     n_inputs = direct.shape[1]
     if n_inputs not in (N_USUAL_INPUTS, N_INPUTS) or not first.shape[1] == own.shape[1] == n_inputs + EMBEDDING:

@@ -1,4 +1,4 @@
-"""What a learner knows of its system, or of its family, and the features that the shared network then needs."""
+"""What a learner may know of a system's or family's structure, and the features that the shared network needs."""
 
 from __future__ import annotations
 
@@ -15,7 +15,7 @@ FAMILY_FEATURES = ("seen_arrival_rate", "seen_mean_rate")
 
 
 class Structure(Protocol):
-    """What a `Scenario` and a benchmark's `Task` both tell."""
+    """The structural attributes that a `Scenario` and a benchmark's `Task` have in common."""
 
     @property
     def n_links(self) -> int: ...
@@ -50,7 +50,10 @@ def shared_features(*, deadlines: bool, late: bool, budget: bool, family: bool) 
 
 
 def shared_blocks(n_links: int, features: tuple[str, ...]) -> Blocks:
-    """The observations and actions of a shared network. A saved one records a power budget only as its `debt`."""
+    """Return the observation layout of a shared network.
+
+    The feature `debt` implies a power budget and an idle action.
+    """
     return Blocks(n_links, features=features, may_idle="debt" in features)
 
 

@@ -1,1 +1,1 @@
-"""All that needs torch and Stable-Baselines3. No other folder imports them."""
+"""The code that needs torch and Stable-Baselines3. No other subpackage imports them."""

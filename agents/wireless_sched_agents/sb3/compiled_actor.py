@@ -24,9 +24,10 @@ _IMPOSSIBLE = -1e4  # Log-probabilities below this count as equal.
 
 
 class CompiledActor:
-    """The scorer's present weights in the compiled rule, which is many times faster than torch on a small batch.
+    """A compiled copy of the actor, which is many times faster than torch on a small batch.
 
-    The rule's layers are fixed, so it knows nothing of an edit to the torch network. Make one with `of`, which checks.
+    Its layers are fixed, so it does not follow edits to the torch network. Create it with `of`, which checks that the
+    two agree.
     """
 
     def __init__(self, policy: SharedPolicy) -> None:

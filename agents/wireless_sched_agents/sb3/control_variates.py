@@ -1,7 +1,8 @@
 """Control variates that reduce the variance of the advantages.
 
-Each is a martingale control variate (Henderson and Glynn, 2002): the form's slope before the step, times how far a
-queue or a report ended from its mean. That has mean 0 under any action, and much of an advantage's noise.
+Each is a martingale control variate (Henderson and Glynn, 2002): the gradient of the critic's quadratic form before the
+step, times the deviation of a queue or channel report from its conditional mean. It has mean 0 under any action, and
+accounts for much of an advantage's noise.
 """
 
 from __future__ import annotations
@@ -35,10 +36,10 @@ def under_known_channels(
 
 
 class UnderLateReports(nn.Module):
-    """The control variate under delayed CSI, which also covers the channels that picks meet and the next reports.
+    """The control variate under delayed CSI. It also covers the channel states of picked links, and the next reports.
 
-    Their means are learnt for each link, report and age, and for the queue or for whether the link was picked.
-    It is a module, so that they are saved with the policy.
+    Their conditional means are learnt for each link, report and age, and for the queue or whether the link was picked.
+    The class is a torch module, so that these means are saved with the policy.
     """
 
     sent: torch.Tensor
@@ -60,7 +61,10 @@ class UnderLateReports(nn.Module):
         ended: Flags,
         done: Flags,
     ) -> Floats:
-        """It needs one band, where a picked link's next report is the channel that it met."""
+        """Return the control variate of each step.
+
+        It assumes one band, where a picked link's next report is its channel.
+        """
         start, picked = obs[:-1].copy(), picks == np.arange(network.n_links)
         for step in range(1, len(start)):
             going_on = ~ended[step - 1]
@@ -82,7 +86,7 @@ class UnderLateReports(nn.Module):
 
 
 def _mean_so_far(table: torch.Tensor, cells: tuple[Ints, ...], values: NDArray[np.float32], chosen: Flags) -> Floats:
-    """Count the chosen values in their cells, and give each its cell's mean. All others get 0."""
+    """Add the chosen values to their cells' running means, and return each one's mean. Other entries are 0."""
     (counts, sums), own, means = table.numpy(), tuple(index[chosen] for index in cells), np.zeros(values.shape)
     np.add.at(counts, own, 1)
     np.add.at(sums, own, values[chosen])

@@ -9,7 +9,7 @@ _INTEGRAL_GAIN, _PROPORTIONAL_GAIN = 0.1, 1.0
 
 
 class Multiplier(nn.Module):
-    """It rises while the policy overspends, and falls while it does not.
+    """The Lagrange multiplier, which rises while the policy exceeds its power budget and falls otherwise.
 
     Plain dual ascent swings about the budget, and a proportional term damps that (Stooke, Achiam and Abbeel, 2020).
     It is a module, so that it is saved with the policy.
@@ -24,7 +24,10 @@ class Multiplier(nn.Module):
         self.register_buffer("integral", torch.zeros((), dtype=torch.float64))
 
     def updated(self, power: float, cost: float) -> float:
-        """The price, after a rollout with this mean power and mean cost. Steps scale with their ratio."""
+        """Update and return the multiplier, given a rollout's mean power and cost.
+
+        The step size scales with their ratio.
+        """
         unit = max(power, self.budget) or 1.0
         push = (power - self.budget) / unit * cost / unit
         self.integral.add_(_INTEGRAL_GAIN * push).clamp_(min=0)

@@ -1,4 +1,4 @@
-"""The shipped learners for `benchmark` that use SB3. None is told a law."""
+"""The built-in learners for `benchmark` that use SB3. None of them knows the model."""
 
 from __future__ import annotations
 
@@ -23,9 +23,9 @@ _ADAM = {"optimizer_kwargs": {"eps": 1e-5, "fused": True}}
 
 
 def shared(task: Task, **changes: Any) -> None:
-    """The shared network under SlotPPO, with the recipe of `wireless-sched train --network shared`."""
+    """Train the shared network with SlotPPO, as `wireless-sched train --network shared` does."""
     if task.own_env:
-        raise ValueError("the shared network reads our env's features, so it cannot run on an own env. Use ppo.")
+        raise ValueError("the shared network reads our env's features, so it cannot run on a custom env. Use ppo.")
     settings = shared_settings(task, task.slots, online=task.online) | changes
     keywords: dict[str, Any] = {"reward": "cost-after-service"}
     keywords |= {"observation": "links"} if task.max_links else {"max_episode_steps": None}
@@ -38,26 +38,26 @@ def shared(task: Task, **changes: Any) -> None:
 
 
 def maskable_ppo(task: Task, **changes: Any) -> None:
-    """sb3-contrib's MaskablePPO with its MLP, under VecNormalize."""
+    """Train sb3-contrib's MaskablePPO with its MLP, under VecNormalize."""
     settings = _stock_settings("maskable-ppo", task, changes)
     env = _stock_env(task, settings, reward="cost-after-service")
     _learn(MaskablePPO, VecNormalize(env, gamma=settings["gamma"]), task, settings)
 
 
 def ppo(task: Task, **changes: Any) -> None:
-    """SB3's PPO with its MLP, under the preset."""
+    """Train SB3's PPO with its MLP, on an env with `preset="learning"`."""
     settings = _stock_settings("ppo", task, changes)
     _learn(PPO, _stock_env(task, settings, preset="learning"), task, settings)
 
 
 def dqn(task: Task, **changes: Any) -> None:
-    """SB3's DQN with its MLP, under the preset."""
+    """Train SB3's DQN with its MLP, on an env with `preset="learning"`."""
     settings = _stock_settings("dqn", task, changes)
     _learn(DQN, _stock_env(task, settings, preset="learning"), task, settings)
 
 
 def _stock_settings(name: str, task: Task, changes: dict[str, Any]) -> dict[str, Any]:
-    """The tuned settings are for one pick a slot. With more, each covers as many slots as it would there."""
+    """Return the tuned hyperparameters, with those that count steps multiplied by the picks in a slot."""
     tuned = defaults()["stock"][name]
     small = "large" not in tuned or task.slots <= tuned["small"]["up_to_slots"]
     settings = tuned["small" if small else "large"] | changes

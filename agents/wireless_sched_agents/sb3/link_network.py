@@ -74,7 +74,7 @@ class ScoringNetwork(nn.Module, ABC):
 
 
 class LinkNetwork(ScoringNetwork):
-    """Given a scenario, it is the priced network."""
+    """The torch actor and critic of the link network or, if a scenario is given, of the priced network."""
 
     def __init__(self, n_links: int, guard_slack: float | None, scenario: Scenario | None = None) -> None:
         super().__init__(n_links)
@@ -106,7 +106,7 @@ class LinkNetwork(ScoringNetwork):
 
 
 class _Scorer(nn.Module):
-    """What `link_rule.score_links` computes. It starts as modified max-weight."""
+    """The torch version of `link_rule.score_links`. It is initialised to act as modified max-weight."""
 
     def __init__(self) -> None:
         super().__init__()
@@ -121,7 +121,7 @@ class _Scorer(nn.Module):
 
 
 class _PricedScorer(nn.Module):
-    """What `priced_rule.score_links` computes. It starts as the priced index."""
+    """The torch version of `priced_rule.score_links`. It is initialised to act as the priced index."""
 
     def __init__(self) -> None:
         super().__init__()

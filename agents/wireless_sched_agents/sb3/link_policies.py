@@ -59,7 +59,7 @@ class _LinkActorCritic(_UsesLinkNetwork):
 
 
 class LinkPolicy(_LinkActorCritic, ActorCriticPolicy):
-    """For `PPO(LinkPolicy, env)`, on an env made with `features=LinkPolicy.features`.
+    """The link network as an SB3 policy. Use `PPO(LinkPolicy, env)` on an env made with `features=LinkPolicy.features`.
 
     It never picks a link that cannot send while another can. With `policy_kwargs={"guard_slack": D}` it picks
     only links that the guard allows. The network's shape is fixed: `net_arch` and `activation_fn` have no effect.

@@ -1,4 +1,4 @@
-"""SB3 models: made from a recipe or a zip, and taken to and from plain tensors."""
+"""Building SB3 models from a recipe or a zip, and converting them to and from plain tensors."""
 
 from __future__ import annotations
 
@@ -35,7 +35,7 @@ _CLASSES: dict[str, tuple[Any, Any]] = {
 
 
 def _classes(recipe: Recipe) -> tuple[Any, Any]:
-    """SB3's algorithm, and its policy."""
+    """Return the SB3 algorithm class and the policy class for a recipe."""
     if recipe.network == "shared":
         return SlotPPO, SharedPolicy
     algorithm, policy = _CLASSES[recipe.algo]
@@ -71,7 +71,7 @@ def policy_keywords(recipe: Recipe) -> dict[str, Any]:
 
 
 def check_savable(model: Any, recipe: Recipe, env: VecEnv) -> None:
-    """A saved agent holds only weights, so it would not act as a model with another network or other inputs."""
+    """Raise an error if the model has a custom network or inputs, which a saved agent's weights cannot reproduce."""
     with torch.random.fork_rng(devices=[]):
         policy = _classes(recipe)[1]
         usual = policy(env.observation_space, env.action_space, lambda _: 0.0, **policy_keywords(recipe))
@@ -95,12 +95,12 @@ def scorer_tensors(policy: Any) -> Tensors:
 
 
 def set_rule(policy: Any, weights: Tensors) -> None:
-    """Make an untrained network act as the rule in these weights."""
+    """Initialise an untrained network to act as the heuristic rule that these weights encode."""
     _scorer(policy).direct.weight.data.copy_(torch.tensor(weights["direct.weight"]))
 
 
 def _scorer(policy: Any) -> Any:
-    """The layers that pick the link, under the same names for every algorithm."""
+    """Return the actor's layers, under the same names for every algorithm."""
     if isinstance(policy, LinkDQNPolicy):
         return policy.get_submodule("q_net.links.scorer")
     if isinstance(policy, DQNPolicy):
@@ -111,14 +111,14 @@ def _scorer(policy: Any) -> Any:
 
 
 def training_tensors(policy: Any) -> Tensors:
-    """All that the networks and their optimiser need in order to go on."""
+    """Return the state of the networks and their optimiser, from which training can resume."""
     moments = policy.optimizer.state_dict()["state"]
     flat = {f"{index}.{name}": value for index, own in moments.items() for name, value in own.items()}
     return {**_arrays("policy.", policy.state_dict()), **_arrays("optimizer.", flat)}
 
 
 def restore(policy: Any, tensors: Tensors) -> None:
-    """The inverse of `training_tensors`."""
+    """Load the tensors of `training_tensors` back into the policy and its optimiser."""
     weights, optimizer = {}, policy.optimizer.state_dict()
     for name, array in tensors.items():
         part, _, rest = name.partition(".")

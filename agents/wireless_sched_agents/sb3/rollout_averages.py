@@ -1,4 +1,4 @@
-"""What SlotPPO counts and averages from one rollout to the next."""
+"""The running statistics that SlotPPO keeps between rollouts."""
 
 from __future__ import annotations
 
@@ -16,7 +16,7 @@ _MEMORY = 0.95  # the weight that the rewards so far keep at each rollout
 
 
 class RolloutAverages(nn.Module):
-    """A module, so that it is saved with the policy."""
+    """Running statistics of rewards and queue changes. It is a torch module, so that it is saved with the policy."""
 
     slots: torch.Tensor
     rewards: torch.Tensor
@@ -39,7 +39,7 @@ class RolloutAverages(nn.Module):
         return (rewards - mean * ended) / (_REWARD_SCALE * deviation)
 
     def by_episode(self, rewards: Floats, ended: NDArray[np.bool_], done: NDArray[np.bool_]) -> Floats:
-        """Each reward less the mean of its episode so far, as the systems of a family differ in theirs."""
+        """Return each reward minus its episode's running mean, as the systems of a family differ in mean reward."""
         if self._episodes.shape[1] != rewards.shape[1]:
             self._episodes = np.zeros((2, rewards.shape[1]))
         centred, (slots, paid) = np.empty(rewards.shape), self._episodes
@@ -51,7 +51,7 @@ class RolloutAverages(nn.Module):
         return centred
 
     def innovations(self, changes: NDArray[Any], sent: NDArray[Any], ended: NDArray[np.bool_]) -> Floats:
-        """Each queue's change less its least-squares prediction from the slot's end and from what was sent.
+        """Return each queue's change minus its least-squares prediction from the end of a slot and the packets sent.
 
         The two coefficients estimate the link's arrival rate and its chance of success.
         """

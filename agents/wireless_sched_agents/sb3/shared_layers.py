@@ -29,7 +29,7 @@ _LEAST_TRAFFIC = 0.1
 
 
 class SharedNetwork(ScoringNetwork):
-    """The scorer, which starts as a soft max-weight. Under a budget, sending nothing has the score 0."""
+    """The shared network's actor, initialised as a softmax of max-weight. Under a power budget, idling has score 0."""
 
     def __init__(self, blocks: Blocks, table: Floats, n_inputs: int, own_rows: int) -> None:
         super().__init__(blocks.n_links)
@@ -60,7 +60,10 @@ class SharedNetwork(ScoringNetwork):
 
 
 class SystemNetwork(SharedNetwork):
-    """Each link has a few weights of its own. The critic is a sum over links, plus a quadratic form of the queues."""
+    """The shared network for one system, in which each link also has a few weights of its own.
+
+    The critic is a sum over links, plus a quadratic form of the queues.
+    """
 
     def __init__(
         self, n: int, features: tuple[str, ...], conflicts: Any, weights: Any, deadline: Any, powers: Floats | None
@@ -74,15 +77,21 @@ class SystemNetwork(SharedNetwork):
         self.quadratic = nn.Parameter(torch.zeros(2 * n + 1, 2 * n + 1))
 
     def queues(self, obs: Any) -> Any:
-        """Under late reports Q does not show what a slot's picks leave, so these are as the slot began."""
+        """Return the queue lengths.
+
+        Under delayed CSI they are those at the slot's start, as a pick's outcome is unknown.
+        """
         return self.blocks.of(obs, "start_queue" if self.late else QUEUES)
 
     def shows_all(self, obs: Any) -> Any:
-        """Under late reports, picks hide their links until the slot's end. The critic learns from no such state."""
+        """Return whether each observation shows all queues. The critic is trained only on those that do.
+
+        Under delayed CSI, a picked link's queue is hidden until the end of the slot.
+        """
         return (self.blocks.of(obs, QUEUES) == self.queues(obs)).all(-1)
 
     def slopes(self, obs: Any) -> tuple[Floats, Floats]:
-        """How the critic's quadratic form rises with each queue, and with each log(1 + S)."""
+        """Return the gradient of the critic's quadratic form with respect to each queue and to each log(1 + S)."""
         with torch.no_grad():
             gradient = (self._variables(torch.from_numpy(obs)) @ (self.quadratic + self.quadratic.T)).numpy()
         return gradient[..., : self.n_links] / _QUEUE_UNIT, gradient[..., self.n_links : -1]
@@ -94,13 +103,13 @@ class SystemNetwork(SharedNetwork):
         return (values.where(self.shows_all(obs), values.detach()) if self.late else values)[:, None]
 
     def _variables(self, obs: Tensor) -> Tensor:
-        """Those of the quadratic form: the queues, the channels, and a 1 for its linear terms and its constant."""
+        """Return the variables of the quadratic form: the queues, the channels, and a 1 for the lower-order terms."""
         parts = self.queues(obs) / _QUEUE_UNIT, self.blocks.of(obs, RATES).log1p(), torch.ones_like(obs[..., :1])
         return torch.cat(parts, dim=-1)
 
 
 class FamilyNetwork(SharedNetwork):
-    """No weight is a link's own. By Little's law, the critic's values are in slots of delay."""
+    """The shared network for a family, with no per-link weights. By Little's law, its values are in slots of delay."""
 
     def __init__(self, n: int, features: tuple[str, ...], *, graph: bool) -> None:
         super().__init__(shared_blocks(n, features), shared_inputs.table_for_family(n, graph=graph), N_INPUTS, 1)
@@ -109,11 +118,14 @@ class FamilyNetwork(SharedNetwork):
             nn.init.zeros_(parameter)
 
     def traffic(self, obs: Any) -> Any:
-        """The packets that have arrived in a mean slot, which is the unit of a system's costs."""
+        """Return the observed total arrival rate, by which a system's costs are normalised."""
         return self.blocks.of(obs, "seen_arrival_rate").sum(-1) + _LEAST_TRAFFIC
 
     def _values(self, obs: Tensor, batch: Batch) -> Tensor:
-        """A packet's cost to come has a part of its link's, and a part that grows with all the work that waits."""
+        """Return the critic's values.
+
+        Each packet's cost-to-go has a term for its link and one for the total workload.
+        """
         places, rows = batch.rows * self.n_links + batch.links, batch.rows
         queues, usual = (self.blocks.of(obs, name).flatten()[places] for name in (QUEUES, "seen_mean_rate"))
         packets, work = queues / self.traffic(obs)[rows] / _QUEUE_UNIT, queues / (usual + 0.5) / _QUEUE_UNIT
@@ -124,7 +136,7 @@ class FamilyNetwork(SharedNetwork):
 
 
 class _PerLink(nn.Module):
-    """What `shared_rule.score_links` computes. It starts at 0."""
+    """The torch version of `shared_rule.score_links`. Its output is 0 at initialisation."""
 
     def __init__(self, n_inputs: int, own_rows: int) -> None:
         super().__init__()

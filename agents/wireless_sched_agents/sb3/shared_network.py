@@ -1,4 +1,4 @@
-"""The shared network in torch, and as a policy class for SB3. It learns from nothing, and reads no law."""
+"""The shared network as an SB3 policy class. It learns from scratch, and does not know the model."""
 
 from __future__ import annotations
 
@@ -28,7 +28,7 @@ _OF_ONE_SYSTEM = ("conflicts", "weights", "deadline", "power_budget", "power")
 
 
 class SharedPolicy(ActorCriticPolicy):
-    """For `SlotPPO` or SB3's PPO, on an env with the features of `features_for` and no preset.
+    """The shared network as a policy for `SlotPPO` or PPO. The env needs the features of `features_for`, and no preset.
 
     It never picks a link that cannot send while another can. Its shape is fixed: `net_arch` has no effect.
     `policy_kwargs=SharedPolicy.keywords_for(system)` tells it the structure. `SlotPPO` reads that from its env.
@@ -61,12 +61,15 @@ class SharedPolicy(ActorCriticPolicy):
 
     @staticmethod
     def features_for(system: Structure | Family) -> tuple[str, ...]:
-        """The features that the env of a task, a scenario or a family must have. The paper's model needs none."""
+        """Return the observation features that the env of a task, scenario or family needs.
+
+        The paper's model needs none.
+        """
         return features_read(system)
 
     @staticmethod
     def keywords_for(system: Structure | Family) -> dict[str, Any]:
-        """The `policy_kwargs` for a task, a scenario or a family."""
+        """Return the `policy_kwargs` for a task, a scenario or a family."""
         s = structure_of(system)
         if not is_of_family(system):
             return {key: getattr(s, key) for key in (*_OF_ONE_SYSTEM, "report_delay")}
@@ -132,7 +135,7 @@ class _FlattenLinks(BaseFeaturesExtractor):
 
 
 def in_one_row(obs: Mapping[str, Tensor]) -> Tensor:
-    """A family's observations as `shared_inputs.encode` takes them."""
+    """Flatten a family's dict observations into the rows that `shared_inputs.encode` takes."""
     parts = [obs["links"].transpose(-1, -2), obs["present"].unsqueeze(-2)]
     if "conflicts" in obs:
         parts.append(obs["conflicts"])

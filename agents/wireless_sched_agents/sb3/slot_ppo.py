@@ -139,13 +139,16 @@ class SlotPPO(PPO):
         return True
 
     def train(self) -> None:
-        """A policy that always sends gets no gradient from the price of power, so its scores are also lowered."""
+        """Run PPO's update, and then lower all link scores by an amount that follows the excess power.
+
+        A policy that always sends would otherwise get no gradient from the price of power.
+        """
         super().train()
         if self.policy.multiplier:
             self.policy.mlp_extractor.lower_scores(_THRESHOLD_GAIN * self.policy.multiplier.excess)
 
     def _shown(self, obs: Any) -> Any:
-        """In training the multiplier prices power, so the virtual queue is shown at a value that changes no score."""
+        """Set the observed virtual queue to a neutral value, because in training the multiplier prices power."""
         if self.policy.multiplier:
             obs, network = obs.copy(), self.policy.mlp_extractor
             network.blocks.of(obs, "debt")[:] = network.usual_debt
@@ -216,7 +219,7 @@ def _system_of(env: GymEnv) -> Scenario | Family:
 
 
 def _store(buffer: RolloutBuffer, obs: Any, actions: Ints, rewards: Floats, episode_starts: Any) -> None:
-    """Do what the buffer's `add` does, but for the values and log-probabilities."""
+    """Add a step to the rollout buffer. Its value and log-probability are filled in after the rollout."""
     step = buffer.pos
     buffer.actions[step, :, 0], buffer.rewards[step], buffer.episode_starts[step] = actions, rewards, episode_starts
     if isinstance(obs, dict):

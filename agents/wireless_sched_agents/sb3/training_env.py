@@ -1,4 +1,4 @@
-"""The env that training runs on. It never ends, and pays a reward that is easy to learn from."""
+"""The env that training runs on. Its episodes never end, and its reward is centred and scaled."""
 
 from __future__ import annotations
 
@@ -21,7 +21,7 @@ _INFOS: list[dict[str, Any]] = [{"slot_ended": False}, {"slot_ended": True}]
 
 
 class TrainingEnv(SB3VecEnv):
-    """Copies of one scenario. After `warm_up`, the cost is centred and scaled by what it is under a first policy.
+    """A vector env of one scenario. After `warm_up`, costs are standardised by those of an initial policy.
 
     Without a deadline, a dropped packet is charged as if it stayed for ever,
     or losing packets would be a way to keep queues short.
@@ -40,7 +40,7 @@ class TrainingEnv(SB3VecEnv):
         self.slots = 0  # in all copies, since it was made
 
     def warm_up(self, seed: int, act: Callable[[Observations], Ints] | None = None) -> Ints:
-        """Run a policy, or else max-weight, from empty queues to set the reward's scale. Returns the last queues."""
+        """Run a policy, by default max-weight, from empty queues to scale the reward, and return the last queues."""
         blocks, costs = self._settings.blocks, []
         obs = self.begin_stage(seed, np.zeros((self.num_envs, blocks.n_links), np.int64))
         for _ in range(WARM_UP):
@@ -53,11 +53,11 @@ class TrainingEnv(SB3VecEnv):
         return self.queues(obs)
 
     def begin_stage(self, seed: int, queues: Ints) -> Observations:
-        """Go on from these queues with fresh randomness. A stage then depends on nothing but a checkpoint."""
+        """Reset to these queues with a new seed, so that a stage of training depends only on the last checkpoint."""
         return self._env.reset(seed=seed, options={"queues": queues})[0]
 
     def without_runaways(self, obs: Observations, limit: float) -> Observations:
-        """The observations, after emptying each copy whose backlog is `limit` times that of the warm-up."""
+        """Empty each env whose backlog has reached `limit` times that of the warm-up, and return the observations."""
         lost = self.queues(obs).sum(axis=1) >= limit * (self._usual + 1)
         return self._env.reset(options={"reset_mask": lost})[0] if lost.any() else obs
 
@@ -73,7 +73,7 @@ class TrainingEnv(SB3VecEnv):
         return obs, rewards.astype(np.float32), np.zeros(self.num_envs, np.bool_), infos
 
     def _advance(self, actions: Ints) -> tuple[Observations, Floats, Flags]:
-        """The observations, the costs, and which copies ended a slot."""
+        """Step the envs, and return the observations, the costs, and which envs ended a slot."""
         obs, rewards, _, _, info = self._env.step(actions)
         ended, self._powers = info.get("slot_ended", info["_backlog"]), info.get("power")
         self.slots += int(np.count_nonzero(ended))

@@ -31,7 +31,7 @@ _MODEL, _WARM_UP, _STAGE = range(3)
 
 
 class TrainingRun:
-    """What the command line asked for, ready to be given to an SB3 class.
+    """The env and settings that the command line asked for, ready to pass to an SB3 algorithm.
 
     Attributes:
         env: The VecEnv to train on.
@@ -62,7 +62,10 @@ class TrainingRun:
         self._stages: _Stages | None = None
 
     def checkpoints(self, model: Any) -> BaseCallback:
-        """The callback that validates and saves a new model as it learns. To resume, it first restores the model."""
+        """Return the callback that validates and saves the model as it learns.
+
+        When resuming, also restore the model.
+        """
         journal = self._journal
         models.check_savable(model, journal.recipe, self.env)
         model.set_logger(self._logger)
@@ -145,7 +148,7 @@ class _Stages(BaseCallback):
 
 @contextmanager
 def _isolated() -> Iterator[None]:
-    """Use one thread, so that sums do not depend on the cores, and give back the global generators that SB3 seeds."""
+    """Run torch on one thread, so that results do not depend on the cores, and restore the global generators after."""
     threads, python, numpy = torch.get_num_threads(), random.getstate(), np.random.get_state()  # noqa: NPY002
     torch.set_num_threads(1)
     try:

@@ -80,7 +80,7 @@ class SB3VecEnv(FixedSettings, VecEnv):
         return obs, rewards.astype(np.float32), truncated, infos
 
     def action_masks(self) -> Flags:
-        """The links worth choosing now, a row for each env."""
+        """Return a mask of the links that can usefully be picked now, with a row for each env."""
         return self._env.action_masks()
 
     def get_images(self) -> Sequence[NDArray[np.uint8] | None]:
@@ -111,7 +111,7 @@ class SB3VecEnv(FixedSettings, VecEnv):
 
 
 def _rows(info: dict[str, Any], stepped: bool = False) -> list[dict[str, Any]]:
-    """A dict for each env. This takes longer than the step itself, so each is a copy of one, with fixed keys."""
+    """Split the batched `info` into a dict for each env. Each is copied from a template, as building them is slow."""
     rare = [key for key in (*COUNTS[2:], "power", "cost") if key in info]
     blank = dict.fromkeys(["action_mask", "backlog", "served"]) | {key: info[key].dtype.type().item() for key in rare}
     blank |= {"TimeLimit.truncated": False} if stepped else {}

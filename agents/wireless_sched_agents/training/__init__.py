@@ -1,1 +1,1 @@
-"""Training apart from torch: recipes, checkpoints, learning curves, evolution and random systems."""
+"""The parts of training that need no torch: recipes, checkpoints, learning curves, evolution and random systems."""

@@ -1,4 +1,4 @@
-"""The settings that follow from a scenario: how far ahead to look, and how much work fits the usual time.
+"""Hyperparameters that depend on the scenario: the horizon, and the amount of training that fits the usual time.
 
 Work is counted and never timed, so a seed trains the same agent on a slow machine as on a quick one.
 """
@@ -26,13 +26,16 @@ def defaults() -> dict[str, Any]:
 
 
 def slot_work(s: Scenario) -> float:
-    """About the nanoseconds of one core for a slot under the priced network."""
+    """Estimate the nanoseconds that one core needs to simulate a slot under the priced network."""
     able = np.minimum(1, 0.2 + 2 * s.arrival_rates) @ s.channels.p_positive
     return 150 + 40 * s.n_links * s.bands + 105 * float(able) * picks_in_a_slot(s)
 
 
 def trial_slots(s: Scenario) -> int:
-    """A trial of evolution must outlast the queues' memory, or it favours putting work off."""
+    """Return the slots in one trial of the evolution strategy.
+
+    A trial must outlast the queues' relaxation time, or it favours policies that postpone work.
+    """
     return int(np.clip(max(settling_time(s, []) / 4, longest_trace(s) / 10), 500, 20_000))
 
 
@@ -42,7 +45,7 @@ def evolution_settings(s: Scenario) -> dict[str, Any]:
 
 
 def sb3_settings(s: Scenario, steps: int, gamma: float) -> dict[str, Any]:
-    """`steps` and `gamma` are those for a few links and one pick a slot."""
+    """Adapt `steps` and `gamma`, which are given for a few links and one pick a slot, to this scenario."""
     steps = int(steps * min(1, 4 / s.n_links) ** 0.5)
     return {
         "steps": steps,
@@ -52,7 +55,10 @@ def sb3_settings(s: Scenario, steps: int, gamma: float) -> dict[str, Any]:
 
 
 def shared_settings(s: Structure, slots: int, *, online: bool = False) -> dict[str, Any]:
-    """SlotPPO's keywords and `n_envs`. A smaller budget has smaller batches, a shorter horizon and more epochs."""
+    """Return SlotPPO's keywords and `n_envs`.
+
+    A smaller budget gets smaller batches, a shorter horizon and more epochs.
+    """
     usual, steps_in_a_slot = defaults()["shared"], round(picks_in_a_slot(s))
     if is_of_family(s):
         usual |= usual["family"]

@@ -20,7 +20,7 @@ from .validation import Validator
 
 
 class Journal:
-    """With no folder it validates and writes nothing.
+    """Keeps a training run's record, and validates and saves each checkpoint. With no folder it does neither.
 
     Attributes:
         state: The tensors of the last checkpoint. They are empty for a new run.
@@ -33,7 +33,7 @@ class Journal:
         self.steps_done: int = self._record["steps_done"]
 
     def finished_agent(self) -> LinkAgent | MlpAgent | None:
-        """The agent, if there is nothing left to resume."""
+        """Return the trained agent if the run is complete, and otherwise None."""
         finished = self.steps_done == self.recipe.all_steps
         return make_agent(self._record, self.recipe.scenario, self.state) if finished else None
 
@@ -41,12 +41,15 @@ class Journal:
         self._record.update(facts)
 
     def spend(self, slots: int) -> None:
-        """Count slots that training has simulated, for whatever purpose. Those of the curve steer nothing."""
+        """Add to the count of slots that training has simulated.
+
+        Validation is not counted, as it does not affect training.
+        """
         if "slots_used" in self._record:  # A run that an earlier release began has no count.
             self._record["slots_used"] += slots
 
     def keep(self, steps_done: int, weights: Tensors, state: Tensors) -> LinkAgent | MlpAgent:
-        """End a stage. `state` is what training needs in order to go on, and the last stage leaves it out."""
+        """Save a checkpoint, and return its agent. `state` is what resuming needs, and the last checkpoint omits it."""
         record, tensors = self._record, {SCORER + name: tensor for name, tensor in weights.items()}
         record["steps_done"] = self.steps_done = steps_done
         agent = make_agent(record, self.recipe.scenario, tensors)

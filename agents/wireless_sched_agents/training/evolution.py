@@ -35,7 +35,10 @@ _SYSTEM, _GENERATION, _TEST = range(3, 6)
 
 
 def evolve(journal: Journal) -> LinkAgent | MlpAgent:
-    """Do the recipe's evolution, after any steps of SB3. It goes on from their agent if that beats its own start."""
+    """Run the recipe's evolution strategy, and return the agent.
+
+    After SB3 training, it starts from SB3's agent if that beats its own initial weights.
+    """
     recipe = journal.recipe.evolution
     assert recipe is not None
     before, settings, state = journal.recipe.all_steps - recipe.steps, recipe.settings, journal.state
@@ -86,7 +89,7 @@ def evolve(journal: Journal) -> LinkAgent | MlpAgent:
 
 
 def _slope(recipe: Recipe, generation: int, systems: list[Trials], weights: Floats, reach: Floats) -> Floats:
-    """An estimate of how the mean log cost rises with each weight, up to a common factor."""
+    """Estimate the gradient of the mean log cost with respect to the weights, up to a constant factor."""
     rng, settings = np.random.default_rng(recipe.derived_seed(_GENERATION, generation)), recipe.settings
     directions = rng.standard_normal((settings["pairs"], len(weights)))
     chosen, rises = np.resize(rng.permutation(len(systems)), len(directions)), np.zeros(len(directions))
@@ -105,7 +108,7 @@ def _slope(recipe: Recipe, generation: int, systems: list[Trials], weights: Floa
 
 
 def _systems(recipe: Recipe, weights: Tensors, queues: Ints | None, progress: bool) -> list[Trials]:
-    """The training systems, with their queues from a checkpoint or else from a warm-up."""
+    """Return the training systems, with their queues from a checkpoint or else from a warm-up."""
     systems, start = [], 0
     with progress_bar("warming up", recipe.settings["n_envs"], progress) as report:
         for index in range(recipe.settings["n_envs"]):
@@ -123,7 +126,7 @@ def _systems(recipe: Recipe, weights: Tensors, queues: Ints | None, progress: bo
 
 
 def _drawn(recipe: Recipe, index: int, seed: int) -> Scenario:
-    """The first systems are of the two families, by their shares."""
+    """Draw one training system. The first indices come from the families Cells and Graphs, and the rest are random."""
     place, cells = (index + 0.5) / recipe.settings["n_envs"], recipe.settings.get("cells_share", 0)
     if place < cells + recipe.settings.get("graphs_share", 0):
         return get_family("Cells" if place < cells else "Graphs").draw(seed)

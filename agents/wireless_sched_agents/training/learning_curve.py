@@ -30,7 +30,7 @@ _LINES = {
 
 
 def describe_point(record: Mapping[str, Any]) -> str:
-    """The newest point, beside as many references as fit in a line."""
+    """Return a line of text with the curve's latest point and the reference costs."""
     point, (method, first, steps) = record["curve"][-1], _phases(record)[record["steps_done"] > record["steps"]]
     shown = {name: value for name, value in _references(record).items() if name != "modified-max-weight"}
     others = ", ".join(f"{name} {figure(value, 3)}" for name, value in shown.items())
@@ -48,7 +48,7 @@ def cost_name(record: Mapping[str, Any]) -> str:
 
 
 def curve_figure(record: Mapping[str, Any]) -> Figure:
-    """A panel for each method, as evolution takes many times the slots."""
+    """Plot the learning curve. SB3 and evolution get separate panels, because evolution takes many times the slots."""
     from matplotlib.figure import Figure
     from matplotlib.ticker import EngFormatter
 
@@ -91,7 +91,7 @@ def _subject(record: Mapping[str, Any]) -> str:
 
 
 def _phases(record: Mapping[str, Any]) -> list[tuple[str, int, int]]:
-    """Each method, the steps before it, and its own."""
+    """Return each phase of training as (method, steps before the phase, steps in the phase)."""
     polish = [("evolution", record["steps"], record["polish_steps"])] if "polish_steps" in record else []
     return [(record["algo"], 0, record["steps"]), *polish]
 

@@ -23,7 +23,7 @@ PEAK_RATES = (2, 3, 4, 6, 8, 12)
 
 
 def random_system(seed: int, *, n_links: int | None = None, load: float | None = None, kind: str = "iid") -> Scenario:
-    """The random system of this seed and kind. Seeds from 2**40 on are kept for training and validation.
+    """Return the random system of this seed and kind. Seeds from 2**40 on are reserved for training and validation.
 
     Half of the systems have ON/OFF channels and half multi-rate ones. Independently, half have Bernoulli traffic
     and half Poisson. Links differ in their channels and in their traffic.
@@ -91,7 +91,7 @@ def _terms(rng: np.random.Generator, kind: str, law_of: np.ndarray) -> dict[str,
 
 
 def _multi_rate(rng: np.random.Generator, p_on: float, peak: int) -> Process:
-    """One to three rates, up to a peak of the link's own."""
+    """Return a random channel with one to three positive rates, the largest of which is at most `peak`."""
     own_peak = rng.integers(1, peak + 1)
     rates = np.unique([own_peak, *rng.integers(1, own_peak + 1, 2)])
     shares = p_on * rng.dirichlet(np.full(len(rates), 2.0))

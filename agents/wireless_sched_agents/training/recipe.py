@@ -1,4 +1,4 @@
-"""Everything that decides what a training run gives, checked before it starts."""
+"""The settings that determine a training run, validated before it starts."""
 
 from __future__ import annotations
 
@@ -37,7 +37,7 @@ _VALID_FOR = {
 
 @dataclass(frozen=True)
 class Recipe:
-    """`scenario` is None for training on random systems."""
+    """The settings that determine a training run. `scenario` is None for training on random systems."""
 
     scenario: Scenario | None
     algo: str
@@ -59,7 +59,10 @@ class Recipe:
         changes: Mapping[str, Any] | None,
         defaults: Mapping[str, Any] | None = None,
     ) -> Recipe:
-        """`defaults` come before those of `defaults.toml`, and may have further keys. `changes` come before both."""
+        """Validate the arguments and return a recipe.
+
+        `changes` override `defaults`, which override `defaults.toml` and may have further keys.
+        """
         algo = checks.choice("algo", algo.replace("_", "-") if isinstance(algo, str) else algo, ALGORITHMS)
         network = checks.choice("network", network, NETWORKS)
         if network == "shared" and (algo != "ppo" or scenario is None):
@@ -95,7 +98,10 @@ class Recipe:
 
     @cached_property
     def evolution(self) -> Recipe | None:
-        """What evolution does: all, or the polish after SB3. A polish of a few generations is left out."""
+        """Return the recipe of the evolution strategy: this one, or the fine-tuning after SB3.
+
+        It is None if fine-tuning would have only a few generations.
+        """
         if self.algo == EVOLUTION:
             return self
         if not (slots := int(self.settings.get("polish", 0) * self.steps)):
@@ -108,7 +114,7 @@ class Recipe:
         return self.steps + (self.evolution.steps if self.evolution and self.algo != EVOLUTION else 0)
 
     def derived_seed(self, *purpose: int) -> int:
-        """A seed for one part of training, far above any that an evaluation is given."""
+        """Return a seed for one part of training. It is far above any evaluation seed, so the two never coincide."""
         sequence = np.random.SeedSequence(self.seed, spawn_key=purpose)
         return _FIRST_TRAINING_SEED + int(sequence.generate_state(1, np.uint64)[0]) % _FIRST_TRAINING_SEED
 
@@ -119,7 +125,7 @@ class Recipe:
         return record | ({"polish_steps": self.all_steps - self.steps} if self.all_steps > self.steps else {})
 
     def stage(self, steps_done: int) -> int:
-        """Training is validated and saved whenever this changes."""
+        """Return the number of the stage that this step is in. A checkpoint is saved whenever the number changes."""
         longest = self.steps if self.algo == EVOLUTION else _LONGEST_STAGE
         early = _EARLY_STAGES if self.network == "shared" else ()
         extra = sum(steps_done >= share * self.steps for share in early)
@@ -154,7 +160,7 @@ def _usual_settings(s: Scenario | None, algo: str, network: str, steps: int | No
 
 
 def _rollout(algo: str, settings: Mapping[str, Any]) -> int:
-    """The steps from one update to the next."""
+    """Return the number of env steps between two updates."""
     if algo == EVOLUTION:
         return 2 * settings["pairs"] * settings["slots"]
     return settings["n_envs"] * settings["train_freq" if algo == "dqn" else "n_steps"]

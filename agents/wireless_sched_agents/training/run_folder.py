@@ -1,4 +1,4 @@
-"""The folder of one training run: what may be written there, and what is there to go on from."""
+"""The output folder of a training run, with the checks for overwriting and resuming it."""
 
 from __future__ import annotations
 
@@ -20,7 +20,7 @@ RUNS = Path("runs")
 
 
 class RunFolder:
-    """Making one checks it, and changes nothing."""
+    """The output folder of a training run. The constructor checks the folder, and writes nothing."""
 
     def __init__(self, path: str | os.PathLike[str], recipe: Recipe, *, resume: bool, overwrite: bool) -> None:
         self.path = Path(path)
@@ -36,7 +36,10 @@ class RunFolder:
                 _check_resumable(*self.checkpoint, recipe)
 
     def fresh_log(self) -> Path:
-        """TensorBoard's folder, without the log of a replaced run, which it would join to the new one."""
+        """Return TensorBoard's folder.
+
+        When overwriting, delete the old log, which TensorBoard would join to the new one.
+        """
         if self._overwrite:
             for path in self._log.glob("events.out.tfevents.*"):
                 path.unlink()
@@ -50,7 +53,7 @@ def recipe_for(
     resume: bool,
     overwrite: bool,
 ) -> Recipe:
-    """`make` takes a network. Where none is named, a resumed run keeps its own, and a new one has the priced."""
+    """Return `make(network)`. With no network named, a resumed run keeps its own, and a new run uses "priced"."""
     if resume and overwrite:
         raise ValueError("give resume or overwrite, not both.")
     recipe = make("priced" if network is None else network)
@@ -60,7 +63,7 @@ def recipe_for(
 
 
 def default_folder(recipe: Recipe, *, resume: bool) -> Path:
-    """A numbered folder under `runs`: the next one, or the last one to resume."""
+    """Return a new numbered folder under `runs`, or the latest one when resuming."""
     subject = "random-systems" if recipe.scenario is None else re.sub(r"\W+", "-", recipe.scenario.name, flags=re.A)
     stem = f"{subject.strip('-')[:60] or 'scenario'}-{recipe.algo}"
     numbers = [path.name.removeprefix(f"{stem}-") for path in RUNS.glob(f"{stem}-*")]

@@ -1,4 +1,4 @@
-"""The weights that training starts from: the best on the scenario, of some that act as rules and `pretrained-2`."""
+"""Initial weights for training, chosen among heuristic rules and `pretrained-2` by their cost on the scenario."""
 
 from __future__ import annotations
 
@@ -34,7 +34,10 @@ _SYSTEMS, _SHARE = 8, 0.01
 
 
 def first_weights(recipe: Recipe, spend: Callable[[int], object]) -> dict[str, Floats]:
-    """A rule's hidden units are random, and count for nothing yet. Each test takes a hundredth of evolution's slots."""
+    """Return the best of several heuristic initialisations.
+
+    A heuristic's hidden units are random, with output weights of 0. Each is tested on a hundredth of evolution's slots.
+    """
     rng, shapes = np.random.default_rng(recipe.derived_seed(_UNITS)), COMPILED[recipe.network].SHAPES
     weights = {name: rng.normal(0, 0.3, shape) * name.startswith("first") for name, shape in shapes.items()}
     if recipe.network == "link":

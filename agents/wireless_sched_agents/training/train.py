@@ -1,4 +1,4 @@
-"""The way into training. It imports torch only once the arguments have passed their checks."""
+"""The entry point of training. It imports torch only after the arguments have been validated."""
 
 from __future__ import annotations
 
@@ -43,7 +43,7 @@ def train(
         steps: In all envs together, rounded up to whole rollouts. The default follows the scenario.
         seed: On one machine, the same seed trains the same agent.
         out: A folder for checkpoints, the agent, its learning curve and TensorBoard's log. None writes nothing.
-        network: "priced", the default, which is told the laws and starts from the best rule; "shared", which learns
+        network: "priced", the default, which knows the model and starts from the best rule; "shared", which learns
             from nothing; "link", a plainer one than the priced; or SB3's "mlp".
         guard_slack: Train and run under this guard, which gives the agent a proven delay bound.
         settings: Values in place of those in `defaults.toml`, such as `{"gamma": 0.99}`.
@@ -76,7 +76,7 @@ def follow(
     progress: bool,
     learn: Learn | None = None,
 ) -> LinkAgent | MlpAgent:
-    """`learn` is a script's own way to make and train the SB3 model."""
+    """Train by a recipe, and return the agent. `learn` is a script's own function to build and train the SB3 model."""
     folder = None if out is None else RunFolder(out, recipe, resume=resume, overwrite=overwrite)
     loop, journal = training_loop(recipe, learn), Journal(recipe, folder, progress)
     return journal.finished_agent() or loop(journal)

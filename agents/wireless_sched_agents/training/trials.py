@@ -1,4 +1,4 @@
-"""Short compiled runs of a network under given weights. Those with one seed meet the same arrivals and channels."""
+"""Short compiled runs of a network with given weights. Runs with the same seed use common random numbers."""
 
 from __future__ import annotations
 
@@ -22,7 +22,7 @@ _LEAST_COST = 0.01
 
 
 class Trials:
-    """One system, whose queues carry over from each trial to the next."""
+    """Short runs on one system, whose queues carry over from one trial to the next."""
 
     def __init__(self, scenario: Scenario, recipe: Recipe) -> None:
         network = self._network = COMPILED[recipe.network]
@@ -53,7 +53,10 @@ class Trials:
         return math.log(_LEAST_COST + self._weights @ costs / slots)
 
     def move_on(self) -> None:
-        """Start later trials where the last one ended. Packets with a deadline would come back young, so they go."""
+        """Start later trials from the last one's queues.
+
+        Packets with a deadline are discarded, as their ages are not kept.
+        """
         self.queues = self._run.queues[0] * ~self._timed
 
 
@@ -63,7 +66,10 @@ def on_threads(work: Callable[[Any], Any], items: Iterable[Any]) -> list[Any]:
 
 
 def best_of(candidates: Sequence[Tensors], systems: Sequence[Trials], seed: int, slots: int) -> int:
-    """The place of the candidate with the least mean cost, over a trial on each system. Ties go to the first."""
+    """Return the index of the candidate with the least mean cost over one trial on each system.
+
+    Ties go to the first.
+    """
 
     def costs(place: int) -> list[float]:
         return [math.exp(systems[place].log_cost(weights, seed + place, slots)) for weights in candidates]

@@ -22,7 +22,7 @@ _QUIET: dict[str, Any] = {"seed": VALIDATION_SEED, "progress": False}
 
 
 class Validator:
-    """Measures costs on one scenario, or with None their geometric mean over random systems."""
+    """Measures a policy's cost on the recipe's scenario or, if it has none, the geometric mean over random systems."""
 
     def __init__(self, recipe: Recipe) -> None:
         s, kind = recipe.scenario, "any" if recipe.network == "priced" else "iid"
@@ -38,7 +38,10 @@ class Validator:
             self.references |= {"optimum": optimum.cost} if optimum else {"floor": bounds.lower(s).cost}
 
     def measure(self, policy: Any) -> dict[str, Any]:
-        """The backlog, the cost and the cost's 95% interval, or None where they are not known or it overspends."""
+        """Return the backlog, the cost and its 95% interval.
+
+        They are None if unknown, or if the policy is over budget.
+        """
         results = [evaluate(policy, s, slots=self._slots, **_QUIET) for s in self._systems]
         if len(results) > 1:  # Plain averages, as one slow link would leave the whole mean unknown.
             backlog = geometric_mean(result.run_backlog for result in results)

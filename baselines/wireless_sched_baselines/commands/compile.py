@@ -50,12 +50,12 @@ def command(
 
 
 def _hide_notice() -> None:
-    """That it is compiling is no news here. A warning that the code cannot be kept still shows."""
+    """Hide the notice that code is being compiled, which is this command's purpose. Warnings about the cache stay."""
     logging.getLogger("wireless_sched_env").addFilter(lambda record: "compiling the" not in record.getMessage())
 
 
 def _step_envs(s: Scenario | Family) -> None:
-    """Any feature, or a guard, leads to the same code as any other."""
+    """Step each kind of env once to compile it. One feature stands for all features and the guard, which share code."""
     for action, features in product(("link", "scores"), ((), ("head_of_line",))):
         options: dict[str, Any] = {"scenario": s, "action": action, "features": features}
         for env in gymnasium.make(_ID, **options), gymnasium.make_vec(_ID, 2, **options):

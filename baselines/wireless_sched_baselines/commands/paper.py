@@ -5,8 +5,7 @@ from typing import Annotated
 
 from typer import Option
 
-from wireless_sched_env import checks
-from wireless_sched_env import __version__
+from wireless_sched_env import __version__, checks
 from wireless_sched_env.commands import options
 from wireless_sched_env.io.atomic import check_free, write_atomically
 from wireless_sched_env.io.terminal import as_json, paragraph, progress_bar

@@ -32,7 +32,7 @@ def file_option(what: str) -> Any:
 
 
 def check_outputs(paths: Iterable[Path | None], overwrite: bool) -> None:
-    """Call it before the long work."""
+    """Raise an error if an output path is taken or given twice. Call this before any long computation."""
     given = [check_free(path, overwrite).resolve() for path in paths if path]
     if len(set(given)) < len(given):
         raise ValueError("two outputs have the same path. Give each its own.")
@@ -46,14 +46,14 @@ def write_outputs(forms: Iterable[tuple[Path | None, Callable[[], str | bytes]]]
 
 
 def with_split(names: list[str], split: str | None) -> list[Any]:
-    """Each family's name becomes that split of it, and other names stay."""
+    """Replace each family's name by that split of the family, and keep the other names."""
     if split is not None and not any(map(is_family, names)):
         raise ValueError(f"only a family has splits, got {checks.shown(names)}. Leave out --split.")
     return [get_family(name, split="test" if split is None else split) if is_family(name) else name for name in names]
 
 
 def expanded(policies: list[str], *systems: Scenario) -> list[str]:
-    """`all` leaves out the policies that refuse any of the systems."""
+    """Return the policy names, with "all" replaced by every policy that runs on all of the systems."""
     found = []
     for given in policies:
         if given.lower() != "all":

@@ -39,12 +39,12 @@ from .yardsticks import acts_as_max_weight, max_weight_is_optimal, reference_of,
 
 _CHEAP = 2e10
 _NO_FLOOR_FOR_EPISODES = Bound("lower", False, reason="needs a steady state, got `episode_slots`")
-_NO_FLOOR_FOR_OWN_ENVS = Bound("lower", False, reason="needs a scenario, got an own env")
+_NO_FLOOR_FOR_OWN_ENVS = Bound("lower", False, reason="needs a scenario, got a custom env")
 
 
 @dataclass(frozen=True)
 class _Options:
-    """The keywords of `compare` that bear on its figures."""
+    """The keywords of `compare` that affect its results."""
 
     slots: int | None
     seed: int
@@ -104,12 +104,12 @@ def compare(  # type: ignore[misc]
             drift-plus-penalty takes its place.
         scenario: A Scenario, or its name, dict or file. Or a Family with a list of systems, which gives a
             `FamilyComparison`. A family's name stands for its split "test". Each of its systems gets 160,000 slots or
-            more by default, and the optimum and the hindsight floor only if they are asked for. Or your own Gymnasium
+            more by default, and the optimum and the hindsight bound only if they are asked for. Or your own Gymnasium
             env, or a function that returns one. Where no shipped rule can run on it, the first policy is the reference.
         slots, seed, guard_slack, features, action, batch, threads, progress, episode_slots: As in `evaluate`.
         deterministic, warm_up, timeline: As in `evaluate`.
         optimum: Whether to solve for the exact optimum. By default it is done if it takes a few seconds at most.
-        hindsight: Whether to give the hindsight floor its full effort. By default it gets a few seconds, where the
+        hindsight: Whether to give the hindsight bound its full effort. By default it gets a few seconds, where the
             optimum is not known.
 
     Example:
@@ -171,7 +171,7 @@ def _on_family(
 
 def _on_own_env(chosen: dict[str, Policy], own: OwnEnv, options: _Options, progress: bool) -> Comparison:
     if options.optimum or options.hindsight:
-        raise ValueError(f"{'optimum' if options.optimum else 'hindsight'} needs a scenario, and not an own env.")
+        raise ValueError(f"{'optimum' if options.optimum else 'hindsight'} needs a scenario, and not a custom env.")
     if rule := reference_of(own):
         reference, chosen = _with_reference(chosen, rule, [own.scenario] if own.scenario else [])
     elif not (reference := next(iter(chosen), "")):
@@ -258,7 +258,7 @@ def _on_system(
 def _with_reference(
     policies: dict[str, Policy], rule: type[Baseline], systems: Sequence[Scenario]
 ) -> tuple[str, dict[str, Policy]]:
-    """The label of the reference rule, and the policies with it among them."""
+    """Return the reference rule's label, and the policies with that rule added if it was missing."""
     for name, policy in policies.items():
         step = getattr(policy, "step", None)
         if (
@@ -282,7 +282,7 @@ def _optimum(s: Scenario, listed: list[Optimal], asked: bool | None, symmetric: 
 
 
 def _optimal_run(bench: Bench, solved: Optimum, listed: list[Evaluation]) -> Evaluation:
-    """The optimal policy on the same slots. A run that was made already serves, unless it was guarded."""
+    """Evaluate the optimal policy on the same random numbers. An existing unguarded run of that policy is reused."""
     if listed and listed[0].guard_slack is None:
         return replace(listed[0], policy=Optimal.name)
     return bench.unguarded().measure(Optimal.name, solved.policy)
@@ -293,7 +293,7 @@ def _floor(s: Scenario, hindsight: bool | None, progress: bool) -> Bound:
 
 
 def _beats(floor: Bound, results: Mapping[str, Evaluation], solved: Optimum | None) -> bool:
-    """Whether a settled run, or the optimum, is surely under an estimated floor."""
+    """Return whether a stable run or the optimum is significantly below an estimated lower bound."""
     upper_ends = [result.cost_interval[1] for result in results.values() if math.isfinite(result.ranked_cost)]
     if solved:
         upper_ends.append(solved.cost + solved.error)

@@ -18,7 +18,7 @@ _LOWEST_END, _HIGHEST_END = -0.08, 0.04  # A wider interval of the gap reaches t
 
 @dataclass(frozen=True)
 class Target:
-    """The best possible, as well as it is known: an optimal policy's run, or else the optimum, or else a floor."""
+    """The cost that gaps are measured from: an optimal policy's run, else the exact optimum, else a lower bound."""
 
     run: Evaluation | None
     optimum: Optimum | None
@@ -31,7 +31,7 @@ class Target:
         return cost if cost > self.least else math.nan
 
     def gap(self, result: Evaluation) -> tuple[float, Interval]:
-        """How far the cost is above it, as a share of it."""
+        """Return the relative excess of the result's cost over the target, with its 95% interval."""
         if not math.isfinite(result.ranked_cost) or math.isnan(self.cost):
             return UNKNOWN
         if self.run:  # It met the same slots, so most of the noise cancels.
@@ -41,7 +41,7 @@ class Target:
         return result.cost / self.cost - 1, (low - 1, high - 1)
 
     def room(self, max_weight: Evaluation, symmetric: bool) -> tuple[float, str | None]:
-        """The cost that could be gained on max-weight, and why there is none if so."""
+        """Return how far max-weight's cost is above the target and, if nothing can be gained, the reason."""
         if symmetric:
             return 0.0, "max-weight is optimal on identical ON/OFF links (Tassiulas and Ephremides, 1993)"
         low, high = self.gap(max_weight)[1]

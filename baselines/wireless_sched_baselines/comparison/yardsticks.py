@@ -1,4 +1,4 @@
-"""What a policy is measured against: the best that is possible, and the ceilings that are proven."""
+"""What a policy is compared with: the reference rule, the strongest baselines and the proven upper bounds."""
 
 from __future__ import annotations
 
@@ -26,7 +26,10 @@ _MOST_SCORES = 2_000
 
 
 def max_weight_is_optimal(s: Scenario) -> bool:
-    """Tassiulas and Ephremides (1993): LCQ is optimal on identical links with Bernoulli traffic and ON/OFF channels."""
+    """Return whether max-weight is provably optimal here.
+
+    Tassiulas and Ephremides (1993) prove this of LCQ on identical links with Bernoulli traffic and ON/OFF channels.
+    """
     if unmet(s, on_off=True, independent=("arrivals", "channels")):
         return False
     used = s.arrival_rates > 0
@@ -37,14 +40,14 @@ def max_weight_is_optimal(s: Scenario) -> bool:
 
 
 def reference_rule(*systems: Scenario) -> type[Baseline]:
-    """One rule for all of these systems, which share a slot in the same way."""
+    """Return these systems' reference rule: max-weight, its greedy form, or drift-plus-penalty under a budget."""
     if systems[0].power_budget is not None:
         return DriftPlusPenalty
     return MaxWeight if all(runs_on(MaxWeight(), s) for s in systems) else GreedyMaxWeight
 
 
 def reference_of(system: Scenario | OwnEnv) -> type[Baseline] | None:
-    """On an own env it is the greedy form if only that can read the observations, and None if no rule can."""
+    """Return the reference rule for a scenario or a custom env, or None if no rule can read the env's observations."""
     if isinstance(system, Scenario):
         return reference_rule(system)
     rules: list[type[Baseline]] = [reference_rule(system.scenario), GreedyMaxWeight] if system.scenario else []
@@ -52,7 +55,7 @@ def reference_of(system: Scenario | OwnEnv) -> type[Baseline] | None:
 
 
 def usual_policies(*systems: Scenario) -> list[str]:
-    """The shipped policies that a scheduler for these systems should be held against. Each runs on all of them."""
+    """Return the names of the built-in policies that are worth comparing with, and that run on all of these systems."""
     reference = reference_rule(*systems).name
     names = _worth_showing(max(systems, key=lambda s: s.n_links), reference)
     policies = {name: resolve(name) for name in names if name in policy_names()}
@@ -82,7 +85,7 @@ def _worth_showing(s: Scenario, reference: str) -> list[str]:
 
 
 def strongest_rule(s: Scenario, seed: int) -> str:
-    """The baseline with the least cost in a short run, with the usual settings. It must keep any budget."""
+    """Return the name of the baseline with the least cost in a short run, among those that keep any power budget."""
     slots = max(16_000, 2_000_000 // (s.n_links * s.bands))
     costs = {}
     for name, rule in BASELINES.items():
@@ -93,7 +96,7 @@ def strongest_rule(s: Scenario, seed: int) -> str:
 
 
 def acts_as_max_weight(policy: Policy, s: Scenario) -> bool:
-    """Whether the policy always picks a heaviest schedule here, so that max-weight's ceilings hold for it."""
+    """Return whether the policy always picks a maximum-weight schedule here, so that max-weight's bounds apply."""
     if type(policy) is MaxWeight:
         return True
     if not _greedy_is_exact(s):
@@ -109,5 +112,5 @@ def _greedy_is_exact(s: Scenario) -> bool:
 
 
 def tightest_ceiling(s: Scenario, slack: float | None = None) -> Bound | None:
-    """The least upper bound on max-weight, or on any policy under a guard of that slack."""
+    """Return the tightest upper bound on the cost of max-weight, or of any policy under a guard with this slack."""
     return tightest(ceilings(s, slack))

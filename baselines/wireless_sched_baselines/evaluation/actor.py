@@ -32,9 +32,9 @@ _NOTED_OBSERVATIONS = 1_024
 
 
 class Actor:
-    """A policy for one batch of runs, from their first slot on. It carries a recurrent policy's state.
+    """Calls a Python policy for one batch of runs, and carries a recurrent policy's state between calls.
 
-    Given `copied_rows`, a stock SB3 model runs as a copy without torch, which may raise `Unfaithful`.
+    Given `copied_rows`, a standard SB3 model runs as a compiled copy, which raises `Unfaithful` if it acts differently.
     """
 
     def __init__(self, fit: Fitted, copied_rows: int = 0) -> None:
@@ -57,7 +57,7 @@ class Actor:
         return "action_masks" in self._takes and not isinstance(self._fit.policy, CompiledPolicy)
 
     def __call__(self, obs: Any, masks: Masks | Flags, starts: Flags | None = None) -> Any:
-        """The actions for a batch of observations. `starts` marks the rows in which a later episode begins."""
+        """Return the actions for a batch of observations. `starts` flags the rows in which a new episode begins."""
         for transform in self._transforms:
             obs = transform(obs)
         if self._copy:
@@ -70,7 +70,7 @@ class Actor:
         return actions
 
     def repeats_itself(self) -> bool:
-        """Whether the policy, started afresh, still answers its first observations as it did then."""
+        """Return whether the policy, when restarted, gives the same actions for its first observations again."""
         afresh = Actor(self._fit)
         return all(np.array_equal(afresh._ask(*given), actions) for given, actions in self._first_calls)
 
@@ -130,9 +130,9 @@ def _actions(given: Any, rows: int, space: Space[Any], n_links: int | None) -> A
 
 @contextmanager
 def _finding_layers(policy: Any, found: list[Any]) -> Iterator[None]:
-    """Note each torch layer that the policy holds or calls while it is in training mode, and take it out of that mode.
+    """Find the policy's torch layers that are in training mode, record them, and switch them to evaluation mode.
 
-    Such a layer would drop units or update its statistics.
+    In training mode, dropout would drop units and batch normalisation would update its statistics.
     """
     thread = threading.get_ident()
 

@@ -1,4 +1,4 @@
-"""`evaluate`, and the bench on which `compare` measures many policies alike."""
+"""`evaluate`, and the `Bench` on which `compare` measures several policies under the same conditions."""
 
 from __future__ import annotations
 
@@ -58,7 +58,7 @@ def evaluate(
     warm_up: int | None = None,
     timeline: int | None = None,
 ) -> Evaluation:
-    """A policy's steady-state cost, backlog, delay, losses and stability, from 16 independent replications.
+    """Estimate a policy's steady-state cost, backlog, delay, losses and stability from 16 independent replications.
 
     Args:
         policy: A name, a baseline, an SB3 model, a saved agent's path, or a function from a batch of
@@ -67,7 +67,7 @@ def evaluate(
         scenario: A Scenario, or its name, dict or file. Or your own Gymnasium env, or a function that returns one.
             Its cost is minus its reward.
         slots: The slots measured, in all. Warm-up comes on top. By default a million, and more where the
-            system is slow to settle. An own env gets 320,000. With phases they are rounded up to whole cycles.
+            system relaxes slowly. A custom env gets 320,000. With phases they are rounded up to whole cycles.
         seed: With one seed, all policies get the same arrivals and channels.
         guard_slack: Run the policy under this guard. A policy's own guard holds too.
         features: What a Python policy's observations hold after Q and S, if the policy does not say.
@@ -79,7 +79,7 @@ def evaluate(
             up to whole batches of episodes. By default there are at most 2,048.
         deterministic: False samples the actions of a policy that takes this argument, as SB3's models do.
         warm_up: The slots that each run takes before it is measured. By default a quarter as many as are measured, and
-            more on a scenario that is slow to settle.
+            more on a scenario that is slow to reach its steady state.
         timeline: Also give the mean cost in so many equal parts of the cycle of phases, or of the episode.
 
     Example:
@@ -94,7 +94,7 @@ def evaluate(
 
 
 def usual_setup(policies: Iterable[Policy], deterministic: bool, **keywords: Any) -> Setup:
-    """What a call says of all its policies."""
+    """Return the set-up that a call's keywords give to all of its policies."""
     usual = Setup.checked(None if deterministic is True else deterministic, **keywords)
     in_python = (with_setup("a policy", each).policy for each in policies if not isinstance(each, CompiledPolicy))
     if usual.sampled and not any("deterministic" in parameters_of(each) for each in in_python):
@@ -103,7 +103,7 @@ def usual_setup(policies: Iterable[Policy], deterministic: bool, **keywords: Any
 
 
 def proven_stable(policy: Policy, s: Scenario | OwnEnv, slack: float | None) -> bool:
-    """Whether a theorem makes the policy stable below load 1: the guard's if there is one, or else its own."""
+    """Return whether the policy, or its guard if it has one, is proven to be stable at every load below 1."""
     if isinstance(s, OwnEnv):
         return False
     if slack is not None:
@@ -112,10 +112,10 @@ def proven_stable(policy: Policy, s: Scenario | OwnEnv, slack: float | None) -> 
 
 
 class Bench:
-    """One system, plan and seed, on which any number of policies are measured.
+    """One system, run plan and seed, on which any number of policies are evaluated.
 
-    `usual` has the guard that all run under, and what Python policies are shown if they do not say. With `floor`, a
-    run whose cost is under the proven lower bound counts as not settled.
+    `usual` holds the guard for all policies, and the default features and action of Python policies. With `floor`, a
+    run whose cost is under the proven lower bound is not accepted as a steady state.
     """
 
     def __init__(
@@ -140,7 +140,7 @@ class Bench:
             self._slack = tighter(self._slack, scenario.keywords.get("guard_slack"))
             for key, value in usual.keywords().items():
                 if key != "preset" and value != scenario.keywords.get(key):
-                    raise ValueError(f"an own env is run as you made it, so set {key} in the function that makes it.")
+                    raise ValueError(f"a custom env is run as you made it, so set {key} in the function that makes it.")
 
     def measure(self, name: str, policy: Policy) -> Evaluation:
         s, plan, overflowed = self._scenario, self._plan, False

@@ -1,4 +1,4 @@
-"""What a power budget means for a run."""
+"""Checks of a run's mean power against the power budget."""
 
 from __future__ import annotations
 
@@ -12,17 +12,20 @@ ALLOWANCE = 0.01
 
 
 def keeps_budget(s: Scenario, power: float) -> bool | None:
-    """None where there is no budget."""
+    """Return whether the mean power is within the budget, allowing for noise, or None if there is no budget."""
     return None if s.power_budget is None else bool(power <= (1 + ALLOWANCE) * s.power_budget)
 
 
 def least_power(s: Scenario) -> float | None:
-    """No policy carries the traffic with less. It is `bounds.least_power` where that is exact. None with no budget."""
+    """Return a lower bound on the mean power that carries the traffic, or None if there is no budget.
+
+    It equals `bounds.least_power` where that is exact.
+    """
     return None if s.power_budget is None else float(power_needed(s)[0])
 
 
 def budget_is_too_small(s: Any) -> bool:
-    """Whether the channels could carry the traffic, but not within the budget. It is not known on an own env."""
+    """Return whether the channels could carry the traffic, but not within the power budget. False for a custom env."""
     if not isinstance(s, Scenario):
         return False
     return s.power_budget is not None and s.power_budget * (1 + 1e-9) < power_needed(s)[0] < float("inf")

@@ -1,4 +1,4 @@
-"""Copying a user's learner, policy or wrappers, so that what befalls the copy leaves no trace."""
+"""Deep copies of a user's learner, policy or wrappers, so that running a copy leaves the original unchanged."""
 
 from __future__ import annotations
 
@@ -13,14 +13,14 @@ Copied = TypeVar("Copied")
 
 
 class Shared:
-    """Marks a class whose instances stay themselves in a copy, as a benchmark's task and its envs must."""
+    """A base class for objects that `Template` shares and does not copy, such as a benchmark's task and its envs."""
 
 
 class Template:
-    """Something from which copies are made. Unlike `copy.deepcopy`, they copy what a function has closed over.
+    """Makes deep copies of an object. Unlike `copy.deepcopy`, it also copies the variables in functions' closures.
 
-    Each of the `holes` is left out, and gets a replacement in each copy. Classes stay themselves, because cloudpickle
-    would replace their methods with its copies. It raises whatever pickling raises.
+    Each object in `holes` is left out, and is replaced in each copy. Classes are not copied, because cloudpickle would
+    replace their methods. Errors from pickling are passed on.
     """
 
     def __init__(self, thing: Any, holes: Sequence[Any] = ()) -> None:

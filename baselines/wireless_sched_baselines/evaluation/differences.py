@@ -18,14 +18,15 @@ _UNSEEN = 3.7  # events that a run may just have missed
 
 
 def unseen_cost(s: Scenario | OwnEnv, result: Evaluation) -> float:
-    """What rare losses may add to the cost though a run of this length sees none."""
+    """Return the cost that rare packet losses could add without a run of this length seeing any of them."""
     return _UNSEEN * costliest_burst(s) / result.slots
 
 
 def difference(s: Scenario | OwnEnv, result: Evaluation, other: Evaluation) -> tuple[float, Interval]:
-    """Paired by replication. Where losses count, it allows for rare ones that neither run happened to see.
+    """Return the difference of two policies' costs and its 95% interval, paired by replication.
 
-    There is none if either policy is over its budget.
+    Where losses count, the interval allows for rare ones that neither run saw. The difference is NaN if either policy
+    is over its power budget.
     """
     if not (math.isfinite(result.ranked_cost) and math.isfinite(other.ranked_cost)):
         return UNKNOWN

@@ -23,7 +23,10 @@ PASS_THE_ENV = "To score every policy on your system, pass its env: compare(poli
 
 
 class Measured(Protocol):
-    """An env that is one run. It keeps its own log, however many of its steps a wrapper makes at once."""
+    """An env that performs one evaluation run.
+
+    It keeps its own log, so wrappers that repeat steps are measured right.
+    """
 
     log: Log
     delays: Ints  # how many packets had each delay in the measured slots
@@ -35,7 +38,10 @@ class Measured(Protocol):
 
 
 class MeasuredEnv(SchedulingEnv):
-    """One run of a scenario. No wrapper can reseed it or empty its queues: `reset` only observes."""
+    """An env for one evaluation run of a scenario.
+
+    `reset` only observes, so no wrapper can reseed it or empty queues.
+    """
 
     _follows_packets = True
 
@@ -78,7 +84,7 @@ def refuse_options(options: Any) -> None:
 
 
 class EnvBatch:
-    """A wrapped env for each run, so that a wrapper with a memory keeps the runs apart.
+    """A batch with a wrapped env for each run, so that stateful wrappers keep the runs apart.
 
     It has the methods of SB3's `VecEnv` that wrappers call, so that copies of those can go around it.
     """
@@ -142,7 +148,7 @@ def wrapped(wrapper: Callable[[gymnasium.Env], gymnasium.Env] | None, core: Any)
 
 
 def _batch(observations: list[Any]) -> Any:
-    """Not Gymnasium's `concatenate`, which would cast to a space that users' wrappers often leave as it was."""
+    """Stack observations into a batch. Gymnasium's `concatenate` would cast them to a space that may be out of date."""
     if isinstance(observations[0], dict):
         return {key: _batch([each[key] for each in observations]) for key in observations[0]}
     return np.array(observations)

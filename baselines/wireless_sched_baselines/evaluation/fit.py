@@ -1,4 +1,4 @@
-"""Whether a policy fits a system, and what it must be shown."""
+"""Checking that a policy is compatible with a system, and finding the observations that it needs."""
 
 from __future__ import annotations
 
@@ -27,7 +27,10 @@ _STATE_IT = "Say how it was trained, with the observation, features, frame_stack
 
 @dataclass(frozen=True)
 class Fitted:
-    """A policy on a system that it fits. `setup.features` are known, and a compiled policy is shown none."""
+    """A policy that has been checked against a system.
+
+    `setup.features` is filled in, and is empty for a compiled policy.
+    """
 
     policy: Any
     scenario: Any  # a Scenario or an OwnEnv
@@ -57,7 +60,10 @@ class Fitted:
 
     @property
     def told_the_laws(self) -> bool | None:
-        """None for a Python policy that is shown no law. What else it knows cannot be seen from here."""
+        """Whether the policy knows the model. It is None for a Python policy that observes no model parameters.
+
+        Such a policy may still have been built from them, which cannot be detected.
+        """
         if isinstance(self.policy, CompiledPolicy):
             known: Any = self.policy._layout.scenario if self.on_own_env else self.scenario
             return self.policy.reads_laws(known)
@@ -65,7 +71,10 @@ class Fitted:
 
 
 def fitted(name: str, policy: Policy, s: Scenario | OwnEnv, usual: Setup | None = None) -> Fitted:
-    """`usual` has the features and the action of a Python policy that has none of its own. A misfit is refused."""
+    """Check a policy against a system, and return it with its set-up. An incompatible policy raises an error.
+
+    `usual` gives the features and the kind of action for a Python policy that does not state its own.
+    """
     if isinstance(policy, CompiledPolicy):
         if isinstance(s, OwnEnv):
             return Fitted(s.reading(policy), s, Setup(guard_slack=checked_slack(policy.guard_slack)), s.action_space)
@@ -86,7 +95,7 @@ def fitted(name: str, policy: Policy, s: Scenario | OwnEnv, usual: Setup | None 
 
 
 def _on_scenario(name: str, policy: Any, s: Any, setup: Setup) -> tuple[Fitted, list[type]]:
-    """The fit, and the classes of the wrappers that it runs in."""
+    """Check a Python policy against a scenario. Return the `Fitted` policy and the classes of its wrappers."""
     if hasattr(policy, "check_scenario"):
         policy.check_scenario(s)
     if setup.wrapped_unseen:
@@ -113,13 +122,13 @@ def _on_scenario(name: str, policy: Any, s: Any, setup: Setup) -> tuple[Fitted, 
 
 
 def _on_own_env(name: str, policy: Any, own: Any, setup: Setup) -> tuple[Fitted, list[type]]:
-    """The env is run as the user made it, so of a policy's set-up only its wrappers and its scaling can be added."""
+    """Check a policy against a custom env. Only the policy's wrappers and normalisation can be added to that env."""
     for key, value in setup.keywords().items():
         wanted = key == "guard_slack" or (key not in ("reward", "preset") and key in own.keywords and value)
         if wanted and value != own.keywords.get(key):
             raise ValueError(
-                f"{checks.shown(name)} needs {key}={value!r}, and {own.name} has {own.keywords.get(key)!r}. An own env "
-                "is run as you made it, so set that in the function that makes it."
+                f"{checks.shown(name)} needs {key}={value!r}, and {own.name} has {own.keywords.get(key)!r}. A custom "
+                "env is run as you made it, so set that in the function that makes it."
             )
     assumed = [sentence for sentence in setup.assumed if sentence != NO_KEYWORDS]
     if setup.preset and not own.keywords.get("preset"):
@@ -149,7 +158,7 @@ def _scaled(wrapper: Any, env: Any) -> Any:
 
 
 def _other_system(setup: Setup, kinds: list[type], of_the_env: list[type]) -> tuple[str, ...]:
-    """A sentence if a policy may have been trained on another system than the one that all rows are scored on."""
+    """Return a warning if the policy may have been trained on a different system from the one it is evaluated on."""
     if setup.own_env and setup.own_env not in [kind.__qualname__ for kind in of_the_env[:1]]:
         return (f"It was trained on {setup.own_env}, and is scored on another env. {PASS_THE_ENV}",)
     layers = list(filter(may_change_the_system, (Counter(setup.layers) | Counter(kinds)) - Counter(of_the_env)))
@@ -163,7 +172,7 @@ def _other_system(setup: Setup, kinds: list[type], of_the_env: list[type]) -> tu
 
 
 def _transformed(name: str, fit: Fitted, shapes: Shapes) -> Shapes:
-    """What the policy is given, from what its env gives."""
+    """Return the shapes of the observations after the policy's transforms, such as frame stacking."""
     s = fit.scenario
     for step in fit.setup.transforms:
         if isinstance(step, Stacking):
@@ -212,7 +221,7 @@ def _check_spaces(name: str, fit: Fitted, given: Shapes) -> None:
 
 
 def _shows_links(shapes: Shapes, n_links: Any) -> bool:
-    """Whether flat observations of this shape can be of so many links."""
+    """Return whether flat observations of this shape could describe this number of links."""
     return None in shapes and (shapes[None] is None or np.prod(shapes[None]) % n_links == 0)
 
 

@@ -12,7 +12,7 @@ import numpy as np
 
 @contextmanager
 def generators_seeded(seed: int) -> Iterator[None]:
-    """Start them from a seed, and afterwards give them back the states that they had."""
+    """Seed the global generators within the block, and restore their states afterwards."""
     with ExitStack() as stack:
         stack.callback(random.setstate, random.getstate())
         stack.callback(np.random.set_state, np.random.get_state())  # noqa: NPY002

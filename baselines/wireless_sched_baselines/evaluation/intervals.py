@@ -11,21 +11,21 @@ Interval = tuple[float, float]
 
 
 def t_quantile(samples: int, tail: float) -> float:
-    """How many standard errors leave `tail` on one side."""
+    """Return the quantile of Student's t for this many samples that has probability `tail` above it."""
     from scipy.special import stdtrit
 
     return float(-stdtrit(samples - 1, tail))
 
 
 def mean_interval(samples: ArrayLike, tail: float = 0.025) -> Interval:
-    """The interval of the mean, by default at 95%."""
+    """Return Student's confidence interval of the mean, by default at 95%."""
     values = np.asarray(samples, dtype=np.float64)
     margin = t_quantile(len(values), tail) * values.std(ddof=1) / math.sqrt(len(values))
     return float(values.mean() - margin), float(values.mean() + margin)
 
 
 def ratio_interval(samples: ArrayLike, references: ArrayLike) -> Interval:
-    """The 95% interval of one mean over another, by the delta method. Sample i and reference i share their noise."""
+    """Return the 95% interval of a ratio of two means, by the delta method. The samples and references are paired."""
     values, bases = np.asarray(samples, np.float64), np.asarray(references, np.float64)
     ratio, base = float(values.mean() / bases.mean()), float(bases.mean())
     low, high = mean_interval(values - ratio * bases)
@@ -33,7 +33,7 @@ def ratio_interval(samples: ArrayLike, references: ArrayLike) -> Interval:
 
 
 def share_interval(count: int, total: int) -> Interval:
-    """Clopper and Pearson's 95% interval of a share."""
+    """Return the 95% Clopper-Pearson interval of a proportion."""
     from scipy.special import betaincinv
 
     low = betaincinv(count, total - count + 1, 0.025) if count else 0

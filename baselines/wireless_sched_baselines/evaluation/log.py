@@ -1,4 +1,4 @@
-"""What a runner measures in one run. The tally needs nothing else, and does not know how the run was made."""
+"""The raw measurements of one run, in the same form for every kind of runner."""
 
 from __future__ import annotations
 
@@ -15,12 +15,12 @@ from .plan import Plan
 
 
 class Log:
-    """A run's totals since its start, at each of the plan's marks.
+    """A run's cumulative totals at each of the plan's measurement points.
 
     Attributes:
         next_stop: The slot at which the runner must next call `take`, or None once the run is finished.
         costs: The sum of the slots' costs.
-        squares: The sum of their squares, on an own env.
+        squares: The sum of their squares, on a custom env.
         readings: The figures of the queues.
         links: Whether those are of each link, of all links as one, or not known.
         timeline: The sum of the costs in each part of the timeline, over the measured slots.
@@ -36,7 +36,10 @@ class Log:
         self.timeline = np.zeros(max(len(self._edges) - 1, 0))
 
     def take(self, cost: float, reading: Reading, delays: Ints | None = None, squares: float = 0.0) -> None:
-        """Note the totals at `next_stop`. `delays` is the run's own histogram, which is emptied at the first mark."""
+        """Record the totals at slot `next_stop`.
+
+        `delays` is the run's histogram, which is cleared when the warm-up ends.
+        """
         slot, first = self.next_stop or 0, self._marks[0]
         if delays is not None and slot == first:
             delays[:] = 0
@@ -55,5 +58,5 @@ class Log:
 
 
 def cost_of(s: Scenario, reading: Reading) -> float:
-    """The sum of a scenario's costs: each link's weight times its backlog, or with a deadline its lost packets."""
+    """Return a reading's total cost: each link's weight times its backlog or, with a deadline, its lost packets."""
     return float(s.link_weights @ np.where(s.link_deadlines > 0, reading.expired + reading.dropped, reading.areas))

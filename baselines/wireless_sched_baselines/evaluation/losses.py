@@ -19,24 +19,25 @@ def can_lose(s: Scenario) -> bool:
 
 
 def loss_bursts(s: Scenario) -> Floats:
-    """About how many packets each link loses at once: a batch, or what arrives while a chain stays in a bad state."""
+    """Estimate how many packets each link loses in one burst: a batch, or the arrivals during a bad channel state."""
     batches = s.arrivals.second_moments / np.maximum(s.arrival_rates, 1e-300)
     losing = (s.link_deadlines > 0) | (s.buffer is not None)
     return np.maximum(batches, s.arrival_rates * memory(s)) * losing
 
 
 def costliest_burst(s: Any) -> float:
-    """What one such event can add to the cost. It is 0 without deadlines, and is not known on an own env."""
+    """Return the largest cost of one burst of losses. It is 0 without deadlines, and for a custom env."""
     if not isinstance(s, Scenario):
         return 0.0
     return float((loss_bursts(s) * s.link_weights * (s.link_deadlines > 0)).max())
 
 
 def rare_interval(samples: ArrayLike, event: float, tail: float = 0.025) -> Interval:
-    """The interval of a mean to which one more event would add `event`. With an `event` of 0 it is Student's.
+    """Return a confidence interval for a mean of rare events, to which one more event would add `event`.
 
-    The ends are quantiles of gamma laws with the samples' mean and Student's spread, the upper one after adding one
-    event. That is exact for a Poisson count, so with nothing seen it ends at 3.7 events, and tends to Student's.
+    With an `event` of 0 it is Student's interval. Otherwise its ends are quantiles of gamma distributions with the
+    samples' mean and Student's spread, the upper one after adding one event. That is exact for a Poisson count, so with
+    no event seen it ends at 3.7 events. With many events it tends to Student's interval.
     """
     from scipy.special import gammaincinv, ndtri
 

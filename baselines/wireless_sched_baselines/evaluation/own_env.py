@@ -1,4 +1,4 @@
-"""A user's own Gymnasium env in the place of a scenario: what is known of it, and how one run of it is measured."""
+"""Evaluation on a custom env, which is a user's own Gymnasium env given in place of a scenario."""
 
 from __future__ import annotations
 
@@ -36,7 +36,7 @@ def is_own_env(given: Any) -> TypeGuard[EnvLike]:
 
 
 class OwnEnv:
-    """A function that makes an env, or an env to be copied, with what one of its envs shows.
+    """A user's custom env, given as a factory function or as an instance to copy, with what is known about it.
 
     Attributes:
         scenario: That of the innermost env if it is ours, and otherwise None.
@@ -95,7 +95,10 @@ class OwnEnv:
         return env
 
     def reading(self, rule: CompiledPolicy) -> CompiledPolicy:
-        """A copy of a shipped rule whose `predict` reads this env. One that was given another scenario keeps that."""
+        """Return a copy of a built-in rule whose `predict` reads this env.
+
+        A rule that has its own scenario keeps it.
+        """
         twin, given = copy.copy(rule), rule._layout
         if self._layout and given.scenario in (None, self.scenario):
             twin.check_scenario(self.scenario)  # type: ignore[arg-type]
@@ -163,14 +166,14 @@ def checked_reward(reward: Any) -> float:
 
 
 def masks_of(env: gymnasium.Env[Any, Any], info: dict[str, Any]) -> Any:
-    """The env's own masks, or else those in its last `info`, or else every action."""
+    """Return the env's action masks, or else those in its last `info`, or else a mask that allows every action."""
     if env.has_wrapper_attr("action_masks"):
         return env.get_wrapper_attr("action_masks")()
     return np.array(info.get("action_mask", np.ones(getattr(env.action_space, "n", 1))), np.bool_)
 
 
 class Gauge(gymnasium.Wrapper[Any, Any, Any, Any]):
-    """One run of an own env. It adds up the rewards and the `info`, and no wrapper around it can restart the run."""
+    """Measures one run of a custom env by adding up its rewards and `info`. No outer wrapper can restart the run."""
 
     wasted = waiting_batches = 0
     most_stalls = 10_000
@@ -245,7 +248,10 @@ class Gauge(gymnasium.Wrapper[Any, Any, Any, Any]):
         return Reading(*by_link, int(totals.arrived.sum()), 0, 0.0, 0.0, np.zeros_like(totals.queues))
 
     def _of_the_info(self) -> Reading:
-        """All links count as one, whose packets' mean delay is given by Little's law."""
+        """Return the queue statistics from the env's `info`.
+
+        All links count as one, and delay follows from Little's law.
+        """
         served, dropped, expired, overridden, power = self._totals.values()
         left = served + dropped + expired
         self.log.links = "pooled" if {"backlog", "served"} <= self._info.keys() else "unknown"
@@ -254,7 +260,7 @@ class Gauge(gymnasium.Wrapper[Any, Any, Any, Any]):
 
 
 class SignedLogarithm(gymnasium.ObservationWrapper[Any, Any, Any]):
-    """The preset's log(1 + x) for any Box, mirrored for values below 0."""
+    """A wrapper that maps each observed value x to sign(x) log(1 + |x|), for any Box space."""
 
     def __init__(self, env: gymnasium.Env[Any, Any]) -> None:
         super().__init__(env)

@@ -26,7 +26,7 @@ _LONGEST_CLIMB = 250_000  # Longer climbs are left to the test of growth, as the
 
 
 def lasting_rates(s: Scenario) -> Floats:
-    """The traffic that has no deadline. Only that can pile up."""
+    """Return the arrival rates, with 0 for links with a deadline, whose queues cannot grow without bound."""
     return s.arrival_rates * (s.link_deadlines == 0)
 
 
@@ -35,7 +35,7 @@ def load_of(s: Scenario, rates: Floats) -> float | None:
 
 
 def settling_time(s: Scenario, policies: list[Policy]) -> float:
-    """Slots in which a good policy forgets its empty start, many times over."""
+    """Estimate the slots that a good policy needs to reach steady state from empty queues, with a wide margin."""
     first_report = s.report_delay if isinstance(s.report_delay, int) else 0
     cycles = _CYCLES * (s.cycle_slots or 0)
     return max(_time_of_queues(s, policies), _time_of_debt(s, policies), cycles) + first_report
@@ -55,12 +55,12 @@ def _time_of_queues(s: Scenario, policies: list[Policy]) -> float:
 
 
 def memory(s: Scenario) -> float:
-    """For about how many slots the slowest chain or fading gain stays much the same."""
+    """Estimate the correlation time, in slots, of the slowest Markov chain or fading process."""
     return max([1.0, *(_memory(law) / 2 for law in _laws(s) if isinstance(law, Chain | Gain))])
 
 
 def _queueing_time(s: Scenario, traffic: Floats, policies: list[Policy]) -> float:
-    """The settling time if the links with this traffic were alone, and had no deadline.
+    """Estimate the slots to steady state if only the links with this traffic were present, with no deadlines.
 
     A queue relaxes in about variance / drift^2 slots. The slowest of several views of the system counts: all
     traffic pooled, each link alone, the rarest channel, and a queue-blind policy's round of N links.
@@ -89,7 +89,7 @@ def _queueing_time(s: Scenario, traffic: Floats, policies: list[Policy]) -> floa
 
 
 def _effective_load(s: Scenario, traffic: Floats) -> float:
-    """A guess at the share that this traffic takes of what can be carried, with late reports and a budget."""
+    """Estimate the load of this traffic, allowing for delayed CSI and a power budget."""
     load = load_of(s, traffic)
     load = _UNKNOWN_LOAD if load is None else load
     if not 0 < load < 1:
@@ -106,7 +106,7 @@ def _effective_load(s: Scenario, traffic: Floats) -> float:
 
 
 def _time_of_slow_links(s: Scenario, traffic: Floats, load: float) -> float:
-    """Max-weight neglects a link of low rates until its own arrivals have raised its Q x S to that of the others."""
+    """Estimate how long max-weight starves a low-rate link, which lasts until its Q x S has risen to the others'."""
     peaks = s.channels.peaks[traffic > 0]
     gains = traffic[traffic > 0] * peaks
     if load >= 1 or peaks.min() == peaks.max():
@@ -116,7 +116,7 @@ def _time_of_slow_links(s: Scenario, traffic: Floats, load: float) -> float:
 
 
 def _time_of_hubs(s: Scenario, traffic: Floats, load: float, policies: list[Policy]) -> float:
-    """On a graph, exact max-weight neglects a link until its Q x S has risen to that of all its neighbours together."""
+    """Estimate how long exact max-weight starves a link on a graph: until its Q x S reaches its neighbours' total."""
     if s.conflicts is None or load >= 1 or not any(isinstance(policy, MaxWeight) for policy in policies):
         return 0.0
     gains, (first, second) = traffic * s.channels.peaks, s.sharing.pairs.T
@@ -125,7 +125,7 @@ def _time_of_hubs(s: Scenario, traffic: Floats, load: float, policies: list[Poli
 
 
 def _time_of_debt(s: Scenario, policies: list[Policy]) -> float:
-    """A rule that prices power at step x debt overspends until that price has risen to a usual Q x S."""
+    """Estimate how long a rule overspends power before step x virtual queue, its price, reaches a typical Q x S."""
     rules = [policy for policy in policies if isinstance(policy, CompiledPolicy)]
     steps = [step for rule in rules if (step := power_step(getattr(rule, "step", 0), s))]
     if not (s.power_budget and steps and s.link_powers.any()) or (load := _effective_load(s, s.arrival_rates)) >= 1:
@@ -139,7 +139,7 @@ def longest_trace(s: Scenario) -> int:
 
 
 def may_move_in_step(s: Scenario) -> bool:
-    """Whether links can keep their relative phase for ever. Then marginals do not settle what can be carried."""
+    """Return whether links can stay phase-locked for ever, so that marginals do not determine their capacity."""
     moduli = [np.abs(np.linalg.eigvals(law.transition)) for law in _laws(s) if isinstance(law, Chain)]
     return longest_trace(s) > 0 or any((values > 1 - 1e-12).sum() > 1 for values in moduli)
 
@@ -149,7 +149,7 @@ def _laws(s: Scenario) -> list[Any]:
 
 
 def _memory(chain: Chain | Gain) -> float:
-    """A chain's relaxation time, or the half cycle that a gain takes from a peak to a fade."""
+    """Return a Markov chain's relaxation time, or the half cycle in which a fading gain goes from a peak to a fade."""
     if isinstance(chain, Gain):
         return 0.5 / chain.doppler
     gaps = np.sort(np.abs(1 - np.linalg.eigvals(chain.transition)))

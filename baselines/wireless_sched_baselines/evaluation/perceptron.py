@@ -1,6 +1,6 @@
-"""SB3's feed-forward models as one compiled call, which takes a small share of the time of a call to torch.
+"""Compiled copies of SB3's feed-forward actors, which are much faster to call than torch.
 
-It goes by the names of classes, so that torch need not be imported.
+Layers are recognised by their class names, so that torch need not be imported.
 """
 
 from __future__ import annotations
@@ -27,12 +27,16 @@ _ROUNDING = 1e-5
 
 
 class Unfaithful(Exception):
-    """The copy and the model's own `predict` acted differently."""
+    """Raised when the compiled copy of a model and the model's own `predict` choose different actions."""
 
 
 @partial(kernel, allocates=True)  # Numba's matrix product insists, though it is given its output.
 def _forward(layers: Array, weights: Array, obs: Array, room: Array, scores: Array) -> None:
-    """`weights` has each linear layer's matrix, an input a row, and then its biases. `room` has two rows."""
+    """Run the network on a batch, and write its outputs to `scores`.
+
+    `weights` holds each linear layer's matrix, with a row for each input, and then its biases. `room` is two rows of
+    scratch space.
+    """
     rows, width = obs.shape
     values, side, at = room[0, : obs.size], 0, 0
     for place, value in enumerate(obs.flat):
@@ -61,7 +65,10 @@ def _forward(layers: Array, weights: Array, obs: Array, room: Array, scores: Arr
 
 @inline
 def _tanh(x: np.float32) -> np.float32:
-    """Lambert's continued fraction at a quarter of x, doubled twice. Unlike the library's, it vectorises."""
+    """Compute tanh from Lambert's continued fraction at x / 4, doubled twice.
+
+    Unlike the library's tanh, it vectorises.
+    """
     f = np.float32
     y = (f(10) if x > 10 else f(-10) if x < -10 else x) * f(0.25)
     z = y * y
@@ -72,7 +79,7 @@ def _tanh(x: np.float32) -> np.float32:
 
 
 class Perceptron:
-    """Scores for batches of one size. A call overwrites the result of the one before."""
+    """A compiled MLP for batches of a fixed size. Each call overwrites the array that the previous call returned."""
 
     def __init__(self, modules: list[Any], rows: int) -> None:
         linear = [module for module in modules if type(module).__name__ == "Linear"]
@@ -94,7 +101,7 @@ class Perceptron:
 
 
 def actor_layers(model: Any) -> list[Any] | None:
-    """The actor of a stock PPO, A2C, DQN or MaskablePPO model. None for anything else, as with a swapped layer."""
+    """Return the actor's layers of a standard PPO, A2C, DQN or MaskablePPO model, or None for any other model."""
     policy: Any = getattr(model, "policy", None)
     owners = [getattr(model, "predict", None), type(policy)]
     if not all(str(getattr(owner, "__module__", "")).startswith(_LIBRARIES) for owner in owners):
@@ -127,7 +134,7 @@ def _array(tensor: Any) -> NDArray[np.floating[Any]]:
 
 
 def audited_copy(model: Any, own: Act, rows: int) -> Act | None:
-    """What acts as `own` does, and now and then asks it. None where the model cannot be copied."""
+    """Return a compiled copy of the model that is spot-checked against `own`, or None if the model cannot be copied."""
     if (layers := actor_layers(model)) is None:
         return None
     network, space, calls = Perceptron(layers, rows), model.action_space, 0

@@ -1,4 +1,4 @@
-"""How long to simulate. The plan depends on the system and never on what a run shows, so it biases nothing."""
+"""Choosing the length of a simulation. It depends only on the system and never on the results, so it adds no bias."""
 
 from __future__ import annotations
 
@@ -29,7 +29,7 @@ _MOST_COMPILED, _MOST_COPIED, _MOST_IN_PYTHON = 4_000_000, 1_000_000, 250_000  #
 
 @dataclass(frozen=True)
 class Plan:
-    """Each run starts empty, takes `warm_up` slots, and is measured over two halves of `half` slots.
+    """The lengths of the runs. Each starts empty, warms up for `warm_up` slots, and is measured for twice `half` slots.
 
     Run i is episode i of the seed, and belongs to replication i mod 16. With `episode_slots`, a run is measured
     over so many slots from its start, in one piece.
@@ -70,7 +70,7 @@ def make_plan(
     warm_up: int | None = None,
     timeline: int | None = None,
 ) -> Plan:
-    """One plan for all the policies, so that they are measured on the very same slots of a scenario or an own env."""
+    """Return one plan for all the policies, so that all are measured on the same slots."""
     policies, runs = list(policies), checks.integer("batch", batch, REPLICATIONS, MAX_BATCH)
     if runs % REPLICATIONS:
         raise ValueError(f"batch must be a multiple of {REPLICATIONS}, the number of replications, got {runs}.")
@@ -93,7 +93,7 @@ def make_plan(
 def _steady_state(
     system: Any, policies: list[Policy], slots: int | None, runs: int, usual_slots: int, warm_up: int | None
 ) -> Plan:
-    """On a system with phases, the warm-up and each half are whole cycles."""
+    """Return the plan for a steady-state estimate. With phases, the warm-up and each half are whole cycles."""
     cycle, most = system.cycle_slots or 1, _MOST_IN_PYTHON
     if isinstance(system, Scenario):
         most = min(map(_most_slots, policies), default=_MOST_COMPILED)
@@ -114,7 +114,7 @@ def _steady_state(
 
 
 def _episodes(length: int, slots: int | None, batch: int, usual_slots: int) -> Plan:
-    """Whole batches of episodes."""
+    """Return the plan for scoring episodes, whose number is rounded up to whole batches."""
     wanted = min(usual_slots / length, USUAL_EPISODES) if slots is None else slots / length
     if wanted > MAX_EPISODES:
         raise checks.TooLargeError(
@@ -128,9 +128,10 @@ def checked_slots(slots: Any) -> int | None:
 
 
 def _time_under_weights(s: Scenario) -> float:
-    """A rule that goes by weights lets a light link's queue climb to the ratio of the weights times a heavy one's.
+    """Estimate how long a lightly weighted link's queue takes to climb to its steady state under a weighted rule.
 
-    Other rules settle no later for the weights, so a run that is shorter than this may still get a verdict.
+    That queue levels off at the ratio of the weights times a heavy link's queue. Rules that ignore weights need no such
+    time, so a shorter run may still get a verdict.
     """
     weights, lasting = s.link_weights, lasting_rates(s)
     counted = (lasting > 0) & (weights > 0)

@@ -32,17 +32,37 @@ _OF_THE_QUEUES = "backlog", "run_backlog", "delay", "throughput", "drop_rate", "
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Evaluation:
-    """A policy's steady state. Backlogs are in packets, delays in slots, and throughputs in packets a slot.
+    """A policy's steady-state results. Backlogs are in packets, delays in slots, and throughputs in packets a slot.
 
     The cost is the backlog, unless the scenario has weights or deadlines. Delays are those of the delivered packets.
     Where the verdict is "unstable", backlogs, delays and the cost are infinite. Where it is "undecided" because the
-    run had not settled, they are NaN. `run_backlog` is the plain average of the run in any case. Links of weight 0 do
-    not count in the cost, so it is given if all others have settled.
+    run reached no steady state, they are NaN. `run_backlog` is the run's plain average in any case. Links of weight 0
+    do not count in the cost, so the cost is given if all other links are stable.
 
     With `episode_slots` the figures are means over episodes from empty, and the verdict is "not judged". Under a power
     budget, `within_budget` says whether `power` is at most 1% over it, which allows for noise.
 
-    On an own env the cost is minus the reward, and any figure that the env does not report is NaN or empty.
+    On a custom env the cost is minus the reward, and any figure that the env does not report is NaN or empty.
+
+    Attributes:
+        verdict: "stable", "unstable", "undecided" or "not judged". `reason` says why.
+        cost: The mean cost of a slot, with its 95% `cost_interval`. `cost_replications` has each replication's mean.
+        backlog: The mean total queue, with `backlog_interval`. `replications` has each replication's mean.
+        delay: The mean slots from arrival to departure. See also `delay_quantile` and `delay_tail`.
+        delay_p99_interval: Woodruff's 95% interval of the 99th percentile of the delay.
+        fairness_interval: The jackknife's 95% interval of `fairness`, on up to 10,000 links.
+        throughput: The packets sent in a slot.
+        link_backlogs: Each link's backlog. `link_delays`, `link_throughputs` and `link_loss_rates` are alike.
+        loss_rate: The share of arrivals that expired or found a full buffer, with `loss_rate_interval`.
+        drop_rate: The share of arrivals that found a full buffer.
+        power: The mean power of a slot, with `power_interval`. It is NaN without a power budget.
+        timeline: The cost over time, if it was asked for.
+        told_the_laws: Whether the policy knows the model: it reads the system's distributions, or was computed from
+            them. It is None for a Python policy that observes none of them, as it may still have been built from them.
+        labels: What the name leaves out: "guarded", "sampled", "told laws" or "polished".
+        assumed: Sentences on what was assumed of a model's training set-up.
+        advice: A hint for a policy that was not stable and wasted over a tenth of its picks.
+        override_rate: The share of slots in which a guard or the preset replaced a pick.
     """
 
     policy: str
@@ -147,11 +167,11 @@ class Evaluation:
         return replace(result, **unknown)
 
     def plot_timeline(self) -> Figure:
-        """The cost in each part of the cycle or the episode, with its 95% band."""
+        """Plot the cost in each part of the cycle or the episode, with its 95% band."""
         return timeline_figure({self.title: timeline_of(self)}, bool(self.episode_slots))
 
     def delay_quantile(self, q: float) -> float:
-        """The least delay that a share `q` of the packets do not exceed. Above 4,095 it is good to 0.05%."""
+        """Return the `q` quantile of the packets' delays. Above 4,095 slots it is accurate to 0.05%."""
         q, (delays, packets) = checks.number("q", q, 0, 1), self._delays
         if not math.isfinite(self.delay):
             return self.delay
@@ -159,13 +179,16 @@ class Evaluation:
         return float(delays[place]) if len(delays) else math.nan
 
     def delay_tail(self) -> tuple[Ints, Floats]:
-        """Delays d, and the share of packets whose delay is at least d. Both are empty without a steady state."""
+        """Return delays d, and the share of packets whose delay is at least d.
+
+        Both are empty without a steady state.
+        """
         delays, packets = (part if math.isfinite(self.delay) else part[:0] for part in self._delays)
         return delays.copy(), np.cumsum(packets[::-1])[::-1] / packets.sum()
 
     @property
     def title(self) -> str:
-        """What tables call the policy."""
+        """The policy's name in tables, with its labels."""
         return f"{self.policy} ({', '.join(self.labels)})" if self.labels else self.policy
 
     @property
@@ -188,7 +211,7 @@ class Evaluation:
         return jain_index(self.link_delays)
 
     def to_dict(self) -> dict[str, Any]:
-        """Every figure, as plain Python values."""
+        """Return all results as a dict of plain Python values."""
         public = {key: value for key, value in vars(self).items() if not key.startswith("_")}
         plain = {
             key: np.asarray(value).tolist() if isinstance(value, tuple | np.ndarray) else value

@@ -36,7 +36,7 @@ _BLOCK = 256
 
 
 class Overflow(Exception):
-    """More packets waited in this slot than a run may hold."""
+    """Raised when more packets are queued than a run may hold in memory. Its argument is the slot."""
 
     def __init__(self, slot: int) -> None:
         self.slot = slot
@@ -44,7 +44,7 @@ class Overflow(Exception):
 
 @dataclass(frozen=True)
 class Job:
-    """A policy on a system. `report` takes the share of the work that is done."""
+    """A policy to run on a system. `report` is called with the fraction of the work that is done."""
 
     fit: Fitted
     model: Any  # the engine's Model of a scenario
@@ -66,7 +66,7 @@ class Job:
             return _in_python(self, plan, copied=False)
 
     def check_room(self, waiting_batches: int, plan: Plan, slot: int) -> None:
-        """For runs that are all under way at once."""
+        """Raise `Overflow` if the runs that are in progress together hold too many queued packets."""
         runs = plan.batch or plan.runs
         if waiting_batches and waiting_batches > min(
             2 * self.room + 16 * runs * self.model.n_links, runs * plan.runaway
@@ -75,7 +75,7 @@ class Job:
 
 
 def usable_cores() -> int:
-    """The cores that this process may use, within any CPU quota of its container."""
+    """Return the number of cores that this process may use, within any CPU quota of its container."""
     from loky import cpu_count
 
     return int(cpu_count())
@@ -136,7 +136,7 @@ class _Threads:
 
 
 class _Batch(NamedTuple):
-    """What some runs showed."""
+    """The measurements from one batch of runs."""
 
     logs: list[Log]
     delays: Ints  # a histogram for each replication
@@ -145,7 +145,7 @@ class _Batch(NamedTuple):
 
 
 def _in_python(job: Job, plan: Plan, *, copied: bool) -> Tally:
-    """Each batch of runs gets a new actor, which remembers nothing of the one before."""
+    """Evaluate a Python policy. Each batch of runs gets a new actor, so no state carries over between batches."""
     setup, logs, wasted = job.fit.setup, list[Log](), 0.0
     delays = np.zeros((REPLICATIONS, min(N_DELAY_BINS, plan.marks[-1] + 1)), np.int64)
     in_envs = setup.wrapped or job.fit.on_own_env

@@ -23,7 +23,7 @@ Shapes = dict[str | None, Any]
 
 @dataclass(frozen=True, eq=False)
 class Normalising:
-    """The statistics of SB3's `VecNormalize`, held still. With a `key`, they are of that part of a Dict."""
+    """Frozen statistics of SB3's `VecNormalize`. With a `key`, they apply to that part of a Dict observation."""
 
     mean: Floats
     deviation: Floats
@@ -32,7 +32,10 @@ class Normalising:
 
     @classmethod
     def of(cls, vec_normalize: Any) -> tuple[Normalising, ...]:
-        """One for each part that it scales, and so none if it scales only rewards."""
+        """Return the statistics of each normalised part of the observation.
+
+        There are none if only rewards are scaled.
+        """
         if not vec_normalize.norm_obs:
             return ()
         found, clip = [], float(vec_normalize.clip_obs)
@@ -57,7 +60,7 @@ class Normalising:
 
 @kernel
 def _normalise(obs: Floats, mean: Floats, deviation: Floats, clip: float, out: Array) -> None:
-    """NumPy's calls for this would take half as long as all the rest of a step."""
+    """Standardise and clip observations into `out`. It is compiled, as NumPy would add half to the time of a step."""
     for row in range(len(obs)):
         for column in range(len(mean)):
             value = (obs[row, column] - mean[column]) / deviation[column]
@@ -82,12 +85,12 @@ class Stacking:
 
 
 def parts_of(whole: Any) -> dict[str | None, Any]:
-    """A Dict's parts, be it a space or an observation. Anything else is one part, with the key None."""
+    """Return the parts of a Dict space or observation by key. Anything else is a single part with the key None."""
     return dict(whole.items()) if isinstance(whole, Mapping) else {None: whole}
 
 
 def joined(parts: dict[str | None, Any]) -> Any:
-    """The inverse of `parts_of`."""
+    """Reassemble a space or an observation from the result of `parts_of`."""
     return parts.get(None, parts)
 
 
@@ -100,7 +103,7 @@ _Stamped: Any = make_dataclass("_Stamped", [(key, Any, None) for key in STAMPED]
 
 @dataclass(frozen=True)
 class Setup(_Stamped):
-    """It has a field for each of the env's STAMPED keywords, which is None where the value is not known."""
+    """A policy's training set-up. It has a field for each of the env's STAMPED keywords, which is None if unknown."""
 
     features: tuple[str, ...] | None = None  # A field is named here only to give it a type.
     guard_slack: float | None = None
@@ -130,7 +133,7 @@ class Setup(_Stamped):
 
     @property
     def wrapped(self) -> bool:
-        """Whether its runs must be real envs inside wrappers."""
+        """Whether the policy needs wrappers, and must therefore be evaluated on real Gymnasium envs."""
         return self.wrapper is not None or self.vec_wrappers is not None
 
     @property
@@ -138,26 +141,26 @@ class Setup(_Stamped):
         return bool(self.action == "scores")
 
     def blocks(self, s: Scenario) -> Blocks:
-        """Of the env's observations, before any wrapper."""
+        """Return the layout of the env's observations, before any wrapper."""
         return Blocks(self.max_links or s.n_links, s.bands, self.scored, self.features or ())
 
     def keywords(self) -> dict[str, Any]:
         return {key: value for key in STAMPED if (value := getattr(self, key)) is not None}
 
     def settings(self, scenario: Scenario) -> Settings:
-        """Those of the env under the wrappers, less its reward."""
+        """Return the settings of the unwrapped env, without its choice of reward."""
         return Settings.checked(scenario, {key: value for key, value in self.keywords().items() if key != "reward"})
 
     def env(self, scenario: Scenario) -> SchedulingEnv:
-        """The env under the wrappers."""
+        """Return a new unwrapped env with this set-up's keywords."""
         return SchedulingEnv(scenario, **self.keywords())
 
     @property
     def memoryless(self) -> bool:
-        """Whether what the policy sees surely depends on this slot alone."""
+        """Whether the policy's observation is known to depend only on the current step."""
         return not self.wrapped and all(isinstance(step, Normalising) for step in self.transforms)
 
 
 def tighter(*slacks: float | None) -> float | None:
-    """The one guard that has the effect of all these."""
+    """Return the smallest of these guard slacks, which has the effect of all of them, or None if there is no guard."""
     return min((slack for slack in slacks if slack is not None), default=None)

@@ -15,7 +15,15 @@ from .intervals import Interval
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Standing(Evaluation):
-    """An `Evaluation`, with where it stands. A figure that is not known is NaN. Intervals are 95%."""
+    """An `Evaluation` with its difference from the reference and its gap. Unknown values are NaN. Intervals are 95%.
+
+    Attributes:
+        difference: The cost minus the reference's, paired by replication, with `difference_interval`.
+        gap: The cost divided by the optimum, or else by the lower bound, minus 1, with `gap_interval`.
+        gain_share: The share of the way from the reference to the optimum, or the lower bound, that the policy covers.
+        ceiling: The tightest upper bound on the cost. `ceiling_is_proven` holds for max-weight and for guarded
+            policies. For other policies the bound is max-weight's, and tables show it in brackets.
+    """
 
     difference: float  # cost less max-weight's, paired over replications
     difference_interval: Interval
@@ -27,7 +35,7 @@ class Standing(Evaluation):
 
     @property
     def ceiling_ratio(self) -> float:
-        """The cost as a share of `ceiling`."""
+        """The cost divided by the upper bound `ceiling`."""
         return self.cost / self.ceiling.cost if self.ceiling and self.ceiling.cost else math.nan
 
     def to_dict(self) -> dict[str, Any]:

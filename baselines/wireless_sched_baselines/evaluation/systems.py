@@ -13,7 +13,7 @@ FAMILY_SLOTS = 160_000
 
 
 def seed_of_system(seed: int, index: int) -> int:
-    """Each system of a family has a seed of its own, because an interval over systems needs independent noise."""
+    """Return the seed of one system of a family. Seeds differ, as an interval over systems needs independent noise."""
     return checks.integer("seed", seed) + index * 2**32
 
 
@@ -27,12 +27,12 @@ def one_system(given: Any, who: str) -> Scenario:
 
 
 def systems_in(given: Iterable[Any]) -> list[Any]:
-    """The scenarios as they were given, with each family's systems in its place."""
+    """Return the given scenarios, with each family replaced by its systems."""
     return [each for own in given for each in (finite_family(own)[1] if is_family(own) else [own])]
 
 
 def finite_family(given: FamilyLike) -> tuple[Family, tuple[Scenario, ...]]:
-    """The family and its systems. A name alone stands for its split "test"."""
+    """Return a family and its list of systems. A name alone stands for the family's split "test"."""
     family = given if isinstance(given, Family) else get_family(given, split="test")
     if family.systems is None:
         raise ValueError(

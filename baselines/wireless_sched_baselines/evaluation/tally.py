@@ -1,4 +1,4 @@
-"""Adding up the replications' readings at a plan's marks, in a fixed order."""
+"""Accumulating the replications' measurements, in a fixed order so that results are reproducible."""
 
 from __future__ import annotations
 
@@ -22,7 +22,7 @@ _MOST_LINKS_KEPT = 10_000  # On a larger system, fairness gets no interval.
 
 
 class Trend:
-    """How the queues of some links move. A rise is the mean backlog of the second half less that of the first."""
+    """The growth of a set of queues. A rise is a run's mean backlog in its second half minus that in its first."""
 
     def __init__(self, links: Flags) -> None:
         self.links = links
@@ -33,7 +33,7 @@ class Trend:
         self.oldest = 0  # the age of the oldest packet that still waits
 
     def add(self, backlogs: Floats, rises: Floats, ages: Ints) -> None:
-        """Take in one replication's figures for every link."""
+        """Add one replication's mean backlogs, rises and packet ages, which are given for every link."""
         rises = rises * self.links
         self.backlogs.append(float(backlogs[self.links].sum()))
         self.rises.append(float(rises.sum()))
@@ -50,7 +50,7 @@ class Tally:
     """
 
     def __init__(self, s: Any, plan: Plan, first: Log | None = None) -> None:
-        """`s` is a scenario, or else an own env, of whose links only its `first` log tells."""
+        """`s` is a scenario or a custom env. A custom env's links are known only from the log `first`."""
         self._plan, self._half = plan, plan.slots / (2 * REPLICATIONS)  # of all the runs of one replication
         self.scenario, self.links = s, first.links if first else "each"
         if isinstance(s, Scenario):
@@ -61,7 +61,7 @@ class Tally:
             self._loss_event = 1
         self._cost_event, n_links = costliest_burst(s), len(lasts)
         self.stages: list[Floats] = []  # the mean cost in the warm-up and in each half
-        self.variances: list[float] = []  # of a slot's cost, on an own env
+        self.variances: list[float] = []  # of a slot's cost, on a custom env
         self.timelines: list[Floats] = []
         self.backlogs: list[float] = []
         self.costs: list[float] = []
@@ -79,7 +79,7 @@ class Tally:
         self.policy_changed = self.probes_ran_away = False
 
     def add(self, runs: Sequence[Log], delays: Ints) -> None:
-        """Take in the runs of one replication, and the histogram of their delays."""
+        """Add the runs of one replication, and the histogram of their delays."""
         self.histograms.append(delays[: np.flatnonzero(delays).max(initial=0) + 1].copy())
         costs, readings = np.sum([run.costs for run in runs], axis=0), (run.readings for run in runs)
         start, middle, end = (reduce(Reading.plus, at_mark) for at_mark in zip(*readings, strict=True))
@@ -121,7 +121,10 @@ class Tally:
         return self.interval_of(self.costs, tail)
 
     def interval_of(self, costs: Any, tail: float = 0.025, share: float = 1) -> Interval:
-        """The interval of a mean cost over this share of the slots. An own env's cost may be below 0."""
+        """Return the interval of a mean cost measured on this share of the slots.
+
+        A custom env's cost may be negative.
+        """
         if not isinstance(self.scenario, Scenario):
             return mean_interval(costs, tail)
         return rare_interval(costs, self._cost_event / (2 * self._half * REPLICATIONS * share), tail)
@@ -133,7 +136,7 @@ class Tally:
         return np.array([np.pad(histogram, (0, width - len(histogram))) for histogram in self.histograms])
 
     def quantile_interval(self, q: float) -> Interval:
-        """The delays at which the interval of the share of packets that were no later includes `q` (Woodruff, 1952)."""
+        """Return Woodruff's (1952) confidence interval for the `q` quantile of the delay."""
         no_later = np.cumsum(self.delays, axis=1)
         if not (shares := no_later.sum(axis=0) / max(self.delays.sum(), 1))[-1]:
             return math.nan, math.nan
@@ -142,7 +145,7 @@ class Tally:
         return tuple(longest_delay_in(ends).astype(float).tolist())
 
     def fairness_interval(self) -> Interval:
-        """By the jackknife over the replications."""
+        """Return the jackknife interval of Jain's fairness index over the replications."""
         if not self.by_link or self.links != "each":
             return math.nan, math.nan
         total = np.sum(self.by_link, axis=0)
@@ -157,6 +160,6 @@ class Tally:
 
 
 def jain_index(values: Floats) -> float:
-    """Of the values that are finite."""
+    """Return Jain's fairness index of the finite values."""
     known = values[np.isfinite(values)]
     return float(known.mean() ** 2 / (known**2).mean()) if len(known) else math.nan

@@ -18,7 +18,7 @@ _MOST_MARKED_PHASES = 60
 
 @dataclass(frozen=True, eq=False)
 class Timeline:
-    """The parts are as equal as whole slots allow. In a comparison, `costs` and `intervals` are dicts by label.
+    """The mean cost over time, in nearly equal parts. In a comparison, `costs` and `intervals` are dicts by label.
 
     Attributes:
         slots: The first slot of each part.
@@ -45,7 +45,7 @@ def timeline_of(result: Any) -> Timeline:
 
 
 def timeline_figure(timelines: Mapping[str, Timeline], episodes: bool) -> Picture:
-    """Each policy's cost with the band of its intervals. Dotted lines mark where a phase begins."""
+    """Plot each policy's cost over time with its confidence band. Dotted lines show where a phase begins."""
     from wireless_sched_env.io.pictures import Picture, colour, plain
 
     picture = Picture(8, max(3.6, 0.3 + 0.23 * len(timelines)))

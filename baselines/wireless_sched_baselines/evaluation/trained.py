@@ -1,4 +1,4 @@
-"""Finding what a policy was trained with, and `as_trained`, by which a user says what cannot be found."""
+"""Detecting a policy's training set-up, and `as_trained`, with which a user states what cannot be detected."""
 
 from __future__ import annotations
 
@@ -46,7 +46,7 @@ def as_trained(
     seen_window: float | None = None,
     deterministic: bool | None = None,
 ) -> Trained:
-    """A policy with the parts of its training set-up that it does not hold itself. `evaluate` applies them.
+    """Attach to a policy the parts of its training set-up that it does not store itself. `evaluate` applies them.
 
     Args:
         policy: An SB3 model or its zip, or any other policy that runs in Python.
@@ -89,7 +89,7 @@ def as_trained(
 
 
 class Trained:
-    """A policy and its `setup`. A pickled one keeps the set-up, and leaves the model's env behind."""
+    """A policy together with its training `setup`. Pickling keeps the set-up, and drops the model's env."""
 
     def __init__(self, policy: Any, stated: Setup, name: str) -> None:
         if isinstance(policy, partial) and _is_predict(policy.func) and set(policy.keywords) == {"deterministic"}:
@@ -117,7 +117,7 @@ class Trained:
         return bool(self._stated.wrapper or self._stated.bare or self._stated.transforms)
 
     def predict(self, observation: Any, *arguments: Any, **keywords: Any) -> Any:
-        """The model's own `predict`, for an observation of the bare env."""
+        """Apply the training normalisation to an observation of the unwrapped env, and call the model's `predict`."""
         if not self.setup.memoryless:
             raise ValueError(f"{self.name} reads its env through wrappers. Call its own predict on the wrapped env.")
         for step in self.setup.transforms:
@@ -126,19 +126,19 @@ class Trained:
 
 
 def with_setup(name: str, policy: Policy) -> Trained:
-    """Any policy that runs in Python, with all that can be found of its set-up."""
+    """Return a Python policy together with as much of its training set-up as can be detected."""
     with checks.located(checks.shown(name)):
         return policy if isinstance(policy, Trained) else Trained(policy, Setup(), name)
 
 
 def _is_predict(function: Any) -> bool:
-    """Whether it is an object's method `predict`, for which the object can stand with all that it knows."""
+    """Return whether this is the bound method `predict` of an object, from which the set-up can then be read."""
     owner = getattr(function, "__self__", None)
     return function == getattr(owner, "predict", None) and not isinstance(owner, CompiledPolicy | Trained)
 
 
 def parameters_of(policy: Any) -> dict[str, inspect.Parameter]:
-    """What a policy can be given beside the observations. Arguments that a `partial` has bound stay as they are."""
+    """Return the parameters that a policy takes besides the observations, except those that a `partial` has bound."""
     function = policy.predict if hasattr(policy, "predict") else getattr(policy, "forward", policy)
     try:
         others = list(inspect.signature(function).parameters.values())[1:]
@@ -152,7 +152,10 @@ def is_sb3_model(policy: Any) -> bool:
 
 
 def _found(policy: Any, stated: Setup) -> Setup:
-    """The one place where a set-up is put together. What the user states comes first, then the env, then the policy."""
+    """Assemble a policy's set-up.
+
+    What the user states takes precedence, then the model's env, then the policy itself.
+    """
     sb3 = is_sb3_model(policy)
     space = getattr(policy, "observation_space", None)
     stack = read_stack(policy.env) if sb3 and policy.env is not None else Stack(space)
@@ -176,7 +179,7 @@ def _found(policy: Any, stated: Setup) -> Setup:
 
 
 def _with_wrappers(stated: Setup, stack: Stack) -> Setup:
-    """The wrappers that the user states are run, and otherwise copies of those that were found."""
+    """Add the wrappers to a set-up: those that the user stated, or else copies of those on the model's env."""
     if stack.transforms and stated.transforms:
         raise ValueError("its env has VecNormalize or VecFrameStack already. Leave out vec_normalize and frame_stack.")
     setup = replace(stated, transforms=stated.transforms or tuple(stack.transforms))
@@ -197,7 +200,7 @@ def _with_wrappers(stated: Setup, stack: Stack) -> Setup:
 
 
 def _assumptions(policy: Any, stack: Stack, stated: Setup, *, keywords_read: bool) -> Iterator[str]:
-    """A sentence for each part of an SB3 model's set-up that was neither read from its env nor stated."""
+    """Yield a sentence for each part of an SB3 model's set-up that was neither read from its env nor stated."""
     wrappers_stated = stated.wrapper is not None or stated.bare
     if hasattr(policy, "obs_to_tensor") and not (stated.transforms or wrappers_stated):
         yield "A model's `policy` alone is assumed to have had no normalising and no wrapper. Pass the model."
@@ -219,7 +222,10 @@ def _assumptions(policy: Any, stack: Stack, stated: Setup, *, keywords_read: boo
 
 
 def _own_keywords(holder: Any) -> dict[str, Any]:
-    """Of attributes with the keywords' names, those that can mean the same: a network may have a layer `features`."""
+    """Return the env keywords that an object has as attributes.
+
+    Attributes of the wrong type are ignored, because a network may have a layer named `features`.
+    """
     kinds = {key: keyword.attribute for key, keyword in ENV_KEYWORDS.items() if keyword.attribute}
     found = {key: value for key, kind in kinds.items() if isinstance(value := getattr(holder, key, None), kind)}
     space = getattr(holder, "action_space", None)
@@ -228,7 +234,9 @@ def _own_keywords(holder: Any) -> dict[str, Any]:
 
 
 def _check_last_observations(model: Any, setup: Setup) -> bool:
-    """Refuse statistics that are surely not the model's, and return whether some other wrapper surely was at work.
+    """Check the set-up against the model's last observations, and return whether an unknown wrapper changed them.
+
+    Normalisation statistics that cannot be the model's raise an error.
 
     SB3 keeps the last observations of training, in a zip too, and under `VecNormalize` the original ones as well.
     """
@@ -236,7 +244,7 @@ def _check_last_observations(model: Any, setup: Setup) -> bool:
     normalised = any(isinstance(step, Normalising) for step in setup.transforms)
 
     def impossible(obs: Any) -> bool:
-        """Our env shows nothing below 0, and without the preset its first value is a whole number of packets."""
+        """Return whether a value is negative or, with no preset, a queue is fractional, which our env never gives."""
         parts = [] if obs is None else list(parts_of(obs).values())
         fractional = isinstance(obs, np.ndarray) and not setup.preset and (obs[..., :1] % 1).any()
         return bool(fractional or any((part < 0).any() for part in parts))

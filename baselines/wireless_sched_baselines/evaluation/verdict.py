@@ -1,4 +1,4 @@
-"""Whether a run is stable, by theory where it speaks and by the run's growth where it does not.
+"""The stability verdict of a run. It follows from theory where that applies, and otherwise from the backlog's growth.
 
 Growth is the rise of the mean backlog from the first half of a replication to the second, as a share of the
 rise that steady growth from empty would give. It is near 0 in steady state and near 1 in overload. A link with a
@@ -47,7 +47,7 @@ class Verdict(NamedTuple):
 
 
 class Known(NamedTuple):
-    """What is known apart from the run."""
+    """The facts that a verdict uses besides the run's measurements."""
 
     proven: bool  # a theorem makes the policy stable below load 1
     floor: float | None  # under the cost
@@ -56,7 +56,10 @@ class Known(NamedTuple):
 
 
 def judge(s: Any, plan: Plan, tally: Tally, known: Known, *, overflowed: bool) -> Verdict:
-    """The verdict on all links. Where they have not settled, those that count in the cost are judged on their own."""
+    """Return the stability verdict on all links.
+
+    If they are not stable, also judge the links that count in the cost.
+    """
     if plan.episode_slots:
         return Verdict(NOT_JUDGED, "Episodes from empty say nothing of stability.", True)
     if not isinstance(s, Scenario):
@@ -75,7 +78,7 @@ def judge(s: Any, plan: Plan, tally: Tally, known: Known, *, overflowed: bool) -
 
 
 def _judge_own_env(plan: Plan, tally: Tally) -> Verdict:
-    """No theory applies. The cost's trend decides, and a queue that the env reports must not grow either."""
+    """Return the verdict on a custom env, from the trend of its cost and of any backlog that it reports."""
     verdict, trend = _judge_cost(plan, tally), tally.lasting
     if verdict.word != STABLE or tally.links == "unknown":
         return verdict
@@ -88,7 +91,7 @@ def _judge_own_env(plan: Plan, tally: Tally) -> Verdict:
 
 
 def _judge_cost(plan: Plan, tally: Tally) -> Verdict:
-    """It goes by differences alone, as an own env's cost may have any sign and offset.
+    """Return a verdict from the cost's trend. It uses only differences, as a custom env's cost may have any offset.
 
     In a steady state the means of a run's two halves differ by far less than its slots do. Under steady growth they
     differ by 1.7 standard deviations of a slot's cost, and in a random walk by 1.4.
@@ -108,7 +111,7 @@ def _judge_cost(plan: Plan, tally: Tally) -> Verdict:
 
 
 def load_decides(s: Scenario) -> bool:
-    """Whether a load above 1 makes every policy unstable, and one below 1 makes a proven policy stable."""
+    """Return whether theory applies: every policy is unstable above load 1, and a proven one is stable below it."""
     return covers(s, _THEORY_VALID_FOR) and not may_move_in_step(s)
 
 
@@ -167,10 +170,10 @@ def _too_noisy(plan: Plan, tally: Tally, trend: Trend) -> Verdict | None:
 
 
 def _debt_may_rise(s: Scenario, plan: Plan, tally: Tally) -> bool:
-    """Whether the budget's virtual queue surely rises, or moves too slowly for the warm-up.
+    """Return whether the power budget's virtual queue is rising, or drains too slowly for the warm-up.
 
-    Near the least power it can fall only by the small margin between that and the budget. It then forgets its empty
-    start no sooner than it could drain at that pace, although its rise is too slow to be seen.
+    If the budget is close to the least feasible power, the queue drains only by the small margin between the two. It
+    then reaches its steady state slowly, although its rise is too small to detect.
     """
     before, after = np.transpose(tally.debts)
     margin = (s.power_budget or 0) - (least_power(s) or 0)
@@ -178,7 +181,7 @@ def _debt_may_rise(s: Scenario, plan: Plan, tally: Tally) -> bool:
 
 
 def _lacks_power(s: Scenario, tally: Tally) -> float | None:
-    """The least power, if the run keeps a budget that is under it by more than the allowance for noise."""
+    """Return the least feasible power if the run kept a budget that is clearly below it, and otherwise None."""
     least = least_power(s)
     if least is None or not budget_is_too_small(s) or keeps_budget(s, least):
         return None
@@ -186,7 +189,7 @@ def _lacks_power(s: Scenario, tally: Tally) -> float | None:
 
 
 def _least_growth(plan: Plan, tally: Tally, trend: Trend) -> tuple[float, str]:
-    """The most growth that is sure, of the total or of one link, and whose it is."""
+    """Return the largest lower confidence limit on growth, of the total backlog or of one queue, and which it is."""
     total = _growth(plan, np.mean(trend.rises), np.std(trend.rises), np.mean(trend.backlogs), -_FALSE_ALARM)
     by_link = _least_link_growths(plan, tally, trend)
     growth = max(total, by_link.max())
@@ -203,7 +206,7 @@ def _link_growths(plan: Plan, tally: Tally, trend: Trend, tail: float) -> Floats
 
 
 def _link_that_may_grow(plan: Plan, tally: Tally, trend: Trend) -> int | None:
-    """A link whose growth cannot be ruled out. One queue that grows slowly hardly shows in the total of many.
+    """Return a link whose growth cannot be ruled out, or None. One growing queue hardly shows in the total of many.
 
     Queues that are nearly empty, or whose packets soon leave, are noisy without growing, and so are left out.
     """
@@ -213,9 +216,9 @@ def _link_that_may_grow(plan: Plan, tally: Tally, trend: Trend) -> int | None:
 
 
 def _outweighed(s: Scenario, plan: Plan, tally: Tally, trend: Trend) -> int | None:
-    """The heaviest link that grows, if its weighted queue is not yet far above those of the links that weigh more.
+    """Return the growing link of largest weight if its growth may be a transient, and otherwise None.
 
-    A stable rule that goes by weighted queues, or by weighted delays, neglects such a link until it has caught up.
+    A stable weighted rule starves a light link until its weighted queue or delay has caught up with the heavier links'.
     """
     weights, rates, backlogs = s.link_weights, s.arrival_rates, tally.link_backlogs
     growing = _least_link_growths(plan, tally, trend) > _CLEAR
@@ -230,10 +233,10 @@ def _outweighed(s: Scenario, plan: Plan, tally: Tally, trend: Trend) -> int | No
 
 
 def _unsettled(plan: Plan, tally: Tally, trend: Trend, known: Known) -> str | None:
-    """A sign that the run is not in steady state, though its mean does not surely grow."""
+    """Return a reason to doubt that the run is in steady state although it shows no significant growth, or None."""
     backlogs = np.array(trend.backlogs)
     if plan.warm_up < known.settling_time / 8:
-        return f"This system takes about {known.settling_time / 8:.1g} slots to reach steady state, and the warm-up was shorter."
+        return f"The warm-up was under the {known.settling_time / 8:.1g} slots or so needed to reach steady state."
     if plan.runs > REPLICATIONS and mean_interval(trend.rises, 0.005)[0] > 0:
         # Many short runs have little noise, beside which even a slight rise from the empty start matters.
         return "The backlog still rises, as so large a batch leaves each run short."
@@ -245,7 +248,7 @@ def _unsettled(plan: Plan, tally: Tally, trend: Trend, known: Known) -> str | No
 
 
 def _growth(plan: Plan, rise: Any, spread: Any, mean: Any, tail: float) -> Any:
-    """An upper confidence limit on growth, or a lower one for a negative `tail`."""
+    """Return an upper confidence limit on growth, or a lower one for a negative `tail`."""
     margin = np.sign(tail) * t_quantile(REPLICATIONS, abs(tail)) * spread / np.sqrt(REPLICATIONS - 1)
     steady_rise = mean * plan.half / plan.marks[1]
     return (rise + margin) / np.maximum(steady_rise, 1e-300)

@@ -1,4 +1,4 @@
-"""Reading the wrappers on an SB3 model's env, and copying them. Classes go by name, so SB3 need not be imported."""
+"""Finding and copying the wrappers of an SB3 model's env. Classes are matched by name, so SB3 need not be imported."""
 
 from __future__ import annotations
 
@@ -17,7 +17,7 @@ from .setups import Normalising, Stacking
 
 _PASSIVE = {
     *("Monitor", "VecMonitor", "VecCheckNan", "VecVideoRecorder", "SafetyGymnasiumStep"),
-    *("MeteredEnv", "OwnPreset"),  # A task puts these around an own env.
+    *("MeteredEnv", "OwnPreset"),  # A task puts these around a custom env.
     *("TimeLimit", "OrderEnforcing", "PassiveEnvChecker", "Autoreset", "RecordEpisodeStatistics"),
     *("NormalizeReward", "RecordVideo", "RenderCollection", "HumanRendering"),
 }
@@ -25,7 +25,7 @@ _ONLY_SHOW = {"FrameStackObservation", "ActionMasker", "VecNormalize", "VecFrame
 
 
 def may_matter(kind: type) -> bool:
-    """Whether this is a wrapper, Gymnasium's or SB3's, that is not known to leave observations and actions alone."""
+    """Return whether this is a Gymnasium or SB3 wrapper class that might change observations or actions."""
     bases = {base.__name__ for base in kind.__mro__}
     if kind.__name__ in _PASSIVE or bases & {"RewardWrapper", "VectorRewardWrapper"}:
         return False
@@ -33,17 +33,17 @@ def may_matter(kind: type) -> bool:
 
 
 def may_change_the_system(kind: type) -> bool:
-    """Whether a wrapper may change the dynamics or the reward, and not only what a policy is shown."""
+    """Return whether a wrapper might change the dynamics or the reward, and not only the observations."""
     return kind.__name__ not in _PASSIVE | _ONLY_SHOW and not issubclass(kind, gymnasium.ObservationWrapper)
 
 
 def chain_of(env: Any) -> list[Any]:
-    """The innermost env, and then each Gymnasium wrapper around it."""
+    """Return the innermost env, followed by each Gymnasium wrapper around it."""
     return [*chain_of(env.env), env] if isinstance(env, gymnasium.Wrapper) else [env]
 
 
 class Copies:
-    """Copies of the wrappers in a chain, as they now stand. Calling it puts them around another env."""
+    """A snapshot of a chain of wrappers. Calling it wraps another env in copies of them."""
 
     def __init__(self, chain: Sequence[Any]) -> None:
         self.num_envs = getattr(chain[0], "num_envs", None)  # SB3's wrappers are built for so many envs.
@@ -57,7 +57,7 @@ class Copies:
         self._states = Template(states, holes=chain)
 
     def __call__(self, env: Any) -> Any:
-        """Passive wrappers are left out, and so are those that the env has already."""
+        """Wrap the env, skipping wrappers that only record and those that the env already has."""
         chain, present = [env], list(map(type, chain_of(env)))
         for kind in self._kinds:
             if kind in present:
@@ -73,7 +73,7 @@ class Copies:
 
 @dataclass
 class Stack:
-    """What was found around an env."""
+    """The wrappers, transforms and keywords that were found on a model's env."""
 
     space: Any  # of the innermost VecEnv's observations
     keywords: dict[str, Any] = field(default_factory=dict)  # empty where the env could not be asked
@@ -106,7 +106,7 @@ def read_stack(env: Any) -> Stack:
 
 
 class _MayMatter(ABC):  # noqa: B024 - It is only ever asked for its subclasses.
-    """Stands for every wrapper that may matter, so that envs in other processes can be asked whether they have one."""
+    """A class that matches every wrapper for which `may_matter` holds, used to query envs in other processes."""
 
     @classmethod
     def __subclasshook__(cls, kind: type) -> bool:
@@ -114,7 +114,7 @@ class _MayMatter(ABC):  # noqa: B024 - It is only ever asked for its subclasses.
 
 
 def _read_core(core: Any, stack: Stack) -> None:
-    """Fill in what the innermost VecEnv's copies say."""
+    """Fill in `stack` with the keywords and wrappers of the envs inside the innermost VecEnv."""
     if vars(core).get("closed"):
         raise EOFError
     if "envs" in vars(core):

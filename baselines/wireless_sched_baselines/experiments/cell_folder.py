@@ -1,4 +1,4 @@
-"""The folder of a sweep or a benchmark, from whose finished cells it resumes."""
+"""The output folder of a sweep or benchmark. It caches each finished job (a cell), so that a run can resume."""
 
 from __future__ import annotations
 
@@ -21,14 +21,14 @@ Row = dict[str, Any]
 
 
 class Cell(Protocol):
-    """One piece of work. It holds all that a worker needs."""
+    """One job of a sweep or benchmark, with everything that a worker needs to run it."""
 
     @property
     def key(self) -> str: ...
 
     @property
     def kept(self) -> bool:
-        """Whether the key pins the result down, so that a stored one may stand for it."""
+        """Whether the key determines the result, so that a cached result may be reused."""
 
     @property
     def runs_user_code(self) -> bool: ...
@@ -36,12 +36,12 @@ class Cell(Protocol):
     def run(self) -> Row: ...
 
     def failed(self, error: BaseException) -> Row:
-        """The row that stands in its place, with the cause under "error"."""
+        """Return the result row of this cell for the case that it failed, with the cause under "error"."""
 
 
 @dataclass(frozen=True)
 class Finished:
-    """A cell's row, when it was made, and the digests of the user's code that was loaded then."""
+    """A finished cell's result, with its time and the digests of the user's code that produced it."""
 
     row: Row
     time: str
@@ -50,7 +50,10 @@ class Finished:
 
 
 class CellFolder:
-    """`<kind>.json` says which cells the `outputs` belong to. Only a run of the same cells replaces those unasked."""
+    """The cache of finished cells. `<kind>.json` records which cells the `outputs` came from.
+
+    A run of different cells replaces those outputs only with `overwrite`.
+    """
 
     def __init__(
         self, path: str | os.PathLike[str], kind: str, cells: Sequence[Cell], outputs: Iterable[str], overwrite: bool
@@ -68,7 +71,7 @@ class CellFolder:
         write_atomically(manifest, json.dumps(identity), overwrite=True)
 
     def stored(self, cell: Cell, code: UserCode) -> Finished | None:
-        """None if the cell's file is missing or damaged, or if the user's code has changed since."""
+        """Return a cell's cached result, or None if its file is missing or damaged or the user's code has changed."""
         data = _read(self._file(cell)) if cell.kept else None
         if not isinstance(data, dict) or data.pop("checksum", None) != digest(data):
             return None
@@ -93,7 +96,7 @@ _ADVICE = (
 
 
 def _read(path: Path) -> Any:
-    """A file's JSON, or None if it is missing or damaged."""
+    """Return a file's JSON, or None if the file is missing or damaged."""
     try:
         return parse_record(path.read_bytes())
     except (FileNotFoundError, NotADirectoryError, ValueError):

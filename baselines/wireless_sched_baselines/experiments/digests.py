@@ -1,4 +1,4 @@
-"""Short digests that tell whether a stored run was made from the same things."""
+"""Short hashes that tell whether a cached run was made from the same code and data."""
 
 from __future__ import annotations
 
@@ -23,23 +23,23 @@ def digest(data: Any) -> str:
 
 
 def shipped_files() -> str:
-    """The digest of the installed code, recipes and weights, which can change within a version."""
+    """Return a hash of the installed code, recipes and weights, which can change within a version."""
     folders = [Path(spec.origin).parent for spec in map(find_spec, OUR_PACKAGES) if spec and spec.origin]
     return digest([contents(folder, "**/*") for folder in folders])
 
 
 def contents(path: Path, pattern: str = "*") -> str:
-    """The digest of a file, or of the files in a folder."""
+    """Return a hash of a file, or of the files in a folder."""
     files = sorted(path.glob(pattern)) if path.is_dir() else [path if path.exists() else Path(f"{path}.zip")]
     files = [file for file in files if file.is_file() and file.parent.name not in _NO_INPUTS]
     return digest([hashlib.sha256(file.read_bytes()).hexdigest() for file in files])
 
 
 def digest_of_object(thing: Any) -> str | None:
-    """The digest of all that a worker would be sent, or None if it cannot be pickled.
+    """Return a hash of an object as it would be sent to a worker, or None if it cannot be pickled.
 
-    That is the code of a script's or a notebook's functions and classes with the values that they name, and any bound
-    arguments. An imported module counts only by its name.
+    The hash covers the code of functions and classes from a script or notebook, the values that they refer to, and any
+    bound arguments. An imported module counts only by its name.
     """
     packed = io.BytesIO()
     try:
@@ -50,7 +50,7 @@ def digest_of_object(thing: Any) -> str | None:
 
 
 class _SteadyPickler(Pickler):
-    """Leaves out what differs from one process to the next, such as addresses, line numbers and the order of sets."""
+    """A pickler that omits what differs between processes, such as addresses, line numbers and the order of sets."""
 
     def __init__(self, file: io.BytesIO) -> None:
         super().__init__(file)

@@ -1,4 +1,4 @@
-"""The user's own modules, as the calling process has them. Workers run these, and a stored run is held against them."""
+"""Snapshots of the user's own modules. Workers import these, and cached runs are checked against them."""
 
 from __future__ import annotations
 
@@ -36,7 +36,7 @@ class _Module:
 
 @dataclass
 class UserCode(MetaPathFinder, Loader):
-    """Each module's source and variables. In a worker it stands first in the import system, and serves those."""
+    """The source and variables of the user's modules. In a worker, it is the import hook that serves those modules."""
 
     modules: dict[str, _Module]
     caller: tuple[str, int] = field(default_factory=lambda: (_THIS_PROCESS, os.getpid()))
@@ -48,7 +48,7 @@ class UserCode(MetaPathFinder, Loader):
         return cls({name: _Module(file, _source(module), _settings(module)) for name, file, module in _user_modules()})
 
     def inputs(self) -> dict[str, str]:
-        """A digest of each source file that this process has loaded, and of the variables that the caller gave it."""
+        """Return a hash of each of the user's source files that this process has loaded, and of their variables."""
         found: dict[str, str] = {}
         for name, file, module in _user_modules():
             settings = self.modules[name].settings if name in self.modules else _settings(module)
@@ -56,7 +56,10 @@ class UserCode(MetaPathFinder, Loader):
         return found
 
     def changed(self, inputs: dict[str, str]) -> list[str]:
-        """Those of a stored run's inputs that now differ. A module that is not loaded yet is read from its file."""
+        """Return the inputs of a cached run that have since changed.
+
+        A module that is not loaded is read from its file.
+        """
         sources = {module.file: module.source for module in self.modules.values()}
         now = {key: _digest_of_source(sources.get(key) or _read(key)) for key in inputs if key.endswith(".py")}
         for name, module in self.modules.items():
@@ -64,7 +67,7 @@ class UserCode(MetaPathFinder, Loader):
         return [key for key, value in inputs.items() if now.get(key, value) != value]
 
     def install(self) -> None:
-        """In a worker, forget the user's modules of any earlier call, and import them from here from now on."""
+        """In a worker, unload the user's modules of any earlier call, and import them from this snapshot instead."""
         earlier = [finder for finder in sys.meta_path if isinstance(finder, UserCode)]
         if self.caller != (_THIS_PROCESS, os.getpid()) and not any(finder.call == self.call for finder in earlier):
             sys.meta_path[:] = [self, *(finder for finder in sys.meta_path if finder not in earlier)]
@@ -95,7 +98,7 @@ class UserCode(MetaPathFinder, Loader):
 
 
 def _namespace(name: str, path: Any) -> ModuleSpec:
-    """A package with no `__init__.py`, whose folder the worker may not have."""
+    """Return the import spec of a namespace package, whose folder may not exist on the worker."""
     return PathFinder.find_spec(name, path) or ModuleSpec(name, None, is_package=True)
 
 
@@ -109,7 +112,7 @@ def _user_modules() -> Iterator[tuple[str, str, ModuleType]]:
 
 @cache
 def _holds_libraries(folder: str) -> bool:
-    """Whether this folder, or one above it, is Python's own or one into which packages were installed."""
+    """Return whether this folder, or a parent, holds the standard library or installed packages."""
     path = Path(folder)
     if folder == sysconfig.get_path("stdlib") or path.name in ("site-packages", "dist-packages"):
         return True
@@ -119,7 +122,7 @@ def _holds_libraries(folder: str) -> bool:
 
 
 def _source(module: ModuleType) -> bytes:
-    """The file as it was first seen here. An edit counts once the module is imported again, as it does for Python."""
+    """Return a module's source as it was first read. An edit counts only once the module is imported again."""
     spec = vars(module.__spec__)
     if "source_as_loaded" not in spec:
         spec["source_as_loaded"] = _read(str(module.__file__))
@@ -131,7 +134,7 @@ def _read(file: str) -> bytes:
 
 
 def _digest_of_source(source: bytes) -> str:
-    """It includes the value of each environment variable that the source names in quotes."""
+    """Return a hash of the source, and of each environment variable whose name it has in quotes."""
     text = source.decode(errors="replace")
     return digest([text, [os.environ.get(word) for word in re.findall(r"""["'](\w+)["']""", text)]])
 

@@ -1,4 +1,4 @@
-"""Running cells: here, in local processes or on Dask. A failure is a row too."""
+"""Running cells in this process, in local processes or on Dask. A cell that fails gives a row with its error."""
 
 from __future__ import annotations
 
@@ -35,7 +35,7 @@ def run_cells(
     progress: bool,
     reuse: bool = True,
 ) -> dict[str, Finished]:
-    """Each cell's outcome by its key. Those in the folder are not run again, and others go there as they finish."""
+    """Run the cells, and return their results by key. Cached cells are reused, and new results are cached."""
     needed = any(cell.runs_user_code for cell in cells) and (folder or workers or scheduler)
     code = UserCode.as_loaded() if needed else UserCode({})
     found = {cell.key: stored for cell in cells if folder and reuse and (stored := folder.stored(cell, code))}
@@ -67,7 +67,7 @@ def _run(cell: Cell, code: UserCode) -> Finished:
 
 
 def _run_in_worker(packed_cell: bytes, code: UserCode, version: str) -> Finished:
-    """The cell is unpickled only here, where the user's modules can be imported and a failure ends no worker."""
+    """Run a pickled cell in a worker. Unpickling happens here, where user modules exist and errors can be caught."""
     if version != wireless_sched_env.__version__:
         raise RuntimeError(f"the worker has version {wireless_sched_env.__version__}, and the caller {version}.")
     with _ONE_AT_A_TIME:
@@ -79,7 +79,7 @@ def _run_in_worker(packed_cell: bytes, code: UserCode, version: str) -> Finished
 
 
 def _submitted(pool: Any, cell: Cell, code: UserCode, **options: Any) -> Any:
-    """The cell's future, or its outcome if it cannot be sent."""
+    """Submit a cell to the pool, and return its future, or its failed result if it cannot be pickled."""
     try:
         packed = cloudpickle.dumps(cell)
     except Exception as error:  # Pickling a user's object can raise anything.
@@ -88,7 +88,10 @@ def _submitted(pool: Any, cell: Cell, code: UserCode, **options: Any) -> Any:
 
 
 def _on_processes(cells: Sequence[Cell], code: UserCode, workers: int) -> Outcomes:
-    """Each worker is a pool of its own, as a process that dies takes all of its pool's cells with it."""
+    """Run cells in local processes.
+
+    Each has its own pool, because a process that dies fails all of its pool's cells.
+    """
     from loky import ProcessPoolExecutor
 
     waiting = list(reversed(cells))
@@ -116,7 +119,7 @@ def _on_processes(cells: Sequence[Cell], code: UserCode, workers: int) -> Outcom
 
 
 def _on_dask(cells: Sequence[Cell], code: UserCode, scheduler: str) -> Outcomes:
-    """Dask itself gives a lost worker's cells to the others."""
+    """Run cells on a Dask cluster, which reassigns a lost worker's cells by itself."""
     try:
         from distributed import Client, as_completed
     except ImportError:

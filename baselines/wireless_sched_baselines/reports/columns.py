@@ -1,4 +1,4 @@
-"""A comparison's columns: as readers see them, and as plain records."""
+"""The columns of a comparison, both formatted for tables and as plain records for export."""
 
 from __future__ import annotations
 
@@ -28,7 +28,7 @@ OVER_BUDGET = "over budget"
 
 
 def with_margin(value: float, interval: Interval, sign: str = "") -> str:
-    """A value and half its interval, with the digits that the interval supports."""
+    """Format a value as "value ± half-width", with as many digits as the interval supports."""
     if not math.isfinite(value):
         return figure(value)
     margin = interval[1] - value
@@ -74,7 +74,7 @@ def _ceiling(row: Standing) -> str:
 
 
 def _lost(row: Standing) -> str:
-    """Where few or none were seen, the most that it could be."""
+    """Format the loss rate. If few or no losses were seen, give its upper confidence limit instead."""
     most = row.loss_rate_interval[1]
     return f"< {figure(100 * most, 2)}%" if most > 2 * row.loss_rate else f"{figure(100 * row.loss_rate, 3)}%"
 
@@ -90,7 +90,7 @@ def _fairness(row: Standing) -> str:
 
 
 def _p99(row: Standing) -> str:
-    """Delays are whole slots, so the interval is often a single value."""
+    """Format the 99th percentile of the delay, with its interval unless that is a single whole number."""
     (low, high), text = row.delay_p99_interval, _whole(row.delay_quantile(0.99))
     return f"{text} ({_whole(low)} to {_whole(high)})" if low < high else text
 
@@ -122,7 +122,7 @@ _CELLS: dict[str, Callable[[Standing], str]] = {
 
 
 def marked(row: Standing) -> str:
-    """A policy's name, for where its power is not shown."""
+    """Return a policy's name, with "(over budget)" if it is, for tables that have no column for power."""
     return f"{row.policy} ({OVER_BUDGET})" if row.over_budget else row.policy
 
 
@@ -135,7 +135,7 @@ def loss_name(s: Scenario) -> str:
 
 
 def tables(findings: Findings) -> list[Table]:
-    """All that a comparison shows in full."""
+    """Return all the tables of a comparison's detailed report."""
     s = findings.scenario
     found = [cells(findings, COST), cells(findings, DELAY if s.cost_is_backlog else ("backlog", *DELAY))]
     by_link = findings.can_lose and len(findings[findings.reference].link_loss_rates)
@@ -145,7 +145,7 @@ def tables(findings: Findings) -> list[Table]:
 
 
 def over_time(findings: Findings) -> Table:
-    """A row for each part of the timeline."""
+    """Return the table of costs over time, with a row for each part of the timeline."""
     timeline = timeline_of(findings)
     rows = []
     for part, (first, end) in enumerate(pairwise([*timeline.slots, timeline.length])):
@@ -155,7 +155,10 @@ def over_time(findings: Findings) -> Table:
 
 
 def cells(findings: Findings, names: tuple[str, ...]) -> Table:
-    """The header and the rows. A column with nothing in it is left out. Losses and power stand in every table."""
+    """Return a table with these columns.
+
+    Empty columns are left out, and losses and power are added where they apply.
+    """
     s = findings.scenario
     shown = [name for name in names if name != "lost" or findings.can_lose]
     if findings.episode_slots and "verdict" in shown:
@@ -184,7 +187,7 @@ def cells(findings: Findings, names: tuple[str, ...]) -> Table:
 
 
 def _losses_by_link(findings: Findings) -> Table:
-    """Among many links, those on which some policy loses most."""
+    """Return the table of loss rates by link. With many links, it shows only those with the highest losses."""
     rates = np.array([row.link_loss_rates for row in findings.values()])
     worst_rates = np.nan_to_num(rates).max(axis=0)
     links = np.sort(np.argsort(-worst_rates, kind="stable")[:_MOST_LINKS])
@@ -195,7 +198,7 @@ def _losses_by_link(findings: Findings) -> Table:
 
 
 def records(findings: Findings) -> list[dict[str, Any]]:
-    """A flat row of plain values for each policy. Differences, gaps and bounds are of the cost."""
+    """Return a flat dict of plain values for each policy. Differences, gaps and bounds refer to the cost."""
     s, floor, optimum = findings.scenario, findings.floor, findings.optimum
     rows = []
     for row in findings.values():
@@ -234,6 +237,6 @@ def _with_ends(row: Standing, *names: str) -> dict[str, float]:
 
 
 def rounded(record: dict[str, Any]) -> dict[str, Any]:
-    """A record to be stored: ten digits, which every machine agrees on, and None for NaN."""
+    """Round a record for storage to ten digits, on which all machines agree, and replace NaN by None."""
     floats = {key: value for key, value in record.items() if isinstance(value, float)}
     return record | {key: None if math.isnan(value) else float(f"{value:.10g}") for key, value in floats.items()}

@@ -24,7 +24,15 @@ FORMAT_VERSION = 1
 class Comparison(Exported, Findings):
     """Each policy's `Standing` by its label. Print it, show it in a notebook, or ask for another form.
 
-    `optimum` is None where it was not solved. `nothing_to_learn` is None, or says why no policy can gain.
+    Attributes:
+        optimum: The exact optimum, or None where it was not solved.
+        floor: The highest known lower bound, of the kind `floor_kind`. The hindsight bound is an estimate, so the lower
+            end of its interval is used.
+        floor_was_beaten: Whether the optimum, or a stable run's whole interval, was below the hindsight bound. The best
+            exact bound then takes its place.
+        nothing_to_learn: None, or the reason why no policy can gain on max-weight: the links are identical, ON/OFF and
+            Bernoulli, or max-weight is within 0.2% of the optimum, or its interval comes within 0.5% of the lower bound
+            and ends at most 4% above it.
     """
 
     def _document(self, names: tuple[str, ...] = columns.PAPER) -> Document:
@@ -37,11 +45,11 @@ class Comparison(Exported, Findings):
         return summary.text(self)
 
     def details(self) -> str:
-        """Every table and remark, as text to print."""
+        """Return every table and remark, as text to print."""
         return self._in_full().text()
 
     def ranked(self) -> Comparison:
-        """The same, from the least cost to the most. Infinite costs come last, after those that are not known.
+        """Return a copy sorted by increasing cost. Unknown costs follow the finite ones, and infinite costs come last.
 
         Policies that are over their budget are not ranked: they follow all others, in the order that they had.
         """
@@ -53,7 +61,7 @@ class Comparison(Exported, Findings):
         return dataclasses.replace(self, _standings={name: self[name] for name in sorted(self, key=rank)})
 
     def without(self, labels: Container[str]) -> Comparison:
-        """The same, less these policies. The reference always stays."""
+        """Return a copy without these policies. The reference always stays."""
         kept = {name: row for name, row in self.items() if name == self.reference or name not in labels}
         return dataclasses.replace(self, _standings=kept)
 
@@ -61,7 +69,7 @@ class Comparison(Exported, Findings):
         return Document(notes.heading(self), [summary.cells(self)], summary.remarks(self)).html()
 
     def to_dict(self) -> dict[str, Any]:
-        """Every figure and the whole scenario, as plain Python values."""
+        """Return all results and the whole scenario as a dict of plain Python values."""
         optimum = None
         if self.optimum:
             optimum = {key: getattr(self.optimum, key) for key in ("backlog", "delay", "error", "cost")}
@@ -76,25 +84,28 @@ class Comparison(Exported, Findings):
         }
 
     def to_csv(self) -> str:
-        """A row for each policy, at full precision."""
+        """Return CSV text with a row for each policy, at full precision."""
         return formats.csv_text([{"format_version": FORMAT_VERSION} | row for row in columns.records(self)])
 
     def to_latex(self) -> str:
-        """A `table` that needs no package. To fit the page, it leaves the verdicts to the caption."""
+        """Return a LaTeX `table` that needs no package. The verdicts are in the caption, so that it fits the page."""
         return self._document(tuple(name for name in columns.PAPER if name != "verdict")).latex()
 
     def to_html(self, command: str | None = None) -> str:
-        """One self-contained page. `command` is shown as the way to reproduce it, in place of Python code."""
+        """Return one self-contained HTML page.
+
+        `command` is shown as the way to reproduce it, in place of Python code.
+        """
         return page.page(self, self._in_full().html(), command)
 
     def plot(self) -> Figure:
-        """Each cost with its interval, between the floor and the ceiling."""
+        """Plot each policy's cost with its interval, between the lower and the upper bound."""
         from .figures import cost_figure  # It loads matplotlib.
 
         return cost_figure(self)
 
     def plot_timeline(self) -> Figure:
-        """Each policy's cost in each part of the cycle or the episode, with its 95% band. It needs `timeline=`."""
+        """Plot each policy's cost in each part of the cycle or the episode, with its 95% band. It needs `timeline=`."""
         from .figures import cost_over_time  # It loads matplotlib.
 
         return cost_over_time(self)

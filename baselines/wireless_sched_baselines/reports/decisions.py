@@ -70,7 +70,7 @@ def decision_map(
 
 
 def choices(name: str, policy: Any, s: Scenario, pair: Ints, rates: Ints, size: int) -> Ints:
-    """FIRST, SECOND, EITHER or NEITHER for each [length of the second queue, length of the first]."""
+    """Return the policy's pick (FIRST, SECOND, EITHER or NEITHER) at each [second queue's length, first's length]."""
     compiled, fit = isinstance(policy, CompiledPolicy), fitted(name, policy, s)
     features = fit.features
     if not fit.setup.memoryless or hasattr(getattr(fit.policy, "policy", fit.policy), "lstm_actor"):
@@ -113,7 +113,7 @@ def choices(name: str, policy: Any, s: Scenario, pair: Ints, rates: Ints, size: 
 
 
 def _padded(by_link: Any, n_links: int) -> Any:
-    """With zeros for the links that a padded env adds."""
+    """Pad per-link values with zeros, up to the number of links of a padded env."""
     return np.pad(by_link, [(0, 0)] * (by_link.ndim - 1) + [(0, n_links - by_link.shape[-1])])
 
 

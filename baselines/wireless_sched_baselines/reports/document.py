@@ -1,4 +1,4 @@
-"""What every report is made of: a heading, tables and remarks. In each form of it, a user's text stays text."""
+"""The structure of every report: a heading, tables and remarks. Users' text is escaped in each output format."""
 
 from __future__ import annotations
 
@@ -39,14 +39,14 @@ class Document:
         return "\n\n".join([heading, *tables, *remarks]) + "\n"
 
     def latex(self) -> str:
-        """The heading is the first table's caption, and the remarks follow the last one's."""
+        """Return the tables as LaTeX. The heading is the first table's caption, and the remarks end the last one's."""
         captions = [self.heading, *(table.caption for table in self.tables[1:])]
         captions[-1] = " ".join([captions[-1], *self.remarks])
         pairs = zip(self.tables, captions, strict=True)
         return "\n".join(formats.latex_table(table.header, table.rows, caption) for table, caption in pairs)
 
     def html(self) -> str:
-        """For a notebook, or for the top of a page."""
+        """Return an HTML fragment, for a notebook or for the top of a page."""
         tables = [html_parts.table(table.header, table.rows) for table in self.tables]
         items = [f"<li>{html_parts.escaped(remark)}</li>" for remark in self.remarks]
         parts = [f"<p>{html_parts.escaped(self.heading)}</p>", *tables, "<ul>", *items, "</ul>"]
@@ -55,7 +55,7 @@ class Document:
 
 
 class Exported:
-    """The forms that every kind of report has. Each kind says only what its document holds."""
+    """A mixin that gives a report its output formats. A subclass only has to build its `Document`."""
 
     def _document(self) -> Document:
         raise NotImplementedError
@@ -67,9 +67,9 @@ class Exported:
         return self._document().html()
 
     def to_markdown(self) -> str:
-        """The tables for a paper, with their heading and remarks."""
+        """Return the tables for a paper as Markdown, with their heading and remarks."""
         return self._document().markdown()
 
     def to_latex(self) -> str:
-        """The tables for a paper, in LaTeX that needs no package."""
+        """Return the tables for a paper as LaTeX that needs no package."""
         return self._document().latex()

@@ -27,11 +27,11 @@ class FamilyComparison(Exported, FamilyFindings):
         return f"{self._document().text()}\nFor each system, use --details or .details()."
 
     def details(self) -> str:
-        """With each policy's cost on each system, as text to print."""
+        """Return the report with each policy's cost on each system, as text to print."""
         return self._document(by_system=True).text()
 
     def to_dict(self) -> dict[str, Any]:
-        """Every figure and every system, as plain Python values."""
+        """Return all results and every system as a dict of plain Python values."""
         return {
             "format_version": FORMAT_VERSION,
             "version": wireless_sched_env.__version__,
@@ -43,7 +43,7 @@ class FamilyComparison(Exported, FamilyFindings):
         }
 
     def to_csv(self) -> str:
-        """A row for each system and policy, at full precision: a comparison's columns, and the ratio."""
+        """Return CSV text with a row for each system and policy: a comparison's columns, and the cost ratio."""
         rows = []
         for index, each in enumerate(self.systems):
             start = {"format_version": FORMAT_VERSION, "family": self.family.name, "system": index}
@@ -51,7 +51,10 @@ class FamilyComparison(Exported, FamilyFindings):
         return formats.csv_text(rows)
 
     def to_html(self, command: str | None = None) -> str:
-        """One self-contained page. `command` is shown as the way to reproduce it, in place of Python code."""
+        """Return one self-contained HTML page.
+
+        `command` is shown as the way to reproduce it, in place of Python code.
+        """
         top = self._document(by_system=True).html()
         family = f"...  # the family {self.family.name!r}; to_dict() holds its systems"
         end = page.how_to_reproduce(command, family, self, self.arguments)
@@ -59,7 +62,7 @@ class FamilyComparison(Exported, FamilyFindings):
         return html_parts.page(f"Schedulers on {self.family.name}", top, {"Ratios": picture}, end)
 
     def plot(self) -> Figure:
-        """Each policy's ratio on each system, and their mean."""
+        """Plot each policy's cost ratio to the reference on each system, and the mean ratio."""
         from .family_figure import ratio_figure  # It loads matplotlib.
 
         return ratio_figure(self)

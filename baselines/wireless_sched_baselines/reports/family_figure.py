@@ -35,7 +35,7 @@ def ratio_figure(found: FamilyFindings) -> Picture:
 
 
 def _label(row: FamilyStanding) -> str:
-    """It counts the systems that have no dot."""
+    """Return a policy's axis label, with the number of systems that have no point in the plot."""
     unstable = int(np.isinf(row.ratios).sum())
     over = sum(own.over_budget and math.isnan(ratio) for own, ratio in zip(row.systems, row.ratios, strict=True))
     counts = {"unstable": unstable, "over budget": over, "not known": len(row.ratios) - row.n_finite - unstable - over}

@@ -24,6 +24,16 @@ class FamilyStanding:
     A system's ratio is the policy's cost over the reference's. It is infinite where the policy is unstable, and NaN
     where it or the reference is over its budget, or either cost is not known. One such system makes `ratio`
     infinite or NaN too.
+
+    Attributes:
+        stable_share: The share of systems with the verdict "stable". Its interval is Clopper and Pearson's.
+        ratio: The geometric mean of `ratios`. `ratio_interval` is Student's, on the logarithms.
+        worst_ratio: The largest of `ratios`.
+        gap: The geometric mean of cost / lower bound, minus 1, over the systems that have such a bound.
+        power_share: Under power budgets, the mean share of the budget that was spent.
+        n_over_budget: The number of systems on which the policy exceeded its budget.
+        finite_ratio: The mean over only the `n_finite` systems with a finite ratio.
+        systems: The policy's `Standing` on each system.
     """
 
     policy: str
@@ -71,13 +81,16 @@ class FamilyStanding:
         )
 
     def to_dict(self) -> dict[str, Any]:
-        """The figures over all systems, as plain Python values."""
+        """Return the aggregates over all systems as a dict of plain Python values."""
         values = {each.name: getattr(self, each.name) for each in fields(self) if each.name != "systems"}
         return {key: list(value) if isinstance(value, tuple) else value for key, value in values.items()}
 
 
 def geometric_mean(samples: ArrayLike) -> tuple[float, Interval]:
-    """With Student's interval on the logarithms. It is infinite if any sample is, and else NaN if any is."""
+    """Return the geometric mean and Student's interval on the logarithms.
+
+    The mean is infinite if any sample is, and otherwise NaN if any sample is.
+    """
     values = np.asarray(samples, np.float64)
     if np.isinf(values).any():
         return math.inf, (math.inf, math.inf)
@@ -89,7 +102,7 @@ def geometric_mean(samples: ArrayLike) -> tuple[float, Interval]:
 
 
 def has_floor(found: Findings) -> bool:
-    """Whether the system has a floor, or an optimum, that is large enough for a run to see."""
+    """Return whether the system has a lower bound or an optimum that is large enough for a run to measure."""
     best = (found.best or found.optimum or found.floor).cost or 0
     return best > unseen_cost(found.scenario, found[found.reference])
 
@@ -99,7 +112,7 @@ def _over_floor(row: Standing) -> float:
 
 
 def _ratio(found: Findings, row: Standing) -> float:
-    """Losses that are too rare for the run to see count as the most that it may have missed."""
+    """Return a policy's cost over the reference's. A cost of losses too rare to observe counts as its upper limit."""
     reference = found[found.reference]
     if math.isinf(row.cost):
         return math.inf

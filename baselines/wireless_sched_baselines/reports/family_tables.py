@@ -37,7 +37,7 @@ def heading(found: FamilyFindings) -> str:
 
 
 def _in_common(systems: list[Scenario]) -> list[str]:
-    """The loads, and each keyword that is the same on all systems. They tell a changed family from the usual."""
+    """Return phrases for the loads and for the keywords that all systems share, which identify a modified family."""
     loads, parts = [known_load(s) for s in systems], []
     if known := [load for load in loads if load is not None]:
         ends = dict.fromkeys(f"{load:.2f}" for load in (min(known), max(known)))
@@ -49,7 +49,7 @@ def _in_common(systems: list[Scenario]) -> list[str]:
 
 
 def overall(found: FamilyFindings) -> Table:
-    """A row for each policy."""
+    """Return the summary table, with a row for each policy."""
     n, cells = len(found.systems), dict[str, Callable[[FamilyStanding], str]]()
     if not found.episode_slots:
         cells["stable"] = lambda row: f"{round(row.stable_share * n)} of {n}"
@@ -66,7 +66,7 @@ def overall(found: FamilyFindings) -> Table:
 
 
 def by_system(found: FamilyFindings) -> Table:
-    """A row for each system, with each policy's cost."""
+    """Return the table with a row for each system and each policy's cost on it."""
     floors, rows = any(each.floor_kind for each in found.systems), []
     for each in found.systems:
         s = each.scenario
@@ -107,7 +107,7 @@ def _floors(found: FamilyFindings) -> str:
 
 
 def _shortfall(row: FamilyStanding, n: int) -> str:
-    """Where a policy is not stable or has no ratio, and its mean on the rest."""
+    """Return sentences on the systems where a policy is not stable or has no ratio, and its mean on the others."""
     counts = {word: sum(own.verdict == word for own in row.systems) for word in (UNSTABLE, UNDECIDED)}
     counts[OVER_BUDGET] = row.n_over_budget
     faults = " and ".join(f"{word} on {count}" for word, count in counts.items() if count)

@@ -107,7 +107,7 @@ def _by_link(findings: Findings, of: Callable[[Standing], Floats], noun: str, la
 
 
 def _label(row: Standing) -> str:
-    """A policy's name, with whatever must be known to read its figures."""
+    """Return a policy's name in a plot, with its labels and any caveat, such as its power or verdict."""
     remarks = list(row.labels)
     if row.within_budget is not None:
         remarks += [f"power {figure(row.power, 3)}", *[OVER_BUDGET] * row.over_budget]
@@ -125,5 +125,5 @@ def _with_room_for_legend(findings: Findings) -> Picture:
 
 
 def _line(place: int, row: Standing) -> dict[str, Any]:
-    """Policies often act alike, and dashes let one curve show through another."""
+    """Return a policy's line style. Curves often coincide, and dashes let one show through another."""
     return {"color": colour(place), "linestyle": ("-", "--", "-.", ":")[place % 4], "label": _label(row)}

@@ -18,7 +18,7 @@ from ..optimum.solver import Optimum
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Findings(Mapping[str, Standing]):
-    """Each policy's `Standing` by its label, and what they are measured against."""
+    """Each policy's `Standing` by its label, with the reference rule, the lower bound and the optimum."""
 
     scenario: Any  # the Scenario, or the OwnEnv that stands for a user's env
     _standings: dict[str, Standing]
@@ -51,7 +51,7 @@ class Findings(Mapping[str, Standing]):
 
     @property
     def can_lose(self) -> bool:
-        """Whether packets can be lost, or on an own env whether any were."""
+        """Whether packets can be lost or, on a custom env, whether any were."""
         return any(row.loss_rate > 0 for row in self.values()) if self.on_own_env else can_lose(self.scenario)
 
     @property
@@ -65,12 +65,12 @@ class Findings(Mapping[str, Standing]):
 
     @property
     def floor_kind(self) -> str | None:
-        """Which floor that is, such as "priced" or "hindsight". None where there is no floor above 0."""
+        """The kind of lower bound, such as "priced" or "hindsight", or None if no bound above 0 is known."""
         return getattr(self.floor, "kind", None)
 
     @property
     def gap_to(self) -> str | None:
-        """What the gaps are measured from: "optimum", "floor" or nothing."""
+        """What the gaps are measured from: "optimum", "floor" for a lower bound, or None."""
         if self.best or self.optimum:
             return "optimum"
         return "floor" if self.floor_kind else None

@@ -1,4 +1,4 @@
-"""Tables as CSV, Markdown and LaTeX. In each, a user's text stays text."""
+"""Tables as CSV, Markdown and LaTeX, with users' text escaped."""
 
 from __future__ import annotations
 
@@ -18,7 +18,7 @@ Rows = Sequence[Sequence[str]]
 
 
 def csv_text(records: Sequence[Mapping[str, Any]]) -> str:
-    """Columns come in the order in which they first appear. What is missing or NaN is left empty."""
+    """Return the records as CSV text. Columns are in order of first appearance, and missing values or NaN are empty."""
     text = io.StringIO()
     writer = csv.DictWriter(text, list(dict.fromkeys(key for row in records for key in row)), lineterminator="\n")
     writer.writeheader()
@@ -44,7 +44,7 @@ def markdown_table(header: Sequence[str], rows: Rows) -> str:
 
 
 def _clipped(text: str) -> str:
-    """TeX stops at a box that is some metres wide."""
+    """Shorten text to 120 characters, because TeX fails on an extremely wide box."""
     return text if len(text) <= 120 else f"{text[:60]}…{text[-59:]}"
 
 

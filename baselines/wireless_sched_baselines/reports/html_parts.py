@@ -1,4 +1,4 @@
-"""What HTML reports are made of. In each part, a user's text stays text."""
+"""The building blocks of HTML reports, with users' text escaped."""
 
 from __future__ import annotations
 
@@ -29,7 +29,7 @@ pre { background: #f4f5f7; padding: 1rem; white-space: pre-wrap; font-size: .85r
 
 
 def page(title: str, top: str, pictures: Mapping[str, Picture], end: Sequence[str] = ()) -> str:
-    """One self-contained page. `top` and `end` are HTML already."""
+    """Return one self-contained HTML page. `top` and `end` must already be HTML."""
     parts = ["<!doctype html>", '<html lang="en">', '<meta charset="utf-8">', f"<title>{escaped(title)}</title>"]
     parts += ['<meta name="viewport" content="width=device-width, initial-scale=1">', f"<style>{_STYLE}</style>"]
     parts += [f"<h1>{escaped(title)}</h1>", top]

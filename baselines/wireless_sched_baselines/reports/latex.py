@@ -38,7 +38,7 @@ _ACCENTS = {
 
 
 def latex_text(text: str) -> str:
-    """The result is ASCII. A character that LaTeX's own fonts lack is given by its number, as in <U+4E2D>."""
+    """Escape text as ASCII LaTeX. A character that LaTeX's fonts lack is given by its code point, as in <U+4E2D>."""
     escaped = "".join(map(_spelt, unicodedata.normalize("NFC", printable(text))))
     return re.sub(r"-(?=-)", "-{}", re.sub(r"(?<![^ (])-(?=\d)", "$-$", escaped))
 

@@ -53,7 +53,7 @@ def cost_in_words(s: Scenario) -> str:
 
 
 def remarks(findings: Findings, *, brief: bool = False) -> list[str]:
-    """All that a reader needs to take the tables rightly. The brief form goes with the table for papers."""
+    """Return the remarks that a reader needs to interpret the tables. The brief form goes with the table for papers."""
     found = [f"Nothing to learn here: {findings.nothing_to_learn}."] if findings.nothing_to_learn else []
     found += lead(findings) + best_possible(findings)
     if findings.reference_rule == GreedyMaxWeight.name and not findings.on_own_env:
@@ -90,7 +90,7 @@ def about_budget(findings: Findings) -> list[str]:
 
 
 def about_models(findings: Findings) -> list[str]:
-    """What was assumed of users' models, advice on them, and their presets. Each sentence stands once."""
+    """Return the assumptions, advice and presets of users' models. Each sentence appears once, with its policies."""
     labels: dict[str, list[str]] = {}
     for row in findings.values():
         share = f"{row.override_rate:.0%}"
@@ -103,7 +103,7 @@ def about_models(findings: Findings) -> list[str]:
 
 
 def lead(findings: Findings) -> list[str]:
-    """The best two policies, paired. The table has that already if one of them is the reference."""
+    """Return a sentence on the paired difference of the best two policies, unless the table already shows it."""
     rows = sorted((row for row in findings.values() if math.isfinite(row.ranked_cost)), key=lambda row: row.cost)[:2]
     if len(rows) < 2 or any(row.policy == findings.reference or row.verdict == UNDECIDED for row in rows):
         return []
@@ -134,7 +134,7 @@ def best_possible(findings: Findings) -> list[str]:
 
 
 def certificate(findings: Findings) -> list[str]:
-    """How near the best of the policies surely is to the best possible: the upper end of its gap, rounded up."""
+    """Return a sentence with the upper confidence limit, rounded up, of the best policy's gap to the optimum."""
     rows = [row for row in findings.values() if math.isfinite(row.gap)]
     # Gaps are measured from the optimal policy's run, so its own says nothing.
     optimal = [row for row in rows if findings.best and row.cost_replications is findings.best.cost_replications]

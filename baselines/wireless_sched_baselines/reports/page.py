@@ -36,7 +36,7 @@ def page(findings: Findings, top: str, command: str | None) -> str:
 
 
 def how_to_reproduce(command: str | None, scenario: str, labels: Iterable[str], arguments: dict[str, Any]) -> list[str]:
-    """The end of a page. `scenario` is Python code."""
+    """Return the page's closing section on how to reproduce the results. `scenario` is Python code."""
     recipe = html_parts.escaped(command) if command else html.escape(_code(scenario, labels, arguments))
     version = f"<p>With wireless-sched-env {wireless_sched_env.__version__}:</p>"
     return ["<h2>How to reproduce</h2>", version, f"<pre>{recipe}</pre>"]

@@ -35,12 +35,12 @@ def text(findings: Findings) -> str:
 
 
 def cells(findings: Findings) -> Table:
-    """The table where width is no object."""
+    """Return the summary table with all its columns, for formats with no limit on width."""
     return columns.cells(findings, _LAYOUTS[0])
 
 
 def _fitted_table(findings: Findings) -> str:
-    """Columns give way until the labels have room. A label that is still too long goes on in the next line."""
+    """Return the table as text, dropping columns until the labels fit. A label that is still too long is wrapped."""
     longest = max(cell_len(printable(row.title)) for row in findings.values())
     for layout in _LAYOUTS if findings.scenario.power_budget is None else _LAYOUTS_WITH_POWER:
         header, rows, *_ = columns.cells(findings, layout)
@@ -58,7 +58,10 @@ def _fitted_table(findings: Findings) -> str:
 
 
 def remarks(findings: Findings) -> list[str]:
-    """The yardsticks and the warnings always stand. The other sentences are added while there is room."""
+    """Return the remarks under the table.
+
+    Bounds and warnings are always given, and other sentences if there is room.
+    """
     yardsticks, warnings = _yardsticks(findings), _warnings(findings)
     conclusions = notes.certificate(findings) + notes.lead(findings)
     if findings.nothing_to_learn:
@@ -110,7 +113,7 @@ def _warnings(findings: Findings) -> list[str]:
 
 
 def packed(sentences: list[str]) -> list[str]:
-    """Sentences share a line where they fit in it whole."""
+    """Return the sentences as lines, with several on a line where they fit whole."""
     lines: list[str] = []
     for sentence in map(printable, sentences):
         if lines and cell_len(f"{lines[-1]} {sentence}") <= WIDTH:

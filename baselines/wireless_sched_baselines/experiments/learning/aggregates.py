@@ -16,17 +16,17 @@ from ...evaluation.intervals import Interval, t_quantile
 
 
 def interquartile_mean(scores: Floats) -> float:
-    """The mean without the lowest and the highest quarter of all runs, each rounded down."""
+    """Return the mean without the lowest and the highest quarter of all runs. A quarter is rounded down."""
     return float(_middle_half(scores).mean())
 
 
 def interval_of_mean(scores: Floats) -> Interval:
-    """The 95% interval of the mean over all runs. One seed gives no interval."""
+    """Return the 95% interval of the mean over all runs. One seed gives no interval."""
     return _around(float(scores.mean()), scores.mean(axis=1))
 
 
 def interval_of_interquartile_mean(scores: Floats) -> Interval:
-    """The 95% interval of the interquartile mean. One seed gives no interval.
+    """Return the 95% interval of the interquartile mean. One seed gives no interval.
 
     The usual standard error comes from the winsorised scores (Tukey and McLaughlin, 1963). It is too small where few
     runs are left in the middle half, so the spread of the seeds' own interquartile means serves if that is larger.
@@ -38,7 +38,7 @@ def interval_of_interquartile_mean(scores: Floats) -> Interval:
 
 
 def interval_of_difference(first: Floats, second: Floats) -> Interval:
-    """Welch's 95% interval of the difference of two means. The numbers of seeds and the spreads may differ.
+    """Return Welch's 95% interval of the difference of two means. The numbers of seeds and the variances may differ.
 
     It has the degrees of freedom of the learner with fewer seeds (Hsu, 1938), because Welch's own estimate of them
     covers too little with three.
@@ -52,7 +52,7 @@ def interval_of_difference(first: Floats, second: Floats) -> Interval:
 
 
 def probability_of_improvement(first: Floats, second: Floats) -> float:
-    """The mean over tasks of the Mann-Whitney statistic, as Agarwal et al. (2021) define it."""
+    """Return the mean over tasks of the Mann-Whitney statistic, as Agarwal et al. (2021) define it."""
     return float((np.sign(first[:, None] - second[None]).mean() + 1) / 2)
 
 
@@ -62,7 +62,7 @@ def _middle_half(scores: Floats) -> Floats:
 
 
 def _around(estimate: float, of_each_seed: Floats) -> Interval:
-    """Student's interval around an estimate, which stops at 0 because no score is negative."""
+    """Return Student's interval around an estimate, clipped at 0 because no score is negative."""
     seeds = len(of_each_seed)
     if seeds < 2:
         return math.nan, math.nan

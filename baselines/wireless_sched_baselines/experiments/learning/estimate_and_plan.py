@@ -1,4 +1,4 @@
-"""The model-based yardstick: estimate the laws by counting, and serve by the priced index of that estimate."""
+"""The model-based baseline: estimate the distributions by counting, and schedule by the estimate's priced index."""
 
 from __future__ import annotations
 
@@ -25,9 +25,9 @@ _SLOTS_FOR_A_COPY, _MOST_COPIES = 2_000, 64
 
 
 def estimate_and_plan(task: Task) -> None:
-    """It starts as greedy max-weight, and plans anew whenever it has seen twice as many slots."""
+    """Learn by certainty equivalence. Start as greedy max-weight, and plan again each time the data have doubled."""
     if task.own_env:
-        raise ValueError("estimate-and-plan plans for our model, so it cannot run on an own env.")
+        raise ValueError("estimate-and-plan plans for our model, so it cannot run on a custom env.")
     for key, value in vars(task).items():
         if key in (*STRUCTURE, "max_links") and value is not None and key not in _VALID_FOR:
             raise ValueError(f"estimate-and-plan needs a task without `{key}`.")
@@ -52,7 +52,7 @@ def estimate_and_plan(task: Task) -> None:
 
 
 class EstimatedIndex(PricedIndex):
-    """The priced index of an estimate, whichever system it is run on."""
+    """The priced index of an estimated model. It keeps that estimate on whichever system it is run."""
 
     name = "estimate-and-plan"
 
@@ -71,7 +71,7 @@ class EstimatedIndex(PricedIndex):
 
 
 class _Counts:
-    """How often each link had each number of arrivals and each rate, and how often it failed.
+    """Counts of each link's arrivals, channel rates and failed transmissions.
 
     Slots are taken to be i.i.d., and links to be independent. Packets that a full buffer drops are not seen.
     """

@@ -18,7 +18,7 @@ _COLUMNS = 4
 
 
 def curve_figure(results: Results) -> Picture:
-    """The mean score over all tasks and seeds, with its 95% band."""
+    """Plot the mean score over all tasks and seeds against the slots used, with its 95% band."""
     picture = Picture(7.5, 4.2 + 0.25 * math.ceil(len(results.summaries) / 3))
     axes, colours = picture.subplots(), {label: colour(place) for place, label in enumerate(results.summaries)}
     draw_curves(axes, results, f"{results.suite}: mean over tasks and seeds, with 95% intervals", colours)

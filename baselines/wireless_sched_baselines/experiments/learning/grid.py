@@ -145,7 +145,7 @@ class _Cell:
             return self._row(f"{type(error).__name__}: {error}{place}")
 
     def failed(self, error: BaseException) -> Row:
-        """For what goes wrong outside the learner's own code."""
+        """Return the result row for a failure outside the learner's own code, such as a worker that died."""
         if isinstance(error, pickle.PicklingError):
             return self._row(f"the learner cannot be sent to a worker ({error}). Make that in it, or use workers=0.")
         return self._row(f"its worker failed, with {type(error).__name__}: {' '.join(str(error).split())}")
@@ -155,7 +155,7 @@ class _Cell:
 
 
 def _folder_name(label: str, problem: Problem, seed: int, key: str) -> str:
-    """The key keeps an edited learner from overwriting the files of its earlier form."""
+    """Return the name of a run's folder. It includes the key, so an edited learner does not overwrite earlier files."""
     return re.sub(r"[^\w-]+", "-", f"{label[:40]}-{problem.scenario.name[:40]}-{seed}-{key[:8]}", flags=re.ASCII)
 
 

@@ -1,4 +1,4 @@
-"""From whatever a user calls a learner to a function of a task."""
+"""Resolving a learner's name, file or policy to a function that takes a `Task`."""
 
 from __future__ import annotations
 
@@ -45,14 +45,14 @@ def labelled_learners(learners: Iterable[Any] | Mapping[str, Any]) -> dict[str, 
 
 
 def is_shipped(learner: Any) -> bool:
-    """Whether a learner runs none of the user's code."""
+    """Return whether a learner is built in, and so runs none of the user's code."""
     if getattr(learner, "func", None) is _without_learning:
         return isinstance(learner.args[0], str) and names.is_shipped(learner.args[0])
     return inspect.isfunction(learner) and learner.__module__.partition(".")[0] in OUR_PACKAGES
 
 
 def reference_learner(task: Task) -> None:
-    """The task's own reference rule, which is max-weight unless the task has a power budget or too large a graph."""
+    """Submit the task's reference rule: max-weight, unless the task has a power budget or too large a graph."""
     rule = reference_of(task._scenario)
     assert rule is not None
     _without_learning(rule.name, task)
@@ -95,7 +95,7 @@ def _loaded(name: str) -> Learner:
 
 
 def _from_file(text: str) -> Any:
-    """The file is run as a script would be, but not as `__main__`."""
+    """Load the learner "file.py:function". The file is run like a script, but not as `__main__`."""
     stem, _, function = text.rpartition(".py:")
     if not stem:
         raise ValueError(f"name the learner in the file too, as in {text}:my_learner.")
@@ -112,7 +112,7 @@ def _from_file(text: str) -> Any:
 
 
 def _without_learning(given: PolicyLike, task: Task) -> None:
-    """A finished policy as a learner. Online it plays every slot, and otherwise it needs none."""
+    """Submit a fixed policy as a learner. On an online task it plays every slot, and otherwise it uses none."""
     policy, s = names.resolve(given), task._scenario
     task.submit(policy)
     if not task.online:

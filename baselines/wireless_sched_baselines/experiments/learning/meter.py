@@ -27,7 +27,7 @@ class BudgetSpent(Exception):
 
 
 class Meter:
-    """A task's budget. `at_marks` is called with the number of marks that the next step will leave behind."""
+    """Counts slots against a task's budget. `at_marks` is called with the number of checkpoints that a step passes."""
 
     def __init__(self, slots: int, marks: Sequence[int], at_marks: Callable[[int], None]) -> None:
         self.slots, self.spent = slots, 0
@@ -56,7 +56,7 @@ class Meter:
             )
 
     def make_room(self, slots: int) -> None:
-        """Call it before a step that begins so many slots."""
+        """Check the budget before a step that begins this many slots, and score any checkpoints that it passes."""
         self.check_process()
         self.check_not_scoring()
         if self.spent + slots > self.slots:
@@ -67,7 +67,10 @@ class Meter:
             self._at_marks(passed)
 
     def note_wrappers(self) -> None:
-        """Call it from an env's `reset`, through which those of its wrappers pass."""
+        """Record the wrappers around an env.
+
+        Call this from the env's `reset`, while their `reset` calls are on the stack.
+        """
         self.wrappers.update(type(x).__name__ for x in resetting() if may_matter(type(x)))
 
     def tell_the_laws(self) -> None:
@@ -75,7 +78,7 @@ class Meter:
 
     @contextmanager
     def paused(self) -> Iterator[None]:
-        """While a policy is scored."""
+        """Pause the meter while a policy is being scored."""
         self._paused = True
         try:
             yield
@@ -84,7 +87,10 @@ class Meter:
 
 
 class MeteredSimulator:
-    """Stands in front of an env's simulator. A slot is charged at its first pick, so one that is cut short counts."""
+    """A proxy for an env's simulator that counts slots.
+
+    A slot is charged at its first pick, even if it is cut short.
+    """
 
     def __init__(self, simulator: Simulator, meter: Meter) -> None:
         self._simulator, self._meter = simulator, meter
@@ -115,7 +121,7 @@ class MeteredSimulator:
 
 
 class LifelongSimulator(MeteredSimulator):
-    """The one run of an online task. Nothing empties its queues or changes its future, and it cannot be copied."""
+    """The simulator of an online task. It cannot be emptied, reseeded or copied."""
 
     def __init__(self, simulator: Simulator, meter: Meter, seed: int) -> None:
         super().__init__(simulator, meter)
@@ -126,10 +132,10 @@ class LifelongSimulator(MeteredSimulator):
         raise TypeError("an online task has one env, and a copy of it would show its future.")
 
     def seed(self, row: int, seed: int, episode: int = 0) -> None:
-        """The task's own seed stays, so that all learners meet the same arrivals and channels."""
+        """Ignore the new seed, so that all learners meet the same arrivals and channels."""
 
     def redraw(self, seeds: Any) -> None:
-        """Likewise."""
+        """Ignore the new seeds, so that all learners meet the same arrivals and channels."""
 
     def restart(self, rows: Any, queues: Any = None, systems: Any = None) -> None:
         if queues is not None:

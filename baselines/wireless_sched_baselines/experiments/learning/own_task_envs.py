@@ -1,4 +1,4 @@
-"""What a task puts around a user's own env: the meter, the episodes and the preset."""
+"""The wrappers that a task puts around a custom env: the slot counter, the time limit and the preset."""
 
 from __future__ import annotations
 
@@ -20,7 +20,7 @@ from .meter import Meter
 
 
 class MeteredEnv(Shared, gymnasium.Wrapper[Any, Any, Any, Any]):
-    """It charges each slot at its first step, and cuts episodes of `episode_slots` if that is not None.
+    """A wrapper that charges each slot at its first step, and truncates episodes at `episode_slots` if that is given.
 
     An online task's env is `lifelong`: it begins from `seed`, and no later reset empties it or changes its future.
 
@@ -74,7 +74,7 @@ class MeteredEnv(Shared, gymnasium.Wrapper[Any, Any, Any, Any]):
 
 
 class OwnPreset(SignedLogarithm):
-    """The preset on an own env. It scales observations, under "learning" also rewards, and replaces no pick."""
+    """The preset for a custom env. It scales observations, and with "learning" also rewards, but has no guard."""
 
     def __init__(self, env: gymnasium.Env[Any, Any], preset: str) -> None:
         super().__init__(env)
@@ -91,7 +91,7 @@ class OwnPreset(SignedLogarithm):
         return obs, reward, terminated, truncated, info
 
     def _scaled(self) -> float:
-        """The slot's reward less the running mean, over the running standard deviation."""
+        """Return the slot's reward, standardised by the running mean and standard deviation."""
         reward, self._of_the_slot, self._slots = self._of_the_slot, 0.0, self._slots + 1
         weight, deviation = 1 / min(self._slots, WINDOW), reward - self._mean
         self._mean += weight * deviation

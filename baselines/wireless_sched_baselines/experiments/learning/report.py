@@ -54,7 +54,7 @@ class Report(Exported, Results):
 
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> Report:
-        """The report in a benchmark's folder, or in a file with the JSON of `to_dict`."""
+        """Load the report in a benchmark's folder, or in a file with the JSON of `to_dict`."""
         file = Path(path) / "results.json" if Path(path).is_dir() else Path(path)
         with checks.located(str(file)):
             data = parse_record(file.read_bytes())
@@ -85,24 +85,24 @@ class Report(Exported, Results):
         return Document(tables.heading(self), [tables.overall(self), tables.by_task(self)], tables.remarks(self))
 
     def to_markdown(self, metric: str | None = None) -> str:
-        """The two tables of scores, with their heading and remarks. With a `metric` of `scores`, that one's table."""
+        """Return the two tables of scores as Markdown. With a `metric`, as in `scores`, return that metric's table."""
         return self._of(metric).markdown()
 
     def to_latex(self, metric: str | None = None) -> str:
-        """The same in LaTeX that needs no package."""
+        """Return the tables of `to_markdown` as LaTeX that needs no package."""
         return self._of(metric).latex()
 
     def _of(self, metric: str | None) -> Document:
         return self._document() if metric is None else tables.of_metric(self, checks.choice("metric", metric, METRICS))
 
     def to_dict(self) -> dict[str, Any]:
-        """Every figure, as plain Python values."""
+        """Return all results as a dict of plain Python values."""
         summaries = {label: asdict(summary) for label, summary in self.summaries.items()}
         versions = {"format_version": FORMAT_VERSION, "version": self.version}
         return versions | {"marks": self.marks, "summaries": summaries} | asdict(self)
 
     def to_csv(self) -> str:
-        """A row for each run, at full precision."""
+        """Return CSV text with a row for each run, at full precision."""
         rows = []
         for run in self.runs:
             row = {"format_version": FORMAT_VERSION, "suite": self.suite, "slots": self.slots} | asdict(run)
@@ -115,14 +115,14 @@ class Report(Exported, Results):
         return formats.csv_text(rows)
 
     def to_html(self) -> str:
-        """One self-contained page."""
+        """Return the report as one self-contained HTML page."""
         from .figures import task_figure
 
         pictures = {"Learning curves": self.plot(), "On each task": task_figure(self)}
         return html_parts.page(f"Learners on {self.suite}", self._repr_html_(), pictures)
 
     def plot(self) -> Picture:
-        """The learning curves: the mean score over tasks and seeds at each mark."""
+        """Plot the learning curves: the mean score over tasks and seeds at each evaluation checkpoint."""
         from .figures import curve_figure
 
         return curve_figure(self)

@@ -1,4 +1,4 @@
-"""A benchmark's figures, apart from how they are shown."""
+"""A benchmark's results and statistics, without their presentation."""
 
 from __future__ import annotations
 
@@ -38,9 +38,9 @@ METRICS = {
 class Run:
     """What a learner achieved on one task with one seed.
 
-    `verdict` is that of `evaluate`, "over budget", or "failed" with the cause in `error`. A run whose policy did not
-    settle, or overspent, has no `cost`, and scores 0, as one that failed does. On a family only the systems where that
-    happens score 0. `curve` has the score at each mark, or None before any policy.
+    `verdict` is that of `evaluate`, "over budget", or "failed" with the cause in `error`. A run that failed, or whose
+    policy was over budget or not shown to be stable, has no `cost` and scores 0. On a family, only the systems where
+    that happens score 0. `curve` has the score at each evaluation checkpoint, or None before a policy was submitted.
     """
 
     learner: str
@@ -73,7 +73,7 @@ class Run:
 
 @dataclass(frozen=True)
 class Summary:
-    """A learner over all tasks and seeds. Intervals are 95%, and NaN with one seed."""
+    """A learner's aggregate scores over all tasks and seeds. Intervals are 95%, and NaN with one seed."""
 
     mean: float
     mean_interval: Interval
@@ -136,16 +136,16 @@ class Results:
 
     @cached_property
     def splits(self) -> list[str]:
-        """Those that a family's task is scored on."""
+        """The names of the splits, such as "test", on which a family's task is scored."""
         return list(dict.fromkeys(split for run in self.runs for split in run.split_scores))
 
     @property
     def marks(self) -> list[int]:
-        """The slots at which the curves have their points."""
+        """The evaluation checkpoints: the numbers of slots at which the learning curves have their points."""
         return [self.slots * percent // 100 for percent in MARKS]
 
     def scores(self, metric: str = "score") -> dict[str, Floats]:
-        """For each learner an array of seeds x tasks, as rliable takes it.
+        """Return for each learner an array of seeds x tasks, as rliable takes it.
 
         `metric` is "score", "cost", "delay", "p99" or "fairness". A run that does not have that figure gives NaN.
         """
@@ -156,7 +156,7 @@ class Results:
         }
 
     def versus(self, a: str, b: str) -> Versus:
-        """How far learner `a` is ahead of `b` in the mean score. Either may be a stored one."""
+        """Return how far learner `a` is ahead of `b` in the mean score. Either may be a stored learner."""
         scores = self.scores()
         first, second = (
             scores[checks.choice("learner", label, scores) if label not in scores else label] for label in (a, b)
@@ -170,7 +170,7 @@ class Results:
         )
 
     def curves(self) -> dict[str, Floats]:
-        """For each learner an array of seeds x tasks x marks. It has NaN where nothing had been submitted yet."""
+        """Return for each learner an array of seeds x tasks x checkpoints, with NaN where nothing was submitted yet."""
         return {
             label: np.array([[run.curve for run in row] for row in rows], np.float64)
             for label, rows in self._tables.items()
@@ -178,7 +178,7 @@ class Results:
 
     @cached_property
     def summaries(self) -> dict[str, Summary]:
-        """By label, from the highest mean score to the lowest."""
+        """Each learner's `Summary` by its label, from the highest mean score to the lowest."""
         found = {}
         for label, scores in self.scores().items():
             runs = [run for run in self.runs if run.learner == label]

@@ -1,4 +1,4 @@
-"""One learner on one task with one seed."""
+"""Running one learner on one task with one seed."""
 
 from __future__ import annotations
 
@@ -75,7 +75,7 @@ def _run(label: str, learner: Learner, trial: _Trial, problem: Problem, seed: in
 
 
 def _about_training(task: Task, meter: Meter) -> Iterator[str]:
-    """Remarks on experience that the budget did not count, and on schedules that never ran their course."""
+    """Yield warnings about experience that the budget did not count, and about schedules that did not finish."""
     model: Any = getattr(task._submitted, "policy", None) if isinstance(task._submitted, Trained) else task._submitted
     model = getattr(model, "__self__", model)
     if is_sb3_model(model) and model.num_timesteps > meter.steps:
@@ -100,12 +100,12 @@ def _has_schedule(model: Any) -> bool:
 
 
 def _is_budget_spent(error: BaseException | None) -> bool:
-    """A library may raise an error of its own from it."""
+    """Return whether the error is `BudgetSpent`, or a library's own error that was caused by one."""
     return error is not None and (isinstance(error, BudgetSpent) or _is_budget_spent(error.__cause__))
 
 
 class _Trial:
-    """Keeps a run's scores where its learner does not see them."""
+    """Scores a run's policy at each checkpoint, and keeps the scores out of the learner's reach."""
 
     def __init__(self, suite: Suite, problem: Problem, seed: int) -> None:
         # Copy i of a vector env takes its seed + i, so runs with neighbouring seeds would share most of their draws.
@@ -118,7 +118,7 @@ class _Trial:
         self.scoring_seconds = 0.0
 
     def finish(self) -> Measurement:
-        """The marks that the learner did not reach get its final score."""
+        """Score the final policy. Checkpoints that the learner did not reach get that score too."""
         final = self._timed(final=True)
         if final is None:
             raise ValueError(
@@ -151,7 +151,7 @@ class _Trial:
 
 
 class _OnlineTrial(_Trial):
-    """The cost is the mean of what the learner has paid so far."""
+    """Scores an online run by the mean cost that the learner has paid so far."""
 
     _paid_by_half = 0.0
 

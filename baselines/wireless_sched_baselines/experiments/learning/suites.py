@@ -28,16 +28,16 @@ MARKS = (1, 2, 5, 10, 20, 50, 100)
 
 REFERENCES = Path(__file__).with_name("reference")
 REFERENCE_SEED = 2**56
-_TRIAL_SLOTS = 32_000  # Rules run slowly on an own env, so only the best two of a trial are measured in full.
+_TRIAL_SLOTS = 32_000  # Rules run slowly on a custom env, so only the best two of a trial are measured in full.
 SPLIT_SLOTS = {"test": 64_000, "larger": 16_000}
 """The splits that a family's task is scored on, and the slots on each system. A large one averages its own noise."""
 
 
 @dataclass(frozen=True)
 class Problem:
-    """A system, the cost that scores 1 on it, and the slots over which a final policy is measured.
+    """A benchmark task's definition: its system, the cost that scores 1, and the slots for the final evaluation.
 
-    Or a family to train on, with the systems of each split to be scored on, and their references' geometric mean.
+    For a family it also has the systems of each test split, and the reference is the geometric mean of theirs.
     """
 
     scenario: Scenario | Family | OwnEnv
@@ -48,7 +48,7 @@ class Problem:
 
     @property
     def systems(self) -> list[Any]:
-        """All that a policy is scored on."""
+        """All the systems on which a policy is scored."""
         if not isinstance(self.scenario, Family):
             return [self.scenario]
         return [s for split in self.splits.values() for problem in split for s in problem.systems]
@@ -56,7 +56,7 @@ class Problem:
 
 @dataclass(frozen=True)
 class Suite:
-    """`version` is None for a user's own tasks or budget."""
+    """A set of tasks with a budget of slots. `version` is None for a user's own tasks or budget."""
 
     name: str
     problems: tuple[Problem, ...]
@@ -158,12 +158,12 @@ def _own_suite(given: Any, slots: int | None, online: bool, reference_costs: Map
 
 
 def reference_file(suite: str) -> Path:
-    """The stored learners' results."""
+    """Return the path of a suite's stored results."""
     return REFERENCES / f"{suite}-{VERSION}.json"
 
 
 def best_costs_file(family: str) -> Path:
-    """For each split, the least cost of a shipped rule on each system."""
+    """Return the path of the file with the least cost of a built-in rule on each of a family's systems."""
     return REFERENCES / f"best-costs-{family}-{VERSION}.json"
 
 
@@ -203,6 +203,6 @@ def _problem(s: Scenario | OwnEnv) -> Problem:
 
 
 def _worth_trying(s: Scenario) -> list[str]:
-    """Every shipped policy that runs on the system and looks at its queues. The optimum is solved for apart."""
+    """Return the built-in policies that run on the system and look at its queues, except the optimal policy."""
     shipped = {name: resolve(name) for name in policy_names() if is_shipped(name) and name != "optimal"}
     return [name for name, rule in shipped.items() if not getattr(rule, "queue_blind", False) and runs_on(rule, s)]

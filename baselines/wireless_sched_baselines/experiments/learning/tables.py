@@ -50,7 +50,7 @@ def overall(results: Results) -> Table:
 
 
 def by_task(results: Results) -> Table:
-    """Mean scores over the seeds. Under a task are those of its splits, or the power that was spent."""
+    """Return the table of mean scores by task. Extra rows give a family's splits, or the power that was spent."""
     rows = []
     for task, reference in results.references.items():
         by_learner = [
@@ -68,7 +68,7 @@ def by_task(results: Results) -> Table:
 
 
 def of_metric(results: Results, metric: str) -> Document:
-    """One figure's mean over the seeds, for each learner on each task."""
+    """Return the report of one metric's mean over the seeds, for each learner on each task."""
     values, rows = results.scores(metric), []
     for column, task in enumerate(results.tasks):
         rows.append([task, *(_over_seeds(values[label][:, column]) for label in results.summaries)])
@@ -78,7 +78,7 @@ def of_metric(results: Results, metric: str) -> Document:
 
 
 def _over_seeds(values: Floats) -> str:
-    """A mean over only the runs that settled would flatter a learner, so one missing figure hides it."""
+    """Format a mean over seeds, or "missing" if any seed lacks a value: a mean of only stable runs is biased."""
     if missing := int(np.isnan(values).sum()):
         return "missing" if missing == len(values) else f"missing in {missing} of {len(values)}"
     return with_margin(float(values.mean()), mean_interval(values)) if len(values) > 1 else figure(values[0])

@@ -31,12 +31,12 @@ from .own_task_envs import MeteredEnv, OwnPreset, OwnVectorEnv
 
 _STRUCTURE = ("n_links", *STRUCTURE)
 SHOWING = [key for key in STAMPED if key not in ("reward", "preset")]
-"""The keywords that an own env is made with for scoring too, as they fix what a policy is shown."""
+"""The keywords that a custom env is made with for scoring too, as they fix what a policy is shown."""
 _REWARDS_FROM_LAWS = ("pooled-drift", "grouped-drift")
 
 
 class Task(Shared):
-    """One system, a family or an own env, and a budget of slots, which `benchmark` hands to a learner.
+    """What `benchmark` hands to a learner: a system, family or custom env, and a budget of slots.
 
     Attributes:
         name: The scenario's.
@@ -87,13 +87,16 @@ class Task(Shared):
         self._seeds = np.random.SeedSequence(seed)
         self._submitted: Any = None
         self._made: list[dict[str, Any]] = []  # the keywords of each env
-        self._lifelong: Any = None  # the simulator or the own env of an online task
+        self._lifelong: Any = None  # the simulator or the custom env of an online task
 
     def __deepcopy__(self, memo: dict[int, Any]) -> Task:
         return self
 
     def __reduce__(self) -> tuple[Any, ...]:
-        """A saved model may hold its task through a schedule. The saved task keeps its figures, and makes no env."""
+        """Pickle the task as plain data that cannot make envs.
+
+        A saved model may refer to its task through a schedule.
+        """
         public = {key: value for key, value in vars(self).items() if not key.startswith("_")}
         figures = {key: getattr(self, key) for key in ("slots", "steps", "spent", "progress")}
         return SimpleNamespace, (), public | figures | dict.fromkeys(["make_env", "make_vec", "submit"], refuse)
@@ -103,7 +106,7 @@ class Task(Shared):
 
     @property
     def slots(self) -> int:
-        """The budget."""
+        """The budget of slots, over all of the task's envs together."""
         return self._meter.slots
 
     @property
@@ -118,7 +121,7 @@ class Task(Shared):
 
     @property
     def spent(self) -> int:
-        """The slots that all of the task's envs have begun."""
+        """The number of slots that the task's envs have used so far."""
         return self._meter.spent
 
     @property
@@ -134,15 +137,15 @@ class Task(Shared):
 
     @property
     def scenario(self) -> Any:
-        """The whole system, or the family to train on. Reading it labels the learner "knows the model"."""
+        """The full scenario, or the family to train on. A learner that reads it is labelled "knows the model"."""
         self._meter.tell_the_laws()
         return self._scenario.scenario if self.own_env else self._scenario
 
     def make_env(self, *, max_episode_steps: int | None = None, **keywords: Any) -> gymnasium.Env[Any, Any]:
-        """An env of the task's system. It takes the env's keywords, such as `preset`, and not the scenario's.
+        """Return an env of the task's system. It takes the env's keywords, such as `preset`, and not the scenario's.
 
         An episode has 1,000 slots, or the whole cycles of phases that cover those, unless the task is online. With
-        `max_episode_steps=-1` it runs on. On an own env, all keywords but `preset` go to the function that makes it.
+        `max_episode_steps=-1` it runs on. On a custom env, all keywords but `preset` go to the function that makes it.
         """
         limit = self._episode_slots if max_episode_steps is None else None
         if max_episode_steps not in (None, -1):
@@ -153,9 +156,9 @@ class Task(Shared):
         return env if limit is None else TimeLimit(env, limit)
 
     def make_vec(self, n: int, **keywords: Any) -> Any:
-        """The native vector env of `n` copies. It takes the keywords of `make_env`, and `autoreset_mode`.
+        """Return a native vector env of `n` copies. It takes the keywords of `make_env`, and `autoreset_mode`.
 
-        On an own env it is Gymnasium's `SyncVectorEnv`, with `action_masks`.
+        On a custom env it is Gymnasium's `SyncVectorEnv`, with `action_masks`.
         """
         limit = keywords.setdefault("max_episode_steps", self._episode_slots)
         if self.online and (n != 1 or limit not in (None, -1)):
@@ -167,10 +170,10 @@ class Task(Shared):
         return OwnVectorEnv([make] * checks.integer("n", n, 1), autoreset_mode=mode)
 
     def submit(self, policy: PolicyLike) -> None:
-        """From now on this policy is scored, as it then stands, at each mark. It is anything that `evaluate` takes.
+        """Register the policy to score. At each evaluation checkpoint from now on, it is scored in its current state.
 
-        One that does not know its env's keywords, such as a function, is shown what the task's envs show. If you
-        have wrapped those, say so with `as_trained`.
+        The policy is anything that `evaluate` takes. One that does not record its env's keywords, such as a function,
+        gets the observations of the task's envs. If you have wrapped those envs, say so with `as_trained`.
         """
         names.resolve(policy)
         self._submitted = policy
@@ -216,12 +219,12 @@ class Task(Shared):
 
 
 def refuse(*arguments: Any, **keywords: Any) -> NoReturn:
-    """Stands for the methods of a task that was pickled."""
+    """Raise an error. This replaces the methods of a task that was pickled."""
     raise RuntimeError(ONE_PROCESS)
 
 
 def picks_in_a_slot(s: Any) -> float:
-    """About how many picks a slot of a task or a scenario has."""
+    """Return the approximate number of picks in one slot of a task or a scenario."""
     if s.conflicts is None:
         return s.senders * s.bands
     if getattr(s, "max_links", None):
@@ -230,7 +233,7 @@ def picks_in_a_slot(s: Any) -> float:
 
 
 class TaskEnv(Shared, FixedSettings):
-    """What a task adds to either kind of env: it notes what the learner reads, and how the env is wrapped."""
+    """A mixin for a task's envs, which records what the learner reads from the env and how the env is wrapped."""
 
     _meter: Meter
 

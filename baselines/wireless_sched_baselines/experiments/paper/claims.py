@@ -1,4 +1,4 @@
-"""Each claim of the paper, tested on the results. No answer is written in advance."""
+"""The paper's claims, each checked against the measured results."""
 
 from __future__ import annotations
 
@@ -112,7 +112,7 @@ def _span(rows: list[Row], key: str) -> str:
 
 
 def _power(rows: list[Row], key: str) -> float:
-    """The p of a fit to N^p, over the larger half of the sizes."""
+    """Return the exponent p of a fit to N^p, over the larger half of the sizes."""
     points = np.log([(row["n_links"], row[key]) for row in rows[len(rows) // 2 :]])
     centred = points - points.mean(axis=0)
     return float(centred[:, 0] @ centred[:, 1] / (centred[:, 0] @ centred[:, 0]))

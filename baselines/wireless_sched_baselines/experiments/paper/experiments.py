@@ -1,4 +1,4 @@
-"""The runs. Each experiment gives a row of plain values for each N."""
+"""The simulations for the paper's experiments. Each gives a row of plain values for each number of links."""
 
 from __future__ import annotations
 
@@ -56,7 +56,7 @@ def _residual(n: int, slots: int, seed: int) -> Row:
 
 
 def _occupancy(s: Scenario, slots: int, seed: int) -> Row:
-    """What the evaluator does not count: how the backlog is spread over the queues."""
+    """Measure how the backlog is spread over the queues, which `evaluate` does not report."""
     env = SchedulingVectorEnv(_ENVS, s, max_episode_steps=None)
     policy, (obs, _) = MaxWeight(env, seed=seed), env.reset(seed=seed * _ENVS)
     warm_up, steps, totals = 500 + 5 * s.n_links, -(-slots // _ENVS), np.zeros(3)

@@ -17,7 +17,7 @@ _MARKERS = "Ds^v"
 
 
 def overview_figure(lines: Iterable[Frontier]) -> Picture:
-    """The room that is left for any policy and for learners, with the widest for any policy first."""
+    """Plot the remaining gap on each scenario, for any policy and for learners, with the widest gap first."""
     ordered = sorted(lines, key=lambda line: (-line.gap, line.best / line.rule_cost))
     picture = Picture(10, 2.1 + 0.28 * len(ordered))
     parts: Any = picture.subfigures(1, 2, width_ratios=(3, 2))
@@ -67,7 +67,7 @@ def _write_at_right(axes: Any, texts: Sequence[str]) -> None:
 
 
 def learners_figure() -> Picture:
-    """A panel of learning curves for each suite."""
+    """Plot a panel of learning curves for each suite."""
     rows = math.ceil(len(reports()) / 2)
     picture, handles = Picture(9, 2.9 * rows + 0.8), dict[str, Any]()
     for axes, (suite, report) in zip(picture.subplots(rows, 2).ravel(), reports().items(), strict=False):

@@ -60,7 +60,10 @@ def leaderboard(
 
 
 def _field(rules: Protocol, s: Scenario, entrants: Mapping[str, Any], progress: bool) -> dict[str, Any]:
-    """Who runs. An entrant keeps a label that protocol 1 leaves free, and a later protocol's row then gives way."""
+    """Return the policies to rank on a scenario, by label.
+
+    If a user's label is that of a policy added after protocol 1, the built-in policy is renamed.
+    """
     usual = [name for name in rules.policies_on(s.name) if not _misfit(name, names.resolve(name), s)]
     tuning_slots = rules.slots_on(s.name) // _TUNING_SHARE
     usual += [tuned(name, *grid, s, tuning_slots) for name, grid in rules.tuned.items() if name in usual]

@@ -15,7 +15,7 @@ _SOLVED = 0.01
 
 
 class Frontier(NamedTuple):
-    """`gap` is the most that the best policy can be above the best possible, with 97.5% confidence."""
+    """A scenario's best known cost and lower bound. `gap` is a 97.5% upper confidence limit on their relative gap."""
 
     scenario: str
     rule: str  # max-weight, or under a budget drift-plus-penalty
@@ -28,7 +28,7 @@ class Frontier(NamedTuple):
 
     @property
     def mark(self) -> str:
-        """What tables and pictures put where the rule is not max-weight."""
+        """The footnote symbol that tables and pictures show where the reference rule is not max-weight."""
         return "†" if self.rule == "drift-plus-penalty" else ""
 
     @property
@@ -57,7 +57,7 @@ class Frontier(NamedTuple):
 
 
 def frontiers(rows: Iterable[Mapping[str, Any]]) -> list[Frontier]:
-    """The rows are those of results.csv, as numbers or as text."""
+    """Return each scenario's `Frontier`, from the rows of results.csv as numbers or as text."""
     ranked: dict[str, dict[str, Mapping[str, Any]]] = {}
     rules = {}
     for row in rows:

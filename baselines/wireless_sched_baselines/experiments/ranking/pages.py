@@ -43,9 +43,9 @@ In the rankings, "knows the model" says whether a policy reads the distributions
 computed from them. Costs are simulated, so an optimal policy's lies above or below the exact optimum by chance."""
 _TUNED = "The protocol's own rules with a setting in their names were tuned on the scenario, with another seed."
 _PPO = """\
-"ppo (told laws, polished)" is the agent of `wireless-sched train` with its defaults. It knows the model, starts from the
-best of several rules and `pretrained-2`, and is fine-tuned by an evolution strategy on tens of millions of slots. It is a
-good scheduler, but says nothing about how well PPO learns."""
+"ppo (told laws, polished)" is the agent of `wireless-sched train` with its defaults. It knows the model, starts from
+the best of several rules and `pretrained-2`, and is fine-tuned by an evolution strategy on tens of millions of slots.
+It is a good scheduler, but says nothing about how well PPO learns."""
 _LEARNERS = """\
 ## Learners by suite
 

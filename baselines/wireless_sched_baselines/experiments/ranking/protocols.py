@@ -12,7 +12,9 @@ AGENTS = Path(__file__).with_name("ppo")
 
 @dataclass(frozen=True)
 class Protocol:
-    """`solved` has the scenarios whose optimum is within reach, and the tolerance of each.
+    """A leaderboard's scenarios, policies and run lengths.
+
+    `solved` maps each scenario whose optimum can be computed to the solver's tolerance.
 
     `tuned` has, for each rule with a setting, that setting's name and the values to try. `own_slots` and
     `own_policies` have the scenarios that differ from the rest in these.

@@ -19,7 +19,10 @@ def reports() -> dict[str, Report]:
 
 @cache
 def median_costs() -> dict[str, dict[str, float]]:
-    """For each task of FULL_SLOTS, the median cost of each learner that is told no law. No cost counts as infinite."""
+    """Return the median cost of each learner that does not know the model, on each task with a budget of FULL_SLOTS.
+
+    A run with no cost counts as infinite.
+    """
     costs: dict[str, dict[str, list[float]]] = {}
     for report in reports().values():
         for run in report.runs:

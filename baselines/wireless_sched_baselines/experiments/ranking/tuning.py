@@ -1,4 +1,4 @@
-"""Giving a classical rule the setting that suits a scenario. Beating a mis-set rule would prove nothing."""
+"""Tuning a classical rule's parameter for a scenario, so that it is a fair baseline."""
 
 from __future__ import annotations
 
@@ -14,7 +14,7 @@ TUNING_SEED = 2**40 + 1
 
 
 def tuned(rule: str, setting: str, values: Iterable[float], s: Scenario, slots: int) -> str:
-    """The rule's name with the value that costs least, as in "log-rule:target_delay=5". Ties go to the first."""
+    """Return the rule's name with the value that costs least, as in "log-rule:target_delay=5". Ties go to the first."""
 
     def badness(name: str) -> tuple[bool, float]:
         result = evaluate(name, s, slots=slots, seed=TUNING_SEED, progress=False)

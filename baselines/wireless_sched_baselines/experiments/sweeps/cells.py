@@ -1,4 +1,4 @@
-"""A sweep's cells: listing them, and running one wherever it lands."""
+"""Listing the jobs (cells) of a sweep, and running one on a worker."""
 
 from __future__ import annotations
 
@@ -73,7 +73,7 @@ class Cell:
 
 
 def column_of(parameter: str) -> str:
-    """The column `power` is what a policy spent."""
+    """Return the CSV column of a swept parameter. `power` is renamed, as that column holds the power that was spent."""
     return "power_of_a_pick" if parameter == "power" else parameter
 
 
@@ -84,7 +84,7 @@ def list_cells(
     seeds: Sequence[int],
     settings: dict[str, Any],
 ) -> list[Cell]:
-    """Every cell, in the order of the table. Whatever can be refused before the work is refused here."""
+    """Return every cell in the order of the table, and raise an error now for any argument that is invalid."""
     checks.keywords("a sweep's parameters", grid, ["n_links", "p_on", "load", *with_flags()])
     lists = {"scenarios": scenarios, "policies": policies, "seeds": seeds, **grid}
     for what, values in lists.items():
@@ -109,7 +109,7 @@ def list_cells(
 
 
 def _systems(given: Any, grid: Mapping[str, Sequence[Any]]) -> list[tuple[str | Scenario, dict[str, Any], str]]:
-    """A scenario at each point of the grid, without the parameters that it does not take, and its identity."""
+    """Return (scenario, options, cache identity) for each grid point, omitting parameters that the scenario lacks."""
     s = get_scenario(given)
     named = isinstance(given, str) and s.name in NAMED and s == get_scenario(s.name)
     keys = [key for key in grid if key in ("load", *with_flags()) or (named and key in parameters(s.name))]
@@ -123,7 +123,7 @@ def _systems(given: Any, grid: Mapping[str, Sequence[Any]]) -> list[tuple[str | 
 
 
 def _entrants(policies: Sequence[PolicyLike] | Mapping[str, PolicyLike]) -> list[tuple[str, Any, str | None]]:
-    """Each policy's label, what a worker gets, and its identity. Someone else's code has none that lasts."""
+    """Return (label, policy, cache identity) for each policy. A user's own code has no identity, and is not cached."""
     entrants: dict[str, tuple[Any, str | None]] = {}
     for label, given in policies.items() if isinstance(policies, Mapping) else ((None, p) for p in policies):
         policy: Any = given if _trains(given) else names.resolve(given)

@@ -33,7 +33,7 @@ Panel = dict[str, dict[float, list[Row]]]  # by policy, then by the place of the
 
 
 def delay_figure(cells: Sequence[Cell], rows: Sequence[Row], parameter: str) -> Picture | None:
-    """None if the sweep does not vary the parameter."""
+    """Plot the delay against one parameter, or return None if the sweep does not vary that parameter."""
     panels: dict[tuple[str, ...], Panel] = {}  # by the scenario and its other parameters
     by_cost = set()
     given = [cell.options.get(parameter) for cell in cells]
@@ -111,7 +111,7 @@ def _mean(seeds: list[Row], key: str) -> float:
 
 
 def _remark(seeds: list[Row], *, with_power: bool) -> str:
-    """What must be known to read a point: its losses, and its power."""
+    """Return a point's annotation: its loss rate and its power, where it has them."""
     parts = []
     if lost := _mean(seeds, "loss_rate"):
         parts.append(f"{figure(100 * lost, 2)}%")
@@ -121,7 +121,7 @@ def _remark(seeds: list[Row], *, with_power: bool) -> str:
 
 
 def _point(seeds: list[Row], by_cost: bool) -> tuple[float, float]:
-    """The mean and half its interval: over the seeds, or from the one run if there is only one."""
+    """Return the mean and the half-width of its interval, over the seeds or from the single run."""
     delays = np.array([row["cost" if by_cost else "delay"] for row in seeds], float)
     if not np.isfinite(delays).all():
         return math.nan, math.nan
