@@ -9,12 +9,14 @@ from latex2mathml.converter import convert
 from wireless_sched_env import __version__
 
 CONTENTS = {
-    "Start": ["docs/tutorial", "docs/your-learner", "docs/paper", "docs/ids", "baselines/leaderboard/README"],
-    "Manual": [
-        "docs/environments", "docs/evaluation", "docs/benchmark", "docs/training", "docs/baselines", "docs/scenarios",
-        "docs/own-model", "docs/late-and-power", "docs/phases", "docs/families", "docs/traces", "docs/sweeps",
-        "docs/performance", "docs/theory", "docs/site/reference",
+    "Start": ["docs/tutorial", "docs/first-agent", "docs/your-learner", "docs/own-model", "docs/glossary"],
+    "Results": ["docs/reporting", "baselines/leaderboard/README"],
+    "Reference": [
+        "docs/ids", "docs/environments", "docs/scenarios", "docs/late-and-power", "docs/phases", "docs/families",
+        "docs/traces", "docs/baselines", "docs/training", "docs/evaluation", "docs/benchmark", "docs/sweeps",
+        "docs/performance", "docs/site/reference",
     ],
+    "Theory": ["docs/paper", "docs/theory"],
     "For contributors": ["docs/architecture", "docs/contributing"],
 }  # fmt: skip
 # The packages call these on each other's objects. They are no part of the public surface.
