@@ -38,7 +38,8 @@ class SB3VecEnv(FixedSettings, VecEnv):
 
     _is_vector = True
 
-    def __new__(cls, scenario: Any = None, num_envs: int = 1, **keywords: Any) -> Any:
+    def __new__(cls, scenario: Any = None, num_envs: int = 1, *_: Any, **keywords: Any) -> Any:
+        # The constructor of a subclass may take further arguments, and Python passes those here too.
         if isinstance(scenario, Task) and scenario.own_env:
             return DummyVecEnv([lambda env=env: env for env in scenario.make_vec(num_envs, **keywords).envs])  # type: ignore[misc]
         return super().__new__(cls)
