@@ -61,6 +61,7 @@ def test_other_metrics_have_tables_and_older_runs_show_them_as_missing(part):
     assert "99th percentile" in part.to_latex(metric="p99")
 
 
+@pytest.mark.slow
 def test_the_intervals_of_the_tail_and_of_fairness_cover():
     """On two like links the index is 1. One link's delay is geometric, with the ratio (1 - 0.3) / (1 - 0.27)."""
     single = Scenario([Bernoulli(0.27)], [Bernoulli(0.3)])

@@ -52,28 +52,30 @@ def final_result(policy: Trained, usual: Setup, problem: Problem, seed: int, lon
     """A result at least as exact as that of the `long` plan."""
     (s,) = problem.systems
     warm_up, controlled = _warm_up(s), _control_cost(s) is not None
-    length = max(long.slots / (10 if controlled else 1) / _RUNS, warm_up / 2)
-    for _ in range(2):
+    length = max(long.slots / (10 if controlled else 1) / _RUNS, 2 * warm_up)  # Less could not rule out growth.
+    for last_try in (False, True):
         plan = _plan(long, s, _RUNS, warm_up, length)
         if not _is_quicker(plan, long, policy, s):
             return None
         found = _estimate(policy, usual, s, seed, replace(plan, probes=_probes(s, problem.reference)))
-        if found.result.verdict != STABLE or found.result._probes_ran_away or found.is_rising(0.005):
+        result, needed = found.result, long.slots * min(1.25 * found.variance_share, 1) / _RUNS
+        if not math.isfinite(result.backlog) or result._probes_ran_away or found.is_rising(0.005):
             return None
-        needed = long.slots * min(1.25 * found.variance_share, 1) / _RUNS
-        if needed <= 2 * plan.half:
-            break
-        length = needed
-    return found.result
+        if result.verdict == STABLE and (last_try or needed <= 2 * plan.half):
+            return result
+        length = max(needed, length if result.verdict == STABLE else 2.5 * length)
+    return None
 
 
 def curve_result(policy: Trained, usual: Setup, problem: Problem, seed: int, long: Plan) -> Evaluation | None:
     """A rougher one. With a control, its runs may end before they have quite forgotten their start."""
     (s,) = problem.systems
     controlled = _control_cost(s) is not None
-    warm_up = max(_warm_up(s) // (5 if controlled else 2), 250)
-    plan = _plan(long, s, _CURVE_RUNS, warm_up, max(long.slots / (6 if controlled else 1) / _CURVE_RUNS, warm_up))
-    plan = replace(plan, half=min(plan.half, max(warm_up // 2, 1_000))) if controlled else plan
+    warm_up, length = _warm_up(s), long.slots / _CURVE_RUNS
+    if controlled:
+        warm_up = max(warm_up // 6, 150)
+        length = min(length / 3, max(warm_up, 1_500))
+    plan = _plan(long, s, _CURVE_RUNS, warm_up, max(length, warm_up, 250))
     if not _is_quicker(plan, long, policy, s):
         return None
     found = _estimate(policy, usual, s, seed, plan)
