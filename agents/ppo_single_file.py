@@ -85,8 +85,8 @@ class Network(nn.Module):
         super().__init__()
         if getattr(system, "max_links", None):
             raise ValueError(f"this network is for one system, but {system.name} is a family. Use SharedPolicy.")
-        observed, actions, n = envs.single_observation_space, envs.single_action_space, system.n_links
-        shape = observed.shape or ()
+        observed, actions = envs.single_observation_space, envs.single_action_space
+        shape, n = observed.shape or (), system.n_links or int(getattr(actions, "n", 1))  # An own env may not say.
         if len(shape) != 1 or shape[0] % n or shape[0] < 2 * n or getattr(actions, "n", None) not in (n, n + 1):
             raise ValueError(
                 f"this network needs two or more blocks of {n} values as its observation, and a link as its action, "
@@ -251,8 +251,9 @@ def learn(task: Task, **changes: Any) -> None:
     envs = task.make_vec(n_envs, max_episode_steps=-1, **env_keywords(task, settings))  # The aim is the steady state.
     network = Network(envs, task, settings)
     task.submit(network.act)
-    with contextlib.suppress(BudgetSpent):
-        train(network, envs, task.slots, task.seed)
+    with SummaryWriter(task.folder) as log, contextlib.suppress(BudgetSpent):
+        train(network, envs, task.slots, task.seed, log)
+    torch.save(network.state_dict(), task.folder / "weights.pt")
 
 
 def main() -> None:

@@ -195,3 +195,30 @@ def test_a_family_is_refused(monkeypatch, capsys):
     with pytest.raises(SystemExit):
         ppo.main()
     assert "is a family" in capsys.readouterr().err
+
+
+class ForeignSimulator(gymnasium.Env):
+    """Two links that always have a packet and a rate. Picking the link marked in the third block costs 1 less."""
+
+    observation_space, action_space = gymnasium.spaces.Box(0, 1, (6,)), gymnasium.spaces.Discrete(2)
+
+    def reset(self, *, seed=None, options=None):
+        super().reset(seed=seed)
+        return self.observe(), {}
+
+    def step(self, action):
+        reward = -1.0 - (action != self.marked)
+        return self.observe(), reward, False, False, {}
+
+    def observe(self):
+        self.marked = self.np_random.integers(2)
+        return np.array([1, 1, 1, 1, self.marked == 0, self.marked == 1], np.float32)
+
+
+@pytest.mark.slow
+def test_in_the_benchmark_it_finds_the_optimum_of_another_simulator_and_leaves_its_weights_and_log(tmp_path):
+    tasks = {"foreign": ForeignSimulator}
+    report = benchmark([ppo.learn], tasks, [100], tmp_path, 4_000, reference_costs={"foreign": 1}, workers=0)
+    assert [(run.error, run.score) for run in report.runs] == [(None, 1)]
+    (saved,) = tmp_path.rglob("weights.pt")
+    assert EventAccumulator(str(saved.parent)).Reload().Scalars("train/cost")[-1].step > 3_800
