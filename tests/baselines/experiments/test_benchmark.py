@@ -179,8 +179,8 @@ def test_bad_arguments_are_refused_before_any_run(arguments, words):
 
 
 STORED_LEARNERS = {
-    "core": {"max-weight", "estimate-and-plan", "maskable-ppo"},
-    "frugal": {"max-weight", "estimate-and-plan", "maskable-ppo", "ppo", "dqn"},
+    "core": {"max-weight", "estimate-and-plan", "ppo-single-file", "maskable-ppo"},
+    "frugal": {"max-weight", "estimate-and-plan", "ppo-single-file", "maskable-ppo", "ppo", "dqn"},
     "online": {"max-weight", "estimate-and-plan"},
     "hidden": {"max-weight", "expected-max-weight", "maskable-ppo"},
     "budget": {"drift-plus-penalty"},
