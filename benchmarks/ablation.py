@@ -24,7 +24,7 @@ SWITCHES = ["share_weights", "quadratic_critic", "centre_reward", "discount_per_
 def with_interval(scores: np.ndarray) -> str:
     """Return the mean over the seeds, and half the width of Student's 95% interval."""
     half_width = stats.t.ppf(0.975, len(scores) - 1) * scores.std(ddof=1) / math.sqrt(len(scores))
-    return f"{scores.mean():.2f} ± {half_width:.2f}"
+    return f"{scores.mean():.3f} ± {half_width:.3f}"
 
 
 def table(report: Report) -> str:
