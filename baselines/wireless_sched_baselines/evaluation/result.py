@@ -105,6 +105,7 @@ class Evaluation:
     fairness_interval: Interval = (math.nan, math.nan)
     _stages: Any = None  # each replication's mean cost in the warm-up and in each half
     _probes_ran_away: bool = False
+    _growing: bool = False
 
     @classmethod
     def of(cls, name: str, plan: Plan, tally: Tally, verdict: Verdict, seed: int, slack: float | None) -> Evaluation:
@@ -155,6 +156,7 @@ class Evaluation:
             delay_p99_interval=tuple(map(steady, tally.quantile_interval(0.99))),
             fairness_interval=tally.fairness_interval() if verdict.settled else (math.nan, math.nan),
             _stages=np.array(tally.stages),
+            _growing=verdict.growing,
             _probes_ran_away=tally.probes_ran_away,
             timeline=_timeline(plan.timeline, tally, steady_cost) if plan.timeline else None,
         )

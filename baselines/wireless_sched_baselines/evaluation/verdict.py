@@ -44,6 +44,7 @@ class Verdict(NamedTuple):
     reason: str
     settled: bool  # whether the run's means may stand as steady-state figures
     cost_settled: bool = False  # whether the cost may all the same, as only links of weight 0 are in doubt
+    growing: bool = False  # whether some queue surely grows, if only slowly
 
 
 class Known(NamedTuple):
@@ -137,7 +138,7 @@ def _judge_links(s: Scenario, plan: Plan, tally: Tally, trend: Trend, known: Kno
     if growth > _CLEAR and may_diverge and plan.ample:
         return Verdict(UNSTABLE, f"{what} grows steadily.", False)
     if growth > _SLIGHT:
-        return Verdict(UNDECIDED, f"{what} is still growing. {_LONGER}", False)
+        return Verdict(UNDECIDED, f"{what} is still growing. {_LONGER}", False, growing=True)
     if load is not None and load >= 1 - margin and not bounded:
         return Verdict(UNDECIDED, f"{whose} is {load:.4g}, which leaves no margin.", False)
     if doubt := _unsettled(plan, tally, trend, known):

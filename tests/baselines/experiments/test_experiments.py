@@ -111,3 +111,14 @@ def test_a_policy_that_fails_only_at_rare_long_queues_gets_the_long_measurement(
     monkeypatch.setattr(quick, "final_result", lambda *given, own=quick.final_result: results.append(own(*given)))
     run([lambda task: fragile], ["MultiRate"], references=False)
     assert results == [None]
+
+
+def test_a_policy_whose_memory_is_built_for_16_rows_is_scored_as_ever():
+    last = np.zeros(16, int)
+
+    def remembering(obs):
+        last[:] = heaviest(obs)
+        return last
+
+    (found,) = run([lambda task: remembering], ["MultiRate"], references=False).runs
+    assert (found.error, found.cost) == (None, pytest.approx(evaluate(heaviest, "MultiRate").cost, rel=0.02))

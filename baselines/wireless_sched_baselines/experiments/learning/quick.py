@@ -19,6 +19,7 @@ from wireless_sched_env.checks import Floats
 from wireless_sched_env.scenarios.per_link import spread
 
 from ...evaluation.bench import Bench
+from ...evaluation.copying import copied
 from ...evaluation.intervals import mean_interval, t_quantile
 from ...evaluation.pace import longest_trace, settling_time
 from ...evaluation.plan import REPLICATIONS, Plan
@@ -43,6 +44,7 @@ class _Estimate:
     result: Evaluation
     variance_share: float
     rises: Floats  # from the first half of each replication to the second, beyond the control's rise
+    control_grows: bool = False
 
     def is_rising(self, tolerance: float) -> bool:
         return mean_interval(self.rises, _RISE_ALARM)[0] > 0 and self.rises.mean() > tolerance * self.result.cost
@@ -83,7 +85,8 @@ def curve_result(policy: Trained, usual: Setup, problem: Problem, seed: int, lon
     steady_rise = (first + second).mean() / 2 * plan.half / plan.marks[1]
     if mean_interval(second - first, _RISE_ALARM)[0] > 0.75 * steady_rise or found.result.verdict == UNSTABLE:
         return replace(found.result, verdict=UNSTABLE, cost=math.inf)
-    return None if found.is_rising(0.03) else replace(found.result, verdict=STABLE)
+    in_doubt = found.is_rising(0.03) or (found.result._growing and not found.control_grows)
+    return None if in_doubt else replace(found.result, verdict=STABLE)
 
 
 def _warm_up(s: Scenario) -> int:
@@ -113,7 +116,7 @@ def _probes(s: Scenario, reference: float) -> tuple[tuple[int, ...], ...]:
 
 
 def _estimate(policy: Trained, usual: Setup, s: Scenario, seed: int, plan: Plan) -> _Estimate:
-    result = Bench(s, plan, seed, usual, threads=1, progress=False).measure("the submitted policy", policy)
+    result = Bench(s, plan, seed, usual, threads=1, progress=False).measure("the submitted policy", copied(policy))
     costs, rises = np.array(result.cost_replications), np.diff(result._stages)[:, -1]
     if (known := _control_cost(s)) is None or result.warm_up + result.slots / plan.runs < plan.marks[-1]:
         return _Estimate(replace(result, cost=float(costs.mean())), 1, rises)
@@ -126,7 +129,7 @@ def _estimate(policy: Trained, usual: Setup, s: Scenario, seed: int, plan: Plan)
     delay = result.delay * (cost / costs.mean() if s.cost_is_backlog else 1)  # by Little's law
     result = replace(result, cost=cost, cost_interval=(cost - margin, cost + margin), delay=delay)
     share = corrected.var(ddof=2) / max(costs.var(ddof=1), 1e-300)
-    return _Estimate(result, share, rises - slope * np.diff(control._stages)[:, -1])
+    return _Estimate(result, share, rises - slope * np.diff(control._stages)[:, -1], control._growing)
 
 
 @lru_cache(maxsize=4)  # The points of a curve share one.

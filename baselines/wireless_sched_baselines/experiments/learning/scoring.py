@@ -1,9 +1,10 @@
-"""Measuring a learner at a mark, so that it learns nothing from that."""
+"""Scoring a learner's policy at an evaluation checkpoint, without showing the learner any of those slots."""
 
 from __future__ import annotations
 
 import math
 import warnings
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import partial
 from statistics import fmean, geometric_mean
@@ -39,7 +40,7 @@ _HOPELESS, _RUNAWAY = 10, 50  # times the reference
 
 @dataclass(frozen=True)
 class Measurement:
-    """`cost` is not finite if the policy did not settle, or was over its budget of power."""
+    """`cost` is not finite if the policy did not reach a steady state, or was over its budget of power."""
 
     cost: float
     verdict: str
@@ -74,7 +75,7 @@ def measure(task: Task, problem: Problem, seed: int, *, final: bool) -> Measurem
 def _on_system(policy: Policy, usual: Setup, problem: Problem, seed: int, final: bool) -> Measurement:
     (s,) = problem.systems
     slots = problem.scoring_slots or make_plan(s, [policy], None).slots
-    short = not final and s.power_budget is None  # A short run would end before a policy's debt has settled.
+    short = not final and s.power_budget is None  # A short run would end before the virtual queue is steady.
     longer = [slots * _LONGER**power for power in range(2, _MOST_TRIES) if slots * _LONGER**power <= _MOST_SLOTS]
     result = None
     for length in [slots // _CURVE_SHARE] if short else [slots, _LONGER * slots, *longer]:
@@ -84,7 +85,9 @@ def _on_system(policy: Policy, usual: Setup, problem: Problem, seed: int, final:
         if short:
             plan = replace(plan, warm_up=_shorter_warm_up(plan, s.cycle_slots or 1), rough=True)
         if result is None and isinstance(policy, Trained) and isinstance(s, Scenario):
-            result = (quick.curve_result if short else quick.final_result)(policy, usual, problem, seed, plan)
+            # A policy may be built for 16 rows, or refuse to be copied. Any other error recurs in the long measurement.
+            with suppress(Exception):
+                result = (quick.curve_result if short else quick.final_result)(policy, usual, problem, seed, plan)
             if result:
                 break
         result = Bench(s, plan, seed, usual, threads=1, progress=False).measure("the submitted policy", policy)
