@@ -35,6 +35,7 @@ test-libraries: $(LIBRARIES)/installed
 bench: .venv/dev.installed
 	$(BIN)/python benchmarks/speed.py
 	$(BIN)/python benchmarks/scoring.py
+	$(BIN)/python benchmarks/own_env.py
 	$(BIN)/python benchmarks/several_links.py
 	$(BIN)/python benchmarks/phases.py
 	$(BIN)/python benchmarks/floors.py

@@ -1,88 +1,46 @@
-"""The time and the accuracy of the benchmark's scoring.
+"""Scoring a user's own model, beside the slow way to the same figure. Run it on an idle machine."""
 
-`python benchmarks/scoring.py PATH` scores a torch function on all of `frugal`, here and in another checkout.
-`python benchmarks/scoring.py` holds the quick scores of three policies against the long measurement and the truth.
-"""
-
-from __future__ import annotations
-
-import os
-import subprocess
-import sys
-from pathlib import Path
 from typing import Any
 
-import numpy as np
+import torch
+from stable_baselines3 import PPO
+from stable_baselines3.common.vec_env import VecNormalize
+from timing import Work, faster, side_by_side, start_table
 
+from wireless_sched_agents import SB3VecEnv
 from wireless_sched_baselines import evaluate
-from wireless_sched_baselines.evaluation.setups import Setup
-from wireless_sched_baselines.evaluation.trained import as_trained
-from wireless_sched_baselines.experiments.learning import quick
-from wireless_sched_baselines.experiments.learning.scoring import _on_system
-from wireless_sched_baselines.experiments.learning.suites import get_suite
-from wireless_sched_baselines.rules.names import resolve
 
-TIMED = """
-import resource, time, torch
-from wireless_sched_baselines import benchmark
-torch.set_num_threads(1)
-
-def learner(task):
-    n, Linear = task.n_links, torch.nn.Linear
-    net = torch.nn.Sequential(Linear(2 * n, 64), torch.nn.Tanh(), Linear(64, 64), torch.nn.Tanh(), Linear(64, n))
-    def policy(obs):  # The network only tilts max-weight, so that the policy is stable and is measured in full.
-        with torch.no_grad():
-            tilt = net(torch.as_tensor(obs)).numpy()
-        return (obs[:, :n] * obs[:, n:] * (1 + 0.01 * tilt)).argmax(axis=1)
-    task.submit(policy)
-    envs = task.make_vec(10)
-    obs = envs.reset()[0]
-    while True:
-        obs = envs.step(policy(obs))[0]
-
-start = time.process_time()
-report = benchmark([learner], "frugal", seeds=[100], workers=0, references=False)
-megabytes = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
-print(time.process_time() - start, megabytes, report.scores()["learner"].mean())
-"""
-RULES = {"max-weight": "greedy-max-weight", "near-optimal": "priced-index", "poor": "lcq"}
-SEEDS = range(100, 120)
+SLOTS, SLACK = 1_000_000, 8  # The guard keeps these untrained networks stable.
 
 
-def beside(other: Path) -> None:
-    figures = []
-    for root in Path(__file__).parents[1], other:
-        env = os.environ | {"PYTHONPATH": os.pathsep.join(str(root / part) for part in ("", "baselines", "agents"))}
-        printed = subprocess.check_output([sys.executable, "-c", TIMED], cwd=root, env=env)
-        figures.append(np.array(printed.split(), float))
-        print("{}: {:.1f} s of CPU time, {:.0f} MB, mean score {:.3f}".format(root, *figures[-1]), flush=True)
-    print("ratios: {:.3f} of the time, {:.2f} of the memory".format(*(figures[0] / figures[1])))
+def scoring(policy: Any, slots: int = SLOTS, **options: Any) -> Work:
+    return lambda: evaluate(policy, "MultiRate", slots=slots, guard_slack=SLACK, progress=False, **options)
 
 
-def true_cost(rule: Any, s: Any, slots: int) -> float:
-    """From runs far past their warm-up, as a ratio to the control on the same slots, whose cost is known to 0.1%."""
-    costs = [evaluate(each, s, slots=10 * slots, warm_up=100_000, seed=99).cost for each in (rule, quick.CONTROL)]
-    return costs[0] / costs[1] * (quick._control_cost(s) or np.nan)
+def models() -> None:
+    for label, normalised in ("", False), (", normalised", True):
+        env = VecNormalize(SB3VecEnv("MultiRate"), norm_obs=normalised)
+        model = PPO("MlpPolicy", env, seed=0)
+
+        def predict(obs: Any, model: PPO = model, env: VecNormalize = env) -> Any:
+            return model.predict(env.normalize_obs(obs) if env.norm_obs else obs, deterministic=True)[0]
+
+        times = side_by_side(scoring(model, SLOTS // 2), scoring(predict, SLOTS // 2), rounds=3)
+        faster(f"`evaluate` of an SB3 MLP{label}", "calling its `predict`", times, (SLOTS // 2,) * 2, 20)
 
 
-def accuracy() -> None:
-    print("task, policy: the bias and the root mean square error of the quick cost, and the error of the long one")
-    for problem in get_suite("frugal", None).problems:
-        (s,) = problem.systems
-        for label, name in RULES.items():
-            rule: Any = resolve(name)
-            if not np.isfinite(truth := true_cost(rule, s, problem.scoring_slots or 0)):
-                continue
-            features = rule.compiled(s, s.n_links, None).features
-            twin = rule.for_scenario(s, features)
-            function = as_trained(lambda obs, twin=twin: twin.predict(obs)[0], features=features)
-            short, long = (
-                np.array([_on_system(policy, Setup(), problem, seed, final=True).cost for seed in SEEDS]) / truth - 1
-                for policy in (function, rule)
-            )
-            errors = short.mean(), np.sqrt(np.mean(short**2)), np.sqrt(np.mean(long**2))
-            print("{}, {}: {:+.2%}, {:.2%}, {:.2%}".format(s.name, label, *errors), flush=True)
+def functions() -> None:
+    layers = [torch.nn.Linear(6, 64), torch.nn.Tanh(), torch.nn.Linear(64, 64), torch.nn.Tanh(), torch.nn.Linear(64, 3)]
+    network = torch.nn.Sequential(*layers).requires_grad_(False)
+
+    def policy(obs: Any) -> Any:
+        return network(torch.as_tensor(obs)).argmax(dim=1)
+
+    times = side_by_side(scoring(policy, batch=256), scoring(policy), rounds=3)
+    faster("`evaluate` of a torch function, `batch=256`", "16 at a time", times, (SLOTS, SLOTS), 5)
 
 
 if __name__ == "__main__":
-    beside(Path(sys.argv[1])) if sys.argv[1:] else accuracy()
+    start_table("work", "beside", "measured", "ratio", "target", "")
+    models()
+    functions()

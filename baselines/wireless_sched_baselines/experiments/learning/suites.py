@@ -1,4 +1,4 @@
-"""The suites. A change to a suite's tasks, budget, references or scoring is a new version of it."""
+"""The suites. A change to a suite's tasks, budget, references or the meaning of a score is a new version of it."""
 
 from __future__ import annotations
 
