@@ -167,3 +167,10 @@ def test_a_stored_benchmark_opens_whole():
     assert now["runs"] == [run | added for run in then["runs"]]
     for label, summary in then["summaries"].items():
         assert now["summaries"][label]["interquartile_mean"] == pytest.approx(summary["interquartile_mean"])
+
+
+def test_a_stored_benchmark_of_version_2_opens_whole():
+    file = STORED.with_name("version-2") / "benchmark.json"
+    then, now = json.loads(file.read_text()), json.loads(as_json(Report.load(file).to_dict()))
+    assert [{key: run[key] for key in old} for run, old in zip(now["runs"], then["runs"], strict=True)] == then["runs"]
+    assert now["reference_rule"] == then["reference_rule"] == "max-weight"

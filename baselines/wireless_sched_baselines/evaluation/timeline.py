@@ -62,7 +62,8 @@ def timeline_figure(timelines: Mapping[str, Timeline], episodes: bool) -> Pictur
             axes.axvline(slot, color="0.4", linestyle=":", linewidth=1, label=None if place else "a phase begins")
     axes.set(xlabel=f"slot of the {'episode' if episodes else 'cycle'}", xlim=(0, timeline.length))
     axes.set(ylabel="mean cost, with 95% interval")
-    axes.use_sticky_edges = False
+    axes.set_ylim(bottom=min(axes.get_ylim()[0], 0))
+    axes.set_axisbelow(True)
     axes.grid(axis="y", color="0.92")
     picture.legend(loc="outside right upper", frameon=False)
     return picture
