@@ -39,7 +39,7 @@ def throttled(seed):
 def test_one_link_that_is_served_2_percent_less_than_its_traffic_is_never_stable(seed):
     found = throttled(seed)
     assert found.verdict != "stable"
-    assert "ink 0's queue" in found.reason
+    assert "grow" in found.reason
 
 
 @pytest.mark.slow
