@@ -50,6 +50,7 @@ def test_it_has_at_most_300_lines_and_imports_only_our_public_names():
             assert {each.name for each in node.names} <= set(importlib.import_module(node.module).__all__)
 
 
+@pytest.mark.slow
 def test_it_comes_near_the_optimum_on_multirate():
     network, _ = trained("MultiRate", 20_000)
     assert evaluate(network.act, "MultiRate", slots=16_000, seed=100).cost < 1.15 * 4.292  # Max-weight has 7.6.

@@ -121,7 +121,8 @@ def test_a_run_resumed_around_its_polish_ends_as_an_unbroken_one(stop, tmp_path,
 def test_the_command_says_plainly_when_the_agent_is_behind(run):
     status, out, errors = run("train", "MultiRate", "--network", "link", *TINY_FLAGS)
     assert (status, "priced-index" in out) == (0, True)
-    assert re.search(r"% above \S+, the lowest of the other policies.\nResult: .*max-weight's.* the optimum", errors)
+    words = " ".join(errors.split())  # Its lines are as wide as the terminal.
+    assert re.search(r"% above \S+, the lowest of the other policies. Result: .*max-weight's.* the optimum", words)
 
 
 def test_only_a_slots_last_pick_is_paid():

@@ -76,7 +76,7 @@ def test_an_unstable_policy_gets_no_figure_to_publish(multi_rate):
 
 def test_a_ceiling_is_proven_only_for_max_weight_and_guarded_policies(multi_rate):
     assert [row.ceiling_is_proven for row in multi_rate.values()] == [True, False, False, False]
-    assert "A bound in brackets" in multi_rate.details()
+    assert "A bound in brackets" in " ".join(multi_rate.details().split())
     guarded = compare(["random"], "Asymmetric", guard_slack=3, slots=50_000)
     assert guarded["random"].ceiling_is_proven
     assert guarded["random"].ceiling.backlog > guarded["max-weight"].ceiling.backlog == pytest.approx(21.8224, abs=1e-4)

@@ -80,7 +80,7 @@ def test_one_unstable_system_makes_the_mean_infinite_and_is_counted():
 
 def test_episodes_on_a_family_have_no_verdict_and_no_gap():
     text = repr(compare(["lcq"], TWO, episode_slots=10, slots=320))
-    assert "32 episodes of 10 slots from empty on each" in text
+    assert "32 episodes of 10 slots from empty on each" in " ".join(text.split())
     assert not any(word in text for word in ("stable", "gap to"))
 
 

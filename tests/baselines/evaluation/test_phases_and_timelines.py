@@ -63,6 +63,7 @@ def test_a_cycle_that_does_not_drain_is_not_stable():
     assert (found.verdict, found.timeline.costs.tolist()) == ("unstable", [np.inf] * 2)
 
 
+@pytest.mark.slow
 def test_the_intervals_cover_the_exact_cost():
     phases, state, means = [(30, 0.6, 0.5), (70, 0.1, 0.7)], np.eye(100)[0], []
     for slots, arrival, on in phases * 30:

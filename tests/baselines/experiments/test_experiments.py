@@ -55,7 +55,7 @@ def test_other_metrics_have_tables_and_older_runs_show_them_as_missing(part):
     right = evaluate("lcq", "MultiRate")
     for metric, value in {"delay": right.delay, "p99": right.delay_quantile(0.99), "fairness": right.fairness}.items():
         assert part.scores(metric)["lcq"][:, 0] == pytest.approx(value, rel=0.05)
-    older = Report.load(next(Path(__file__).parents[2].glob("project/stored/**/*benchmark*")))
+    older = Report.load(Path(__file__).parents[2] / "project/stored/version-1/benchmark.json")
     assert all(np.isnan(values).all() for values in older.scores("p99").values())
     assert "| missing |" in older.to_markdown(metric="p99")
     assert "99th percentile" in part.to_latex(metric="p99")
@@ -91,6 +91,7 @@ def heaviest(obs):
     return (obs[:, :3] * obs[:, 3:]).argmax(axis=1)
 
 
+@pytest.mark.slow
 def test_the_quick_score_is_that_of_the_long_run():
     (found,) = run([lambda task: heaviest], ["MultiRate"], references=False).runs
     assert found.cost == pytest.approx(evaluate(heaviest, "MultiRate", slots=8_000_000, batch=512).cost, rel=0.015)

@@ -74,6 +74,7 @@ class Doubled(ReferenceEnv):
 
 
 @pytest.mark.parametrize("online", [False, True])
+@pytest.mark.slow
 def test_the_best_rule_is_the_reference_and_slots_are_charged_once(online):
     def learner(task):
         env = task.make_env(features=["picks_left"])

@@ -126,6 +126,7 @@ def test_a_worker_has_the_callers_settings_and_what_it_prints_is_kept(write, cap
     assert "my log line" in capfd.readouterr().out
 
 
+@pytest.mark.slow
 def test_each_task_has_its_own_reference_rule():
     tasks = ["TwoLink", "Energy"]
     found = benchmark(["max-weight", "drift-plus-penalty"], tasks, 1, slots=100, workers=0, progress=False).scores()
