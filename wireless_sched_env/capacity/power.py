@@ -1,7 +1,7 @@
 """The least mean power that carries given arrival rates, by cutting planes. docs/theory.md derives the linear program.
 
-Suppose that link i earns v_i for each packet that it is offered, and pays for its power. The schedules that earn most
-give a vector of service rates and a mean power. A linear program that mixes such points bounds the least power from
+Suppose that link i earns v_i for each packet of service it gets, and pays for its power. The policy that earns most
+has a vector of service rates and a mean power. A linear program that mixes such policies bounds the least power from
 above, and each v that is tried bounds it from below.
 """
 

@@ -104,7 +104,10 @@ def _rates(mix: ArrayLike, channels: ProcessList, load: float | None) -> Floats:
 
 
 def _links(mix: ArrayLike, channels: Sequence[Process], load: float | None) -> Links:
-    """Return links with Bernoulli traffic in proportion to `mix`. A rate above 1 adds its whole part to each slot."""
+    """Return links with Bernoulli traffic in proportion to `mix`.
+
+    At a rate r above 1, floor(r) packets arrive in every slot, and only the remainder is random.
+    """
     channels = ProcessList.of("channels", channels)
     rates = _rates(mix, channels, load)
     if rates.max() <= 1:

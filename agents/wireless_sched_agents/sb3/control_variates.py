@@ -86,7 +86,10 @@ class UnderLateReports(nn.Module):
 
 
 def _mean_so_far(table: torch.Tensor, cells: tuple[Ints, ...], values: NDArray[np.float32], chosen: Flags) -> Floats:
-    """Add the chosen values to their cells' running means, and return each one's mean. Other entries are 0."""
+    """Update a table of running means, and return the updated mean that belongs to each of `values`.
+
+    `cells` gives each value's index in `table`. A value that is not `chosen` is left out, and its result is 0.
+    """
     (counts, sums), own, means = table.numpy(), tuple(index[chosen] for index in cells), np.zeros(values.shape)
     np.add.at(counts, own, 1)
     np.add.at(sums, own, values[chosen])

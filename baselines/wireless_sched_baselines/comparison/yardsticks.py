@@ -28,7 +28,8 @@ _MOST_SCORES = 2_000
 def max_weight_is_optimal(s: Scenario) -> bool:
     """Return whether max-weight is provably optimal here.
 
-    Tassiulas and Ephremides (1993) prove this of LCQ on identical links with Bernoulli traffic and ON/OFF channels.
+    Tassiulas and Ephremides (1993) prove this on identical links with Bernoulli traffic and ON/OFF channels, where
+    max-weight serves the longest connected queue (LCQ).
     """
     if unmet(s, on_off=True, independent=("arrivals", "channels")):
         return False

@@ -95,7 +95,7 @@ def _judge_own_env(plan: Plan, tally: Tally) -> Verdict:
 def _judge_cost(plan: Plan, tally: Tally) -> Verdict:
     """Return a verdict from the cost's trend. It uses only differences, as a custom env's cost may have any offset.
 
-    In a steady state the means of a run's two halves differ by far less than its slots do. Under steady growth they
+    In a steady state the mean costs of a run's two halves are nearly equal. Under steady growth they
     differ by 1.7 standard deviations of a slot's cost, and in a random walk by 1.4.
     """
     warming, first, second = np.transpose(tally.stages)

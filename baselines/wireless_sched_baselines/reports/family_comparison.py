@@ -17,7 +17,10 @@ FORMAT_VERSION = 1
 
 
 class FamilyComparison(Exported, FamilyFindings):
-    """Each policy's `FamilyStanding` by its label. `systems` has the `Comparison` on each system of `family`."""
+    """The result of `compare` on a family: a mapping from each policy's label to its figures over all the systems.
+
+    `systems` holds the separate `Comparison` on each system of `family`.
+    """
 
     def _document(self, *, by_system: bool = False) -> Document:
         tables = [family_tables.overall(self), *([family_tables.by_system(self)] if by_system else [])]

@@ -99,11 +99,11 @@ def remarks(found: FamilyFindings) -> list[str]:
 def _floors(found: FamilyFindings) -> str:
     n, known = len(found.systems), sum(map(has_floor, found.systems))
     if not known:
-        return "No lower bound above 0 is known."
+        return notes.NO_FLOOR
     which = "" if known == n else f" They are over the {known} of {n} systems that have one."
     solved = sum(each.gap_to == "optimum" for each in found.systems)
     exact = f" On {counted(solved, 'system')} the bound is the optimum." if solved else ""
-    return f"A gap to a bound may exceed the true gap.{which}{exact}"
+    return f"{notes.GAP_TO_FLOOR}{which}{exact}"
 
 
 def _shortfall(row: FamilyStanding, n: int) -> str:

@@ -16,6 +16,8 @@ from .findings import Findings
 
 BUDGET_RULE = f"A policy over the budget by more than {ALLOWANCE:.0%}, which allows for noise, is not ranked."
 _SLIGHT_EXCESS = 1e-4
+NO_FLOOR = "No lower bound above 0 is known."
+GAP_TO_FLOOR = "A gap to a bound may exceed the true gap."
 NO_THEORY = "No bound, optimum or proof of stability is claimed for a custom env."
 EPISODES = (
     "Steady-state bounds, optima and stability verdicts do not apply to episodes. "
@@ -156,9 +158,9 @@ def _yardsticks(findings: Findings) -> str:
     if findings.floor_kind:
         text = floor_in_words(findings)
     elif optimum or findings.arguments.get("hindsight"):
-        text = "No lower bound above 0 is known."
+        text = NO_FLOOR
     else:
-        text = "No lower bound above 0 is known. Try --hindsight (hindsight=True)."
+        text = f"{NO_FLOOR} Try --hindsight (hindsight=True)."
     if optimum:
         text += f" Exact optimum: {figure(optimum.cost)}."
     if all(math.isnan(row.gap) for row in findings.values()):

@@ -95,7 +95,7 @@ def _yardsticks(findings: Findings) -> list[str]:
     elif findings.floor_kind:
         found = [notes.floor_in_words(findings)]
     else:
-        found = ["No lower bound above 0 is known."]
+        found = [notes.NO_FLOOR]
     if ceiling := findings[findings.reference].ceiling:
         found.append(f"Upper bound on max-weight: {figure(ceiling.cost)} ({ceiling.name}).")
     return found
@@ -104,7 +104,7 @@ def _yardsticks(findings: Findings) -> list[str]:
 def _warnings(findings: Findings) -> list[str]:
     found = []
     if findings.gap_to == "floor" and any(math.isfinite(row.gap) for row in findings.values()):
-        found.append("A gap to a bound may exceed the true gap.")
+        found.append(notes.GAP_TO_FLOOR)
     if findings.floor_was_beaten:
         found.append("A policy beat the estimated hindsight bound, which is left out.")
     if findings.can_lose:

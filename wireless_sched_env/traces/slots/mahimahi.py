@@ -16,7 +16,7 @@ _OTHERWISE = "If each line is instead the value of one slot, give unit=, such as
 
 
 def read_mahimahi(blocks: Iterable[Block], request: Request, remarks: Remarks) -> Recording:
-    """Read a Mahimahi file. Its lines are counted as they come, since a fast link has many for each slot."""
+    """Read a Mahimahi file. To save memory its lines are counted and not stored, as one slot may have many."""
     width = int(request.slot_ms) if request.slot_ms % 1 == 0 else 1
     finest = dataclasses.replace(request, slot_ms=min(width, request.slot_ms))
     parts, last, at_last, gap, gap_line = [], 0.0, 0, 0.0, 0

@@ -84,10 +84,8 @@ def _on_system(policy: Policy, usual: Setup, problem: Problem, seed: int, final:
         plan = replace(make_plan(s, [policy], length), replayed=final)
         if s.cost_is_backlog:
             plan = replace(plan, runaway=_RUNAWAY * max(problem.reference, 10))
-        if not final and s.power_budget is None:
-            plan = replace(plan, warm_up=_shorter_warm_up(plan, s.cycle_slots or 1), rough=True)
-        elif not final:  # The budget's virtual queue needs the whole warm-up to reach its steady state.
-            plan = replace(plan, warm_up=make_plan(s, [policy], slots).warm_up, rough=True)
+        if not final:
+            plan = replace(plan, warm_up=_curve_warm_up(s, policy, plan, slots), rough=True)
         if result is None and isinstance(policy, Trained) and isinstance(s, Scenario):
             # A policy may be built for 16 rows, or refuse to be copied. Any other error recurs in the long measurement.
             with suppress(Exception):
@@ -112,7 +110,11 @@ def _on_system(policy: Policy, usual: Setup, problem: Problem, seed: int, final:
     return Measurement(cost, verdict, told, result.guarded, said, None if math.isnan(power) else power, figures=known)
 
 
-def _shorter_warm_up(plan: Plan, cycle: int) -> int:
+def _curve_warm_up(s: Scenario | OwnEnv, policy: Policy, plan: Plan, final_slots: int) -> int:
+    """Return the warm-up for a point of the learning curve, which is shorter than the final one where that is safe."""
+    if s.power_budget is not None:  # The budget's virtual queue needs the whole warm-up to reach its steady state.
+        return make_plan(s, [policy], final_slots).warm_up
+    cycle = s.cycle_slots or 1
     return math.ceil(max(plan.warm_up // 4, min(plan.warm_up, plan.half)) / cycle) * cycle
 
 

@@ -38,9 +38,10 @@ SPLIT_SLOTS = {"test": 64_000, "larger": 16_000}
 
 @dataclass(frozen=True)
 class Problem:
-    """A benchmark task's definition: its system, the cost that scores 1, and the slots for the final evaluation.
+    """A benchmark task's definition: its system, its reference cost (which scores 1) and the slots for scoring.
 
-    For a family it also has the systems of each test split, and the reference is the geometric mean of theirs.
+    A family's task also holds the systems of each test split. Its reference cost is the geometric mean of those
+    systems' reference costs.
     """
 
     scenario: Scenario | Family | OwnEnv
