@@ -4,6 +4,7 @@
 """
 
 import csv
+import math
 import re
 from pathlib import Path
 
@@ -27,10 +28,13 @@ def table_row(found):
 
 def entry(found):
     line = LINES[found[2]]
-    limit = f"{figure(line.floor)}, the optimum" if line.floor_kind == "optimum" else f"at least {figure(line.floor)}"
+    rule = f"{line.rule.capitalize()} costs {figure(line.rule_cost)}"
+    optimum = f"is {'' if line.floor_kind == 'optimum' else 'at least '}{figure(line.floor)}"
+    if line.solved:
+        return f"{found[1]}**Solved.** {rule}, and the optimum {optimum}."
     return (
-        f"{found[1]}**{line.status.capitalize()}.** {line.rule.capitalize()}: {figure(line.rule_cost)}. "
-        f"Best known: {figure(line.best)}, by `{line.policy}`. Best possible: {limit}."
+        f"{found[1]}**Open.** {rule}. The best known policy, `{line.policy}`, costs {figure(line.best)}. "
+        f"That is at most {math.ceil(100 * line.gap)}% above the optimum, which {optimum}."
     )
 
 

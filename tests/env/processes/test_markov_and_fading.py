@@ -117,7 +117,7 @@ def test_the_chain_has_clarkes_autocorrelation_at_one_slot_and_a_longer_memory_a
 
 @pytest.mark.slow
 def test_the_chains_long_memory_doubles_max_weights_backlog():
-    """It prints the figures in docs/scenarios.md. The true channels are white noise, shaped to Clarke's spectrum."""
+    """The true channels are white noise, shaped to Clarke's spectrum."""
     from wireless_sched_baselines import evaluate
 
     chains, rng, traces = get_scenario("Fading"), np.random.default_rng(0), []
