@@ -29,9 +29,9 @@ class Settings(PPOSettings):
 
 
 def estimate_threshold(queues: np.ndarray, settings: Settings) -> int:
-    """Return the backlog above which the mean drift of the sum of squared queues is at most the wanted one.
+    """Return the backlog above which the estimated mean Lyapunov drift is at most `settings.wanted_drift`.
 
-    `queues` has a row for the start of each slot.
+    The Lyapunov function is the sum of squared queues. Each row of `queues` has the queue lengths at a slot's start.
     """
     backlogs, drifts = queues[:-1].sum(axis=1).astype(int), np.diff(np.square(queues).sum(axis=1))
     window = np.ones(settings.smoothing)

@@ -27,7 +27,10 @@ class Settings(PPOSettings):
 
 
 def shaped_reward(rollout: Step, n_links: int, power: float) -> np.ndarray:
-    """Return a bounded reward for a low cost, less the drift of the Lyapunov function."""
+    """Return each step's reward: 1 / (1 + cost) if the step ends a slot, minus the Lyapunov drift.
+
+    The Lyapunov function is the sum of the queue lengths, each raised to `power`.
+    """
     before, after = ((obs[:, :n_links].astype(float) ** power).sum(axis=1) for obs in (rollout.obs, rollout.next_obs))
     return rollout.slot_ended / (1 + rollout.cost) - (after - before)
 

@@ -87,7 +87,10 @@ def _outcome(result: Comparison) -> list[str]:
 
 
 def _beside(result: Comparison, own: Standing, other: Standing) -> str:
-    """Describe one policy's cost relative to another's. They are level if the 95% interval includes 0."""
+    """Return a phrase that compares one policy's cost with another's, such as "3.2% below max-weight's".
+
+    The phrase is "level with ..." if the 95% interval of the difference includes 0.
+    """
     change, (low, high) = difference(result.scenario, own, other)
     if not (low > 0 or high < 0):
         return f"level with {other.policy}'s"

@@ -101,7 +101,8 @@ class LinkAgent(Agent, CompiledPolicy):
     def _features_on(self, scenario: Scenario | None) -> tuple[str, ...]:
         """Return the observation features that the agent needs on this scenario.
 
-        A shared network needs those of its training, except that the deadline features depend on the scenario.
+        A shared network needs the features that it was trained with, except that the scenario determines whether the
+        deadline features are included.
         """
         read = features_read(self.record["network"], scenario)
         if self.record["network"] != "shared":

@@ -104,7 +104,11 @@ class Crowd(NamedTuple):
 
 @inline
 def survey(links: Array, slot: Record, table: Array, rows: Array, out: Array) -> Crowd:
-    """Write the inputs that are common to all links, and store each link's values in the table for its neighbours."""
+    """Write the system-wide network inputs to `out`, and return the `Crowd` of statistics of the non-empty queues.
+
+    Each link's priority index and max-weight score, and on a conflict graph its share of the index among its
+    neighbours, are also stored in `rows`, where the inputs of the conflicting links are computed from them.
+    """
     priced_index(links, slot, table[np.uint64(table[_INDEX_AT]) :])
     backlog, choices, workload, index, work, weight = 0, 0, 0.0, _TINY, _TINY, 0.0
     for link in links:

@@ -58,15 +58,19 @@ def install(parameters: Floats, weights: Mapping[str, Array]) -> None:
 
 
 def direct_weights(powers: Mapping[str, float]) -> Floats:
-    """Return the linear weights under which the network scores a link by the product of these powers of its inputs."""
+    """Return the weights of the network's linear term that rank links by a product of powers of their features.
+
+    `powers` maps the name of an input to its exponent. The linear term acts on logarithms, so it gives a multiple of
+    the logarithm of that product.
+    """
     return _SHARPNESS * np.array([[powers.get(name, 0.0) for name in INPUTS]])
 
 
 def faded(weights: Mapping[str, Array], s: Scenario, fade_rate: float) -> Mapping[str, Array]:
-    """Return the weights, blended towards the priced index policy's where channel rates exceed `fade_rate`.
+    """Return the weights, blended towards the priced index policy's if a link's mean ON rate exceeds `fade_rate`.
 
-    This applies to a single cell. With many packets a slot the index is nearly optimal, and a network's small errors
-    cost more than it gains.
+    This applies only to systems with one link a slot, i.i.d. channels and no deadlines. With many packets a slot the
+    index is nearly optimal, and a network's small errors cost more than it gains.
     """
     if not s.one_link or not s.channels.iid or s.deadline is not None:
         return weights

@@ -36,9 +36,11 @@ def under_known_channels(
 
 
 class UnderLateReports(nn.Module):
-    """The control variate under delayed CSI. It also covers the channel states of picked links, and the next reports.
+    """The control variate for the advantages under delayed CSI.
 
-    Their conditional means are learnt for each link, report and age, and for the queue or whether the link was picked.
+    Besides the noise of arrivals and failures, it covers the noise in the packets that a picked link can send and in
+    the next channel reports. The conditional means of these two are estimated by running averages for each link, report
+    and report age. The first is also conditioned on the queue length, and the second on whether the link was picked.
     The class is a torch module, so that these means are saved with the policy.
     """
 

@@ -81,7 +81,11 @@ class LinkDQNPolicy(_UsesLinkNetwork, DQNPolicy):
 
 
 class _LinkQNetwork(BasePolicy):
-    """Q(state, link) is the value of wasting the slot, plus a positive gain that rises with the link's score."""
+    """The Q-network of `LinkDQNPolicy`.
+
+    An action's value is the value of sending nothing in this state, plus a positive gain that rises with the link's
+    score.
+    """
 
     def __init__(self, observation_space: spaces.Space[Any], action_space: spaces.Space[Any], links: LinkNetwork):
         super().__init__(observation_space, action_space)

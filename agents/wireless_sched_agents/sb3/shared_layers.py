@@ -111,7 +111,7 @@ class SystemNetwork(SharedNetwork):
 class FamilyNetwork(SharedNetwork):
     """The shared network for a family of systems. It has no per-link weights, so it fits any number of links.
 
-    Its values are backlogs divided by the arrival rate, which by Little's law are delays.
+    The critic measures cost as the backlog divided by the total arrival rate, which by Little's law is the delay.
     """
 
     def __init__(self, n: int, features: tuple[str, ...], *, graph: bool) -> None:

@@ -33,15 +33,15 @@ _THRESHOLD_GAIN = 0.5
 class SlotPPO(PPO):
     """PPO for `SharedPolicy` or a subclass of it. It takes PPO's arguments and callbacks, and always runs on the CPU.
 
-    - `gamma` and `gae_lambda` are for each slot, however many picks that has.
-    - The reward is centred, and divided by ten of its standard deviations.
+    - `gamma` and `gae_lambda` are applied once a slot, however many picks (env steps) the slot has.
+    - The reward is centred, and divided by ten times its standard deviation.
     - Control variates take most of the noise of arrivals and failures out of the advantages.
-    - Under a power budget, the reward is less the power at the price of a Lagrange multiplier.
-    - A compiled copy of the actor draws the picks for as long as it agrees with the torch network, and else torch does.
+    - Under a power budget, the power used times a Lagrange multiplier is subtracted from the reward.
+    - Actions are sampled by a compiled copy of the actor, or by torch if the copy disagrees with the torch network.
       Values and log-probabilities are computed after a rollout, so a callback finds them in `rollout_buffer`.
 
     Attributes:
-        slots: How many it has used, in all envs together.
+        slots: The number of slots that training has used, in all envs together.
     """
 
     policy: SharedPolicy

@@ -21,10 +21,10 @@ _INFOS: list[dict[str, Any]] = [{"slot_ended": False}, {"slot_ended": True}]
 
 
 class TrainingEnv(SB3VecEnv):
-    """A vector env of one scenario. After `warm_up`, costs are standardised by those of an initial policy.
+    """The vector env for training on one scenario. After `warm_up`, costs are standardised by the warm-up's statistics.
 
-    Without a deadline, a dropped packet is charged as if it stayed for ever,
-    or losing packets would be a way to keep queues short.
+    A dropped packet of a link with no deadline is charged as if it stayed in the queue for the whole discount horizon.
+    Otherwise an agent could keep its queues short by losing packets.
     """
 
     def __init__(

@@ -35,10 +35,10 @@ class TrainingRun:
 
     Attributes:
         env: The VecEnv to train on.
-        steps: In all envs together. A step is one pick.
-        seed: For the SB3 class.
+        steps: The number of env steps to train for, in all envs together. A step is one pick.
+        seed: The seed to pass to the SB3 algorithm.
         network: "priced", "link", "shared" or "mlp".
-        settings: The keywords of the SB3 class, with those of `--set` in place.
+        settings: The keyword arguments for the SB3 algorithm, including any overrides from `--set`.
         policy_kwargs: The network's guard and scenario, and Adam's settings.
     """
 

@@ -30,10 +30,10 @@ class SB3VecEnv(FixedSettings, VecEnv):
     For SB3's episode statistics, wrap it in `VecMonitor`.
 
     Args:
-        scenario: A Scenario, or its name, id, dict or file. Or a family, or a benchmark's task. A task on an own
-            env has no native vector, and gives a `DummyVecEnv`.
-        num_envs: How many copies.
-        **keywords: Those of `gymnasium.make`, such as `features`, `reward`, `load` and `max_episode_steps`.
+        scenario: A Scenario, or its name, id, dict or file. It may also be a family or a benchmark's task. A custom env
+            has no compiled vector env, so for a task on a custom env the constructor returns a `DummyVecEnv`.
+        num_envs: The number of copies.
+        **keywords: The keywords of `gymnasium.make`, such as `features`, `reward`, `load` and `max_episode_steps`.
     """
 
     _is_vector = True

@@ -1,6 +1,7 @@
-"""Hyperparameters that depend on the scenario: the horizon, and the amount of training that fits the usual time.
+"""Hyperparameters that depend on the scenario: the discount factor, and the default amount of training.
 
-Work is counted and never timed, so a seed trains the same agent on a slow machine as on a quick one.
+The amount is chosen so that training takes about the usual time. That time is estimated from the scenario and never
+measured, so a seed trains the same agent on a slow machine as on a fast one.
 """
 
 from __future__ import annotations
@@ -55,9 +56,10 @@ def sb3_settings(s: Scenario, steps: int, gamma: float) -> dict[str, Any]:
 
 
 def shared_settings(s: Structure, slots: int, *, online: bool = False) -> dict[str, Any]:
-    """Return SlotPPO's keywords and `n_envs`.
+    """Return a dict of SlotPPO's keywords and `n_envs`, for a training budget of `slots`.
 
-    A smaller budget gets smaller batches, a shorter horizon and more epochs.
+    The values come from the table `[shared]` in `defaults.toml`. If the budget is below that table's `slots`, the batch
+    size and the discount factor are reduced, and the number of epochs is raised.
     """
     usual, steps_in_a_slot = defaults()["shared"], round(picks_in_a_slot(s))
     if is_of_family(s):

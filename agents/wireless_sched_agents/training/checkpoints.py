@@ -20,11 +20,13 @@ from .validation import Validator
 
 
 class Journal:
-    """Keeps a training run's record, and validates and saves each checkpoint. With no folder it does neither.
+    """Keeps a training run's record, and validates and saves each checkpoint.
+
+    If the run has no output folder, checkpoints are neither validated nor saved.
 
     Attributes:
         state: The tensors of the last checkpoint. They are empty for a new run.
-        steps_done: Where that checkpoint was taken.
+        steps_done: The number of training steps that had been taken at the last checkpoint.
     """
 
     def __init__(self, recipe: Recipe, folder: RunFolder | None, progress: bool) -> None:

@@ -1,8 +1,8 @@
 """Training a network by an evolution strategy in the compiled loop, on one scenario or on random systems.
 
-Each trial runs a random change of the weights and its opposite on the same arrivals and channels, and compares
-the logs of their costs. That aims at the steady state itself. It needs no critic and no discount, which
-are what fail where delays are long.
+The strategy uses antithetic sampling. Each trial runs a random perturbation of the weights and its negative on the same
+arrivals and channels, and compares the logarithms of their costs. This optimises the steady-state cost directly. It
+needs no critic and no discount factor, both of which work poorly when delays are long.
 """
 
 from __future__ import annotations

@@ -61,7 +61,8 @@ class Recipe:
     ) -> Recipe:
         """Validate the arguments and return a recipe.
 
-        `changes` override `defaults`, which override `defaults.toml` and may have further keys.
+        Settings are read from `defaults.toml`, then overridden by `defaults`, and then by `changes`. The argument
+        `defaults` may also add keys that `defaults.toml` does not have.
         """
         algo = checks.choice("algo", algo.replace("_", "-") if isinstance(algo, str) else algo, ALGORITHMS)
         network = checks.choice("network", network, NETWORKS)

@@ -53,9 +53,9 @@ def recipe_for(
     resume: bool,
     overwrite: bool,
 ) -> Recipe:
-    """Return the training recipe `make(network)`.
+    """Return the training recipe that `make` builds from the name of a network.
 
-    By default a resumed run keeps its network, and a new run uses "priced".
+    If `network` is None, a resumed run keeps the network of its checkpoint, and a new run uses "priced".
     """
     if resume and overwrite:
         raise ValueError("give resume or overwrite, not both.")

@@ -35,19 +35,21 @@ def train(
     overwrite: bool = False,
     progress: bool = True,
 ) -> LinkAgent | MlpAgent:
-    """Train a scheduler. The agent has `predict` and `save`.
+    """Train a scheduler, and return it as an agent with the methods `predict` and `save`.
 
     Args:
         scenario: A Scenario, or its name, dict or file.
-        algo: "ppo", "maskable-ppo" or "dqn" from SB3, which evolution then polishes, or "evolution" alone.
-        steps: In all envs together, rounded up to whole rollouts. The default follows the scenario.
+        algo: "ppo", "maskable-ppo" or "dqn" from SB3, or "evolution" for an evolution strategy alone. After SB3
+            training, the evolution strategy fine-tunes the "priced" network, but no other network.
+        steps: The number of training steps in all envs together, rounded up to whole rollouts. The default depends on
+            the scenario.
         seed: On one machine, the same seed trains the same agent.
         out: A folder for checkpoints, the agent, its learning curve and TensorBoard's log. None writes nothing.
-        network: "priced", the default, which knows the model and starts from the best rule; "shared", which learns
-            from nothing; "link", a plainer one than the priced; or SB3's "mlp".
-        guard_slack: Train and run under this guard, which gives the agent a proven delay bound.
-        settings: Values in place of those in `defaults.toml`, such as `{"gamma": 0.99}`.
-        resume: Go on from the checkpoint in `out`. The other arguments must be as they were.
+        network: "priced", the default, which knows the model and is initialised as the best heuristic rule; "shared",
+            which learns from scratch; "link", which is a simpler network than "priced"; or SB3's "mlp".
+        guard_slack: Train and run under a guard with this slack, which gives the agent a proven delay bound.
+        settings: Hyperparameters that override those in `defaults.toml`, such as `{"gamma": 0.99}`.
+        resume: Continue from the checkpoint in `out`. The other arguments must be the same as in the first call.
         overwrite: Replace an agent in `out`.
         progress: Show a bar and the learning curve's points on stderr.
 

@@ -38,9 +38,10 @@ class Validator:
             self.references |= {"optimum": optimum.cost} if optimum else {"floor": bounds.lower(s).cost}
 
     def measure(self, policy: Any) -> dict[str, Any]:
-        """Return the backlog, the cost and its 95% interval.
+        """Return a dict with the policy's "backlog", its "cost" and the cost's 95% "interval".
 
-        They are None if unknown, or if the policy is over budget.
+        On one scenario, all three are None if the cost is not finite or the policy is over its power budget. On random
+        systems, the backlog and the cost are geometric means, and the interval is None.
         """
         results = [evaluate(policy, s, slots=self._slots, **_QUIET) for s in self._systems]
         if len(results) > 1:  # Plain averages, as one slow link would leave the whole mean unknown.

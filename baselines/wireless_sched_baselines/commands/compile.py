@@ -55,9 +55,9 @@ def _hide_notice() -> None:
 
 
 def _step_envs(s: Scenario | Family) -> None:
-    """Step each kind of env once, to compile it.
+    """Step each kind of env once, so that its code is compiled.
 
-    All features share their code with the guard, so one feature is enough.
+    The guard and all observation features share the same compiled code, so an env with one feature covers them all.
     """
     for action, features in product(("link", "scores"), ((), ("head_of_line",))):
         options: dict[str, Any] = {"scenario": s, "action": action, "features": features}

@@ -46,7 +46,7 @@ def write_outputs(forms: Iterable[tuple[Path | None, Callable[[], str | bytes]]]
 
 
 def with_split(names: list[str], split: str | None) -> list[Any]:
-    """Replace each family's name by that split of the family, and keep the other names."""
+    """Return the names, with each family's name replaced by the family's split `split`, which is "test" by default."""
     if split is not None and not any(map(is_family, names)):
         raise ValueError(f"only a family has splits, got {checks.shown(names)}. Leave out --split.")
     return [get_family(name, split="test" if split is None else split) if is_family(name) else name for name in names]

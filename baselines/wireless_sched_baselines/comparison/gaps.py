@@ -18,9 +18,10 @@ _LOWEST_END, _HIGHEST_END = -0.08, 0.04  # A wider interval of the gap reaches t
 
 @dataclass(frozen=True)
 class Target:
-    """The cost that optimality gaps are measured from.
+    """The reference cost from which optimality gaps are measured.
 
-    It is that of a run of the optimal policy, or else the exact optimum, or else a lower bound.
+    It is the simulated cost of the optimal policy if that policy was run. Otherwise it is the exact optimum or, if that
+    is not known, a lower bound.
     """
 
     run: Evaluation | None
@@ -44,7 +45,11 @@ class Target:
         return result.cost / self.cost - 1, (low - 1, high - 1)
 
     def room(self, max_weight: Evaluation, symmetric: bool) -> tuple[float, str | None]:
-        """Return how far max-weight's cost is above the best possible and, if it cannot be improved, the reason."""
+        """Return max-weight's excess cost over the target, and the reason why no policy can improve on max-weight.
+
+        The excess is NaN unless it is statistically significant, and it is 0 on a `symmetric` system, where max-weight
+        is optimal. The reason is None if an improvement may be possible.
+        """
         if symmetric:
             return 0.0, "max-weight is optimal on identical ON/OFF links (Tassiulas and Ephremides, 1993)"
         low, high = self.gap(max_weight)[1]

@@ -84,9 +84,9 @@ def refuse_options(options: Any) -> None:
 
 
 class EnvBatch:
-    """A batch with a wrapped env for each run, so that stateful wrappers keep the runs apart.
+    """A batch of evaluation runs, each in its own wrapped env, so that no wrapper's state is shared between runs.
 
-    It has the methods of SB3's `VecEnv` that wrappers call, so that copies of those can go around it.
+    It implements the methods of SB3's `VecEnv` that a `VecEnvWrapper` calls, so copies of such wrappers can wrap it.
     """
 
     def __init__(self, runs: Sequence[Measured], wrapper: Callable[[gymnasium.Env], gymnasium.Env] | None) -> None:

@@ -19,10 +19,10 @@ class Log:
 
     Attributes:
         next_stop: The slot at which the runner must next call `take`, or None once the run is finished.
-        costs: The sum of the slots' costs.
-        squares: The sum of their squares, on a custom env.
-        readings: The figures of the queues.
-        links: Whether those are of each link, of all links as one, or not known.
+        costs: The sum of the slots' costs up to each point.
+        squares: The sum of the squared costs up to each point, on a custom env.
+        readings: The queue statistics at each point.
+        links: "each" if the readings are per link, "pooled" if they are totals over all links, or "unknown".
         timeline: The sum of the costs in each part of the timeline, over the measured slots.
     """
 

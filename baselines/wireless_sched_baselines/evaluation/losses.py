@@ -33,11 +33,12 @@ def costliest_burst(s: Any) -> float:
 
 
 def rare_interval(samples: ArrayLike, event: float, tail: float = 0.025) -> Interval:
-    """Return a confidence interval for a mean of rare events, to which one more event would add `event`.
+    """Return a confidence interval for the mean of samples that count rare events.
 
-    With an `event` of 0 it is Student's interval. Otherwise its ends are quantiles of gamma distributions with the
-    samples' mean and Student's spread, the upper one after adding one event. That is exact for a Poisson count, so with
-    no event seen it ends at 3.7 events. With many events it tends to Student's interval.
+    `event` is the amount by which one more event would raise the mean. If it is 0, the result is Student's interval.
+    Otherwise the limits are quantiles of gamma distributions that match the mean and the width of Student's interval,
+    with one event added for the upper limit. This is exact for a Poisson count, so if no event was seen, the upper 95%
+    limit is 3.7 events. With many events the result tends to Student's interval.
     """
     from scipy.special import gammaincinv, ndtri
 

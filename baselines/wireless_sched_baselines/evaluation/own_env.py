@@ -39,9 +39,9 @@ class OwnEnv:
     """A user's custom env, given as a factory function or as an instance to copy, with what is known about it.
 
     Attributes:
-        scenario: That of the innermost env if it is ours, and otherwise None.
-        keywords: That env's keywords, such as its features.
-        remarks: What the reader of any result on it must know.
+        scenario: The scenario of the unwrapped env if that is this project's env on one system, and otherwise None.
+        keywords: The keywords of the unwrapped env, such as its features, if it is this project's env.
+        remarks: Warnings about the env, which reports show beside any result on it.
     """
 
     cost_is_backlog = False

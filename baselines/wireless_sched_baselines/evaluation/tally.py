@@ -124,9 +124,9 @@ class Tally:
         return self.interval_of(self.costs, tail)
 
     def interval_of(self, costs: Any, tail: float = 0.025, share: float = 1) -> Interval:
-        """Return the confidence interval of a mean cost that was measured on this share of the slots.
+        """Return the confidence interval of the mean of `costs`, which cover this `share` of the measured slots.
 
-        It may extend below 0 only on a custom env, whose cost may be negative.
+        The interval may extend below 0 only on a custom env, whose cost may be negative.
         """
         if not isinstance(self.scenario, Scenario):
             return mean_interval(costs, tail)

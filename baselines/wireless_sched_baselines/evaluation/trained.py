@@ -46,25 +46,27 @@ def as_trained(
     seen_window: float | None = None,
     deterministic: bool | None = None,
 ) -> Trained:
-    """Attach to a policy the parts of its training set-up that it does not store itself. `evaluate` applies them.
+    """Return the policy together with the parts of its training set-up that it does not store itself.
+
+    `evaluate` applies this set-up when it runs the policy.
 
     Args:
         policy: An SB3 model or its zip, or any other policy that runs in Python.
-        features: Those of the env that it was trained on.
-        guard_slack: The guard of that env.
-        action: Its kind of action, "link" or "scores".
-        throughput_window: Its window for the feature "throughput".
-        wrapper: A function that puts the Gymnasium wrappers of training around an env, which is then stepped inside
-            them. "none" states that no wrapper changed observations, masks or actions. By default a live model runs
-            inside copies of its env's wrappers.
+        features: The observation features of the training env.
+        guard_slack: The slack of the training env's guard.
+        action: The training env's kind of action, "link" or "scores".
+        throughput_window: The training env's averaging window for the feature "throughput".
+        wrapper: A function that wraps an env in the Gymnasium wrappers that were used in training. The policy is then
+            evaluated on the wrapped env. "none" states that no wrapper changed observations, masks or actions. By
+            default, a model that still has its env runs inside copies of that env's wrappers.
         vec_normalize: The file that `VecNormalize.save` wrote. It is unpickled, which can run code.
         frame_stack: The `n_stack` of a `VecFrameStack`.
-        reward: That of the env, if a wrapper shows it to the policy.
-        preset: That of the env.
-        observation: That of the env, "flat" or "links".
-        max_links: The size to which that env padded its systems. A larger system is refused.
-        seen_window: Its window for the features "seen_arrival_rate" and "seen_mean_rate".
-        deterministic: False samples the policy's actions, whatever `evaluate` is told.
+        reward: The training env's reward. It is needed if a wrapper shows the reward to the policy.
+        preset: The training env's preset.
+        observation: The training env's form of observation, "flat" or "links".
+        max_links: The number of links to which the training env padded its systems. A larger system is refused.
+        seen_window: The training env's averaging window for the features "seen_arrival_rate" and "seen_mean_rate".
+        deterministic: If False, the policy's actions are sampled, whatever is passed to `evaluate`.
 
     Example:
         >>> def oldest_first(obs):
@@ -244,7 +246,10 @@ def _check_last_observations(model: Any, setup: Setup) -> bool:
     normalised = any(isinstance(step, Normalising) for step in setup.transforms)
 
     def impossible(obs: Any) -> bool:
-        """Return whether a value is negative or, with no preset, a queue is fractional, which our env never gives."""
+        """Return whether the unwrapped env could not have produced these observations.
+
+        That is so if any value is negative or if, without a preset, the first queue length is not a whole number.
+        """
         parts = [] if obs is None else list(parts_of(obs).values())
         fractional = isinstance(obs, np.ndarray) and not setup.preset and (obs[..., :1] % 1).any()
         return bool(fractional or any((part < 0).any() for part in parts))

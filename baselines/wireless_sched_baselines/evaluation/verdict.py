@@ -58,9 +58,10 @@ class Known(NamedTuple):
 
 
 def judge(s: Any, plan: Plan, tally: Tally, known: Known, *, overflowed: bool) -> Verdict:
-    """Return the stability verdict on all links.
+    """Return the `Verdict` on whether the policy keeps all queues stable.
 
-    If they are not stable, also judge the links that count in the cost.
+    If the queues are not shown to be stable, the test is repeated without the links of weight 0, which do not count in
+    the cost. If the remaining links are stable, the verdict records that the cost has reached its steady state.
     """
     if plan.episode_slots:
         return Verdict(NOT_JUDGED, "Episodes from empty say nothing of stability.", True)
@@ -187,9 +188,10 @@ def _debt_may_rise(s: Scenario, plan: Plan, tally: Tally) -> bool:
 
 
 def _lacks_power(s: Scenario, tally: Tally) -> float | None:
-    """Return the least power that carries the traffic, if the run kept a budget that is clearly below it.
+    """Return the least mean power that can carry the traffic, if the run cannot be stable for lack of power.
 
-    Such a run cannot be stable. Otherwise return None.
+    That is so if the power budget is clearly below this least power and the run stayed within the budget. In any other
+    case, return None.
     """
     least = least_power(s)
     if least is None or not budget_is_too_small(s) or keeps_budget(s, least):

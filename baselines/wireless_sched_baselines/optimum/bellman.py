@@ -43,9 +43,9 @@ def strides(sizes: Ints) -> Ints:
 class Bellman:
     """The Bellman operator, V -> cost + E min over schedules of E V(next state), on queues that are truncated at a cap.
 
-    A packet that arrives at a full queue is charged what one more packet would cost in so long a backlog, at this
-    `load`. If it were free, the best policy would abandon a full queue. Under a power budget it is also charged the
-    least power that could have sent it.
+    A packet that arrives at a full queue is dropped with a penalty, which estimates the total cost of one more packet
+    at that backlog and at this `load`. Without the penalty, the optimal policy would stop serving a full queue. Under a
+    power budget, a dropped packet is also charged the least power that could have sent it.
     """
 
     def __init__(self, s: Scenario, states: list[Queue | TimedQueue], load: float) -> None:

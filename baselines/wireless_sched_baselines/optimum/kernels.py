@@ -61,9 +61,11 @@ def add_arrivals(values: Array, out: Array, stride: int, following: Array, proba
 def serve_best(
     after: Array, out: Array, sizes: Array, strides: Array, choices: Choices, scratch: Array, shifts: Array
 ) -> None:
-    """Set out(x) to the mean, over channel states, of the least after(x after service) of any schedule.
+    """Compute the scheduling half of a Bellman step, and write it to `out`.
 
-    `scratch` has a row for each offer and each schedule, and `shifts` one for each move and one more.
+    `after` is the value function after service. For each state, `out` gets the expectation, over channel states, of the
+    least such value that any schedule reaches. `scratch` and `shifts` are work arrays: `scratch` has a row for each
+    offer and each schedule, and `shifts` has a row for each move and one more. `Choices` defines these terms.
     """
     n, n_offers = choices.outcomes.shape[1], len(choices.first_terms) - 1
     for start in range(0, len(after), BLOCK):
@@ -91,7 +93,11 @@ def serve_best(
 
 @inline
 def _spread(drops: Array, out: Array, start: int, size: int, stride: int) -> None:
-    """For each state in a block of the table, write to `out` the entry of `drops` for one link's state."""
+    """Broadcast `drops`, which is indexed by one link's state, over a block of the flat table of joint states.
+
+    `out[i]` gets the entry for that link's state in joint state `start + i`. `size` and `stride` describe the link's
+    axis of the table.
+    """
     state, within, i = start // stride % size, start % stride, 0
     while i < len(out):
         run = out[i : i + (stride - within if stride > 1 else size - state)]

@@ -33,10 +33,10 @@ class Queue:
 
 
 class TimedQueue:
-    """The states of a link with a deadline. Each is a number whose digits count the packets of each age.
+    """The states of a link with a deadline. Each state is an integer whose digits count the packets of each age.
 
-    The oldest come first. A batch of arrivals is cut to what the link could send before the deadline, because the rest
-    would be lost anyway.
+    The most significant digit counts the oldest packets. A batch of arrivals is truncated to what the link could send
+    before the deadline, because the rest would be lost anyway.
     """
 
     def __init__(self, s: Scenario, link: int) -> None:

@@ -105,15 +105,15 @@ def _check_has_policy(s: Scenario) -> Scenario:
 
 
 def solve_optimal(scenario: ScenarioLike, *, tolerance: float = TOLERANCE, progress: bool = True) -> Optimum:
-    """Solve a small i.i.d. system by relative value iteration, to a relative error of `tolerance`.
+    """Solve a small i.i.d. system by relative value iteration, and return its `Optimum`.
 
-    The queues are truncated, and the truncation grows until the answer stops moving. A system that would need
-    more than 8 million states is refused with a ValueError that gives its size. So is a power budget under
-    `bounds.least_power`. Under any other, the figure is the least cost of the policies that keep it.
+    The queues are truncated, and the truncation is enlarged until the cost converges. A system that would need more
+    than 8 million states raises a ValueError that gives its size. A power budget below `bounds.least_power` also raises
+    a ValueError. Under a feasible budget, the result is the least cost of any policy that stays within it.
 
     Args:
         scenario: A Scenario, or its name, dict or file.
-        tolerance: A larger one is quicker, and reaches larger systems.
+        tolerance: The relative error allowed in the cost. A larger value is quicker, and can solve larger systems.
         progress: Draw a bar, if stderr is a terminal.
 
     Example:
@@ -126,7 +126,10 @@ def solve_optimal(scenario: ScenarioLike, *, tolerance: float = TOLERANCE, progr
 
 
 def optimum_if_cheap(s: Scenario, work: float) -> Optimum | None:
-    """Return the optimum, or None if it takes more than `work` operations. A second is about 1e10."""
+    """Return the optimum, or None if the system cannot be solved within `work` operations.
+
+    The solver performs about 1e10 operations a second.
+    """
     try:
         return _solve_once(s, TOLERANCE, work)
     except ValueError:

@@ -70,7 +70,10 @@ def decision_map(
 
 
 def choices(name: str, policy: Any, s: Scenario, pair: Ints, rates: Ints, size: int) -> Ints:
-    """Return the policy's pick (FIRST, SECOND, EITHER or NEITHER) at each [second queue's length, first's length]."""
+    """Return a 2-D array that says which of two links the policy picks: FIRST, SECOND, EITHER or NEITHER.
+
+    The row is the length of the second link's queue, and the column is the length of the first link's queue.
+    """
     compiled, fit = isinstance(policy, CompiledPolicy), fitted(name, policy, s)
     features = fit.features
     if not fit.setup.memoryless or hasattr(getattr(fit.policy, "policy", fit.policy), "lstm_actor"):

@@ -112,7 +112,10 @@ def _over_floor(row: Standing) -> float:
 
 
 def _ratio(found: Findings, row: Standing) -> float:
-    """Return a policy's cost over the reference's. A cost of losses too rare to observe counts as its upper limit."""
+    """Return the ratio of a policy's cost to the reference policy's cost.
+
+    Each cost is first raised to at least `unseen_cost`, the cost of packet losses too rare for the run to observe.
+    """
     reference = found[found.reference]
     if math.isinf(row.cost):
         return math.inf

@@ -92,7 +92,11 @@ def about_budget(findings: Findings) -> list[str]:
 
 
 def about_models(findings: Findings) -> list[str]:
-    """Return the assumptions, advice and presets of users' models. Each sentence appears once, with its policies."""
+    """Return the report's sentences about users' models and custom envs.
+
+    They say what was assumed of a model's training set-up, give any advice, and say how often a preset replaced a pick.
+    Each distinct sentence appears once, after the names of the policies or the env that it applies to.
+    """
     labels: dict[str, list[str]] = {}
     for row in findings.values():
         share = f"{row.override_rate:.0%}"

@@ -203,7 +203,7 @@ class CompiledPolicy(ABC):
 
 
 def constant_features(s: Scenario | None) -> tuple[str, ...]:
-    """Return the features that never change on this system, so that `predict` needs no env to show them."""
+    """Return the names of the features that are constant on this system, and so need not be in the observations."""
     changing = PHASE_FEATURES if s is not None and s.schedule else ()
     return tuple(name for name in STATIC_FEATURES if name not in changing)
 

@@ -22,9 +22,9 @@ from wireless_sched_env.scenarios.families.named import is_family
 
 @dataclass(frozen=True)
 class Layout:
-    """The layout of the observations that a rule's `predict` gets. An unknown scenario or list of features is None.
+    """The layout of the observations that a rule's `predict` receives. `scenario` and `features` are None if unknown.
 
-    For a family, `scenario` is its first system, and `env` is asked for the present ones.
+    For a family, `scenario` is the family's first system, and the systems that are running now are read from `env`.
     """
 
     scenario: Scenario | None = None

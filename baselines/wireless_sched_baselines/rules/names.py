@@ -37,7 +37,10 @@ def is_shipped(name: str) -> bool:
 
 
 def from_agents(function: str) -> Callable[..., Any]:
-    """Return `load` or `train` of the agents package, found by its entry point as this package may not import it."""
+    """Return the function `load` or `train` of the agents package.
+
+    It is looked up by its entry point, because the baselines package must not import the agents package.
+    """
     if function not in offered(AGENT_GROUP):
         raise ImportError("wireless-sched-env is on the path but not installed. Run `pip install .` in its folder.")
     return offered(AGENT_GROUP)[function].load()

@@ -99,7 +99,8 @@ class LargestConnectedGroup(Baseline, name="lcg", scores=_largest_group):
     """Splits the links into K groups of balanced traffic, and serves a link of the group with the largest backlog.
 
     Args:
-        k: By default Theorem 3's K, or N where that is smaller or there is overload.
+        k: The number of groups. By default it is the K of Theorem 3 in Neely's paper, or the number of links if that is
+            smaller or the system is overloaded.
     """
 
     separable = False

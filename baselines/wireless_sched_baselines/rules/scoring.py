@@ -19,7 +19,10 @@ from wireless_sched_env.observations import QUEUES, RATES, Blocks
 def scores_from_picks(
     rule: Rule, s: Scenario, obs: Observations, features: tuple[str, ...], pick: Callable[[Observations], Ints]
 ) -> NDArray[np.float32]:
-    """Return scores that reproduce the rule's picks. `pick` is the rule on observations of the action "link"."""
+    """Return the action for an env with `action="scores"` that reproduces the rule's picks, for each observation.
+
+    `pick` is a function that returns the rule's links for a batch of observations of an env with `action="link"`.
+    """
     if s.bands > 1 and (stale := {"head_of_line", "expiring"} & set(rule.features)):
         raise ValueError(
             f"{rule.name} reads {min(stale)} anew for each band, which one observation of the slot does not show. "

@@ -26,7 +26,10 @@ LEARNER_GROUP = "wireless_sched.learners"
 
 
 def best_classical(task: Task) -> None:
-    """Submit the best classical rule for the task. It knows the model, on which it tries the rules."""
+    """Submit the best classical rule for the task.
+
+    This learner knows the model, because it chooses the rule by simulating the candidates on the task's scenario.
+    """
     if task.own_env:
         raise UnsupportedTask("best-classical tries its rules on our model. On a custom env, name the rules yourself.")
     task._chosen_rule = best_classical_rule(task.scenario)

@@ -196,9 +196,10 @@ def _setup_of_envs(task: Task, policy: Trained, remarks: list[str]) -> Setup:
 
 
 def _as_shown(problem: Problem, keywords: dict[str, Any], remarks: list[str]) -> Problem:
-    """Return the task with its custom env made to give the same observations as the learner's env did.
+    """Return the task, with its custom env configured to give the observations that the learner was trained on.
 
-    Only keywords that choose the observations are passed on, because the others could change the system.
+    Of the `keywords` with which the learner made its env, only those that select observations are passed on, because
+    the others could change the system. A remark names any others, except `preset`.
     """
     (own,), shown = problem.systems, {key: value for key, value in keywords.items() if key in SHOWING}
     if others := keywords.keys() - {*shown, "preset"}:

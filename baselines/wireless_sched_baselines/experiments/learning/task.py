@@ -46,15 +46,17 @@ class Task(Shared):
     """What `benchmark` hands to a learner: a system, family or custom env, and a budget of slots.
 
     Attributes:
-        name: The scenario's.
-        seed: For the learner's own randomness and its envs. It differs widely from run to run.
-        online: Whether there is one env that is never emptied, and the learner pays for all that it does.
+        name: The name of the scenario, family or custom env.
+        seed: The seed for the learner's own randomness and for its envs. It differs widely from run to run.
+        online: Whether the task is online: there is one env whose queues are never emptied, and the cost of every slot
+            of training counts in the score.
         n_links, senders, bands, conflicts, weights, deadline, buffer, report_delay, flat_bands, power_budget, power:
-            The structure, as on a `Scenario`. On a family `n_links` is the most, and `conflicts` may be "varies".
-        max_links: A family's, and None for one system. Its policy is also scored on larger systems, so one of a
-            fixed size needs envs with `max_links=128`.
-        own_env: Whether it is a user's own env. The structure is then that of our env inside it, if there is one.
-            Otherwise `n_links` is None.
+            The system's structure, as on a `Scenario`. On a family, `n_links` is the largest number of links, and
+            `conflicts` may be "varies".
+        max_links: The family's `max_links`, or None for a single system. On a family the policy is also scored on
+            larger systems, so a policy with a fixed input size must be trained on envs with `max_links=128`.
+        own_env: Whether the task is a custom env. If that env is built on this project's env, the attributes above give
+            the inner env's structure. Otherwise `n_links` is None.
 
     Example:
         >>> def learner(task):
@@ -103,7 +105,7 @@ class Task(Shared):
     def __reduce__(self) -> tuple[Any, ...]:
         """Pickle the task as plain data that cannot make envs.
 
-        A saved model may refer to its task through a schedule.
+        Saving a model may pickle its task, for example if the learning-rate schedule reads `task.progress`.
         """
         public = {key: value for key, value in vars(self).items() if not key.startswith("_")}
         figures = {key: getattr(self, key) for key in ("slots", "steps", "spent", "progress")}
@@ -139,7 +141,7 @@ class Task(Shared):
 
     @property
     def folder(self) -> Path:
-        """A folder of this run's own, for models and logs. It is under `out`, and without that it is temporary."""
+        """This run's folder for models and logs. It is inside the benchmark's `out`, or else it is temporary."""
         self._folder.mkdir(parents=True, exist_ok=True)
         return self._folder
 

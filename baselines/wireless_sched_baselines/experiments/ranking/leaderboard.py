@@ -31,11 +31,16 @@ def leaderboard(
     """Rank the baselines, the shipped agents, the optimum and your policies, on each scenario of a fixed protocol.
 
     Args:
-        policies: As in `compare`. Each is scored on the scenarios that it fits. Where none fits, one is left out.
-        scenarios: Their names. By default all, which takes most of an hour, and more with a slow policy.
-        protocol: 1, 2 or 3, and by default the latest. Name it in a program whose figures must stay the same.
+        policies: Your policies, as in `compare`. Each is scored on the scenarios that it is compatible with. If you
+            give policies, a scenario on which none of them can run is left out.
+        scenarios: The names of the scenarios to run. By default all are run, which takes most of an hour, and longer
+            with a slow policy.
+        protocol: 1, 2 or 3, and by default the latest. Set it in a program whose results must stay the same.
         hindsight: As in `compare`, where the optimum is not known. From protocol 2 on it is True by default.
         progress: Draw a bar, if stderr is a terminal.
+
+    Returns:
+        A dict from each scenario's name to its `Comparison`, in which the policies are sorted by cost.
 
     Example:
         >>> ranks = leaderboard(["runs/my-agent"], scenarios=["Tiered"])["Tiered"]  # doctest: +SKIP

@@ -19,8 +19,8 @@ class Protocol:
 
     `solved` maps each scenario whose optimum can be computed to the solver's tolerance.
 
-    `tuned` has, for each rule with a setting, that setting's name and the values to try. `own_slots` and
-    `own_policies` have the scenarios that differ from the rest in these.
+    `tuned` maps each rule with a tunable parameter to that parameter's name and the values to try. `own_slots` and
+    `own_policies` map a scenario's name to the values that replace `slots` and `policies` on that scenario.
     """
 
     scenarios: tuple[str, ...]
