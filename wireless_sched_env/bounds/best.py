@@ -28,14 +28,17 @@ class Floor(Bound):
 def best_floor(s: Scenario, hindsight: bool | None = None, progress: bool = False) -> Floor | None:
     """Return the highest lower bound above 0, or None if there is none.
 
-    With `hindsight=True` the information relaxation is simulated in full. With None it gets a few seconds, where those
-    can help.
+    With `hindsight=True` the information relaxation is simulated in full, and with False it is skipped. With None it is
+    simulated for a few seconds, but only on small systems where it may raise the bound.
     """
     return highest(s, floors(s, hindsight, progress))
 
 
 def floors(s: Scenario, hindsight: bool | None = None, progress: bool = False) -> list[Bound]:
-    """Return `lower`, and the hindsight bound if it runs. A bound that does not apply gives its reason."""
+    """Return a list with the result of `lower`, followed by the hindsight bound if that is simulated.
+
+    A bound that does not apply stays in the list, and its `reason` says why.
+    """
     if hindsight:
         return [lower(s), hindsight_floor(s, progress=progress)]
     if hindsight is None and _worth_a_try(s):

@@ -86,7 +86,7 @@ def linear(scenario: ScenarioLike, *, slack: float = 0) -> Bound:
 def general(scenario: ScenarioLike, k: int | None = None, *, slack: float = 0) -> Bound:
     """Return Theorem 2's upper bound on max-weight's backlog, K B_theta C / (1 - rho)^2, or `linear` if smaller.
 
-    The constants are those behind the figure, so K = N where `linear` is the smaller.
+    The result's `constants` belong to the smaller of the two bounds, so K = N if that is `linear`.
 
     Args:
         scenario: A Scenario, or its name, dict or file.

@@ -82,9 +82,10 @@ def chain_problem(link: Link, chain: Chain, delay: float, work: float) -> ChainQ
 
 
 class ChainQueue:
-    """One link's queue and channel information as an MDP, clipped at `cap` and solved by policy iteration.
+    """One link's queue and channel information as an MDP, truncated at `cap` packets and solved by policy iteration.
 
-    `values[q, i]` is the value of one pick, before its price, with q packets and in state i of `known`.
+    In a solution, `values[q, i]` is the advantage of scheduling the link once over not scheduling it, before the price
+    is paid, when it has q packets and is in information state i of `known`.
     """
 
     def __init__(self, link: Link, known: Knowledge, work: float) -> None:
@@ -115,7 +116,8 @@ class ChainQueue:
     def _solve(self, price: float, toll: float) -> tuple[Response, bool]:
         """Solve the link's MDP with its queue truncated at the present cap.
 
-        Return the solution, and whether the queue is ever above half of the cap, in which case the cap should grow.
+        Return the solution, and whether the cap should grow. It should if queue lengths above half of the cap account
+        for more than 0.1% of the link's cost.
         """
         link, queues = self._link, np.arange(self.cap + 1).repeat(len(self.known.beliefs))
         if len(self._values) != len(queues):

@@ -51,8 +51,9 @@ class Cliques:
     def alike(self, kinds: Ints, most: int) -> tuple[Ints, Ints]:
         """Return a class number for each link and for each clique, so that symmetric ones can be solved only once.
 
-        Links start in the classes `kinds`. Colour refinement then splits these by the cliques that they are in, and
-        stops early at `most` classes of links.
+        The links start in the classes that `kinds` gives. Colour refinement (the Weisfeiler-Leman algorithm) then
+        splits each class by the cliques that its links are in. It stops early if another round would give more than
+        `most` classes of links.
         """
         members, rng = self.members.astype(np.uint64), np.random.default_rng(0)
 

@@ -145,7 +145,10 @@ def _separate(s: Scenario) -> float:
 
 
 def _residual(s: Scenario) -> float:
-    """Return a lower bound on the mean number of non-empty queues, N - max sum x_i subject to sum a_i x_i <= 1."""
+    """Return a lower bound on the mean number of non-empty queues, N - max sum x_i subject to sum a_i x_i <= 1.
+
+    Here x_i is the probability that queue i is empty, and a_i is the probability that it gets a packet in a slot.
+    """
     fills = np.sort(s.arrivals.p_positive[s.arrival_rates > 0])
     empty = np.clip((1 - (np.cumsum(fills) - fills)) / fills, 0, 1)
     return float((1 - empty).sum())

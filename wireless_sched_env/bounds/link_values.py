@@ -27,9 +27,11 @@ _HIGHEST_LOAD = 0.98
 class LinkValues:
     """The links' value functions as tables. Link i's table is `tables[starts[i]:][:sizes[i]]`.
 
-    Without a deadline, entry y is u(y), the value of y packets left after service. It starts at 0. From the last
-    entry on, x more packets add `slopes[i] x + curvatures[i] x^2 / 2`.
-    With a deadline, entry k is the value of one packet with k more slots in which to leave, and the last entry goes on.
+    Without a deadline, entry y is u(y), the value of y packets left after service, and u(0) = 0. Beyond the last entry,
+    x more packets add `slopes[i] x + curvatures[i] x^2 / 2`.
+
+    With a deadline, entry k is the value of one packet with k more slots in which to leave. The last entry also applies
+    to every larger k.
     """
 
     tables: Floats
@@ -80,9 +82,10 @@ def link_values(s: Scenario) -> LinkValues:
 
 
 def carried(s: Scenario) -> tuple[Scenario, float]:
-    """Return a feasible version of the scenario, and a share of its traffic that is no overload.
+    """Return a feasible version of the scenario, and the factor by which to scale its traffic to avoid overload.
 
-    That version has no buffers, and enough power.
+    That version has unlimited buffers, and its power budget is raised or removed if it was too tight. The factor is 1
+    unless the load exceeds `_HIGHEST_LOAD`, in which case it brings the load down to 0.9.
     """
     load = least_load(s, costly(s) & (s.link_deadlines == 0) & (s.channels.means > 0))[0]
     share = 1.0 if load <= _HIGHEST_LOAD else 0.9 / load

@@ -114,9 +114,9 @@ class Packets:
 
 
 class Queue:
-    """One link's queue as an MDP, clipped at `cap` and solved by policy iteration.
+    """One link's queue as an MDP, truncated at `cap` packets and solved by policy iteration.
 
-    `values[y]` is the value of y packets after service.
+    In a solution, `values[y]` is the value of having y packets left after service, relative to having none.
     """
 
     def __init__(self, link: Link, work: float) -> None:
@@ -143,7 +143,8 @@ class Queue:
     def _solve(self, price: float) -> tuple[Response, bool]:
         """Solve the link's MDP with its queue truncated at the present cap.
 
-        Return the solution, and whether the queue is ever above half of the cap, in which case the cap should grow.
+        Return the solution, and whether the cap should grow. It should if queue lengths above half of the cap account
+        for more than 0.1% of the link's cost.
         """
         link, queues = self._link, np.arange(self.cap + 1)
         arrivals: Any = np.bincount(np.minimum(link.arrivals.values, self.cap), link.arrivals.probabilities)

@@ -27,9 +27,10 @@ _TOLERANCE = 1e-5
 
 
 def lagrangian_bound(s: Scenario) -> float:
-    """Return the Lagrangian (Whittle) relaxation with a price for each phase, or 0 if too many links are unlike.
+    """Return the lower bound of the Lagrangian (Whittle) relaxation with a price for each phase.
 
-    Links with a deadline are left out, which can only lower the cost.
+    The result is 0 if there are too many distinct kinds of link and phases to solve. Links with a deadline are left
+    out, which can only lower the cost.
     """
     s, links = relaxed(s), np.flatnonzero(costly(s) & (s.link_deadlines == 0))
     if not len(links):

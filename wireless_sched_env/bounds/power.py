@@ -20,9 +20,12 @@ _VALID_FOR = (*SHARING, "buffer", "weights", "deadline", "error_rate", "flat_ban
 def least_power(scenario: ScenarioLike) -> float:
     """Return the least mean power with which any policy can carry the traffic. It is infinite at a load of 1 or more.
 
-    Under a smaller budget every policy has an infinite cost. So links with a deadline, a buffer or a weight of 0 need
-    no power: they can go unserved at a finite cost. Where the load is sampled this is too, to about 1%.
-    It needs channels that are known. With delayed CSI more power may be needed, and a ValueError says so.
+    Under a smaller budget every policy has an infinite cost. Links with a deadline, a finite buffer or a weight of 0
+    are left out, because they can go unserved at a finite cost. If the scenario's load has to be estimated by sampling,
+    the least power is also an estimate, accurate to about 1%.
+
+    The scheduler must know the present channels. With delayed CSI more power may be needed, so the function raises a
+    ValueError.
 
     Args:
         scenario: A Scenario, or its name, dict or file. Its budget plays no part.

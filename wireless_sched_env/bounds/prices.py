@@ -202,8 +202,11 @@ def _best_prices(
 ) -> tuple[float, Floats, list[Response]]:
     """Maximise the Lagrangian dual by Kelley's cutting planes.
 
-    Any prices give a lower bound, so stopping early is safe. For each group of links and each constraint, `uses` is how
-    much of the constraint a pick takes, and `spends` is how much it takes if it sends a packet.
+    Return the best lower bound found, its prices, and each single-link problem's solution at those prices. Any prices
+    give a lower bound, so stopping early is safe.
+
+    `uses` and `spends` have a row for each group of links and a column for each constraint. `uses` is how much of the
+    constraint every pick consumes, and `spends` is how much a pick consumes only if it sends a packet.
     """
     prices, limit, work, top = np.zeros(len(room)), 4.0, 0.0, math.inf
     best: tuple[float, Floats, list[Response]] = -1.0, prices, []

@@ -114,9 +114,9 @@ def _atoms(pmfs: list[Pmf]) -> tuple[Ints, Ints]:
 
 
 def _down_the_atoms(owner: Ints, values: Ints, wins_in: Callable[[Ints], Floats]) -> Oracle:
-    """Return an oracle that ranks all pairs of a class and a rate by weight x rate.
+    """Return an oracle for the support function that ranks all pairs of a link class and a rate by weight x rate.
 
-    `wins_in` gives the mean number of picks at each rank.
+    `wins_in` takes that ranking, and returns how many picks in a slot go to each pair on average.
     """
 
     def oracle(weights: Floats, tolls: Floats | None = None) -> Floats:

@@ -88,7 +88,7 @@ def _power(s: Scenario) -> str:
 
 
 def _rows(bound: Bound) -> list[list[str]]:
-    """Return the table's row for a bound, and a row for each of the lower bounds that it is the highest of."""
+    """Return the table's rows for a bound: its own row, and then one for each method if it is the best of several."""
     named = {key: value for key, value in bound.constants.items() if key not in ("rho", *METHODS)}
     notes = [value if isinstance(value, str) else f"{key} = {figure(value)}" for key, value in named.items()]
     if isinstance(bound, Estimate) and bound.interval:

@@ -135,7 +135,8 @@ def mark_max_weight_set(diagram: Any, how: Scheduler, links: Array, key: np.uint
 def guarded(links: Array, asked: int, slack: float, key: np.uint64, first: int) -> int:
     """Return the index of the requested link if the stability guard allows it, and otherwise that of max-weight's link.
 
-    `first` is time x N. A link's `max_weight_score` is below 0 if it cannot send.
+    `first` is link 0's counter in the random stream that breaks ties, which is time x N. A link's `max_weight_score` is
+    below 0 if it cannot send.
     """
     leader, largest, best_draw = asked, 0.0, -1
     for place in range(len(links)):

@@ -145,7 +145,7 @@ def is_open(picks: Any, state: State, row: int, link: Index) -> bool:
 
 @inline
 def grant(model: Model, state: State, row: int, link: Index, rate: int) -> int:
-    """Give the slot's next pick to `link`, whose channel is `rate`. Returns the packets that it will send for that."""
+    """Give the slot's next pick to `link`, whose channel is `rate`, and return how many packets that pick will send."""
     terms, picks, run = model.terms, state.picks, state.runs[row]
     turn, count = picks.turns[row], min(state.queues[row, link] - picks.granted[row, link], rate)
     picks.granted[row, link] += count
@@ -213,9 +213,10 @@ def serve(state: State, row: int, link: Index, most: int, delivered: bool) -> in
 
 @inline
 def finish_slot(model: Model, state: State, row: int, points: int) -> None:
-    """Add the arrivals, and move on to the next slot. `points` is the result of `count_points` for this slot.
+    """Add the arrivals, and move on to the next slot.
 
-    The next slot may begin a new phase, so the caller must look up the run's model again.
+    `points` is this slot's result of `count_points`, the number of batches that arrive at links with light traffic. The
+    next slot may begin a new phase, so the caller must look up the run's model again.
     """
     run = state.runs[row]
     key = run.keys[ARRIVAL_MOVES]

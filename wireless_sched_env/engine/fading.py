@@ -15,9 +15,9 @@ from .streams import ONE, draw, splitmix
 
 @inline
 def fade(fading: Any, model: Model, gains: Any, phases: Array, row: int, key: np.uint64, slot: int, time: int) -> None:
-    """Advance the fading gains to `slot`, and write each gain's level into `phases`.
+    """Advance the fading gains to `slot`, and write the quantised level of each gain's power into `phases`.
 
-    `time` counts each band as a slot.
+    `time` is the position in the random stream. It counts each band of each slot, so that bands fade independently.
     """
     if fading is None:
         return

@@ -111,9 +111,9 @@ def aged(state: State, row: int, link: Index, delay: int) -> int:
 
 @inline
 def throughput(ledger: Record, slot: int, window: float) -> float:
-    """Return the moving average of the packets sent a slot.
+    """Return the exponential moving average of the packets that a link sends in a slot.
 
-    Its stored value is updated only when the link is served.
+    The stored average is updated only when the link is served, so this applies the decay since that update.
     """
     return ledger.throughput * (1 - 1 / window) ** float(slot - ledger.throughput_slot)
 

@@ -45,9 +45,10 @@ class Reading(NamedTuple):
 
 
 def last_picks(state: State, row: int) -> tuple[Ints, bool]:
-    """Return the links picked so far in this slot, or else in the slot before, and whether they are of this slot.
+    """Return the most recently picked links, and whether they were picked in the present slot.
 
-    Beyond the paper's model, a useless pick is -1.
+    If the present slot has no picks yet, they are those of the previous slot. In scenarios that go beyond Neely's basic
+    model, a wasted pick is given as -1.
     """
     if state.picks is None:
         return np.array([state.runs["last_link"][row]]), False

@@ -121,7 +121,7 @@ class Budget(Bundle):
 
 
 class Phase(Bundle):
-    """A model's place in a cycle of phases, and the chains and replays that do not carry over from the phase before."""
+    """A model's position in a cycle of phases, and the Markov chains and traces that restart when its phase begins."""
 
     index: int
     following: int  # the index of the next phase

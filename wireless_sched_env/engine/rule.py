@@ -68,7 +68,10 @@ class Rule:
         self, n_links: int, priority_scale: float = 1.0, *, picks: bool = False, late: bool = False,
         may_idle: bool = False,
     ) -> Scheduler:  # fmt: skip
-        """Return fresh scratch space for applying the rule. `picks` is for kernels that go beyond the paper's model."""
+        """Return a new `Scheduler`, which holds the rule's settings and the scratch space for applying it.
+
+        Set `picks` for scenarios beyond Neely's basic model, whose kernels also need a decision diagram.
+        """
         slack = r.NO_GUARD if self.guard_slack is None else self.guard_slack
         links = np.zeros(n_links, r.LINK)
         links["priority"] = 1

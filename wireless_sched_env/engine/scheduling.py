@@ -28,7 +28,11 @@ _LAST = -1e300
 
 @kernel
 def run(rule: Any, how: Scheduler, model: Model, terms: Any, state: State, until: int) -> int:
-    """Advance the state's only run towards slot `until` under a rule. It may return DONE before it gets there."""
+    """Advance the state's only run towards slot `until` under a rule, and return a status code.
+
+    The code is NEEDS_ROOM if the memory for packets must grow, BAD_SCORE if a score was NaN, and otherwise DONE. The
+    work in one call is limited, so DONE does not mean that slot `until` was reached.
+    """
     this, work = state.runs[0], 0
     while this.slot < until and work < _WORK:
         if not has_room(state, 1):
@@ -153,9 +157,11 @@ def _pick_in_order(rule: Any, scores: Any, how: Scheduler, model: Model, state: 
 
 @inline
 def _pick_none(rule: Any, scores: Any, model: Model, state: State, row: int, band: int) -> None:
-    """Under delayed CSI, make a pick when no link seems able to send. It still uses and reveals a true channel.
+    """Under delayed CSI, make a pick when no link seems able to send.
 
-    A rule's `predict` must return some action, and returns link 0. An action of scores asks for such a pick with +inf.
+    Such a pick still uses and reveals the link's true channel. A rule picks link 0 unless idling is allowed, because
+    its `predict` must return some action. An action of scores picks the links whose score is +inf. If no link is
+    picked, the pick goes unused.
     """
     turn = state.picks.turns[row]
     made = turn.pick

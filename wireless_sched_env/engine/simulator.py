@@ -164,7 +164,7 @@ class Simulator:
                 addresses[:] = [new[old] for old in addresses.tolist()]
 
     def seed(self, row: int, seed: int, episode: int = 0) -> None:
-        """Make the run's next episode the given one of this seed."""
+        """Seed the run in `row`, so that its next episode is episode number `episode` of this seed."""
         self.state.runs["root"][row] = root_key(seed)
         self.state.runs["episode"][row] = episode - 1
 
@@ -224,7 +224,7 @@ class Simulator:
         return obs
 
     def take(self, actions: Any) -> None:
-        """Put an action for each run into `view`. `step` checks the range of links."""
+        """Copy one action for each run into `view`. Link numbers that are out of range are refused later, by `step`."""
         array, n_runs = np.asarray(actions), len(self.view.actions)
         if self.view.scores is not None:
             self.view.scores[:] = self._checked_scores(array)
@@ -267,7 +267,7 @@ class Simulator:
 
     @property
     def waiting_batches(self) -> int:
-        """How many batches of packets are being followed. Each takes 16 bytes."""
+        """The number of queued batches of packets whose arrival slot is being tracked. Each takes 16 bytes."""
         return int(self.state.pool["in_use"][0])
 
     @property

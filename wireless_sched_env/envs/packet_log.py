@@ -107,7 +107,7 @@ class PacketLog:
         self.lost[link] += count
 
     def follow(self, queues: Any, slot: int) -> Ints:
-        """Catch up with what a subclass did to the queue lengths, and return them as an integer array.
+        """Update the log with a subclass's changes to the queue lengths, and return the lengths as an integer array.
 
         Added packets count as having arrived in `slot`. Missing packets are the oldest, and count as dropped.
         """

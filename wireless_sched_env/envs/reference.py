@@ -115,9 +115,10 @@ class ReferenceEnv(gymnasium.Env[Any, Any]):
         """Set up your own state. It is called at each reset, before the first `channels`."""
 
     def transmit(self, link: int, rate: int) -> int:
-        """Take the packets that a picked link sends from `queues`, and return how many were delivered.
+        """Remove the packets that a picked link sends from `queues`, and return how many were delivered.
 
-        It is called once for each picked link, even one with nothing to send. On bands, `rate` is the sum over its own.
+        It is called once for each picked link, even one with nothing to send. With several bands, `rate` is the sum of
+        the link's rates on the bands that it was given.
         """
         if self.__failures[link]:
             return 0
@@ -150,10 +151,12 @@ class ReferenceEnv(gymnasium.Env[Any, Any]):
         return np.array(values, np.float32)
 
     def action_masks(self) -> Flags:
-        """Return the actions worth taking: idling, and the links that can send. If there are none, all links are.
+        """Return a boolean action mask that allows the links that can send, and the idle action if there is one.
 
-        Where a subclass overrides `transmit` or `step`, a pick that sends nothing may still matter, as it does before
-        a switch. Then only the links that this slot's earlier picks rule out are masked.
+        If that would allow no action, the mask allows every link.
+
+        Where a subclass overrides `transmit` or `step`, a pick that sends nothing may still matter, for example by
+        starting a switch to another link. Then only the links that this slot's earlier picks rule out are masked.
         """
         if self.__draws is None:
             raise ResetNeeded("call reset() before action_masks().")

@@ -43,7 +43,7 @@ class SubclassChecks:
         return packet_counts(f"the result of {method}()", given, drawn.shape)
 
     def delivery(self, given: Any, link: int, before: list[int], after: Ints) -> int:
-        """Return the result of `transmit`, if it fits the queues before and after the call."""
+        """Return the result of `transmit`, after checking it against the queue lengths before and after the call."""
         if "transmit" not in self.overridden:
             return given
         delivered = int(given) if isinstance(given, bool | np.bool_ | np.integer) else given

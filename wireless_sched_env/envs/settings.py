@@ -94,11 +94,13 @@ class EnvKeyword:
     """The declaration of one keyword of the env.
 
     Attributes:
-        default: It must be how the env behaved before the keyword, as older saved models lack the key.
-        check: From what the user gave to the value.
+        default: The default value. It must give the behaviour that the env had before the keyword was added, because
+            older saved models do not record the keyword.
+        check: A function that validates what the user gave, and returns the value to use.
         stamped: Whether a model must be scored with the value that it was trained with.
         observed: Whether it changes what an observation holds, so that a rule's `predict` must know of it.
-        attribute: The type by which a policy's attribute of this name is taken for the keyword, if it may be.
+        attribute: If a policy has an attribute with the keyword's name and of this type, that attribute is read as the
+            keyword's value. With None, no attribute is read.
     """
 
     default: Any

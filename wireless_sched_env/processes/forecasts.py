@@ -92,9 +92,10 @@ def _along_chain(chain: Chain, rates: Floats, oldest: int) -> Floats:
 
 
 def _along_gain(gain: Gain, rates: Floats, oldest: int) -> Floats:
-    """Return the mean rate 1, 2, ... slots after each level of Clarke's gain. Its powers have the correlation c = J0^2.
+    """Return the expected rate 1, 2, ... slots after each level of Clarke's fading gain.
 
-    Their joint density is exp(-x - y) times the sum over k of c^k L_k(x) L_k(y), by the Hille-Hardy formula.
+    The gain's powers x and y in two slots have the correlation c = J0(2 pi doppler lag)^2. By the Hille-Hardy formula,
+    their joint density is exp(-x - y) times the sum over k of c^k L_k(x) L_k(y), with Laguerre polynomials L_k.
     """
     from scipy.special import j0
 

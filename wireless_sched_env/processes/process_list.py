@@ -34,7 +34,7 @@ class ProcessList(Sequence[Process]):
 
     @classmethod
     def of(cls, what: str, given: Any) -> ProcessList:
-        """Check what a user gave as `arrivals` or `channels`."""
+        """Validate what a user gave as `arrivals` or `channels`, and return it as a `ProcessList`."""
         if isinstance(given, ProcessList):
             return given
         if isinstance(given, Joint):
@@ -130,9 +130,10 @@ class ProcessList(Sequence[Process]):
 
     @cached_property
     def clocks(self) -> dict[int, tuple[str, int]]:
-        """For each link that replays a log of several users, the log's clock and which copy of it the link uses.
+        """A dict from each link that replays a multi-user log to the name of the log's clock and a copy number.
 
-        Links on one copy start at the same offset. A user that appears again gets a new copy.
+        Links with the same clock and copy number start at the same offset. The first link that replays a given user has
+        copy number 0, the second link that replays that user has 1, and so on.
         """
         laws, copies, clocks = [process.law() for process in self.others], Counter[int](), {}
         names = {code: law.clock for code, law in enumerate(laws) if isinstance(law, Replay) and law.clock}

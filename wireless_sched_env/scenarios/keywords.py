@@ -15,21 +15,26 @@ from .phases import PHASES_FORMAT
 
 @dataclass(frozen=True, kw_only=True)
 class Keyword:
-    """The declaration of one keyword of a scenario. Its effect is in the engine, and each method must opt in to it.
+    """The declaration of one keyword of a scenario.
+
+    The engine implements the keyword's effect. A method, such as a bound, refuses the keyword unless it lists it as
+    supported.
 
     Attributes:
-        check: From the keyword's name, a value and the number of links to a hashable value that JSON can hold, with
-            tuples for lists. It gives None for a value that changes nothing, which is the default.
-            The keywords of SHARING have none, as `Sharing` checks and words them together.
-        words: For the summary, with {} for the value or its range, or a function of the value.
+        check: A function that takes the keyword's name, a value and the number of links, and returns a hashable value
+            that JSON can hold, with tuples for lists. It returns None for a value that changes nothing, which is the
+            default. The keywords of SHARING have no such function, as `Sharing` validates and describes them together.
+        words: The keyword's text in a scenario's summary. It is a template with {} for the value or its range, or a
+            function of the value.
         format_version: The first version of scenario files that has it.
         structure: Whether a base station knows it. Otherwise it is part of the model, and hidden from learners.
         moves_load: Whether it changes the capacity region, so that a named scenario is rescaled to keep its load.
         removable: Whether None in `get_scenario` takes it away. Otherwise None leaves the scenario's own.
         flag: The type of its value on a command line, if it has a flag. A sweep can then vary it too.
-        help: The flag's.
-        beside: Another keyword, without which it means nothing and is refused.
-        needs: What a method that does not take it needs, if there are better words than "a scenario without" it.
+        help: The help text of the command-line flag.
+        beside: Another keyword that must be set too. Without it, this keyword has no effect and is refused.
+        needs: The text that follows "needs" when a method refuses the keyword. By default the message asks for
+            "a scenario without" the keyword.
     """
 
     check: Callable[[str, Any, int], Any] | None

@@ -228,7 +228,7 @@ def _fading(n_links: int = 8, load: float = 0.8) -> Links:
 
 @_named("Clarke")
 def _clarke(n_links: int = 8, load: float = 0.8) -> Links:
-    """Fading, with the gain of Clarke's model in place of a Markov chain."""
+    """The Fading scenario, with Clarke's model in place of a Markov chain."""
     return _faded("clarke", n_links, load)
 
 
@@ -268,7 +268,7 @@ def _star(load: float | None = None) -> Scenario:
 
 @_named("Deadlines")
 def _deadlines(load: float | None = None) -> Scenario:
-    """Four urgent links that count fivefold, beside four patient ones."""
+    """Four links with weight 5 and a deadline of 3 slots, and four with weight 1 and 12 slots."""
     arrivals, channels = [Bernoulli(0.06), Poisson(0.35)], [Categorical({0: 0.3, 1: 0.4, 2: 0.3}), _TIERS[1]]
     s = Scenario(_each(4, arrivals), _each(4, channels), weights=_each(4, [5, 1]), deadline=_each(4, [3, 12]))
     return _at(load, s)
@@ -310,7 +310,7 @@ def _energy(load: float | None = None) -> Scenario:
 
 @_named("Battery")
 def _battery(load: float | None = None) -> Scenario:
-    """Tiered, with the power to send in four slots of five."""
+    """The Tiered scenario, with a power budget of 0.8 transmissions a slot."""
     return get_scenario("Tiered", load=load, power_budget=0.8)
 
 
@@ -328,7 +328,7 @@ def _roaming(load: float | None = None) -> Scenario:
 
 @_named("Mesh")
 def _mesh(load: float = 0.95) -> Scenario:
-    """Grid at a load of 0.95, where interference defeats index rules."""
+    """The Grid scenario at a load of 0.95, where interference defeats index rules."""
     return get_scenario("Grid", load=load)
 
 
@@ -341,13 +341,13 @@ def _wideband(load: float = 0.8) -> Scenario:
 
 @_named("LateFading")
 def _late_fading(load: float = 0.6) -> Scenario:
-    """Clarke at a load of 0.6, with channel reports that are 4 slots old."""
+    """The Clarke scenario at a load of 0.6, with CSI that is delayed by 4 slots."""
     return get_scenario("Clarke", load=load, report_delay=4)
 
 
 @_named("LateBudget")
 def _late_budget(load: float | None = None) -> Scenario:
-    """Late, with a power budget of 2.6 transmissions a slot."""
+    """The Late scenario, with a power budget of 2.6 transmissions a slot."""
     return get_scenario("Late", load=load, power_budget=2.6)
 
 

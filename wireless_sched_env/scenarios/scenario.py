@@ -237,7 +237,10 @@ class Scenario:
 
     @property
     def terms(self) -> dict[str, Any]:
-        """What goes beyond Neely's basic model: the keywords that are set, and "phases" with their lengths."""
+        """A dict of the features that go beyond Neely's basic model.
+
+        It holds the keywords that are set and, if the system has phases, their lengths under the key "phases".
+        """
         return ({"phases": tuple(slots for slots, _ in self.schedule)} if self.schedule else {}) | self.keywords
 
     @property

@@ -49,9 +49,10 @@ class Log(NamedTuple):
 
 
 class _Parsed(NamedTuple):
-    """One parsed file: its rows as `series`, or a `recording` for Mahimahi's format.
+    """One parsed file. Its rows are in `series`, or in `recording` if the file has Mahimahi's format.
 
-    `digits` has the digits in its first rows, which identify the log.
+    `digits` holds the digits of the file's first rows. They serve as a fingerprint, from which the log's clock is
+    named.
     """
 
     path: str

@@ -33,7 +33,8 @@ Lines = NDArray[np.int32]
 class Request:
     """The options of `Trace.from_file`.
 
-    `every` asks for all of the file's users, and `as_one_user` stands for by="none".
+    `every` is True if all of the file's users are to be read. `as_one_user` is True if the caller gave by="none", which
+    treats all rows as one user's.
     """
 
     every: bool

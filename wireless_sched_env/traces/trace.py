@@ -204,7 +204,10 @@ class Trace(Process):
         return checks.frozen(np.diff(running, prepend=0).astype(np.int32))
 
     def _laps(self) -> int:
-        """The number of passes through the trace that add up to whole packets, so that no fraction is lost."""
+        """The number of passes through the trace after which its fractional values add up to whole packets.
+
+        Replaying that many passes keeps the trace's mean. The number is capped, so the sum may be only nearly whole.
+        """
         total, most = Fraction(self.values.sum(dtype=np.float64)), max(1, _LAP_ROOM // len(self))
         limit = 1
         while limit < most and abs(total.limit_denominator(limit) - total) > _MEAN_TOLERANCE * total:

@@ -82,9 +82,9 @@ def _pick(policy: BasePolicy, links: Array, taken: Array) -> None:
 def _serve(
     policy: BasePolicy, inputs: Inputs, redraws: Redraws, log: Log, links: Array, taken: Array, t: int, redraw: int
 ) -> None:
-    """Schedule one slot of the base policy, and add to each link's `totals`.
+    """Schedule one slot of the base policy, and overwrite each link's `totals` with its packets, picks and gain.
 
-    Redraw 0 uses the path's true channels, and the other redraws use alternative draws of them.
+    With `redraw=0` the slot has the sample path's true channels, and with any other value it has an alternative draw.
     """
     for link in links:
         link.rest = link.queue

@@ -35,16 +35,17 @@ class Estimate(Bound):
 
 
 def hindsight(scenario: ScenarioLike, slots: int | None = None, seed: int = 0, *, progress: bool = True) -> Estimate:
-    """Estimate a lower bound on every policy's cost by information relaxation.
+    """Estimate a lower bound on every policy's cost by information relaxation, and return it with its 95% interval.
 
-    It is the cost of a scheduler that knows the future and pays penalties for using it. It takes any process, and by
-    default about half a minute. It ignores a power budget and delayed CSI, which only lowers it.
+    The bound is the cost of a scheduler that knows the future and pays penalties for using that knowledge. Any arrival
+    and channel processes are supported, and by default the estimate takes about half a minute. A power budget and
+    delayed CSI are ignored, which can only lower the bound.
 
     Args:
         scenario: A Scenario, or its name, dict or file.
-        slots: The slots measured, in all. They are split into paths that start empty, so too few give a low lower
-            bound.
-        seed: For the paths.
+        slots: The total number of slots to measure. They are split into sample paths that start with empty queues, so
+            too few slots give a loose bound.
+        seed: The seed of the sample paths.
         progress: Draw a bar, if stderr is a terminal.
 
     Example:

@@ -45,9 +45,10 @@ class Innovations:
         self._fallible = events > _ENOUGH
 
     def of(self, path: Path, of_base_policy: Any) -> tuple[Any, Any]:
-        """Return an array by link, slot and innovation for each stage.
+        """Return a sample path's innovations as two arrays, one for each stage of a slot.
 
-        `of_base_policy` has the base policy's innovations.
+        Each array is indexed by link, slot and innovation. `of_base_policy` holds the innovations of the base policy's
+        packets sent, picks and gains.
         """
         arrivals, channels = self._of_side(self._arrivals, path.arrivals), self._of_side(self._channels, path.channels)
         work, (sent, picks, gains) = self._workloads, of_base_policy.astype(np.float64)

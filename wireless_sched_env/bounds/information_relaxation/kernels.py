@@ -27,7 +27,8 @@ class Terms(NamedTuple):
 class Inputs(NamedTuple):
     """One link's sample path.
 
-    `rates` is indexed by slot and band. `fresh` is the most packets that can stay after each slot without expiring.
+    `rates` is indexed by slot and band. `fresh[t]` is the number of recent arrivals that are not yet due in slot t,
+    which is the most packets that can stay in the queue after that slot without expiring.
     """
 
     arrivals: Array
@@ -82,10 +83,12 @@ def plan(
 ) -> float:
     """Return a link's least total cost on a known sample path from an empty queue, and write its picks to `picked`.
 
-    The penalty is a sum of the four functions of the queue length in `basis`, which are given for each slot or for all.
-    Their coefficients are `on_queue` for the queue at a slot's start, and `on_rest` for the queue after service.
-    `outcomes` has the rows of the fixed penalty for those two. Without a deadline the first function is the queue
-    itself.
+    The fitted penalty is a linear combination of four basis functions of the queue length, which `basis` gives either
+    for each slot or once for all slots. Their coefficients are `on_queue` for the queue at a slot's start, and
+    `on_rest` for the queue after service. Without a deadline the first basis function is the queue length itself.
+
+    A fixed penalty is added from `terms.table`. In slot t, row `outcomes[0, t]` of that table applies to the queue at
+    the slot's start, and row `outcomes[1, t]` to the queue after service.
     """
     values, spare, after = terms.values, terms.spare, terms.after
     size, (slots, bands) = np.uint64(len(values)), inputs.rates.shape

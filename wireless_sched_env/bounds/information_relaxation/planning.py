@@ -56,7 +56,7 @@ class PricedPath:
         self.velocities = np.zeros_like(self.scales)
 
     def functions(self, link: int, queues: Ints, others: Ints) -> Any:
-        """Return the link's basis functions at each slot's queue length, minus their values at `others`."""
+        """Return a row for each slot t: the link's basis functions at `queues[t]`, minus those at `others[t]`."""
         found = np.empty((len(queues), 4), np.float32)
         kernels.difference(self.bases[link], queues, others, found)
         return found
@@ -140,7 +140,7 @@ class Planner:
         return Score(best, paid, case.base_cost)
 
     def _factors(self, case: PricedPath) -> list[list[Any]]:
-        """Return the factor of each basis function in each slot, for each link and stage."""
+        """Return the penalty's coefficient on each basis function in each slot, as an array for each link and stage."""
         return [
             [
                 z[link] @ one.factors.astype(np.float32)

@@ -66,10 +66,11 @@ def pieces_per_path(system: System, survey: list[Rollout], slots: int, most: int
 
 
 def lower_limit(figures: Floats, tail: float) -> float:
-    """Return a distribution-free lower confidence limit for the mean of independent figures that are bounded below.
+    """Return a distribution-free lower confidence limit for the mean of independent samples that are bounded below.
 
-    At the true mean m, the product of 1 - b + b x / m over figures x >= 0 has mean 1 for any stake b in [0, 1]. By
-    Markov's inequality it reaches 1 / tail with a chance of at most `tail`, and it only rises as m falls.
+    The limit inverts a test by betting. For samples x >= 0 with true mean m, the product of the terms 1 - b + b x / m
+    has expectation 1 for any bet b in [0, 1]. By Markov's inequality, the product reaches 1 / tail with a probability
+    of at most `tail`. It rises as m falls, so every m below the point where it reaches 1 / tail is rejected.
     """
     from scipy.optimize import brentq
     from scipy.special import logsumexp

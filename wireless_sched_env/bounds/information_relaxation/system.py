@@ -32,7 +32,11 @@ class Rollout(NamedTuple):
 
 
 class System:
-    """The links that have a cost, in the `unit` of the largest weight. Links of a group are interchangeable."""
+    """The links of a scenario that can add to its cost, with the base policy that schedules them.
+
+    Weights and costs are divided by `unit`, which is the largest weight. Links with the same number in `groups` are
+    interchangeable.
+    """
 
     def __init__(self, s: Scenario) -> None:
         self.scenario, self.links = s, np.flatnonzero(costly(s))

@@ -18,10 +18,10 @@ _MOST_VALUES = 64
 
 
 class ValuePenalty(NamedTuple):
-    """A penalty of mean 0.
+    """A penalty of mean 0 that is derived from one link's value function.
 
-    `table` holds a function of the queue length for each channel outcome in `offers`, and then for each number of
-    arrivals in `batches`.
+    Each row of `table` is a function of the queue length. The first rows are for the channel outcomes in `offers`, and
+    the remaining rows are for the numbers of arrivals in `batches`.
     """
 
     table: Any

@@ -105,9 +105,9 @@ class Canvas:
 
 
 def _steps(heights: Ints, group: int) -> tuple[Any, Any]:
-    """Return the values and edges of a bar chart with one bar for each `group` links.
+    """Return the heights and edges of a bar chart in which each bar shows the largest value among `group` links.
 
-    Few bars get gaps between them.
+    If there are only a few links, each has a bar of its own, with gaps between the bars.
     """
     n = len(heights)
     if n <= _SPACED_BARS:

@@ -29,12 +29,13 @@ class Family:
 
     Args:
         systems: A list of scenarios, or a function from a seed to a Scenario. The same seed must give the same one.
-        max_links: The most links of any system. A list needs none.
+        max_links: The largest number of links in any system. It may be left out if `systems` is a list.
         name: A label for reports.
 
     Attributes:
         systems: The list, or None if the family is endless.
-        first: The first of the list, or the system of seed 0. All others share a slot as it does.
+        first: The first system of the list, or the system of seed 0. All others must have the same `senders`, `bands`,
+            `flat_bands` and `report_delay`, and have conflicts or a power budget exactly if this one does.
 
     Example:
         >>> family = Family(["TwoLink", "FourLink"])
@@ -82,7 +83,10 @@ class Family:
 
     @property
     def structure(self) -> dict[str, Any]:
-        """The keywords that a base station knows in advance. Those that may differ between systems are "varies"."""
+        """A dict of the keywords that a base station knows in advance.
+
+        A keyword that may differ between the family's systems has the value "varies".
+        """
         own = {key: "varies" if self.may_have(key) else None for key in STRUCTURE}
         common = {key: getattr(self.first, key) for key in _COMMON}
         graph = {"conflicts": None if self.first.conflicts is None else "varies"}

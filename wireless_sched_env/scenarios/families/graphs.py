@@ -102,9 +102,10 @@ _GRAPHS = _star, _barabasi_albert, _erdos_renyi, _geometric
 
 @cache
 def _levels(peak: int, shape: int) -> Levels:
-    """Return each rate of a channel with the slots that have it, as the bits of an integer.
+    """Return a pair for each rate of a channel: the rate, and a bit mask of the sampled slots that have it.
 
-    Each rate has exactly its share of the slots, and the pattern is repeated twice.
+    Each rate has exactly its share of the slots. The mask holds two copies of the pattern, so that a bit shift rotates
+    it.
     """
     found, start = [], 0
     for rate, chance in _channel(peak, shape)[1]:
@@ -122,7 +123,11 @@ def _shuffled_slots() -> list[int]:
 
 
 def _throughputs(uniform: Uniform, edges: Edges, levels: list[Levels], shares: list[float]) -> list[float]:
-    """Return the links' throughputs under a greedy scheduler whose score is share x rate / packets sent so far."""
+    """Return the links' throughputs under a greedy proportional-fair scheduler, with queues that never empty.
+
+    A link's score is its entry of `shares` times its rate, divided by the packets that it has sent so far plus a
+    constant.
+    """
     near: list[list[int]] = [[] for _ in levels]
     for first, second in edges:
         near[first].append(second)

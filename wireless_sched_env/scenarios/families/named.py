@@ -34,8 +34,8 @@ def get_family(family: FamilyLike, /, *, split: str | None = None, **options: An
 
     Args:
         family: "Cells" or "Graphs".
-        split: "train", the default, is endless. "test" is 50 fixed systems that it never draws, and "larger" is 20
-            of two to four times the size of its largest.
+        split: "train", the default, generates systems without end. "test" is 50 fixed systems that "train" never draws.
+            "larger" is 20 systems that are two to four times the size of the largest training system.
         **options: Keywords of `get_scenario` for each of its systems, such as `load` and `report_delay`.
 
     Example:

@@ -27,9 +27,9 @@ _KNOWN_HEADERS = {
 class Columns:
     """The roles of a table's columns. `values` has the name and the unit of each column of values, by its index.
 
-    If `split` is set, the columns `labels` say which user a row belongs to. Otherwise the one column there is only
-    suspected of doing so. The columns `might_split` are not read, but may turn out to divide one user's rows into
-    several series.
+    If `split` is set, the columns `labels` say which user a row belongs to. Otherwise `labels` holds at most one
+    column, which is only suspected of identifying users. The columns `might_split` are not read, but may turn out to
+    divide one user's rows into several series.
     """
 
     format: str

@@ -66,9 +66,10 @@ def check_own_units(layout: Layout, index: int, holder: int, request: Request) -
 
 
 def guessed_unit(layout: Layout, clock: int | None, own_units: bool, request: Request, remarks: Remarks) -> str:
-    """Guess the unit of the values in a table with no header.
+    """Return the unit of the values in a table with no header, which is Mbit/s unless the user gave another.
 
-    Seconds and Mbit/s are assumed together or not at all. `clock` is the column of times, if they are plain numbers.
+    The defaults of seconds and Mbit/s are assumed only as a pair: if the user gives another unit for the times or for
+    the values, a ValueError asks for the missing unit too. `clock` is the column of times, if they are plain numbers.
     """
     unit, time_unit = request.unit or own_units, request.time_unit or clock is None
     for line, title in layout.titles.items():

@@ -24,7 +24,7 @@ _IF_DURATIONS = "If that column holds each row's length, or the gap to the next 
 class _Steps(NamedTuple):
     """A step function of time: `values[k]` holds from `edges[k]` to the next edge.
 
-    `before` is the rate of a row that precedes the start.
+    `before` is the value of the log's first row, for the time before the first edge, or NaN if there is no such value.
     """
 
     edges: Floats

@@ -28,9 +28,9 @@ _TOTAL = re.compile(r"\s*((grand |sub)?totals?|sum|mean|average|avg):?\s*", re.I
 class Selection(NamedTuple):
     """The indices of the columns to read.
 
-    A time has two columns if its date is separate, and `dated` times are text and not numbers. `units` gives the column
-    that holds a value's unit in each row. If `split` is set, the rows are divided among users by their `labels`, which
-    are otherwise only checked.
+    Each entry of `times` has two columns if the date and the time of day are separate. If `dated` is set, the times are
+    text and not numbers. `units` maps a column of values to the column that holds its unit in each row. If `split` is
+    set, the rows are divided among users by the columns `labels`. Otherwise those columns are only checked.
     """
 
     values: tuple[int, ...]
