@@ -15,7 +15,7 @@ from wireless_sched_env.cli import COMMANDS
 
 ROOT = Path(__file__).parents[2]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-each_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+LONG_PAGES = {"evaluation.md", "phases.md", "sweeps.md", "theory.md", "training.md"}
 
 
 def blocks(page, language):
@@ -23,7 +23,9 @@ def blocks(page, language):
     return [code for skipped, code in found if not skipped]
 
 
-@each_page
+@pytest.mark.parametrize(
+    "page", [pytest.param(page, id=page.name, marks=[pytest.mark.slow] * (page.name in LONG_PAGES)) for page in PAGES]
+)
 def test_a_pages_code_and_commands_run(page, run):
     names = {"__name__": "__main__"}
     for code in blocks(page, "python"):
@@ -34,7 +36,7 @@ def test_a_pages_code_and_commands_run(page, run):
             assert status == 0, errors
 
 
-@each_page
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_a_pages_links_lead_somewhere(page):
     for path, anchor in re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", page.read_text()):
         target = page.parent / path if path else page
@@ -65,6 +67,7 @@ def example(monkeypatch, capsys, tmp_path):
     return run
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("script", "policy"),
     [

@@ -51,12 +51,14 @@ def finished(tmp_path_factory):
     return train("TwoLink", seed=4, out=folder, **TINY), folder
 
 
+@pytest.mark.slow
 def test_ppo_learns_on_multi_rate():
     # Exact backlogs: 7.742 for max-weight, 5.975 for the untrained network and 4.292 at best.
     agent = train("MultiRate", steps=200_000, network="link", progress=False)
     assert evaluate(agent, "MultiRate", slots=400_000).backlog < 4.7
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("network", "most"), [("link", 4.6), ("priced", 4.2)])
 def test_evolution_learns_on_two_link(network, most):
     # Exact backlogs: 4.841 for the untrained link network and 4.112 at best. The priced index has 4.5.
@@ -96,6 +98,7 @@ def test_the_default_training_nears_the_optimum_or_beats_the_best_rule(name, mos
     assert result.cost < most
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("stop", [3, 6], ids=["at the handover", "in the polish"])
 def test_a_run_resumed_around_its_polish_ends_as_an_unbroken_one(stop, tmp_path, monkeypatch):
     monkeypatch.setattr(Validator, "measure", lambda self, agent: {"backlog": 1.0, "cost": 1.0, "interval": None})
@@ -118,6 +121,7 @@ def test_a_run_resumed_around_its_polish_ends_as_an_unbroken_one(stop, tmp_path,
     assert tensors_file(tmp_path / "broken") == tensors_file(tmp_path / "whole")
 
 
+@pytest.mark.slow
 def test_the_command_says_plainly_when_the_agent_is_behind(run):
     status, out, errors = run("train", "MultiRate", "--network", "link", *TINY_FLAGS)
     assert (status, "priced-index" in out) == (0, True)
@@ -184,6 +188,7 @@ def test_dqn_resumes(tmp_path, interrupt):
     assert [point["steps"] for point in curve] == [0, 8, 16, 24]
 
 
+@pytest.mark.slow
 def test_resumed_pretraining_ends_as_an_unbroken_one(tmp_path, monkeypatch, interrupt, capsys):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr("wireless_sched_agents.training.validation.N_SYSTEMS", 2)

@@ -93,6 +93,7 @@ def test_a_decision_map_shows_the_first_pick_by_weight(keywords):
     assert "first picks link 0" in [text.get_text() for text in decision_map(["lcq"], s).legends[0].texts]
 
 
+@pytest.mark.slow
 def test_a_sweep_varies_the_new_keywords_and_plots_the_cost(tmp_path):
     s = Scenario.on_off([0.3], 0.5, weights=2)
     rows = sweep([s], ["edf"], parameters={"deadline": [1, 2], "error_rate": [0, 0.5]}, out=tmp_path, workers=1)

@@ -37,15 +37,15 @@ def test_a_row_has_the_geometric_mean_and_the_worst_of_the_systems_own_ratios(re
     assert (row.stable_share, *row.stable_share_interval) == pytest.approx((1, 0.025 ** (1 / 3), 1))
 
 
-@pytest.mark.parametrize("trials", [40, pytest.param(400, marks=pytest.mark.slow)])
-def test_the_interval_over_like_systems_covers_their_backlog(trials):
+@pytest.mark.slow
+def test_the_interval_over_like_systems_covers_their_backlog():
     """One link has the backlog 0.3 x 0.7 / (0.6 - 0.3). The systems' noise must be independent."""
     family = Family([Scenario.on_off([0.3], 0.6, name=str(index)) for index in range(5)])
-    rows = [compare([], family, slots=32_000, seed=seed, threads=1)["max-weight"] for seed in range(trials)]
+    rows = [compare([], family, slots=32_000, seed=seed, threads=1)["max-weight"] for seed in range(400)]
     costs = np.array([[own.cost for own in row.systems] for row in rows])
     covered = np.mean([low <= 0.7 <= high for low, high in (geometric_mean(own)[1] for own in costs)])
-    print(f"covered in {covered:.1%} of {trials} trials")
-    assert covered >= (0.93 if trials > 40 else 0.85)
+    print(f"covered in {covered:.1%} of 400 trials")
+    assert covered >= 0.93
 
 
 def test_the_interval_of_a_gap_stops_at_the_floor_however_few_the_systems():

@@ -91,6 +91,7 @@ def covered(policy, load, seeds, slots):
     return np.mean((intervals[:, 0] <= exact) & (exact <= intervals[:, 1]))
 
 
+@pytest.mark.slow
 def test_the_interval_covers_the_exact_backlog_and_is_not_too_wide():
     assert 0.9 <= covered(MaxWeight(ties="first"), 0.8, range(200), 50_000) < 0.995
 
@@ -137,6 +138,7 @@ def test_a_policy_that_starves_a_light_link_is_never_stable(rate):
     assert rate < 1e-3 or result.backlog == math.inf
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("s", "backlog"),
     [
@@ -181,6 +183,7 @@ def test_a_uniformly_random_useful_link_is_unstable_on_asymmetric():
     assert evaluate("random", "Asymmetric").verdict == "unstable"
 
 
+@pytest.mark.slow
 def test_a_run_that_is_still_filling_gives_no_steady_state_figure():
     result = evaluate("lcq", get_scenario("Symmetric", load=1.1, buffer=100_000), slots=100_000)
     assert result.verdict == "undecided"

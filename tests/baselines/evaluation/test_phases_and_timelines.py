@@ -43,6 +43,7 @@ def test_a_timeline_of_episodes_and_of_an_own_env():
     assert own.costs.tolist() == np.roll(BACKLOGS, -1).tolist()  # A reward counts the queue after its slot.
 
 
+@pytest.mark.slow
 def test_the_rush_hour_has_its_known_costs_in_every_form(run, tmp_path):
     result = compare(["lcq"], rush_hour(), slots=8_000_000, timeline=4)
     known = {"max-weight": [37.1, 2.91, 2.91, 84.8], "lcq": [100.4, 2.54, 2.52, 131.0]}

@@ -54,6 +54,7 @@ def test_a_policy_that_is_surely_over_but_within_the_allowance_is_pointed_out():
     assert "max-weight is over the budget by 0.50%" in repr(compare(["max-weight"], s, slots=320, optimum=False))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("s", "slots"),
     [

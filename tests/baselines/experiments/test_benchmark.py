@@ -190,7 +190,9 @@ STORED_LEARNERS = {
 }
 
 
-@pytest.mark.parametrize("suite", STORED_LEARNERS)
+@pytest.mark.parametrize(
+    "suite", [pytest.param(suite, marks=[pytest.mark.slow] * (suite != "frugal")) for suite in STORED_LEARNERS]
+)
 def test_a_report_shows_the_stored_learners_with_no_rerun(suite):
     report = benchmark({"shared": lambda task: 1 / 0}, suite, seeds=1, workers=0)
     stored = {label for label, summary in report.summaries.items() if summary.stored}

@@ -53,6 +53,7 @@ def test_a_policy_that_overspends_scores_0_and_each_form_shows_the_power():
     assert str(over.power) in report.to_csv()
 
 
+@pytest.mark.slow
 def test_a_curve_under_a_budget_waits_for_a_policys_debt_to_settle():
     """The policy never changes, so its score must not. After a shorter warm-up it would still overspend."""
     found = run(holding("drift-plus-penalty:step=0.002"), Problem(get_scenario("Energy"), 4.328, True, 160_000))

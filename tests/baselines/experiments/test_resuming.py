@@ -89,6 +89,7 @@ def write(tmp_path, monkeypatch):
     forget()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("change", ["source", "setting", "environment"])
 def test_a_changed_learner_never_gets_its_old_score(change, write, tmp_path, monkeypatch):
     variable = "my_rule".upper()  # Only the learner's module may name it.
@@ -107,6 +108,7 @@ def test_a_changed_learner_never_gets_its_old_score(change, write, tmp_path, mon
     assert run(learner("random"), overwrite=True).runs[0].cost == quick(["random"], references=False).runs[0].cost
 
 
+@pytest.mark.slow
 def test_a_damaged_run_is_made_again_and_so_is_any_on_request(tmp_path):
     first = quick(["lcq"], out=tmp_path, references=False)
     (cell,) = tmp_path.glob("cells/*")

@@ -241,6 +241,7 @@ def test_runs_with_neighbouring_seeds_share_no_copy_of_a_vector_env():
     assert np.diff(sorted(seeds)).min() > 100_000
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["Lossy", "Deadlines", "MultiUser", "Ofdma", "Grid"])
 def test_estimate_and_plan_finds_the_laws(name):
     from wireless_sched_baselines.experiments.learning.estimate_and_plan import _FEATURES, _Counts

@@ -38,6 +38,7 @@ def test_with_buffers_no_priced_floor_is_above_brute_force(seeds):
         assert 0 < bounds.priced(s).cost <= brute_optimum.optimum(s) * (1 + 1e-5), s
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("p_on", "cost"), [([1, 1], 2.723), ([0.95, 0.5], 3.524), ([0.7, 0.5], 19.31)])
 def test_lossy_has_its_known_optima(p_on, cost):
     s = Scenario.on_off([0.2, 0.1], p_on, error_rate=[0.7, 0.2])

@@ -89,6 +89,7 @@ def test_traces_that_share_a_clock_are_planned_in_step(monkeypatch):
     assert bounds.hindsight(Scenario([arrivals], [channel]), slots=2_400).cost == pytest.approx(0.1, rel=0.02)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "s",
     [
@@ -242,6 +243,7 @@ RARELY_QUIET = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["trace", "slow chain"])
 def test_the_default_floor_allows_for_a_rare_quiet_regime(name):
     """Every packet waits for one slot, so the optimum is the arrival rate."""

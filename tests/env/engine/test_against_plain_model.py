@@ -106,7 +106,7 @@ RULES += ["proportional-fair:window=5", "exp-rule", "log-rule", "edf", "pretrain
 
 
 @pytest.mark.parametrize("name", RULES)
-@pytest.mark.parametrize("seed", [2, 7, 12, 13])
+@pytest.mark.parametrize("seed", [2, 7, *(pytest.param(seed, marks=pytest.mark.slow) for seed in (12, 13))])
 def test_predict_on_either_kind_of_env_repeats_the_evaluators_run(name, seed):
     s, (name, _, window) = random_scenario(seed).with_buffer(4), name.partition(":window=")
     options = {"ties": "last"} | ({"window": 5} if window else {})

@@ -113,6 +113,7 @@ def test_bad_scores_are_refused(scores, words):
         env.step(scores)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("algorithm", [PPO, SAC])
 def test_stock_sb3_trains_on_scores_and_is_scored_with_them(algorithm):
     s = get_scenario("MultiRate", bands=2, buffer=5)
