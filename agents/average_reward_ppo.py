@@ -75,7 +75,7 @@ class Agent(nn.Module):
         self.actor_arrays = [weights.detach().numpy() for weights in self.actor.parameters()]  # They share its memory.
 
     def inputs(self, obs: np.ndarray) -> np.ndarray:
-        """Return the networks' inputs. Both papers compress the unbounded state by symlog, which here is log(1 + x)."""
+        """Return the networks' inputs. With `use_symlog`, each unbounded observation x is compressed to log(1 + x)."""
         return np.log1p(obs) if self.settings.use_symlog else obs
 
     def log_probs(self, inputs: Tensor, masks: Tensor) -> Tensor:
@@ -102,8 +102,8 @@ def train(
 ) -> None:
     """Train until the task raises BudgetSpent.
 
-    `reward_of` gets a `Step` whose fields are arrays over a rollout. `intervention` returns the action that replaces
-    the actor's, or None.
+    `reward_of` maps a rollout, given as a `Step` whose fields are arrays, to its rewards. `intervention` maps an
+    observation to an action that replaces the actor's, or to None to let the actor choose.
     """
     settings, rng = agent.settings, np.random.default_rng(torch.initial_seed())
     betas = 0.9, settings.adam_beta2
@@ -128,7 +128,7 @@ def train(
 def estimate_advantages(agent: Agent, rollout: Step, rewards: np.ndarray, step: float) -> tuple[Tensor, Tensor]:
     """Return the advantages and the critic's targets.
 
-    There is no discount, and the mean reward is subtracted once a slot.
+    Rewards are not discounted. Instead, the mean reward is subtracted once in each slot.
     """
     inputs = agent.inputs(np.vstack([rollout.obs, rollout.next_obs[-1]]))
     values = agent.critic(torch.from_numpy(inputs))[:, 0].numpy()

@@ -147,7 +147,7 @@ def signed_log(values: Tensor) -> Tensor:
 
 @torch.no_grad()
 def rollouts(network: Network, envs: VectorEnv, slots: int, seed: int) -> Iterator[dict[str, np.ndarray]]:
-    """Yield rollouts until the slots are spent, as arrays of shape (steps, envs, ...). `obs` has one step more."""
+    """Yield rollouts for `slots` slots, as dicts of (steps, envs, ...) arrays. "obs" adds the final observation."""
     rng, n_envs = np.random.default_rng(seed), envs.num_envs
     size = network.settings.rollout_slots * number_of_envs(slots, network.settings)  # An online task has one env.
     obs, info = envs.reset(seed=seed)

@@ -101,8 +101,8 @@ class LinkAgent(Agent, CompiledPolicy):
     def _features_on(self, scenario: Scenario | None) -> tuple[str, ...]:
         """Return the observation features that the agent needs on this scenario.
 
-        A shared network needs the features that it was trained with, except that the scenario determines whether the
-        deadline features are included.
+        The "shared" network needs the features that it was trained with, except that the features for deadlines are
+        included only if this scenario has deadlines.
         """
         read = features_read(self.record["network"], scenario)
         if self.record["network"] != "shared":

@@ -1,6 +1,6 @@
 """The link network's input features. Training and the compiled rule both compute them here.
 
-No input names a link or counts the links, so one network serves any N.
+No input depends on a link's index or on the number of links, so one network runs on systems of any size.
 """
 
 from __future__ import annotations

@@ -87,7 +87,7 @@ def dot(weights: Array, values: Array) -> float:
 def layer(weights: Array, inputs: Array, n_inputs: int, out: Array) -> None:
     """Apply a linear layer and a ReLU.
 
-    The loop takes four inputs a pass, with unsigned indices, so LLVM vectorises it.
+    The loop handles four inputs in each iteration and uses unsigned indices, so that LLVM vectorises it.
     """
     width = np.uint64(len(out))
     for unit in range(width):

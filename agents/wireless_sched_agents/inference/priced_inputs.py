@@ -1,7 +1,7 @@
-"""The priced network's input features. Training and the compiled rule both compute them here.
+"""The inputs of the "priced" network, which knows the model. Training and inference both compute them here.
 
-Most inputs are logarithms, so that a linear map of them is a product of powers, as the classical rules are.
-None names a link, so one network serves any system.
+Most inputs are logarithms, so that a linear map of them ranks links by a product of powers, as the classical rules do.
+No input identifies a link, so one network runs on any system.
 """
 
 from __future__ import annotations
@@ -106,8 +106,8 @@ class Crowd(NamedTuple):
 def survey(links: Array, slot: Record, table: Array, rows: Array, out: Array) -> Crowd:
     """Write the system-wide network inputs to `out`, and return the `Crowd` of statistics of the non-empty queues.
 
-    Each link's priority index and max-weight score, and on a conflict graph its share of the index among its
-    neighbours, are also stored in `rows`, where the inputs of the conflicting links are computed from them.
+    Each link's priority index and max-weight score are also stored in its record in `rows`. On a conflict graph, so is
+    its index as a share of the total of itself and its neighbours. The neighbours' inputs are computed from these.
     """
     priced_index(links, slot, table[np.uint64(table[_INDEX_AT]) :])
     backlog, choices, workload, index, work, weight = 0, 0, 0.0, _TINY, _TINY, 0.0
@@ -130,7 +130,7 @@ def survey(links: Array, slot: Record, table: Array, rows: Array, out: Array) ->
 
 @inline
 def forget(links: Array, table: Array, rows: Array) -> None:
-    """Clear the values that `survey` stored in the table, because the next pick may have other non-empty links."""
+    """Clear the values that `survey` stored in `rows`, because other queues may be non-empty at the next pick."""
     for link in links[: len(links) if table[_GRAPH] else 0]:
         row = rows[np.uint64(link.index)]
         row.index = row.weight = row.share = 0

@@ -67,10 +67,11 @@ def direct_weights(powers: Mapping[str, float]) -> Floats:
 
 
 def faded(weights: Mapping[str, Array], s: Scenario, fade_rate: float) -> Mapping[str, Array]:
-    """Return the weights, blended towards the priced index policy's if a link's mean ON rate exceeds `fade_rate`.
+    """Return the network's weights, blended towards those of `PricedIndex` on a system with high channel rates.
 
-    This applies only to systems with one link a slot, i.i.d. channels and no deadlines. With many packets a slot the
-    index is nearly optimal, and a network's small errors cost more than it gains.
+    Blending starts when some link's mean rate while ON exceeds `fade_rate`. It applies only to systems that serve one
+    link in each slot and have i.i.d. channels and no deadlines. At high rates `PricedIndex` is nearly optimal, and a
+    network's small errors cost more than the network gains.
     """
     if not s.one_link or not s.channels.iid or s.deadline is not None:
         return weights

@@ -39,7 +39,10 @@ _OLDEST = 100.0  # All reports that are older count as this old.
 
 
 def table_of(n_links: int, conflicts: Any, weights: Any, deadline: Any, powers: Floats | None) -> Floats:
-    """Return the system's structure as one flat array for the kernels. `powers` is None if there is no power budget."""
+    """Return a system's conflicts, weights, deadlines and transmit powers as one flat array.
+
+    The compiled functions of this module take this array as `table`. `powers` is None if there is no power budget.
+    """
     pairs = np.array(conflicts or (), np.int64).reshape(-1, 2)
     ends, others = np.concatenate([pairs, pairs[:, ::-1]]).T
     degrees, rows = np.bincount(ends, minlength=n_links), np.zeros((n_links, _ROW))
@@ -55,7 +58,10 @@ def table_of(n_links: int, conflicts: Any, weights: Any, deadline: Any, powers: 
 
 
 def table_for_family(n_links: int, *, graph: bool) -> Floats:
-    """Return a structure table for a family, with room for any conflict graph. `enter_system` fills it in."""
+    """Return an array like that of `table_of` for a family of systems.
+
+    If `graph` is True, it has room for any conflict graph, which `enter_system` copies in from each observation.
+    """
     return np.append(table_of(n_links, None, None, None, None), np.zeros(n_links**2 + 1 if graph else 0))
 
 
@@ -150,7 +156,10 @@ def gather(blocks: Array, row: int, features: Array, links: Array) -> int:
 
 @inline
 def enter_system(blocks: Array, row: int, features: Array, table: Array) -> int:
-    """Return the number of links in a padded observation, and copy its conflict graph, if any, into the table."""
+    """Return the number of real links in the padded observation `blocks[row]`.
+
+    If the observation includes a conflict graph, the graph is copied into `table`, the array of `table_for_family`.
+    """
     n, present = blocks.shape[2], FIRST_FEATURE + len(features)
     if blocks.shape[1] == present:
         return n

@@ -1,7 +1,7 @@
 """An agent's folder: `agent.json` and the safetensors file that it names.
 
-The tensors are named after their digest and written first. Replacing `agent.json` then switches from one whole
-checkpoint to the next in one step, whenever the process is killed.
+The tensors' file is named after its hash, and is written first. `agent.json` is then replaced atomically, so the folder
+holds a complete checkpoint even if the process is killed.
 """
 
 from __future__ import annotations

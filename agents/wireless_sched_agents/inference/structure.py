@@ -52,7 +52,7 @@ def shared_features(*, deadlines: bool, late: bool, budget: bool, family: bool) 
 def shared_blocks(n_links: int, features: tuple[str, ...]) -> Blocks:
     """Return the observation layout of a shared network.
 
-    The feature `debt` implies a power budget and an idle action.
+    If the features include `debt`, the virtual queue of a power budget, the layout has an action for sending nothing.
     """
     return Blocks(n_links, features=features, may_idle="debt" in features)
 

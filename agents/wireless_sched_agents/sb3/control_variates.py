@@ -25,9 +25,10 @@ _LEVELS = len(_EDGES) + 1
 def under_known_channels(
     network: SystemNetwork, averages: RolloutAverages, obs: Observations, picks: Ints, ended: Flags, done: Flags
 ) -> Floats:
-    """Return the control variate for the arrivals and failures of each step.
+    """Return each step's control variate for the noise of arrivals and failed transmissions, without delayed CSI.
 
-    `obs` has one step more than `picks`. A step that ends an episode is followed by a reset, so it is left out.
+    `obs` has one more step than `picks`, the actions. A step that ends an episode is followed by a reset, so it is left
+    out.
     """
     queues, rates = network.blocks.of(obs, QUEUES), network.blocks.of(obs, RATES)
     sent = np.minimum(queues[:-1], rates[:-1]) * (picks == np.arange(network.n_links)) * ~done[..., None]
@@ -65,7 +66,7 @@ class UnderLateReports(nn.Module):
     ) -> Floats:
         """Return the control variate of each step.
 
-        It assumes one band, where a picked link's next report is its channel.
+        It assumes a single band, so that the next channel report of a picked link is the rate that it had in this slot.
         """
         start, picked = obs[:-1].copy(), picks == np.arange(network.n_links)
         for step in range(1, len(start)):

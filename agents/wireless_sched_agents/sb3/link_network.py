@@ -23,7 +23,8 @@ _is_exporting = getattr(torch.compiler, "is_exporting", lambda: False)  # Before
 class ScoringNetwork(nn.Module, ABC):
     """The base class of the torch networks that compute link scores and state values from observations.
 
-    It computes only the non-empty queues, and has the methods of SB3's `MlpExtractor`.
+    It evaluates its per-link layers only for links whose queues are not empty. It has the methods of SB3's
+    `MlpExtractor`, so that it can replace one in a policy.
     """
 
     def __init__(self, n_links: int) -> None:

@@ -79,7 +79,8 @@ class SystemNetwork(SharedNetwork):
     def queues(self, obs: Any) -> Any:
         """Return the queue lengths.
 
-        Under delayed CSI they are those at the slot's start, as a pick's outcome is unknown.
+        Under delayed CSI these are the lengths at the start of the slot, because the number of packets that a picked
+        link has sent is not yet known.
         """
         return self.blocks.of(obs, "start_queue" if self.late else QUEUES)
 

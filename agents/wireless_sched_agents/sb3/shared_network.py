@@ -32,7 +32,8 @@ class SharedPolicy(ActorCriticPolicy):
 
     It never picks a link that cannot send while another can. Its shape is fixed: `net_arch` has no effect.
     `policy_kwargs=SharedPolicy.keywords_for(system)` tells it the structure. `SlotPPO` reads that from its env.
-    A family's env must have `observation="links"`. The network then has no weights of a link's own, and fits any N.
+    A family's env must have `observation="links"`. The network then has no per-link weights, and runs on any number
+    of links.
     """
 
     def __init__(
@@ -63,7 +64,7 @@ class SharedPolicy(ActorCriticPolicy):
     def features_for(system: Structure | Family) -> tuple[str, ...]:
         """Return the observation features that the env of a task, scenario or family needs.
 
-        The paper's model needs none.
+        Neely's basic model needs no features besides Q and S.
         """
         return features_read(system)
 

@@ -53,7 +53,7 @@ class SlotPPO(PPO):
 
     @classmethod
     def load(cls, path: Any, env: GymEnv | None = None, device: Any = "auto", *arguments: Any, **keywords: Any) -> Self:
-        """Load a model as PPO does. An env must have the conflicts, weights, deadlines and power of its training."""
+        """Load a model as PPO does. `env` must have the training env's conflicts, weights, deadlines and power."""
         return super().load(path, env, _cpu(device), *arguments, **keywords)
 
     def set_env(self, env: GymEnv, force_reset: bool = True) -> None:

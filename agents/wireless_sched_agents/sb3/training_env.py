@@ -40,7 +40,10 @@ class TrainingEnv(SB3VecEnv):
         self.slots = 0  # in all copies, since it was made
 
     def warm_up(self, seed: int, act: Callable[[Observations], Ints] | None = None) -> Ints:
-        """Run a policy, by default max-weight, from empty queues to scale the reward, and return the last queues."""
+        """Run the policy `act`, by default max-weight, from empty queues, and return the final queue lengths.
+
+        The mean and standard deviation of the costs in the second half of this run set the reward's offset and scale.
+        """
         blocks, costs = self._settings.blocks, []
         obs = self.begin_stage(seed, np.zeros((self.num_envs, blocks.n_links), np.int64))
         for _ in range(WARM_UP):

@@ -51,7 +51,10 @@ class Journal:
             self._record["slots_used"] += slots
 
     def keep(self, steps_done: int, weights: Tensors, state: Tensors) -> LinkAgent | MlpAgent:
-        """Save a checkpoint, and return its agent. `state` is what resuming needs, and the last checkpoint omits it."""
+        """Save a checkpoint, and return its agent.
+
+        `state` holds the tensors that are needed to resume training. It is left out of the final checkpoint.
+        """
         record, tensors = self._record, {SCORER + name: tensor for name, tensor in weights.items()}
         record["steps_done"] = self.steps_done = steps_done
         agent = make_agent(record, self.recipe.scenario, tensors)

@@ -127,7 +127,11 @@ def _systems(recipe: Recipe, weights: Tensors, queues: Ints | None, progress: bo
 
 
 def _drawn(recipe: Recipe, index: int, seed: int) -> Scenario:
-    """Draw one training system. The first indices come from the families Cells and Graphs, and the rest are random."""
+    """Draw the training system for env number `index`.
+
+    The settings `cells_share` and `graphs_share` give the shares of envs whose systems come from the families Cells and
+    Graphs. The other systems come from `random_system`.
+    """
     place, cells = (index + 0.5) / recipe.settings["n_envs"], recipe.settings.get("cells_share", 0)
     if place < cells + recipe.settings.get("graphs_share", 0):
         return get_family("Cells" if place < cells else "Graphs").draw(seed)

@@ -126,7 +126,7 @@ class Recipe:
         return record | ({"polish_steps": self.all_steps - self.steps} if self.all_steps > self.steps else {})
 
     def stage(self, steps_done: int) -> int:
-        """Return the number of the stage that this step is in. A checkpoint is saved whenever the number changes."""
+        """Return the index of the training stage after `steps_done` steps. A checkpoint is saved between stages."""
         longest = self.steps if self.algo == EVOLUTION else _LONGEST_STAGE
         early = _EARLY_STAGES if self.network == "shared" else ()
         extra = sum(steps_done >= share * self.steps for share in early)

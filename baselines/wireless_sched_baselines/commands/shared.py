@@ -46,7 +46,7 @@ def write_outputs(forms: Iterable[tuple[Path | None, Callable[[], str | bytes]]]
 
 
 def with_split(names: list[str], split: str | None) -> list[Any]:
-    """Return the names, with each family's name replaced by the family's split `split`, which is "test" by default."""
+    """Return the scenario names, with each family's name replaced by that of its `split`, by default "test"."""
     if split is not None and not any(map(is_family, names)):
         raise ValueError(f"only a family has splits, got {checks.shown(names)}. Leave out --split.")
     return [get_family(name, split="test" if split is None else split) if is_family(name) else name for name in names]

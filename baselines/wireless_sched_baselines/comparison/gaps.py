@@ -47,8 +47,8 @@ class Target:
     def room(self, max_weight: Evaluation, symmetric: bool) -> tuple[float, str | None]:
         """Return max-weight's excess cost over the target, and the reason why no policy can improve on max-weight.
 
-        The excess is NaN unless it is statistically significant, and it is 0 on a `symmetric` system, where max-weight
-        is optimal. The reason is None if an improvement may be possible.
+        The excess is NaN unless it is statistically significant. It is 0 if the system is `symmetric` (identical ON/OFF
+        links), because max-weight is then optimal. The reason is None if an improvement may be possible.
         """
         if symmetric:
             return 0.0, "max-weight is optimal on identical ON/OFF links (Tassiulas and Ephremides, 1993)"

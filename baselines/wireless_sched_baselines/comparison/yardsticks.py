@@ -41,7 +41,7 @@ def max_weight_is_optimal(s: Scenario) -> bool:
 
 
 def reference_rule(*systems: Scenario) -> type[Baseline]:
-    """Return these systems' reference rule: max-weight, its greedy form, or drift-plus-penalty under a budget."""
+    """Return the reference rule: max-weight, its greedy form, or drift-plus-penalty under a power budget."""
     if systems[0].power_budget is not None:
         return DriftPlusPenalty
     return MaxWeight if all(runs_on(MaxWeight(), s) for s in systems) else GreedyMaxWeight

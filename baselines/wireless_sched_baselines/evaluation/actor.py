@@ -34,7 +34,9 @@ _NOTED_OBSERVATIONS = 1_024
 class Actor:
     """Calls a Python policy for one batch of runs, and carries a recurrent policy's state between calls.
 
-    Given `copied_rows`, a standard SB3 model runs as a compiled copy, which raises `Unfaithful` if it acts differently.
+    If `copied_rows`, the number of observations in a batch, is above 0, a standard SB3 model that acts
+    deterministically is replaced by a faster compiled copy. The copy raises `Unfaithful` if a spot check finds that its
+    actions differ from the model's.
     """
 
     def __init__(self, fit: Fitted, copied_rows: int = 0) -> None:
@@ -57,7 +59,7 @@ class Actor:
         return "action_masks" in self._takes and not isinstance(self._fit.policy, CompiledPolicy)
 
     def __call__(self, obs: Any, masks: Masks | Flags, starts: Flags | None = None) -> Any:
-        """Return the actions for a batch of observations. `starts` flags the rows in which a new episode begins."""
+        """Return the actions for a batch of observations. `starts` flags the runs in which a new episode begins."""
         for transform in self._transforms:
             obs = transform(obs)
         if self._copy:

@@ -114,8 +114,9 @@ def proven_stable(policy: Policy, s: Scenario | OwnEnv, slack: float | None) -> 
 class Bench:
     """The conditions under which several policies are evaluated alike: one system, one plan of runs and one seed.
 
-    `usual` holds the guard for all policies, and the default features and action of Python policies. If `floor` is set,
-    a run whose cost is below the proven lower bound is not accepted as being in steady state.
+    The `Setup` in `usual` gives the guard that applies to all policies, and the observation features and kind of action
+    for Python policies that do not state their own. If `floor` is True, a run whose cost is below the proven lower
+    bound is not accepted as being in steady state.
     """
 
     def __init__(

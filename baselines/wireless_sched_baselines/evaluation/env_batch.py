@@ -40,7 +40,7 @@ class Measured(Protocol):
 class MeasuredEnv(SchedulingEnv):
     """An env for one evaluation run of a scenario.
 
-    `reset` only observes, so no wrapper can reseed it or empty queues.
+    Its `reset` only returns the current observation, so that a wrapper cannot reseed the run or empty its queues.
     """
 
     _follows_packets = True

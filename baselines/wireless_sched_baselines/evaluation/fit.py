@@ -29,7 +29,7 @@ _STATE_IT = "Say how it was trained, with the observation, features, frame_stack
 class Fitted:
     """A policy that has been checked against a system.
 
-    `setup.features` is filled in, and is empty for a compiled policy.
+    `setup.features` names the observation features that the policy is given. It is empty for a compiled policy.
     """
 
     policy: Any
@@ -60,9 +60,10 @@ class Fitted:
 
     @property
     def told_the_laws(self) -> bool | None:
-        """Whether the policy knows the model. It is None for a Python policy that observes no model parameters.
+        """Whether the policy knows the model, that is, the distributions of arrivals, channels or errors.
 
-        Such a policy may still have been built from them, which cannot be detected.
+        It is None for a Python policy that observes none of the model's parameters, because such a policy may still
+        have been computed from them.
         """
         if isinstance(self.policy, CompiledPolicy):
             known: Any = self.policy._layout.scenario if self.on_own_env else self.scenario

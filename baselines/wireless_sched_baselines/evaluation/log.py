@@ -36,9 +36,9 @@ class Log:
         self.timeline = np.zeros(max(len(self._edges) - 1, 0))
 
     def take(self, cost: float, reading: Reading, delays: Ints | None = None, squares: float = 0.0) -> None:
-        """Record the totals at slot `next_stop`.
+        """Record the run's cumulative totals. The runner calls this when it reaches the slot `next_stop`.
 
-        `delays` is the run's histogram, which is cleared when the warm-up ends.
+        `delays` is the run's histogram of packet delays, which this method clears when the warm-up ends.
         """
         slot, first = self.next_stop or 0, self._marks[0]
         if delays is not None and slot == first:
@@ -58,5 +58,8 @@ class Log:
 
 
 def cost_of(s: Scenario, reading: Reading) -> float:
-    """Return a reading's total cost: each link's weight times its backlog or, with a deadline, its lost packets."""
+    """Return the total cost so far, from a run's cumulative queue statistics.
+
+    Each link adds its weight times its backlog summed over slots or, if it has a deadline, times its lost packets.
+    """
     return float(s.link_weights @ np.where(s.link_deadlines > 0, reading.expired + reading.dropped, reading.areas))

@@ -175,7 +175,7 @@ def masks_of(env: gymnasium.Env[Any, Any], info: dict[str, Any]) -> Any:
 class Gauge(gymnasium.Wrapper[Any, Any, Any, Any]):
     """Measures one run of a custom env, by adding up its rewards and the statistics in its `info`.
 
-    A wrapper around it cannot restart the run.
+    Its `reset` only returns the current observation, so that an outer wrapper cannot restart the run.
     """
 
     wasted = waiting_batches = 0
@@ -253,7 +253,7 @@ class Gauge(gymnasium.Wrapper[Any, Any, Any, Any]):
     def _of_the_info(self) -> Reading:
         """Return the queue statistics from the env's `info`.
 
-        All links count as one, and delay follows from Little's law.
+        The statistics are totals over all links, and the delay is derived from the backlog by Little's law.
         """
         served, dropped, expired, overridden, power = self._totals.values()
         left = served + dropped + expired

@@ -136,7 +136,8 @@ def _array(tensor: Any) -> NDArray[np.floating[Any]]:
 def audited_copy(model: Any, own: Act, rows: int) -> Act | None:
     """Return a compiled copy of the model's actor, or None if it cannot be copied.
 
-    Some of the copy's actions are checked against those of `own`, the model's own `predict`.
+    The copy takes batches of `rows` observations. On some calls it compares its actions with those of `own`, which
+    calls the model's `predict`, and raises `Unfaithful` if they differ.
     """
     if (layers := actor_layers(model)) is None:
         return None

@@ -132,7 +132,7 @@ def _time_under_weights(s: Scenario) -> float:
     """Estimate the slots that the queue of a link with a small weight needs to reach its steady state.
 
     Under a rule that uses weights, that queue grows until it is longer than a heavily weighted link's by the ratio of
-    their weights. Rules that ignore weights need no such time, so a shorter run may still get a verdict.
+    their weights. A rule that ignores weights has no such transient, so a shorter run may still decide its stability.
     """
     weights, lasting = s.link_weights, lasting_rates(s)
     counted = (lasting > 0) & (weights > 0)

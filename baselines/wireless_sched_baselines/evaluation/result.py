@@ -192,7 +192,7 @@ class Evaluation:
 
     @property
     def title(self) -> str:
-        """The policy's name in tables, with its labels."""
+        """The policy's name in tables, followed by its `labels`, such as "guarded"."""
         return f"{self.policy} ({', '.join(self.labels)})" if self.labels else self.policy
 
     @property
@@ -201,7 +201,7 @@ class Evaluation:
 
     @property
     def ranked_cost(self) -> float:
-        """The cost, or NaN if the policy is over its budget."""
+        """The cost by which policies are ranked. It is NaN if the policy exceeds the power budget."""
         return math.nan if self.over_budget else self.cost
 
     @property

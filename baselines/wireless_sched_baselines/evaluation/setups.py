@@ -164,6 +164,6 @@ class Setup(_Stamped):
 def tighter(*slacks: float | None) -> float | None:
     """Return the smallest of these guard slacks, or None if there is no guard.
 
-    The tightest guard implies the others.
+    A policy that satisfies the guard with the smallest slack satisfies the other guards too.
     """
     return min((slack for slack in slacks if slack is not None), default=None)

@@ -52,7 +52,7 @@ class Tally:
     def __init__(self, s: Any, plan: Plan, first: Log | None = None) -> None:
         """Start the sums for `s`, a scenario or a custom env.
 
-        A custom env's number of links is read from the log `first`.
+        On a custom env, the number of links is read from `first`, the `Log` of the first run.
         """
         self._plan, self._half = plan, plan.slots / (2 * REPLICATIONS)  # of all the runs of one replication
         self.scenario, self.links = s, first.links if first else "each"

@@ -18,7 +18,9 @@ _MOST_MARKED_PHASES = 60
 
 @dataclass(frozen=True, eq=False)
 class Timeline:
-    """The mean cost over time, in nearly equal parts. In a comparison, `costs` and `intervals` are dicts by label.
+    """The mean cost over time, in nearly equal parts of an episode or of a cycle of phases.
+
+    In a comparison, `costs` and `intervals` are dicts from each policy's name to an array.
 
     Attributes:
         slots: The first slot of each part.

@@ -154,9 +154,11 @@ def is_sb3_model(policy: Any) -> bool:
 
 
 def _found(policy: Any, stated: Setup) -> Setup:
-    """Assemble a policy's set-up.
+    """Return a policy's training set-up, combined from all available sources.
 
-    What the user states takes precedence, then the model's env, then the policy itself.
+    Each keyword is taken from the user's `stated` set-up, or else from the model's env, or else from the policy's
+    attributes. The tightest guard applies. A stated value that contradicts the env's raises a ValueError, except for
+    the guard and the reward.
     """
     sb3 = is_sb3_model(policy)
     space = getattr(policy, "observation_space", None)

@@ -202,7 +202,7 @@ def _lacks_power(s: Scenario, tally: Tally) -> float | None:
 def _least_growth(plan: Plan, tally: Tally, trend: Trend) -> tuple[float, str]:
     """Return the largest lower confidence limit on growth, over the total backlog and each single queue.
 
-    The second value says which of them it is.
+    The second return value names the one that grows, such as "The backlog" or "Link 2's queue", for use in a message.
     """
     total = _growth(plan, np.mean(trend.rises), np.std(trend.rises), np.mean(trend.backlogs), -_FALSE_ALARM)
     by_link = _least_link_growths(plan, tally, trend)

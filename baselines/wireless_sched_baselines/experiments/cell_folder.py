@@ -1,4 +1,7 @@
-"""The output folder of a sweep or benchmark. It caches each finished job (a cell), so that a run can resume."""
+"""The output folder of a sweep or benchmark, which caches each finished job so that an interrupted run can resume.
+
+A job, called a cell in the code, is one policy or learner on one system with one seed.
+"""
 
 from __future__ import annotations
 
@@ -28,7 +31,7 @@ class Cell(Protocol):
 
     @property
     def kept(self) -> bool:
-        """Whether the job's key determines its result, so that a cached result may be reused."""
+        """Whether the job's result may be cached, which requires that its hash `key` covers all that affects it."""
 
     @property
     def runs_user_code(self) -> bool: ...
@@ -36,12 +39,12 @@ class Cell(Protocol):
     def run(self) -> Row: ...
 
     def failed(self, error: BaseException) -> Row:
-        """Return the result row of this cell for the case that it failed, with the cause under "error"."""
+        """Return the row of results that reports this job as failed, with the cause under "error"."""
 
 
 @dataclass(frozen=True)
 class Finished:
-    """A finished cell's result, with its time and the digests of the user's code that produced it."""
+    """A finished job's result, with its time and the hashes of the user's code that produced it."""
 
     row: Row
     time: str
@@ -50,9 +53,10 @@ class Finished:
 
 
 class CellFolder:
-    """The cache of finished cells. `<kind>.json` records which cells the `outputs` came from.
+    """A folder that caches the results of the finished jobs of a sweep or benchmark.
 
-    A run of different cells replaces those outputs only with `overwrite`.
+    `kind` is "sweep" or "benchmark", and `outputs` names the files that it will write. The file `<kind>.json` holds a
+    hash of the list of jobs. A different list of jobs may replace those files only if `overwrite` is True.
     """
 
     def __init__(
@@ -71,7 +75,10 @@ class CellFolder:
         write_atomically(manifest, json.dumps(identity), overwrite=True)
 
     def stored(self, cell: Cell, code: UserCode) -> Finished | None:
-        """Return a cell's cached result, or None if its file is missing or damaged or the user's code has changed."""
+        """Return a job's cached result, or None if its file is missing or damaged.
+
+        If the user's code has changed since the job ran, raise FileExistsError, or return None when overwriting.
+        """
         data = _read(self._file(cell)) if cell.kept else None
         if not isinstance(data, dict) or data.pop("checksum", None) != digest(data):
             return None

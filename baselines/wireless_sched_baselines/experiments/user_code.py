@@ -56,9 +56,9 @@ class UserCode(MetaPathFinder, Loader):
         return found
 
     def changed(self, inputs: dict[str, str]) -> list[str]:
-        """Return the inputs of a cached run that have since changed.
+        """Return the names of the user's source files and variables that have changed since a cached run.
 
-        A module that is not loaded is read from its file.
+        `inputs` maps each name to its hash at the time of that run. A module that is not loaded is read from its file.
         """
         sources = {module.file: module.source for module in self.modules.values()}
         now = {key: _digest_of_source(sources.get(key) or _read(key)) for key in inputs if key.endswith(".py")}
@@ -134,7 +134,7 @@ def _read(file: str) -> bytes:
 
 
 def _digest_of_source(source: bytes) -> str:
-    """Return a hash of the source, and of each environment variable whose name it has in quotes."""
+    """Return a hash of source code and of the value of each environment variable whose name it quotes."""
     text = source.decode(errors="replace")
     return digest([text, [os.environ.get(word) for word in re.findall(r"""["'](\w+)["']""", text)]])
 

@@ -1,4 +1,8 @@
-"""Running cells in this process, in local processes or on Dask. A cell that fails gives a row with its error."""
+"""Running the jobs of a sweep or benchmark in this process, in local processes or on Dask.
+
+A job, called a cell in the code, is one policy or learner on one system with one seed. A job that fails gives a row of
+results with its error.
+"""
 
 from __future__ import annotations
 
@@ -35,7 +39,10 @@ def run_cells(
     progress: bool,
     reuse: bool = True,
 ) -> dict[str, Finished]:
-    """Run the cells, and return their results by key. Cached cells are reused, and new results are cached."""
+    """Run the jobs in `cells`, and return a dict from each job's hash `key` to its result.
+
+    If there is a `folder`, new results are cached in it, and cached results are reused unless `reuse` is False.
+    """
     needed = any(cell.runs_user_code for cell in cells) and (folder or workers or scheduler)
     code = UserCode.as_loaded() if needed else UserCode({})
     found = {cell.key: stored for cell in cells if folder and reuse and (stored := folder.stored(cell, code))}
@@ -67,7 +74,10 @@ def _run(cell: Cell, code: UserCode) -> Finished:
 
 
 def _run_in_worker(packed_cell: bytes, code: UserCode, version: str) -> Finished:
-    """Run a pickled cell in a worker. Unpickling happens here, where user modules exist and errors can be caught."""
+    """Unpickle a job in a worker process, run it, and return its result.
+
+    The job is unpickled only here, after the user's modules have been installed and where errors can be caught.
+    """
     if version != wireless_sched_env.__version__:
         raise RuntimeError(f"the worker has version {wireless_sched_env.__version__}, and the caller {version}.")
     with _ONE_AT_A_TIME:
@@ -79,7 +89,7 @@ def _run_in_worker(packed_cell: bytes, code: UserCode, version: str) -> Finished
 
 
 def _submitted(pool: Any, cell: Cell, code: UserCode, **options: Any) -> Any:
-    """Submit a cell to the pool, and return its future, or its failed result if it cannot be pickled."""
+    """Submit a job to the pool and return its future, or return a failed result if the job cannot be pickled."""
     try:
         packed = cloudpickle.dumps(cell)
     except Exception as error:  # Pickling a user's object can raise anything.
@@ -88,9 +98,9 @@ def _submitted(pool: Any, cell: Cell, code: UserCode, **options: Any) -> Any:
 
 
 def _on_processes(cells: Sequence[Cell], code: UserCode, workers: int) -> Outcomes:
-    """Run cells in local processes.
+    """Run jobs in local processes, and yield each job with its result.
 
-    Each has its own pool, because a process that dies fails all of its pool's cells.
+    Each process has a pool of its own, because a process that dies makes all the jobs in its pool fail.
     """
     from loky import ProcessPoolExecutor
 
@@ -119,7 +129,7 @@ def _on_processes(cells: Sequence[Cell], code: UserCode, workers: int) -> Outcom
 
 
 def _on_dask(cells: Sequence[Cell], code: UserCode, scheduler: str) -> Outcomes:
-    """Run cells on a Dask cluster, which reassigns a lost worker's cells by itself."""
+    """Run jobs on a Dask cluster, which itself reassigns the jobs of a worker that is lost."""
     try:
         from distributed import Client, as_completed
     except ImportError:

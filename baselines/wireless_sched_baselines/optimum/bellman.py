@@ -26,7 +26,8 @@ _DAMPING = 0.02  # A chance of standing still, without which a periodic system w
 class Solved(NamedTuple):
     """The result of value iteration.
 
-    The least mean cost is in [low, high], and `after` is the value function after service.
+    The optimal mean cost lies between `low` and `high`. `values` is the value function, and `after` is the
+    post-decision value function, which applies after service and before arrivals.
     """
 
     low: float
@@ -96,7 +97,10 @@ class Bellman:
         return total
 
     def gains(self, values: Floats) -> Floats:
-        """Return T V - V, whose least and greatest entries bound the optimal cost for any V (Odoni's bounds)."""
+        """Return T V - V, where T is the Bellman operator and V is `values`.
+
+        For any V, its least and greatest entries bound the optimal mean cost (Odoni's bounds).
+        """
         out, after = np.empty_like(values), self.after(values)
         kernels.serve_best(after, out, self._sizes, self._strides, self._choices, self._scratch, self._shifts)
         out += self._cost

@@ -36,9 +36,10 @@ class Choices(NamedTuple):
 
 @kernel
 def add_arrivals(values: Array, out: Array, stride: int, following: Array, probabilities: Array) -> None:
-    """Set out(x) = E values(x after arrivals), for the link whose axis has this stride.
+    """Take the expectation of `values` over one link's arrivals, and write it to `out`.
 
-    `following[atom]` gives the link's next state for each possible number of arrivals.
+    `stride` is the stride of that link's axis in the flat table. The k-th possible number of arrivals has probability
+    `probabilities[k]`, and takes the link from state x to state `following[k, x]`.
     """
     size = following.shape[1]
     for start in range(0, len(values), size * stride):
@@ -125,7 +126,10 @@ def _after_offer(after: Array, out: Array, start: int, choices: Choices, offer: 
 
 @kernel
 def by_table(links: Array, slot: Record, parameters: Array) -> None:
-    """Score links by the optimal value table. Outside the table use max-weight, which always leads back into it."""
+    """Score links by the optimal value function, which is tabulated for queues up to a cap.
+
+    If a queue is above its cap, the scores are max-weight's, which brings the queues back within the table.
+    """
     n = slot.n_links
     caps, strides, successes, after = parameters[:n], parameters[n : 2 * n], parameters[2 * n :], parameters[3 * n :]
     inside, state = True, 0

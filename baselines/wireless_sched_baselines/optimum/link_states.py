@@ -65,6 +65,9 @@ class TimedQueue:
 
 
 def link_states(s: Scenario, caps: Ints) -> list[Queue | TimedQueue]:
-    """Return the state space of each link that has a cost. `caps` has their longest queues, unused with a deadline."""
+    """Return the state space of each link that has a cost.
+
+    `caps` gives the length at which each link's queue is truncated. It is ignored for a link with a deadline.
+    """
     links = zip(costly_links(s).tolist(), caps.tolist(), strict=True)
     return [TimedQueue(s, link) if s.link_deadlines[link] else Queue(s, link, cap) for link, cap in links]

@@ -69,6 +69,9 @@ def _most_promising(points: list[_Point], step: float, close: float) -> tuple[fl
 
 
 def _through(far: _Point, near: _Point) -> tuple[float, float]:
-    """Return the intercept and the slope of a line that bounds the dual function from above, beyond `near`."""
+    """Return the intercept and slope of a line through two evaluated points of the dual function.
+
+    The line bounds the dual function from above on the side of `near` that faces away from `far`.
+    """
     slope = (near.high - far.low) / (near.price - far.price)
     return near.high - slope * near.price, slope

@@ -42,10 +42,12 @@ _TRIAL_SLOTS, _TRIAL_SEED = 200_000, 2**50
 
 @dataclass(frozen=True, eq=False)
 class Optimum:
-    """The least mean cost of any policy, to within `error`. `backlog` and `delay` are NaN if the cost is no backlog.
+    """The least mean cost of any policy, to within `error`.
 
-    `error` is the width of value iteration's bounds on the last truncated system, plus the change in the answer when
-    the truncation last grew. `caps` has each link's longest queue in that truncation, or 0 if the link needs none.
+    `backlog` and `delay` are NaN if the cost is not the backlog, because of weights or deadlines. The solver truncates
+    the queues, and raises the truncation until the cost converges. `error` is the distance between value iteration's
+    final bounds, plus the change in the cost when the truncation was last raised. `caps` gives the length at which each
+    link's queue was finally truncated, or 0 if the link needs no truncation.
     """
 
     backlog: float
@@ -58,7 +60,11 @@ class Optimum:
 
     @property
     def policy(self) -> Optimal:
-        """The optimal policy, ready for `predict`. It needs one link a slot, no deadline and no budget."""
+        """The optimal policy, as an object with `predict`.
+
+        It is available only if the scenario serves one link in each slot and has no deadlines and no power budget.
+        Otherwise a ValueError is raised.
+        """
         _check_has_policy(self.scenario)
         policy = Optimal(self.scenario)
         policy.optimum = self
@@ -87,8 +93,8 @@ class Optimal(Baseline, name="optimal", scores=kernels.by_table, throughput_opti
 def has_policy(s: Scenario) -> bool:
     """Return whether the optimal policy can be run as a rule, and not only its cost be computed.
 
-    It cannot with bands or deadlines, because a rule sees neither all bands at once nor each packet's age. Under a
-    power budget the optimal policy is randomised, which a table of values cannot express.
+    The scenario must serve one link in each slot. It must have no deadlines, because a rule does not see each packet's
+    age, and no power budget, under which the optimal policy is randomised and a table of values cannot express it.
     """
     return covers(s, _POLICY_VALID_FOR)
 
@@ -229,7 +235,10 @@ def _first_price(s: Scenario) -> tuple[float, float]:
 
 
 def _raised(s: Scenario, means: Floats, cost: float) -> Floats:
-    """Return the links' mean backlogs, scaled up so that they give this cost. A power budget lengthens the queues."""
+    """Return the mean backlogs `means`, scaled up if necessary so that their weighted sum equals `cost`.
+
+    This allows for the longer queues under a power budget.
+    """
     links = costly_links(s)
     usual = float(means @ (s.link_weights * (s.link_deadlines == 0))[links])
     return means * max(cost / usual, 1) if usual else means

@@ -155,9 +155,9 @@ def over_time(findings: Findings) -> Table:
 
 
 def cells(findings: Findings, names: tuple[str, ...]) -> Table:
-    """Return a table with these columns.
+    """Return a comparison's table, with a row for each policy and the columns in `names`.
 
-    Empty columns are left out, and losses and power are added where they apply.
+    Empty columns are left out, and columns for losses and power are added if the scenario has them.
     """
     s = findings.scenario
     shown = [name for name in names if name != "lost" or findings.can_lose]

@@ -22,7 +22,9 @@ FORMAT_VERSION = 1
 
 @dataclasses.dataclass(frozen=True, eq=False, repr=False)
 class Comparison(Exported, Findings):
-    """Each policy's `Standing` by its label. Print it, show it in a notebook, or ask for another form.
+    """The result of `compare`: a mapping from each policy's name to its results, which are a `Standing`.
+
+    Print it, show it in a notebook, or export it with a method such as `to_csv`.
 
     Attributes:
         optimum: The exact optimum, or None where it was not solved.

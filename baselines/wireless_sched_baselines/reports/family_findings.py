@@ -15,7 +15,7 @@ from .family_standing import FamilyStanding
 
 @dataclass(frozen=True, eq=False, repr=False)
 class FamilyFindings(Mapping[str, FamilyStanding]):
-    """Each policy's `FamilyStanding` by its label."""
+    """A mapping from each policy's name to its results over a family's systems, which are a `FamilyStanding`."""
 
     family: Family
     systems: tuple[Comparison, ...]

@@ -18,7 +18,10 @@ from ..optimum.solver import Optimum
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Findings(Mapping[str, Standing]):
-    """Each policy's `Standing` by its label, with the reference rule, the lower bound and the optimum."""
+    """A comparison's data: a mapping from each policy's name to its results, which are a `Standing`.
+
+    It also holds the reference rule, the lower bound and the optimum.
+    """
 
     scenario: Any  # the Scenario, or the OwnEnv that stands for a user's env
     _standings: dict[str, Standing]
@@ -56,7 +59,10 @@ class Findings(Mapping[str, Standing]):
 
     @property
     def timeline(self) -> Timeline | None:
-        """The cost over time, if it was asked for. Its `costs` and `intervals` have an array for each label."""
+        """The cost over time, or None unless `compare` was called with `timeline=`.
+
+        Its `costs` and `intervals` are dicts from each policy's name to an array.
+        """
         timelines = {label: row.timeline for label, row in self.items() if row.timeline}
         costs, intervals = (
             {label: getattr(each, key) for label, each in timelines.items()} for key in ("costs", "intervals")

@@ -55,7 +55,10 @@ def cost_in_words(s: Scenario) -> str:
 
 
 def remarks(findings: Findings, *, brief: bool = False) -> list[str]:
-    """Return the remarks that a reader needs to interpret the tables. The brief form goes with the table for papers."""
+    """Return the remarks that a reader needs to interpret the tables.
+
+    If `brief` is True, the list is shortened for use under a table in a paper.
+    """
     found = [f"Nothing to learn here: {findings.nothing_to_learn}."] if findings.nothing_to_learn else []
     found += lead(findings) + best_possible(findings)
     if findings.reference_rule == GreedyMaxWeight.name and not findings.on_own_env:

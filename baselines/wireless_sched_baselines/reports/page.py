@@ -36,7 +36,11 @@ def page(findings: Findings, top: str, command: str | None) -> str:
 
 
 def how_to_reproduce(command: str | None, scenario: str, labels: Iterable[str], arguments: dict[str, Any]) -> list[str]:
-    """Return the page's closing section on how to reproduce the results. `scenario` is Python code."""
+    """Return the HTML page's closing section, which shows how to reproduce the results.
+
+    It shows the shell `command` if there is one, and otherwise Python code, in which `scenario` is the expression that
+    gives the scenario.
+    """
     recipe = html_parts.escaped(command) if command else html.escape(_code(scenario, labels, arguments))
     version = f"<p>With wireless-sched-env {wireless_sched_env.__version__}:</p>"
     return ["<h2>How to reproduce</h2>", version, f"<pre>{recipe}</pre>"]

@@ -18,7 +18,8 @@ _PICK_BY_PICK = ("senders", "buffer", "weights", "deadline", "error_rate")
 class Baseline(CompiledPolicy):
     """The base class of the shipped rules.
 
-    `class Rule(Baseline, name="rule", scores=kernel)` defines and registers one.
+    `class Rule(Baseline, name="rule", scores=function)` defines a rule from a compiled function that scores links, and
+    registers it under that name.
     """
 
     separable = True

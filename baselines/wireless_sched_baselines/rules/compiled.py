@@ -35,9 +35,9 @@ class CompiledPolicy(ABC):
     """A scheduling rule with Stable-Baselines3's `predict`. `evaluate` runs it without returning to Python.
 
     Args:
-        env: What `predict` will be used on: an env, however wrapped or vectorised, or a scenario. It may be
-            left out if the system is the paper's, observations are plain `[Q, S]` and the rule needs nothing else.
-            A rule that would differ on other systems then warns. `evaluate` needs none.
+        env: The env, which may be wrapped or vectorised, or the scenario that `predict` will be used on. It may be
+            left out if the system follows Neely's basic model, observations are plain `[Q, S]` and the rule needs
+            nothing else. A rule that would act differently on other systems then warns. `evaluate` needs no `env`.
         ties: "random", or the "first" or "last" of the links with the highest score.
         seed: For the random choices of `predict`. `evaluate` uses its own.
 
@@ -74,10 +74,10 @@ class CompiledPolicy(ABC):
 
     @abstractmethod
     def rule(self) -> Any:
-        """Return the kernel that scores links, as `engine.Rule` describes it."""
+        """Return the compiled function that scores links. `engine.Rule` describes its signature."""
 
     def parameters(self, scenario: Scenario | None, n_links: int) -> Floats:
-        """Return the array that the kernel receives as `parameters`. The kernel may write to it."""
+        """Return the array that the compiled scoring function receives as `parameters`, and may write to."""
         return np.zeros(0)
 
     def proven_stable(self, scenario: Scenario) -> bool:

@@ -54,7 +54,7 @@ class Layout:
         return flattened(observation) if by_link else np.asarray(observation)
 
     def padded_rows(self, name: str, given: NDArray[Any]) -> tuple[NDArray[Any], list[Scenario]]:
-        """Return a family's observations as rows x blocks x links, and the present system of each."""
+        """Return a family's observations in the shape (envs, features, links), and each env's current scenario."""
         assert self.scenario is not None
         assert self.max_links is not None
         systems, blocks = (

@@ -131,7 +131,7 @@ def _weight_mixture(links: Array, slot: Record, parameters: Array) -> None:
 
 
 class StationaryRandomized(Baseline, name="randomized", scores=_weight_mixture):
-    """The stationary randomized policy of Theorem 1, which knows the arrival rates and never looks at a queue."""
+    """The stationary randomized policy of Neely's Theorem 1, which knows the arrival rates and ignores the queues."""
 
     proven_for = (*SHARING, "buffer", "weights", "deadline", "error_rate")
     queue_blind = True
@@ -160,6 +160,7 @@ class StationaryRandomized(Baseline, name="randomized", scores=_weight_mixture):
     def proven_stable(self, scenario: Scenario) -> bool:
         """Return whether the rule is proven stable.
 
-        Unlike for other rules, the load must be below 1 even with the links that have deadlines, as it serves them too.
+        For other rules, links with a deadline do not count in the load. This rule reserves service for their traffic
+        too, so the load of all links together must be below 1.
         """
         return super().proven_stable(scenario) and scenario.load < 1

@@ -34,9 +34,9 @@ def _queue_saving(parameters: Array, row: int, queue: int, sent: int) -> float:
 
 @inline
 def _loss_saving(parameters: Array, row: int, link: Record, sent: int) -> float:
-    """Return the value of sending packets that have a deadline.
+    """Return the value of sending a link's `sent` oldest packets, on a link with a deadline.
 
-    The packets' ages are taken as evenly spaced up to the oldest.
+    Only the oldest packet's age is known, so the ages of the others are assumed to be evenly spaced below it.
     """
     start, last = int(parameters[row + _START]), int(parameters[row + _LAST])
     total, samples = 0.0, min(sent, _MOST_AGES)
@@ -148,7 +148,7 @@ class PricedIndex(Baseline, name="priced-index", scores=priced_index):
             self.channel_model = checks.choice("channel_model", channel_model, ("stationary", "chain"))
 
     def parameters(self, scenario: Scenario | None, n_links: int) -> Floats:
-        """Return the parameters of the kernel `priced_index`."""
+        """Return the parameter array of the compiled scoring function `priced_index`."""
         s = self._needed(scenario)
         values = link_values(s)
         own = values.starts + n_links * _WIDTH, values.sizes - 1, values.slopes, values.curvatures

@@ -1,4 +1,4 @@
-"""Round robin and random choice. The blind forms see channels but not queues, and so may waste a slot."""
+"""Round robin and random scheduling. Their blind variants ignore the queues, and so may serve an empty one."""
 
 from __future__ import annotations
 

@@ -1,4 +1,4 @@
-"""The model-based baseline: estimate the distributions by counting, and schedule by the estimate's priced index."""
+"""The model-based baseline, which estimates the distributions by counting and schedules by a Whittle-like index."""
 
 from __future__ import annotations
 
@@ -52,7 +52,7 @@ def estimate_and_plan(task: Task) -> None:
 
 
 class EstimatedIndex(PricedIndex):
-    """The priced index of an estimated model. It keeps that estimate on whichever system it is run."""
+    """The index policy `PricedIndex`, computed from an estimated model and not from the system that it runs on."""
 
     name = "estimate-and-plan"
 

@@ -52,25 +52,25 @@ def benchmark(
 ) -> Report:
     """Run each learner on each task with each seed, within a budget of slots, and score what it submits.
 
-    A run that fails has its cause in `error`, scores 0, and stops no other.
+    A run that fails scores 0 and has the cause in its attribute `error`. The other runs continue.
 
     Args:
         learners: A dict from labels to learners, or a list. A learner is a function of a `Task`, a shipped one's
             name, a policy's name, or "file.py:function".
         suite: "frugal", "frontier", "core", "online", "unseen-systems", "hidden" or "budget", or your own tasks: a
             list, or a dict by name, of scenarios and of functions that return a Gymnasium env.
-        seeds: How many, from 0, or a list of them.
+        seeds: A list of seeds, or a number n for the seeds 0 to n - 1.
         out: A folder for the report and for finished runs. The same benchmark resumes from it.
         slots: The budget on each task. A list of scenarios needs it, and a suite has its own.
-        references: Show max-weight too, or under a budget drift-plus-penalty, and any stored results of the suite.
+        references: Show max-weight too, or drift-plus-penalty under a power budget, and the suite's stored results.
         overwrite: Replace the report of another benchmark in `out`.
         workers: How many local processes, by default one for each core. 0 runs all in this process, for debugging.
         scheduler: The address of a Dask scheduler, to run on its workers.
         progress: Draw a bar, if stderr is a terminal.
-        reuse: False makes every run again, and replaces those that are in `out`.
+        reuse: If False, every run is repeated, and replaces its cached result in `out`.
         reference_costs: The cost that scores 1 on some of your own tasks, by name. By default it is the optimum, or
             else the least cost of a shipped policy.
-        only: Some of a suite's tasks. The stored learners are then averaged over those.
+        only: The tasks of the suite to run. The suite's stored results are then averaged over only those tasks.
         online: Run your own tasks as the suite "online" does, with one env that is never emptied.
 
     Example:
@@ -155,7 +155,10 @@ class _Cell:
 
 
 def _folder_name(label: str, problem: Problem, seed: int, key: str) -> str:
-    """Return the name of a run's folder. It includes the key, so an edited learner does not overwrite earlier files."""
+    """Return the name of a run's folder.
+
+    The name includes the start of the run's hash `key`, so that an edited learner does not overwrite earlier files.
+    """
     return re.sub(r"[^\w-]+", "-", f"{label[:40]}-{problem.scenario.name[:40]}-{seed}-{key[:8]}", flags=re.ASCII)
 
 

@@ -126,7 +126,10 @@ def _from_file(text: str) -> Any:
 
 
 def _without_learning(given: PolicyLike, task: Task) -> None:
-    """Submit a fixed policy as a learner. On an online task it plays every slot, and otherwise it uses none."""
+    """Submit a fixed policy in place of a learned one.
+
+    On an online task, the policy is also run until the budget of slots is spent. On other tasks no slots are used.
+    """
     policy, s = names.resolve(given), task._scenario
     task.submit(policy)
     if not task.online:

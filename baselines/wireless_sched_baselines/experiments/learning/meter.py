@@ -27,7 +27,10 @@ class BudgetSpent(Exception):
 
 
 class Meter:
-    """Counts slots against a task's budget. `at_marks` is called with the number of checkpoints that a step passes."""
+    """Counts the slots that a learner uses against its task's budget.
+
+    `marks` lists the evaluation checkpoints, in slots. When a step passes some, `at_marks` is called with how many.
+    """
 
     def __init__(self, slots: int, marks: Sequence[int], at_marks: Callable[[int], None]) -> None:
         self.slots, self.spent = slots, 0
@@ -89,7 +92,7 @@ class Meter:
 class MeteredSimulator:
     """A proxy for an env's simulator that counts slots.
 
-    A slot is charged at its first pick, even if it is cut short.
+    A slot counts against the budget at its first env step, even if a reset then ends it early.
     """
 
     def __init__(self, simulator: Simulator, meter: Meter) -> None:

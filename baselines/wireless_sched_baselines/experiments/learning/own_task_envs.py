@@ -74,7 +74,10 @@ class MeteredEnv(Shared, gymnasium.Wrapper[Any, Any, Any, Any]):
 
 
 class OwnPreset(SignedLogarithm):
-    """The preset for a custom env. It scales observations, and with "learning" also rewards, but has no guard."""
+    """A wrapper that implements the keyword `preset` on a custom env.
+
+    It scales the observations, and with `preset="learning"` also the rewards. It never replaces an action.
+    """
 
     def __init__(self, env: gymnasium.Env[Any, Any], preset: str) -> None:
         super().__init__(env)

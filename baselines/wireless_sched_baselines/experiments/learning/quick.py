@@ -39,7 +39,7 @@ _RISE_ALARM = 0.005
 
 @dataclass(frozen=True)
 class _Estimate:
-    """A result whose cost is corrected by the control. `variance_share` is the part of the variance that remains."""
+    """An evaluation whose cost is corrected by a control variate, which leaves `variance_share` of its variance."""
 
     result: Evaluation
     variance_share: float
@@ -50,7 +50,7 @@ class _Estimate:
         return mean_interval(self.rises, _RISE_ALARM)[0] > 0 and self.rises.mean() > tolerance * self.result.cost
 
     def rules_out_growth(self, s: Scenario, plan: Plan) -> bool:
-        """Return whether the backlog's rise, after the control's correction, is too small for any queue to be growing.
+        """Return whether the backlog's rise, corrected by the control variate, is too small for any queue to grow.
 
         As in the usual stability test, the limit is half of the rise that linear growth of the shortest queue would
         give.
@@ -60,7 +60,10 @@ class _Estimate:
 
 
 def final_result(policy: Trained, usual: Setup, problem: Problem, seed: int, long: Plan) -> Evaluation | None:
-    """Return a policy's final evaluation from short runs, at least as accurate as the `long` plan's, or None."""
+    """Return a policy's final evaluation from many short runs, or None if long runs are needed.
+
+    The runs are sized to be as accurate as `long`, the plan of the ordinary evaluation that they replace.
+    """
     (s,) = problem.systems
     warm_up, controlled = _warm_up(s), _control_cost(s) is not None
     length = max(long.slots / (10 if controlled else 1) / _RUNS, 2 * warm_up)  # Less could not rule out growth.
@@ -82,8 +85,8 @@ def final_result(policy: Trained, usual: Setup, problem: Problem, seed: int, lon
 def curve_result(policy: Trained, usual: Setup, problem: Problem, seed: int, long: Plan) -> Evaluation | None:
     """Return a less accurate evaluation from short runs, for a point of the learning curve, or None.
 
-    With a control variate, the runs first take a sixth of the warm-up, and the whole of it only if the cost still
-    rises.
+    The result is None if long runs are needed. With a control variate, the runs are first tried with about a sixth of
+    the warm-up, and are repeated with the full warm-up only if the cost is still rising.
     """
     (s,) = problem.systems
     warm_up, length = _warm_up(s), long.slots / _CURVE_RUNS
@@ -121,7 +124,8 @@ def _plan(long: Plan, s: Scenario, runs: int, warm_up: float, length: float) -> 
 def _is_quicker(plan: Plan, long: Plan, policy: Trained, s: Scenario) -> bool:
     """Return whether short runs suit the task, and need at most half as many calls of the policy as the long plan.
 
-    Wrapped envs gain nothing from a wide batch. Power budgets and measured traces need long runs.
+    Short runs do not suit a policy with wrappers, whose envs are stepped one by one however large the batch is. Nor do
+    they suit power budgets and measured traces, which need long runs.
     """
     suited = not policy.setup.wrapped and s.power_budget is None and not longest_trace(s)
     return suited and 2 * plan.marks[-1] <= long.marks[-1]
@@ -166,9 +170,9 @@ def _control_costs() -> dict[str, float]:
 
 
 def _control_cost(s: Scenario) -> float | None:
-    """Return the true cost of the control rule on this scenario, or None.
+    """Return the true cost of the rule that serves as the control variate on this scenario, or None if it is unknown.
 
-    It is stored only for the tasks of the suites.
+    This cost is stored only for the tasks of the built-in suites.
     """
     cost = _control_costs().get(s.name)
     return cost if cost and s == get_scenario(s.name) else None

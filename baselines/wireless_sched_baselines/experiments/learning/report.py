@@ -26,7 +26,9 @@ FORMAT_VERSION = 2
 
 @dataclass(frozen=True, repr=False)
 class Report(Exported, Results):
-    """Each learner's scores on a suite. Print it, show it in a notebook, or ask for another form.
+    """The result of `benchmark`, with each learner's scores on a suite of tasks.
+
+    Print it, show it in a notebook, or export it with a method such as `to_csv`.
 
     Attributes:
         runs: Each has `learner`, `task`, `seed`, `score`, `cost`, `verdict`, `spent`, `told_the_laws`, `guarded`,

@@ -180,7 +180,7 @@ class Results:
 
     @cached_property
     def summaries(self) -> dict[str, Summary]:
-        """Each learner's `Summary` by its label, from the highest mean score to the lowest."""
+        """A dict from each learner's name to its `Summary`, from the highest mean score to the lowest."""
         found = {}
         for label, scores in self.scores().items():
             runs = [run for run in self.runs if run.learner == label]

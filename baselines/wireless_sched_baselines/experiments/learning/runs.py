@@ -78,7 +78,7 @@ def _run(label: str, learner: Learner, trial: _Trial, problem: Problem, seed: in
 
 
 def _about_training(task: Task, meter: Meter) -> Iterator[str]:
-    """Yield warnings about experience that the budget did not count, and about schedules that did not finish."""
+    """Yield warnings about experience that the budget did not count, and unfinished hyperparameter schedules."""
     model: Any = getattr(task._submitted, "policy", None) if isinstance(task._submitted, Trained) else task._submitted
     model = getattr(model, "__self__", model)
     if is_sb3_model(model) and model.num_timesteps > meter.steps:

@@ -121,9 +121,10 @@ class Task(Shared):
 
     @property
     def steps(self) -> int:
-        """The budget in steps of the last env that was made, which is what SB3's `learn` and its schedules count.
+        """The budget in env steps, which SB3's `learn` counts, for the env that was made last.
 
-        A slot takes a step for each pick. On a graph the number of picks varies, so there this is an estimate.
+        A slot takes one step for each link that is picked, or a single step with `action="scores"`. On a conflict graph
+        the number of picks varies, so the result is an estimate.
         """
         if self._made and self._made[-1].get("action") == "scores":
             return self.slots
@@ -154,8 +155,9 @@ class Task(Shared):
     def make_env(self, *, max_episode_steps: int | None = None, **keywords: Any) -> gymnasium.Env[Any, Any]:
         """Return an env of the task's system. It takes the env's keywords, such as `preset`, and not the scenario's.
 
-        An episode has 1,000 slots, or the whole cycles of phases that cover those, unless the task is online. With
-        `max_episode_steps=-1` it runs on. On a custom env, all keywords but `preset` go to the function that makes it.
+        Unless the task is online, an episode has 1,000 slots, rounded up to whole cycles if the scenario has phases.
+        With `max_episode_steps=-1` there is no time limit. On a custom env, all keywords except `preset` are passed to
+        the function that makes the env.
         """
         limit = self._episode_slots if max_episode_steps is None else None
         if max_episode_steps not in (None, -1):

@@ -112,7 +112,7 @@ def _span(rows: list[Row], key: str) -> str:
 
 
 def _power(rows: list[Row], key: str) -> float:
-    """Return the exponent p of a fit to N^p, over the larger half of the sizes."""
+    """Return the exponent p of a fit of the column `key` to N^p, over the larger half of the numbers of links N."""
     points = np.log([(row["n_links"], row[key]) for row in rows[len(rows) // 2 :]])
     centred = points - points.mean(axis=0)
     return float(centred[:, 0] @ centred[:, 1] / (centred[:, 0] @ centred[:, 0]))

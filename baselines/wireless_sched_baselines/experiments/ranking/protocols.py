@@ -1,6 +1,6 @@
 """The leaderboard's protocols, which fix the scenarios, policies and run lengths.
 
-A change of results needs a new protocol.
+Any change that would alter the results must be made in a new protocol, so that earlier results stay comparable.
 """
 
 from __future__ import annotations

@@ -19,9 +19,10 @@ def reports() -> dict[str, Report]:
 
 @cache
 def median_costs() -> dict[str, dict[str, float]]:
-    """Return the median cost of each learner that does not know the model, on each task with a budget of FULL_SLOTS.
+    """Return the stored learners' median costs, as a dict by task and then by learner.
 
-    A run with no cost counts as infinite.
+    Only runs with a budget of `FULL_SLOTS` count, and only if the learner used some slots and did not know the model. A
+    run without a cost, such as an unstable one, counts as infinitely costly.
     """
     costs: dict[str, dict[str, list[float]]] = {}
     for report in reports().values():

@@ -1,4 +1,4 @@
-"""Listing the jobs (cells) of a sweep, and running one on a worker."""
+"""Listing the jobs (cells) of a sweep, and running one. A job is one policy on one system with one seed."""
 
 from __future__ import annotations
 
@@ -32,7 +32,7 @@ TRAIN = "train:"
 
 @dataclass(frozen=True)
 class Cell:
-    """One policy on one system with one seed. It holds all that a worker needs, files included."""
+    """One job of a sweep: a policy on one system with one seed. It holds all that a worker needs, including files."""
 
     scenario: str | Scenario
     name: str  # the scenario's, with a number if another has it too
@@ -84,7 +84,7 @@ def list_cells(
     seeds: Sequence[int],
     settings: dict[str, Any],
 ) -> list[Cell]:
-    """Return every cell in the order of the table, and raise an error now for any argument that is invalid."""
+    """Validate a sweep's arguments, and return its jobs in the order of the rows of the table of results."""
     checks.keywords("a sweep's parameters", grid, ["n_links", "p_on", "load", *with_flags()])
     lists = {"scenarios": scenarios, "policies": policies, "seeds": seeds, **grid}
     for what, values in lists.items():
@@ -109,7 +109,10 @@ def list_cells(
 
 
 def _systems(given: Any, grid: Mapping[str, Sequence[Any]]) -> list[tuple[str | Scenario, dict[str, Any], str]]:
-    """Return (scenario, options, cache identity) for each grid point, omitting parameters that the scenario lacks."""
+    """Return a tuple (scenario, parameter values, identity) for each combination of the parameters in `grid`.
+
+    Parameters that the scenario does not take are omitted. The identity is its name or hash, for use in cache keys.
+    """
     s = get_scenario(given)
     named = isinstance(given, str) and s.name in NAMED and s == get_scenario(s.name)
     keys = [key for key in grid if key in ("load", *with_flags()) or (named and key in parameters(s.name))]
@@ -123,7 +126,10 @@ def _systems(given: Any, grid: Mapping[str, Sequence[Any]]) -> list[tuple[str | 
 
 
 def _entrants(policies: Sequence[PolicyLike] | Mapping[str, PolicyLike]) -> list[tuple[str, Any, str | None]]:
-    """Return (label, policy, cache identity) for each policy. A user's own code has no identity, and is not cached."""
+    """Return a tuple (label, policy, identity) for each policy.
+
+    The identity is a string for use in cache keys. It is None for a user's own code, whose results are not cached.
+    """
     entrants: dict[str, tuple[Any, str | None]] = {}
     for label, given in policies.items() if isinstance(policies, Mapping) else ((None, p) for p in policies):
         policy: Any = given if _trains(given) else names.resolve(given)

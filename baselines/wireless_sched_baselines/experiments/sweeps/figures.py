@@ -1,7 +1,7 @@
 """A sweep's plots: delay against one parameter, with a panel for each setting of the others.
 
-Where a panel's cost is not its backlog, it shows the cost in place of the delay. A sweep over the budget shows
-the power that was spent, so that its curves are the trade-off of delay against power.
+A panel shows the cost in place of the delay if the cost is not the backlog. A sweep over the power budget shows the
+power that was spent, so that its curves give the trade-off between delay and power.
 """
 
 from __future__ import annotations

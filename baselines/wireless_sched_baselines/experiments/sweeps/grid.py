@@ -34,20 +34,21 @@ def sweep(
     scheduler: str | None = None,
     progress: bool = True,
 ) -> list[dict[str, Any]]:
-    """Compare each policy with the reference on each system, and return a row of plain values for each cell.
+    """Compare each policy with the reference on each system, and return a list with a dict for each job.
 
-    A cell that fails has its cause under "error", and stops no other.
+    A job is one policy on one system with one seed. If it fails, its dict has the cause under "error", and the other
+    jobs still run.
 
     Args:
-        policies: Anything that `evaluate` takes, or "train:ppo" and the like to train an agent in each cell.
+        policies: Anything that `evaluate` takes, or "train:ppo" and the like to train an agent in each job.
         parameters: Lists of values for load, n_links, p_on, or a scenario's keyword that has a flag, such as bands.
             A scenario ignores n_links and p_on if it does not take them.
         steps: Training steps, for "train:" policies.
-        out: A folder for results.csv, plots and finished cells. The same sweep resumes from it.
+        out: A folder for results.csv, plots and finished jobs. The same sweep resumes from it.
         workers: How many local processes. By default one for each core.
-        scheduler: The address of a Dask scheduler, to run the cells on its workers.
+        scheduler: The address of a Dask scheduler, to run the jobs on its workers.
         scenarios: Scenarios, or their names, dicts or files. A family stands for its systems, as in `compare`.
-        seeds: Each makes a cell of its own.
+        seeds: The seeds. Each policy is run on each system once for each seed.
         slots, guard_slack, progress: As in `evaluate`.
         overwrite: Replace the table of another sweep in `out`.
 
