@@ -108,7 +108,7 @@ def _highest(s: Scenario, floors: dict[str, float]) -> Bound:
 def _slow_for_little(s: Scenario) -> str | None:
     """Return a reason to skip the Lagrangian bound, or None.
 
-    It is slow on large Markov chains, where the hindsight bound serves.
+    That bound is slow to compute for large Markov channels, where the information relaxation can be used instead.
     """
     if s.channels.iid or s.report_delay is not None or s.power_budget is not None:
         return None

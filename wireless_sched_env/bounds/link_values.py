@@ -51,10 +51,11 @@ class LinkValues:
 
 @remembered
 def link_values(s: Scenario) -> LinkValues:
-    """Return the links' value functions in the Lagrangian relaxation of the scenario that `carried` gives.
+    """Return the links' value functions in the Lagrangian relaxation.
 
-    It uses the stationary distributions. If a link's problem is too large to solve, it gets the parabola that its value
-    function approaches on long queues.
+    The scenario is first made feasible by `carried`, and its processes are replaced by their stationary distributions.
+    If a link's problem is too large to solve, the link gets the parabola that its value function approaches on long
+    queues.
     """
     require("the priced index", s, _VALID_FOR)
     timed, weights = s.link_deadlines > 0, s.link_weights

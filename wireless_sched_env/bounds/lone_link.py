@@ -45,7 +45,7 @@ class Link:
 
 
 def best_of(channel: Pmf, bands: int) -> Pmf:
-    """Return the distribution of the best rate among so many independent bands."""
+    """Return the distribution of the highest rate among `bands` independent copies of the channel."""
     below = np.minimum(np.cumsum(channel.probabilities), 1) ** bands
     return channel if bands == 1 else Pmf(channel.values, np.diff(below, prepend=0))
 
@@ -62,7 +62,10 @@ class Response(NamedTuple):
 
 
 def problem(link: Link, work: float) -> Queue | Packets:
-    """Return the link's exact problem, or the relaxation `Packets` if an iteration would take more than `work`."""
+    """Return the link's exact MDP, or the relaxation `Packets` if the link has a deadline or the MDP is too large.
+
+    `work` is the most operations that one iteration on the MDP may take.
+    """
     if not link.deadline:
         queue = Queue(link, work)
         if queue.step_work(queue.cap) <= work and queue.cap <= _MAX_TABLE:

@@ -146,7 +146,10 @@ def _most_service(s: Scenario, weights: Floats) -> float:
 
 
 def _fluid_phase(level: float, inflow: float, service: float, slots: int) -> tuple[float, float]:
-    """Return the last value and the sum of x <- max(x - service, 0) + inflow over so many slots, from `level`."""
+    """Return a fluid queue's final level, and the sum of its levels, over `slots` slots.
+
+    The queue starts at `level`, and follows x <- max(x - service, 0) + inflow.
+    """
     excess = max(level - service, 0.0)  # over the inflow, after the first slot
     if not excess and service >= inflow:
         return inflow, inflow * slots

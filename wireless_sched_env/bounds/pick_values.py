@@ -42,7 +42,10 @@ class PickValues:
 
 @remembered
 def pick_values(s: Scenario) -> PickValues | str:
-    """Return the tables at the best prices, or the reason why they cannot be solved. Arrivals are treated as i.i.d."""
+    """Return tables of the value of scheduling each link, or a string that says why they cannot be computed.
+
+    They come from the Lagrangian relaxation at its best multipliers, with arrivals treated as i.i.d.
+    """
     curvatures = link_values(s).curvatures * (1 - s.link_error_rates)
     if s.deadline is not None:
         return "needs a scenario without `deadline`"

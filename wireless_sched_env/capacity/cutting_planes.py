@@ -30,7 +30,10 @@ class Solution(NamedTuple):
 
 
 def solve(oracle: Oracle, demand: Floats, warm_up: int) -> Solution:
-    """Solve for the load. `warm_up` cuts for each class of links are collected before the first linear program."""
+    """Return the load of the arrival rates `demand`, with the weights that certify it.
+
+    Before the first linear program, `warm_up` cutting planes are collected for each class of identical links.
+    """
     n = len(demand)
     tolerance = 1e-8 if n <= 32 else 1e-6  # In many dimensions the last digits take most of the time.
     # Unlike classes must never tie, or the scheduler would split a slot that the oracle gave to one.

@@ -110,7 +110,10 @@ class _Builder:
         return found
 
     def _elimination_order(self, near: list[int]) -> list[int]:
-        """Return the min-fill elimination order: always remove the link whose neighbours lack the fewest conflicts."""
+        """Return the min-fill elimination order of the conflict graph.
+
+        Each step removes the link whose neighbours need the fewest added edges to form a clique.
+        """
 
         def lacking(link: int) -> tuple[int, int, int]:
             count = sum((near[link] & ~near[other]).bit_count() - 1 for other in self._members(near[link]))

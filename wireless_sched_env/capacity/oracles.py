@@ -75,7 +75,7 @@ def exact_oracle(channels: ProcessList, classes: Ints, sharing: Sharing) -> Orac
 
 
 def best_schedules(n_links: int, sharing: Sharing) -> tuple[Chooser, int]:
-    """Return a function that finds the heaviest schedules, and roughly its number of operations for each case."""
+    """Return a function that finds maximum-weight schedules, and roughly its operations for one vector of weights."""
     if sharing.conflicts is not None:
         nodes = diagram(n_links, sharing.conflicts)
         return heaviest_sets(nodes), len(nodes)

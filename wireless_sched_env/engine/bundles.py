@@ -145,7 +145,7 @@ of_row: Any = intrinsic(_of_row)
 def _array(context: Any, builder: Any, kind: types.Array, address: Any, shape: list[Any]) -> Any:
     """Generate LLVM code for a contiguous array that owns no memory.
 
-    It is a quarter as long as Numba's `populate_array`.
+    The generated code is a quarter as long as that of Numba's `populate_array`.
     """
     model, strides = context.data_model_manager[kind], [_WORD(as_dtype(kind.dtype).itemsize)]
     for length in shape[:0:-1]:

@@ -1,6 +1,7 @@
 """Choosing links from their scores: the best link, all in falling order, the max-weight independent set, and the guard.
 
-Each function takes an array of LINK records, and returns indices into it. `time` counts each band of each slot.
+The links are given as an array of `records.LINK` records, and a chosen link is returned as its index in that array. The
+argument `time` is the position in the random stream that breaks ties. It advances once for each band of each slot.
 """
 
 from __future__ import annotations
@@ -30,7 +31,10 @@ def tie_breaker(how: Scheduler, link: Record, key: np.uint64, time: int) -> int:
 
 @inline
 def best(how: Scheduler, links: Array, count: int, key: np.uint64, time: int) -> int:
-    """Return the highest-scoring link among the tournament tree's first `count` entries, or NAN for a NaN score."""
+    """Return the index of the highest-scoring link among those listed in `how.tree[:count]`.
+
+    If any of their scores is NaN, return the error code NAN.
+    """
     places = how.tree
     broken = False
     if count > _FEW:  # Only those at the top need a tie-breaker. Among few, finding them costs more than it saves.
@@ -160,8 +164,9 @@ def least_allowed(largest: float, slack: float) -> float:
 
 @inline
 def max_weight_score(queue: int, rate: int, priority: float, late: Any) -> float:
-    """Return a link's max-weight score, which is negative if it cannot send.
+    """Return a link's max-weight score, queue x rate x priority, or -1 if the link cannot send.
 
-    Under delayed CSI a link reported OFF may send.
+    With `late`, which means delayed CSI, a link with packets may be able to send even if its reported rate is 0, so it
+    scores 0.
     """
     return pick((queue if late else queue * rate) > 0, queue * rate * priority, -1.0)

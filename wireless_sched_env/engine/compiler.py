@@ -61,7 +61,7 @@ def kernel(function: Callable[..., Any], *, allocates: bool = False) -> Any:
 
 
 def uncached(function: Callable[..., Any]) -> Any:
-    """Compile a user's function, whose globals and helpers a cache could not follow."""
+    """Compile a user's function without caching it, since a cache would miss changes to its globals and helpers."""
     return numba.njit(**_OPTIONS)(getattr(function, "py_func", function))
 
 

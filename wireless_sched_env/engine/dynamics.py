@@ -82,7 +82,7 @@ def channel(model: Model, state: State, row: int, band: int, link: Index) -> int
 
 @inline
 def look_at_channels(model: Model, state: State, row: int, band: int) -> None:
-    """Put S(t) of every link on a band into `state.rates`."""
+    """Write every link's channel rate on one band, as the scheduler knows it, into `state.rates`."""
     run, bands = state.runs[row], n_bands(model.terms, model)
     if model.reporting is None and model.channels.only_coins:
         n, key, time = model.n_links, run.keys[CHANNELS], run.slot * bands + band if model.copies > 1 else run.slot
@@ -322,7 +322,7 @@ def _move_channels(model: Model, state: State, row: int) -> None:
 
 @inline
 def _spend(budget: Any, picks: Any, row: int) -> None:
-    """Charge each pick that sent anything its power, and update the virtual queue Z <- max(Z + power - budget, 0)."""
+    """Add up the power of the slot's transmissions, and update the virtual queue Z <- max(Z + power - budget, 0)."""
     turn = picks.turns[row]
     turn.power = 0
     for pick in range(turn.pick):

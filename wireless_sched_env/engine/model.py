@@ -85,7 +85,10 @@ def build_model(scenario: Scenario, *, scored: bool = False, family: Family | No
 
 
 def _model_of_phases(scenario: Scenario, scored: bool) -> Model:
-    """Return the first phase's model, which holds the others. Equal phases share their tables."""
+    """Build a model for each phase, and return the first, whose field `later` holds the others.
+
+    Phases with equal scenarios share their tables.
+    """
     systems, models = scenario.systems, []
     plain = {s: build_model(s, scored=scored) for s in dict.fromkeys(systems)}
     no_clocks = np.zeros(0, r.CLOCK)
@@ -142,9 +145,10 @@ def terms_of(s: Scenario) -> Terms:
 
 
 def priorities(s: Scenario) -> tuple[Floats, float]:
-    """Return each link's weight x (1 - error rate), scaled by a power of ten that makes them whole, and that scale.
+    """Return each link's weight x (1 - error rate) scaled to a whole number, and the power of ten that scales it.
 
-    Scores that are equal on paper, such as 8 x 0.3 and 3 x 0.8, then tie, and rounding does not choose between them.
+    Scores that are mathematically equal, such as 8 x 0.3 and 3 x 0.8, then tie exactly, with no floating-point error.
+    If no scale up to a million gives whole numbers, the values are returned with a scale of 1.
     """
     exact = s.link_weights * (1 - s.link_error_rates)
     for scale in 10.0 ** np.arange(7):

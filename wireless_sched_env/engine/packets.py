@@ -89,7 +89,10 @@ def has_room(state: State, slots: int) -> bool:
 
 @inline
 def head_of_line(state: State, row: int, link: Index, skipped: int) -> int:
-    """Return the delay that the oldest packet after those `skipped` would have if it left now, or 0 for none."""
+    """Return a link's head-of-line delay, which is the delay that its oldest packet would have if it left now.
+
+    The `skipped` oldest packets are ignored. If no others are queued, the result is 0.
+    """
     if state.queues[row, link] <= skipped:
         return 0
     batch = state.batches[state.ledgers[row, link].head]

@@ -32,7 +32,7 @@ _DEFAULT_FLAGS = compiler.Flags().values()
 
 class _Flags(compiler.Flags):
     def values(self) -> dict[str, Any]:
-        """Return the same dict as Numba's method does, without building it key by key for each operator."""
+        """Return the compiler flags as a dict. Numba's own method gives the same result, but builds it key by key."""
         return _DEFAULT_FLAGS | self._values
 
 

@@ -141,11 +141,12 @@ class Cycle(Bundle):
 class Model(Bundle):
     """A scenario as arrays for the compiled simulator.
 
-    A light link is one that rarely gets a packet. To save a draw for each such link in each slot, a Poisson number of
-    points falls on the light links in proportion to their hazards, -log Pr[A = 0], and a link that is hit gets a batch
-    from its `arrivals` distribution. That gives the same distribution with one draw for each arrival.
+    Links that rarely get a packet are called light links, and their arrivals are sampled together. In each slot a
+    Poisson number of points is drawn, and each point is assigned to a light link with a probability proportional to
+    -log Pr[A = 0], where A is the link's arrivals. A link that gets a point receives a batch of packets from its
+    `arrivals` distribution. The distribution is unchanged, but it takes a draw for each arrival and not for each link.
 
-    A scenario with phases has a model for each, all of one Numba type. The first holds what they share.
+    A scenario with phases has a model for each phase, all of one Numba type. The first holds the data that they share.
     """
 
     n_links: int
@@ -323,9 +324,9 @@ class Diagram(Bundle):
 class View(Bundle):
     """The arrays that an env shares with the compiled step: actions, masks, rewards and counts.
 
-    `separate` and `together` are the constants of a drift reward. In an env with no features, guard or tracked packets,
-    `features`, `guarded` and `State.tracked` are None, and much of `step` is not compiled. They are None only together,
-    so that there are two variants to compile and not eight.
+    `separate` and `together` are the coefficients of the Lyapunov function in a drift reward. In an env with no
+    features, guard or tracked packets, `features`, `guarded` and `State.tracked` are None, and much of `step` is not
+    compiled. Either all three are None or none of them is, so that `step` has two variants to compile and not eight.
     """
 
     features: Any  # an array, or None

@@ -23,10 +23,10 @@ RULE_SIGNATURE = numba.void(numba.from_dtype(r.LINK)[::1], numba.from_dtype(r.SL
 
 @dataclass(frozen=True, eq=False)
 class Rule:
-    """A kernel `scores(links, slot, parameters)`, and how its scores become picks.
+    """A compiled scheduling rule: a kernel `scores(links, slot, parameters)`, and the settings for applying it.
 
-    The kernel gets the non-empty queues as LINK records, in no order, and writes a score into each. It may write to
-    its `parameters`. Of the links that can send, the one with the highest score is picked.
+    The kernel gets the non-empty queues as LINK records, in no order, and writes a score into each. It may write to its
+    `parameters`. Of the links that can send, the one with the highest score is picked.
     """
 
     name: str
@@ -70,7 +70,9 @@ class Rule:
     ) -> Scheduler:  # fmt: skip
         """Return a new `Scheduler`, which holds the rule's settings and the scratch space for applying it.
 
-        Set `picks` for scenarios beyond Neely's basic model, whose kernels also need a decision diagram.
+        Set `picks` if the kernels will record a slot's picks, as they do with several senders, conflicts, weights and
+        the like. The result then includes the decision diagram of the conflict graph's independent sets, which is empty
+        if the rule has none. `late` means that CSI is delayed, and `may_idle` that sending nothing is allowed.
         """
         slack = r.NO_GUARD if self.guard_slack is None else self.guard_slack
         links = np.zeros(n_links, r.LINK)

@@ -39,13 +39,16 @@ def toss(side: Side, key: np.uint64, first: int, link: Index) -> np.int64:
 
 @inline
 def tosses(side: Side, key: np.uint64, first: int, link: int, count: int) -> Any:
-    """Return the Bernoulli draws of up to `count` links from this one on, as SIMD lanes."""
+    """Return the Bernoulli draws of up to `count` consecutive links, starting at `link`, as a SIMD vector."""
     return draws(key, first + link) < load(side.coin, link, count)
 
 
 @inline
 def sample(model: Model, side: Side, phases: Array, row: int, key: np.uint64, slot: int, link: Index) -> int:
-    """Return a link's arrivals or channel in this slot. For a channel, `row` and `slot` count each band separately."""
+    """Draw a link's number of arrivals or its channel rate in this slot, as `side` says.
+
+    For a channel, `row` and `slot` must advance once for each band, so that each band gets its own draw.
+    """
     first, at = slot * model.n_links, np.uint64(link)
     if side.only_coins:
         return toss(side, key, first, link)

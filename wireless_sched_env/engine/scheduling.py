@@ -157,11 +157,11 @@ def _pick_in_order(rule: Any, scores: Any, how: Scheduler, model: Model, state: 
 
 @inline
 def _pick_none(rule: Any, scores: Any, model: Model, state: State, row: int, band: int) -> None:
-    """Under delayed CSI, make a pick when no link seems able to send.
+    """Make a pick under delayed CSI when, according to the reports, no link can send.
 
     Such a pick still uses and reveals the link's true channel. A rule picks link 0 unless idling is allowed, because
-    its `predict` must return some action. An action of scores picks the links whose score is +inf. If no link is
-    picked, the pick goes unused.
+    its `predict` must return some action. If the agent's action is an array of `scores`, the links with a score of +inf
+    are picked. If no link is picked, the pick goes unused.
     """
     turn = state.picks.turns[row]
     made = turn.pick
@@ -194,7 +194,7 @@ def _hide_closed(how: Scheduler, state: State, row: int, links: Array) -> int:
 def _offer(scores: Any, how: Scheduler, model: Model, state: State, row: int, links: Array, band: int) -> None:
     """Fill in each link's channel and features for the next pick.
 
-    A link whose score in the action is -inf is hidden.
+    If the agent's action is an array of `scores`, a link with a score of -inf is marked as unable to send.
     """
     for link in links:
         link.rate = _rate(scores, model, state, row, band, link.index)
@@ -213,7 +213,7 @@ def _offer(scores: Any, how: Scheduler, model: Model, state: State, row: int, li
 def _rate(scores: Any, model: Model, state: State, row: int, band: int, link: Any) -> int:
     """Return a link's channel rate, or 0 if it can no longer be picked in this slot.
 
-    For an action of scores, the rate is the one that was observed.
+    If the agent's action is an array of `scores`, the rate is read from `state.rates`, as the agent observed it.
     """
     index = np.uint32(link)
     rate = channel(model, state, row, band, index) if scores is None else state.rates[row * model.bands + band, index]

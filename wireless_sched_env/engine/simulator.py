@@ -40,7 +40,7 @@ _TRACKED_FEATURES = {"head_of_line", "throughput", *r.RUNNING_MEANS}
 class SimulatorSettings:
     """The features, guard, reward and kind of action of a simulator.
 
-    `drift` has a Lyapunov function's two constants.
+    `drift` holds the coefficients `separate` and `together` of the Lyapunov function in a drift reward.
     """
 
     features: tuple[str, ...] = ()
@@ -272,7 +272,7 @@ class Simulator:
 
     @property
     def delays(self) -> Ints:
-        """The histograms of the delivered packets' delays, one after the other. They may be cleared in place."""
+        """The histograms of the delivered packets' delays, concatenated in one array that the caller may clear."""
         return self.state.delays
 
     def rates(self, row: int) -> Ints:

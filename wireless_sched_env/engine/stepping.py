@@ -225,7 +225,7 @@ def _guarded(model: Model, state: State, view: View, row: int, action: int) -> i
 def _observe(picks: Any, model: Model, state: State, view: View, row: int, block: int, obs: Array) -> None:
     """Write a run's queues into its observation, with the channels and the action mask of one band.
 
-    The band is `block` places after the one that the next pick assigns.
+    With `block=0` that is the band which the next pick assigns, with `block=1` it is the following band, and so on.
     """
     n, useful = state.queues.shape[1], False
     band = row * n_bands(model.terms, model) + _band(picks, model, row) + block

@@ -21,7 +21,7 @@ OPTIONS = ("queues", "scenario", "reset_mask")
 class Episodes:
     """Starts episodes, and holds each env's present scenario in `systems`.
 
-    Before any reset, a family holds its first system.
+    For a family of scenarios, each entry is the family's first scenario until the first reset.
     """
 
     def __init__(self, settings: Settings, n_runs: int) -> None:

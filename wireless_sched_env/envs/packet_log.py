@@ -132,7 +132,10 @@ class PacketLog:
         return count
 
     def head_of_line(self, link: int, slot: int, skipped: int) -> int:
-        """Return the delay that the oldest packet after those `skipped` would have if it left in `slot`, or 0."""
+        """Return a link's head-of-line delay: the delay that its oldest packet would have if it left in `slot`.
+
+        The `skipped` oldest packets are ignored. If no others are queued, the result is 0.
+        """
         for arrival, packets in self._batches[link]:
             if skipped < packets:
                 return slot - arrival
@@ -140,7 +143,10 @@ class PacketLog:
         return 0
 
     def step_info(self) -> dict[str, Any]:
-        """Return the backlog, and the packets that left since the last call. TorchRL needs them as NumPy scalars."""
+        """Return a step's `info`: the backlog, and the packets served, dropped and expired since the last call.
+
+        The values are NumPy scalars, because TorchRL needs that type.
+        """
         info = {
             "backlog": _numpy_integer(sum(self.lengths)),
             "served": _numpy_integer(self._new_served),

@@ -168,7 +168,11 @@ class Settings:
 
     @property
     def slack(self) -> float | None:
-        """The slack of the guard in effect, or None. A preset has infinite slack, as it replaces only useless picks."""
+        """The stability guard's slack, or None if there is no guard.
+
+        Without `guard_slack`, a preset with discrete actions has infinite slack, so the guard replaces only the picks
+        that cannot send.
+        """
         if self.guard_slack is None and self.preset and not self.scored:
             return math.inf
         return self.guard_slack
@@ -271,7 +275,11 @@ def _highest(source: Scenario | Family) -> dict[str, Any]:
 
 
 def _reward_on(name: str | Lyapunov, s: Scenario | Family) -> str | Lyapunov:
-    """Return the reward to simulate. A drift whose constant comes from a theorem becomes its Lyapunov function."""
+    """Return the reward to simulate, as a name or a Lyapunov function.
+
+    The names "pooled-drift" and "grouped-drift" are replaced by the Lyapunov functions of Neely's Theorems 2 and 3,
+    with the constants that those theorems give for this scenario. Other rewards are returned unchanged.
+    """
     if isinstance(name, Lyapunov) or name in REWARDS:
         return name
     if isinstance(s, Family):

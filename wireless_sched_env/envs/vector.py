@@ -201,7 +201,10 @@ def from_spec(num_envs: int = 1, *, max_episode_steps: int | None = None, **keyw
 
 
 def _info(masks: Masks, counts: Ints, powers: Floats | None, only: Flags | None = None) -> dict[str, Any]:
-    """Return the vector env's info. With `only`, the other envs' values are zero, as in Gymnasium's vector envs."""
+    """Return the vector env's info dict.
+
+    If the mask `only` is given, the envs outside it get zeros, as in Gymnasium's vector envs.
+    """
     if only is None:
         present, masks = np.empty(len(masks), _FLAG), masks.copy()
         present.fill(True)

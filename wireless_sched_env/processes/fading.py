@@ -17,7 +17,7 @@ from .process import MAX_PACKETS, Chain, Gain, Law, Pmf, Process
 
 
 def _efficiency(code_rates: dict[int, list[int]]) -> Floats:
-    """Return each CQI's spectral efficiency, from the code rates in 1024ths of each modulation order."""
+    """Return each CQI's spectral efficiency. `code_rates` maps bits per symbol to code rates in units of 1/1024."""
     return checks.frozen(np.array([0, *(bits * rate / 1024 for bits, rates in code_rates.items() for rate in rates)]))
 
 
@@ -142,7 +142,11 @@ class Rayleigh(Process):
         return 2 if self.model == "clarke" else 1
 
     def to_dict(self) -> dict[str, Any]:
-        """Return the process as plain data, without defaults that TOML or version 1 of the format cannot hold."""
+        """Return the process as plain data.
+
+        Arguments equal to None are left out because TOML cannot hold them, and `model="chain"` is left out because
+        version 1 of the file format does not have it.
+        """
         return {key: value for key, value in super().to_dict().items() if value not in (None, "chain")}
 
 

@@ -24,7 +24,7 @@ class Pmf(NamedTuple):
 
     @classmethod
     def of(cls, values: Any, weights: Any) -> Pmf:
-        """Merge equal values, sort them, drop those of weight 0 and normalise."""
+        """Return the pmf of these weighted values. Equal values are merged, and those of weight 0 are dropped."""
         distinct, index = np.unique(np.asarray(values, dtype=np.int64), return_inverse=True)
         mass = np.bincount(index, weights=weights)
         return cls(distinct[mass > 0], mass[mass > 0] / mass.sum())

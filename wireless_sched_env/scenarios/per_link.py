@@ -40,7 +40,10 @@ def powers(keyword: str, given: Any, n_links: int) -> Any:
 
 
 def checked(keyword: str, given: Any, n_links: int, check: Callable[[str, Any], Any], neutral: Any) -> Any:
-    """Validate a keyword that is one value or one for each link. Return None if all values equal `neutral`."""
+    """Validate a keyword that is one value or one for each link, and return that value or a tuple of them.
+
+    Return None if all values equal `neutral`, the value with which the keyword has no effect.
+    """
     if not isinstance(given, list | tuple | np.ndarray) or getattr(given, "ndim", 1) == 0:
         value = check(keyword, given)
         values = [value]

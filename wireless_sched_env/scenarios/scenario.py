@@ -237,15 +237,15 @@ class Scenario:
 
     @property
     def terms(self) -> dict[str, Any]:
-        """A dict of the features that go beyond Neely's basic model.
+        """A dict of the scenario's extensions of Neely's basic model, such as bands, weights or deadlines.
 
-        It holds the keywords that are set and, if the system has phases, their lengths under the key "phases".
+        It has the entries of `keywords` and, if the system has phases, their lengths under the key "phases".
         """
         return ({"phases": tuple(slots for slots, _ in self.schedule)} if self.schedule else {}) | self.keywords
 
     @property
     def keywords(self) -> dict[str, Any]:
-        """The keywords that are set, without the name."""
+        """A dict of the constructor's optional arguments that differ from their defaults, except for `name`."""
         own = {key: vars(self).get(key) for key in KEYWORDS if key not in SHARING}
         return self.sharing.keywords | {key: value for key, value in own.items() if value is not None}
 

@@ -82,7 +82,10 @@ def read_table(table: object, request: Request) -> Log:
 
 @contextmanager
 def _pointing_to_tables(path: str) -> Iterator[None]:
-    """Within this block, add the file's name to any error, and suggest `from_table` if no option could help."""
+    """Within this block, add the file's name to the message of any ValueError.
+
+    The message also suggests `from_table`, unless it already names a remedy or is about a size limit.
+    """
     with checks.located(path):
         try:
             yield
@@ -228,7 +231,8 @@ def _in_slots(
 def _log(users: dict[str, tuple[NDArray[np.float32], Source]], parts: list[_Parsed]) -> Log:
     """Return the users' `Log`.
 
-    Its clock's name comes from the rows' contents, so columns of the same rows share a clock.
+    The name of its clock is a hash of the files' first rows and the trace's length, so traces that are read from
+    different columns of the same rows share a clock.
     """
     packets, _ = next(iter(users.values()))
     digits = " ".join(sorted(part.digits for part in parts))

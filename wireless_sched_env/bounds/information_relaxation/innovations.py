@@ -79,7 +79,7 @@ class Innovations:
         return list(found)
 
     def _of_neighbours(self, own: Floats) -> Floats:
-        """Return, for each link, the sum over the links that it competes with."""
+        """Return, for each link, the sum of `own` over the other links in each of its cliques."""
         sums = self._members.T @ (self._members @ own) - self._members.sum(axis=0)[:, None] * own
         return sums * (np.abs(sums) > 1e-9 * np.abs(own))  # What is left of a link's own figure is rounding.
 
@@ -90,9 +90,10 @@ def workloads(s: Scenario, links: Ints) -> Floats:
 
 
 def is_common(values: Any, chances: Floats, samples: int, means: Any = None) -> bool:
-    """Return whether a sample of this size would contain enough of the events that move the values from their means.
+    """Return whether `samples` draws are enough to estimate a random variable's mean, judged by its kurtosis.
 
-    If the paths missed a rare event, the innovation's sample mean would be far from 0.
+    If the sample paths missed a rare event, the sample mean of the variable's innovation would be far from 0. The
+    result is False for a constant.
     """
     squares = (values - ((chances * values).sum() if means is None else means)) ** 2
     variance, size = (chances * squares).sum(), (chances * values * values).sum()

@@ -35,9 +35,11 @@ class Path(NamedTuple):
 
 
 def draw(s: Scenario, links: Ints, count: int, slots: int, seed: int, use: int) -> list[Path]:
-    """Return independent stationary paths of these links. Each `use` of a seed gives different paths.
+    """Return `count` independent stationary sample paths of these links.
 
-    Arrivals and channels come from one run, as traces may share a clock. Each further band is a run of its own.
+    `use` is a second seed, so that one `seed` can give several independent sets of paths. Arrivals and channels come
+    from one simulation run, because their traces may share a clock. Each band after the first is drawn in a separate
+    run.
     """
     rng, n, bands = np.random.default_rng([seed, use]), s.n_links, s.bands
     fold = _FOLD if s.arrivals.iid and s.channels.iid else 1  # Short runs of independent slots join to a long one.

@@ -73,7 +73,10 @@ class System:
         return Rollout(path, inputs, log, float(self.weights @ costs) / slots)
 
     def queue_sizes(self, rollouts: list[Rollout]) -> tuple[Ints, Floats]:
-        """Return for each link a queue length that its plan will rarely reach, and its usual queue length."""
+        """Return each link's truncation level for dynamic programming, and the mean length of its queue when not empty.
+
+        Both are estimated from the base policy's `rollouts`.
+        """
         caps, usual = np.zeros(len(self.links), np.int64), np.zeros(len(self.links))
         for group in range(self.groups.max() + 1):
             own = self.groups == group

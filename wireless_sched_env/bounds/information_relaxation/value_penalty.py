@@ -29,7 +29,7 @@ class ValuePenalty(NamedTuple):
     batches: Ints
 
     def rows(self, inputs: Inputs) -> Any:
-        """Return the table's row for each slot, in each of the two stages."""
+        """Return the rows of `table` that apply in each slot: one for its channel outcome, and one for its arrivals."""
         if not len(self.offers):
             return np.zeros((2, len(inputs.arrivals)), np.int32)
         ranked = -np.sort(-inputs.rates, axis=1)

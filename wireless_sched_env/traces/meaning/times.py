@@ -20,7 +20,8 @@ ONE_A_SLOT, ENDS, STARTS, SPANS, DURATIONS, INSTANTS = "one a slot", "ends", "st
 class Timing(NamedTuple):
     """How a table gives its times: in which columns, with which meaning and in which unit.
 
-    Rows of the kind SPANS have a start and an end. `unit` is a unit of time, or DATES, SLOTS or None.
+    If `kind` is SPANS, each row has a start and an end time. `unit` is a unit of time, DATES for timestamps, SLOTS for
+    slot numbers, or None.
     """
 
     kind: str = ONE_A_SLOT
@@ -33,9 +34,9 @@ class Timing(NamedTuple):
 
     @property
     def meaning(self) -> tuple[str, str | None]:
-        """The kind of time, which several files must have in common to share a clock.
+        """What the times stand for, as a value that must be equal for files that share a clock.
 
-        Seconds and milliseconds are one kind.
+        Units of time, such as seconds and milliseconds, are not told apart, but dates and slot numbers are.
         """
         return self.kind, self.unit if self.unit in (DATES, SLOTS) else None
 
@@ -162,7 +163,12 @@ def _warn_of_other_clocks(
 
 
 def _ticks(layout: Layout, index: int, users: tuple[int, ...]) -> bool:
-    """Return whether a column behaves like a clock. It must rise in half of the first user's rows, and seldom fall."""
+    """Return whether a column's values increase like timestamps.
+
+    Only the sampled rows of the first user are checked, where `users` are the columns that identify a user. At least
+    half of the steps from one row to the next must be increases. With a header no step may be a decrease, and without
+    one a tenth of them may be, or a single one in a short table.
+    """
     keys = layout.keys(users)
     numbers = layout.numbers(index)[[key == keys[0] for key in keys]]
     steps = np.diff(known := numbers[~np.isnan(numbers)])

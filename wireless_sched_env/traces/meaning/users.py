@@ -18,7 +18,10 @@ _FEW_VALUES = 8
 
 
 def likely_user_column(layout: Layout, free: list[int], timing: Timing) -> int | None:
-    """Return a column that probably identifies users, by its name or as it separates rows with the same time."""
+    """Return the index of a column among `free` that probably identifies users, or None.
+
+    The evidence is the column's name, or that its value differs between rows with the same time.
+    """
     named = [index for index in free if names.is_user(layout.name(index))]
     if any(names.is_packet_size(layout.name(index)) for index in layout.filled):
         named += [index for index in reversed(free) if names.is_address(layout.name(index))]
@@ -93,7 +96,10 @@ def _takes_turns(layout: Layout, index: int, users: tuple[int, ...]) -> bool:
 
 
 def warn_of_further_amounts(layout: Layout, index: int, unread: list[int], remarks: Remarks) -> None:
-    """Warn if an unread column may hold another part of the amount, as with the two transport blocks of MIMO."""
+    """Warn if an unread column has a name like that of column `index`, and holds positive numbers too.
+
+    The two may be parts of one total, as with the two transport blocks of MIMO.
+    """
     name = layout.name(index)
     for other in unread:
         if _stem(layout.name(other)) == _stem(name) and (layout.numbers(other) > 0).any():
@@ -104,7 +110,11 @@ def warn_of_further_amounts(layout: Layout, index: int, unread: list[int], remar
 
 
 def warn_of_columns_as_users(labels: list[str], remarks: Remarks) -> None:
-    """Warn that columns were taken for users, unless names such as ue1 and ue2 leave no doubt."""
+    """Warn that each of the columns named in `labels` was read as a separate user's trace, if that may be wrong.
+
+    It may be wrong if the names look like uplink and downlink, or if they neither share a stem, as ue1 and ue2 do, nor
+    all name a measured value.
+    """
     if names.are_both_directions(labels):
         doubt = "but they look like the two directions of one link or cell"
     elif len(set(map(_stem, labels))) > 1 and not all(map(names.is_value, labels)):

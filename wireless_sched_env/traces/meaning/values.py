@@ -22,9 +22,9 @@ def unit_holder(layout: Layout, index: int) -> int | None:
 
 
 def candidates(layout: Layout, free: list[int], request: Request) -> list[int]:
-    """Return the columns that may hold the values.
+    """Return the columns among `free` that may hold the trace's values.
 
-    A rate or a CQI is preferred to an SNR, and that to a packet size.
+    By default, columns named as a rate or a CQI are preferred, then those named as an SNR, and then packet sizes.
     """
     free = [i for i in free if not any(map(units.is_rate, layout.cells(i)[:20]))]
     if not layout.header:

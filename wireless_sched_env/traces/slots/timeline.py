@@ -106,9 +106,9 @@ def _steps(series: Series, timing: Timing, origin: float, request: Request, rema
 def _instants(
     times: Floats, amounts: Floats, lines: Lines, request: Request, remarks: Remarks, end: float = 0
 ) -> _Steps:
-    """Return a step function in which each amount falls in the slot that contains its time.
+    """Return a step function with the total amount in each slot, for rows that are events at single instants.
 
-    It lasts until `end`, or else until the end of the last such slot.
+    It lasts until `end` or until the end of the last slot that has a row, whichever is later.
     """
     for row in np.flatnonzero(np.isnan(amounts))[:1]:
         raise ValueError(f"line {lines[row]}: a packet needs its size, got none.")
@@ -236,7 +236,10 @@ def _recorded(steps: _Steps, series: Series, start: float, end: float, remarks: 
 
 
 def _fill(rates: Floats, before: float, spans: Floats, remarks: Remarks) -> None:
-    """Fill each missing rate with the last known one, or at the start with the first."""
+    """Replace each missing rate in place with the last known one, and add a warning to `remarks`.
+
+    Missing rates at the start get the value `before`, or the first known rate if `before` is NaN.
+    """
     absent = np.isnan(rates)
     if absent[0]:
         rates[0] = rates[absent.argmin()] if np.isnan(before) else before

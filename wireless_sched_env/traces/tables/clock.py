@@ -113,7 +113,10 @@ class Clock:
         return np.unwrap(seconds, period=_DAY, discont=_DAY - 3600) if list(dates) == [""] else seconds
 
     def _summer_time(self) -> NDArray[np.bool_]:
-        """Return which days are in summer time. A zone's name may change only between winter and summer time."""
+        """Return a mask of the days whose time zone is a daylight saving time.
+
+        Raise a ValueError if the column's time zone changes, other than between standard and daylight saving time.
+        """
         names = [name for _, name in self._days]
         winter = [_WINTER_NAMES.get(name, re.sub("DT$", "ST", name).replace("DAYLIGHT", "STANDARD")) for name in names]
         for name, zone, line in zip(names, winter, self._first_lines, strict=True):
@@ -144,7 +147,7 @@ def _day_numbers(first_lines: dict[str, int]) -> tuple[int, ...]:
 
 
 def _dates(day: str) -> dict[str, int]:
-    """Return the day number of a date under each order of day, month and year in which it is valid."""
+    """Return a dict from each date format that can parse `day` to the resulting date's ordinal number."""
     fields = re.sub(r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]* ", "", " ".join(re.findall(r"[^\W_]+", day.lower())))
     dates = {}
     for order in _ORDERS:

@@ -23,9 +23,10 @@ _SPELLINGS_OF_NO_VALUE = {"", "None", "<NA>", "NaT"}
 
 
 def as_text(table: object, request: Request) -> tuple[TextIO, Layout]:
-    """Return a table as text with its layout.
+    """Convert an in-memory table to a text stream, and return that stream with its `Layout`.
 
-    The header is line 1, and numbers get the decimal mark that is expected.
+    Line 1 stands for the header and is left empty. Numbers are written with the decimal mark of `request`, which is a
+    point by default.
     """
     header, given = _columns(table)
     columns = [_without_timedeltas(name, column, request) for name, column in zip(header, given, strict=True)]

@@ -182,7 +182,10 @@ def _separator(lines: dict[int, str], decimal: str | None) -> str:
 
 
 def _commas_are_decimal(lines: dict[int, str], decimal: str | None) -> bool:
-    """Return whether lines such as 1,5 are single numbers, as they are under one column name or if the user says so."""
+    """Return whether the comma in lines such as 1,5 is a decimal mark and not a separator of cells.
+
+    It is a decimal mark if the header names a single column of values, or if the user gave `decimal=","`.
+    """
     texts = [text.strip() for text in lines.values()]
     first = next((index for index, text in enumerate(texts) if is_number(text)), None)
     if first is None or any("." in text or text.count(",") > 1 for text in texts[first:]):

@@ -71,7 +71,12 @@ def likely_mark(cells: Iterable[str], semicolons: bool) -> str:
 
 
 def style_of(cells: Sequence[str], lines: Sequence[int], likely: str, decimal: str | None) -> Style:
-    """Return a column's number style, judged by its first cells. Other columns can confirm only the decimal mark."""
+    """Return a column's decimal mark and use of thousands separators, judged by its first cells.
+
+    `decimal` is the mark that the user gave, if any, and `likely` is the one that the whole file suggests. If the mark
+    is unknown, an ambiguous cell such as 1,234 is accepted only if it contains `likely`, and otherwise raises a
+    ValueError.
+    """
     if decimal := decimal or next(filter(None, map(_proven_mark, cells)), None):
         return Style(decimal, grouped=any(_GROUPED[decimal].fullmatch(cell) for cell in cells))
     for line, cell in zip(lines, cells, strict=True):

@@ -47,7 +47,11 @@ class RowFilter:
         return "\n".join(row if self._keeps(split(row, separator, line)) else "" for line, row in lines)
 
     def warnings(self) -> list[str]:
-        """Return warnings on wanted values that no row holds, and on near misses. Call it after all rows were read."""
+        """Return warnings about the option `where=`. Call this after all rows have been read.
+
+        They name the requested values that no row holds, and the skipped values that are spelt almost like a requested
+        one.
+        """
         found = []
         for index, verdicts in self._verdicts.items():
             held = set(map(_folded, verdicts))

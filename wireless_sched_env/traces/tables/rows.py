@@ -240,7 +240,7 @@ class RowReader:
         return Block(lines, stacked(times), stacked(values), self._codes(labels))
 
     def _codes(self, columns: list[list[str]]) -> NDArray[np.int32]:
-        """Return the number of each row's label in `labels`."""
+        """Return an integer code for each row's user label, and add new labels to the dict `labels`."""
         cells = columns[0] if len(columns) == 1 else list(map(_BETWEEN_LABELS.join, zip(*columns, strict=True)))
         alike = bool(cells) and cells[0] == cells[-1] and cells.count(cells[0]) == len(cells)
         codes = {}
