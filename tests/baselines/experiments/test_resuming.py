@@ -17,6 +17,14 @@ def quick(learners, **options):
     return benchmark(learners, ["TwoLink"], **{"seeds": 1, "slots": 100, "workers": 0, "progress": False} | options)
 
 
+def test_a_learner_that_belongs_to_no_module_is_run_and_reused(tmp_path):
+    names = {}
+    exec("def learner(task): return 'lcq'", names)
+    first, again = (quick([names["learner"]], out=tmp_path) for _ in range(2))
+    assert first.summaries["learner"].mean == quick(["lcq"]).summaries["lcq"].mean
+    assert len(again.reused) == 2
+
+
 def test_finished_runs_are_reused_until_the_learner_changes(tmp_path):
     def learner(task, rule):
         with (tmp_path / "calls").open("a") as file:

@@ -62,7 +62,7 @@ def is_shipped(learner: Any) -> bool:
     """Return whether a learner is built in, and so runs none of the user's code."""
     if getattr(learner, "func", None) is _without_learning:
         return isinstance(learner.args[0], str) and names.is_shipped(learner.args[0])
-    return inspect.isfunction(learner) and learner.__module__.partition(".")[0] in OUR_PACKAGES
+    return inspect.isfunction(learner) and (learner.__module__ or "").partition(".")[0] in OUR_PACKAGES
 
 
 def reference_learner(task: Task) -> None:
