@@ -43,7 +43,7 @@ FADER = _record(link="i8", spacing="u8", predictor="u8", interpolator="u8", floo
 """A link with Clarke fading: the slots between its knots, and its first row in each table of `Fading`."""
 
 BIN = _record(edge="f8", own="u4", alias="u4")
-"""One bin of Walker's alias table, which sends a point to a light link."""
+"""One bin of Walker's alias table, which assigns an arrival to one of the links with little traffic."""
 
 STATIC_FEATURES = ("arrival_rate", "mean_rate", "p_off", "weight", "error_rate", "deadline")
 FEATURES = (

@@ -116,13 +116,16 @@ def count_points(model: Model, run: Record, slot: int) -> int:
 
 @inline
 def point_position(model: Model, run: Record, slot: int, point: int) -> float:
-    """Draw the position in the alias table for one of a slot's arrivals at the light links. See `records.Model`."""
+    """Return the uniform random number that assigns the slot's arrival number `point` to a link with little traffic.
+
+    Its integer part selects a bin of the alias table, and its fraction selects one of that bin's two links.
+    """
     return draw(run.keys[POINTS], slot * (model.most_points + 1) + point + 1) * (len(model.bins) / ONE)
 
 
 @inline
 def place_point(model: Model, run: Record, slot: int, point: int) -> int:
-    """Return the light link that gets one of a slot's arrivals. See `records.Model`."""
+    """Return which of the links with little traffic gets the slot's arrival number `point`. See `records.Model`."""
     position = point_position(model, run, slot, point)
     index = min(int(position), len(model.bins) - 1)
     chosen = model.bins[np.uint64(index)]

@@ -22,19 +22,19 @@ from . import shared
 
 _SHOWN = 40
 _SWITCHES = {"true": True, "false": False}
-_POLICY_HELP = f"{shared.POLICIES_HELP} train:ppo and the like train in each cell. It may be repeated."
+_POLICY_HELP = f"{shared.POLICIES_HELP} train:ppo and the like train for each row. It may be repeated."
 
 
 @options.scenario_flags(lists=True)
 def command(
     scenarios: Annotated[list[str], Argument(metavar="SCENARIO...", help="Scenarios, families or files.")],
-    out: Annotated[Path, Option(metavar="FOLDER", help="For the table, the plots and the finished cells.")],
+    out: Annotated[Path, Option(metavar="FOLDER", help="For the table, the plots and the finished rows.")],
     policy: Annotated[list[str] | None, Option(help=_POLICY_HELP)] = None,
     *,
     changes: dict[str, str],
     seeds: Annotated[str, Option(metavar="LIST", help="Seeds, as 0,1,2 or 0-9.")] = "0",
     slots: shared.Slots = None,
-    steps: Annotated[int | None, Option(help="Training steps in each cell that trains.")] = None,
+    steps: Annotated[int | None, Option(help="Steps for each agent that is trained.")] = None,
     guard_slack: options.GuardSlack = None,
     workers: shared.Workers = None,
     scheduler: shared.Scheduler = None,
@@ -76,7 +76,7 @@ def command(
         print(paragraph(f"The whole table, {counted(len(rows), 'row')}, is in {out / 'results.csv'}."))
     if failed := [row for row in rows if row["error"]]:
         first = " ".join(f"{failed[0]['policy']} on {failed[0]['scenario']}: {failed[0]['error']}".split())
-        print(f"error: {len(failed)} of {len(rows)} cells failed. The first was {printable(first)}", file=sys.stderr)
+        print(f"error: {len(failed)} of {len(rows)} rows failed. The first was {printable(first)}", file=sys.stderr)
         raise Exit(1)
 
 

@@ -97,7 +97,7 @@ class CellFolder:
 
 
 _ADVICE = (
-    "Choose another folder, or use --overwrite (overwrite=True), which replaces the table and reuses the cells that "
+    "Choose another folder, or use --overwrite (overwrite=True), which replaces the table and reuses the runs that "
     "both have."
 )
 

@@ -92,7 +92,7 @@ def list_cells(
             raise ValueError(f"{what} must be a list with at least one value, got {checks.shown(values)}.")
     scenarios = lists["scenarios"] = systems_in(scenarios)
     if (size := math.prod(map(len, lists.values()))) > MAX_CELLS:
-        raise checks.TooLargeError(f"a sweep may have up to {MAX_CELLS:,} cells, got {size:,}.")
+        raise checks.TooLargeError(f"a sweep may have up to {MAX_CELLS:,} combinations, got {size:,}.")
     systems = [system for given in scenarios for system in _systems(given, grid)]
     for key in grid:
         if not any(key in options for _, options, _ in systems):
