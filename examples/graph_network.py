@@ -71,5 +71,5 @@ def learned(obs: dict[str, np.ndarray]) -> np.ndarray:
 
 unseen = Family(get_family("Graphs", split="test").systems[:6] + get_family("Graphs", split="larger").systems[:2])
 policies = {"graph-network": as_trained(learned, **KEYWORDS), "greedy-max-weight": "greedy-max-weight"}
-result = compare(policies, unseen, slots=32_000)
+result = compare(policies, unseen)
 print(result)
