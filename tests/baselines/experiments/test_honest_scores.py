@@ -66,6 +66,15 @@ def test_a_rule_that_is_proven_stable_is_measured_until_it_has_a_cost(index):
     assert found.cost == pytest.approx(evaluate("greedy-max-weight", s, slots=4_000_000).cost, rel=0.1)
 
 
+def test_a_remark_in_the_report_names_the_run_that_it_is_about():
+    def learner(task):
+        task.make_env(features=["head_of_line"]), task.make_env()
+        task.submit(lambda obs: (obs[:, :2] * obs[:, 2:]).argmax(axis=1))
+
+    report = benchmark([learner], ["TwoLink"], seeds=[7], slots=100, workers=0, references=False)
+    assert "learner, for example on TwoLink with seed 7: Its envs differ" in str(report)
+
+
 def test_a_run_that_stays_undecided_says_why_it_scores_0():
     found = run(lambda task: "lcq", get_scenario("Symmetric", load=1), reference=100)
     assert (found.score, found.verdict) == (0, "undecided")

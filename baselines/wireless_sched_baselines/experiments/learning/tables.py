@@ -123,8 +123,9 @@ def remarks(results: Results) -> list[str]:
                 f"On {first.task} with seed {first.seed}: {first.error}"
             )
         # Sentences that differ in a figure at their start say the same.
-        sentences = {remark.lstrip("0123456789,"): (run.task, remark) for run in runs for remark in run.remarks}
-        found += [f"{label}, as on {task}: {remark}" for task, remark in sentences.values()][:_MOST_REMARKS]
+        sentences = {remark.lstrip("0123456789,"): (run, remark) for run in runs for remark in run.remarks}
+        for run, remark in list(sentences.values())[:_MOST_REMARKS]:
+            found.append(f"{label}, for example on {run.task} with seed {run.seed}: {remark}")
     return found
 
 
