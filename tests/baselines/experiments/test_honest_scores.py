@@ -88,7 +88,7 @@ def test_traces_whose_offsets_make_the_runs_differ_give_a_rough_score_and_not_0(
     s = Scenario([Trace(rng.poisson(load * rate / base.load)) for rate in base.arrival_rates], base.channels)
     report = benchmark(["max-weight"], [s], seeds=10, slots=1_000, workers=0, references=False)
     assert report.scores()["max-weight"] == pytest.approx(0.64, abs=0.08)
-    assert "only roughly" in repr(report)
+    assert "only roughly" in " ".join(repr(report).split())
 
 
 @pytest.mark.parametrize(("name", "picks"), [("TwoLink", 1), ("MultiUser", 4)])
